@@ -1,0 +1,1 @@
+"""Operator spreading in the Rule 54 chain."""

@@ -1,0 +1,49 @@
+"""Checks on scalar arguments. Every error names the value and the remedy."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Collection
+
+
+def as_real(name: str, value: object, minimum: float | None = None) -> float:
+    """Return `value` as a finite float that is at least `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name}={value!r} is a {type(value).__name__}; pass a real number")
+    number = float(value)
+    if not math.isfinite(number):
+        raise ValueError(f"{name}={value} is not finite; pass a finite number")
+    if minimum is not None and number < minimum:
+        raise ValueError(f"{name}={value} is too small; pass {minimum} or more")
+    return number
+
+
+def as_positive(name: str, value: object) -> float:
+    """Return `value` as a finite float above zero."""
+    number = as_real(name, value)
+    if number <= 0:
+        raise ValueError(f"{name}={value} is not positive; pass a number above 0")
+    return number
+
+
+def as_integer(name: str, value: object, minimum: int | None = None) -> int:
+    """Return `value` as an int. NumPy integers and whole floats such as 3.0 pass."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name}={value!r} is a {type(value).__name__}; pass an integer")
+    number = as_real(name, value, minimum)
+    if not number.is_integer():
+        raise ValueError(
+            f"{name}={value} is not a whole number; "
+            f"pass an integer such as {math.floor(number)} or {math.ceil(number)}"
+        )
+    return int(value) if isinstance(value, numbers.Integral) else int(number)
+
+
+def as_choice(name: str, value: object, choices: Collection[str]) -> str:
+    """Return the one of `choices` that `value` spells, ignoring case and outer spaces."""
+    typed = str(value).strip().lower()
+    if isinstance(value, str) and typed in choices:
+        return typed
+    close = difflib.get_close_matches(typed, list(choices), n=1)
+    hint = f" (did you mean {close[0]!r}?)" if close else ""
+    raise ValueError(f"{name}={value!r} is unknown{hint}; use {' or '.join(map(repr, choices))}")

@@ -1,0 +1,1 @@
+"""Heisenberg evolution: `evolve`, `track`, their results, and one file for each method."""

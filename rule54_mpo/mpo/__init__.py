@@ -1,0 +1,1 @@
+"""Dense and sparse MPO algebra. Nothing here knows about Rule 54."""

@@ -1,0 +1,60 @@
+"""Between quimb MPOs and plain lists of arrays.
+
+The arrays have four legs, `lrud`: left, right, upper (ket), lower (bra). The outer bonds of the
+first and last array have size 1.
+"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import autoray
+
+if TYPE_CHECKING:
+    from quimb.tensor import MatrixProductOperator
+
+
+def to_quimb(arrays: Sequence[Any], exponent: float = 0.0) -> "MatrixProductOperator":
+    """The open MPO of these arrays, times 10**exponent."""
+    from quimb.tensor import MatrixProductOperator
+
+    # quimb reads four-leg ends as a ring, so the outer bonds must go.
+    trimmed = list(arrays)
+    trimmed[-1] = trimmed[-1][:, 0]
+    trimmed[0] = trimmed[0][0]
+    mpo = MatrixProductOperator(trimmed, shape="lrud")
+    mpo.exponent = exponent
+    return mpo
+
+
+def from_quimb(mpo: "MatrixProductOperator", name: str = "mpo") -> list[Any]:
+    """The arrays of an MPO on their own backend, found by index name, without its `exponent`.
+
+    The outer bonds of a ring keep their size. `name` is for error messages.
+    """
+    from quimb.tensor import MatrixProductOperator
+
+    if not isinstance(mpo, MatrixProductOperator):
+        raise TypeError(f"{name} is a {type(mpo).__name__}; pass a quimb MatrixProductOperator")
+    missing = sorted(set(range(mpo.L)) - set(mpo.gen_sites_present()))
+    if missing:
+        raise ValueError(f"{name} has no tensor on sites {missing}; call its fill_empty_sites()")
+    if mpo.num_tensors != mpo.L:
+        raise ValueError(
+            f"{name} has {mpo.num_tensors} tensors on {mpo.L} sites; contract each site to one"
+        )
+    tensors = [mpo[site] for site in range(mpo.L)]
+    bonds = [sorted(tensors[site - 1].bonds(tensors[site])) for site in range(1, mpo.L)]
+    ring = sorted(tensors[-1].bonds(tensors[0])) if mpo.L > 2 else []
+    bonds = [ring, *bonds, ring]
+    arrays = []
+    for site, tensor in enumerate(tensors):
+        legs = [bonds[site], bonds[site + 1], [mpo.upper_ind(site)], [mpo.lower_ind(site)]]
+        indices = [index for leg in legs for index in leg]
+        if sorted(indices) != sorted(tensor.inds):
+            raise ValueError(
+                f"site {site} of {name} has the indices {tensor.inds}; "
+                "keep only bonds to its neighbours, one upper and one lower index"
+            )
+        shape = tuple(tensor.inds_size(leg) if leg else 1 for leg in legs)
+        arrays.append(autoray.do("reshape", tensor.transpose(*indices).data, shape))
+    return arrays
