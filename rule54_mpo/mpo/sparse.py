@@ -13,7 +13,7 @@ A chain of L tensors has L + 1 bonds, numbered from the left. The outer two have
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -172,10 +172,7 @@ class SparseMPO:
             tensors.append(kept._replace(shape=shape, left=left, right=right))
         if self.labels is None:
             return SparseMPO(tuple(tensors))
-        labels = [
-            [bond[k] for k in np.flatnonzero(mask)] or [None]
-            for bond, mask in zip(self.labels, alive, strict=True)
-        ]
+        labels = [_live_labels(bond, mask) for bond, mask in zip(self.labels, alive, strict=True)]
         return SparseMPO(tuple(tensors), labels)
 
     def _live_states(self) -> list[NDArray[np.bool_]]:
@@ -296,6 +293,12 @@ def _add_repeats(keys: Any, values: NDArray[Any]) -> tuple[Indices, NDArray[Any]
     sums = np.zeros(len(distinct), values.dtype)
     np.add.at(sums, position, values)
     return distinct[sums != 0], sums[sums != 0]
+
+
+def _live_labels(labels: Sequence[Any], alive: NDArray[np.bool_]) -> Any:
+    if not alive.any():
+        return [None]
+    return labels[alive] if isinstance(labels, np.ndarray) else list(compress(labels, alive))
 
 
 def _in_order(labels: list[Any]) -> list[Any]:

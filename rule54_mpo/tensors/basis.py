@@ -1,0 +1,148 @@
+"""Carrying a quimb MPS or MPO between the qubit basis and the soliton basis.
+
+Both are handled as lists of `lrud` arrays; a state has lower legs of size 1.
+"""
+
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..memory import require_memory
+from ..mpo.convert import from_quimb, to_quimb
+from .mapping import MINIMAL_MAP, sparse_soliton_map
+
+Network = TypeVar("Network")
+Arrays = list[NDArray[Any]]
+
+
+def to_soliton_basis(network: Network) -> Network:
+    """M|ψ> for an MPS, or M O M† for an MPO: from L qubits to 2L - 1 soliton sites.
+
+    The result is exact, with NumPy arrays, and the input is left untouched. Nothing is compressed:
+    bonds grow by a factor of up to 3 for a state and 9 for an operator.
+
+    Examples
+    --------
+    >>> import quimb.tensor as qtn
+    >>> state = to_soliton_basis(qtn.MPS_computational_state("110"))
+    >>> f"{state.to_dense().argmax():05b}"
+    '01000'
+    """
+    arrays = _arrays(network)
+    padded = arrays[:1]
+    for array in arrays[1:]:
+        bond = array.shape[0]
+        padded += [np.eye(bond).reshape(bond, bond, 1, 1), array]
+    m = sparse_soliton_map(range(len(arrays)), MINIMAL_MAP).to_arrays()
+    return _like(network, _transform(m, padded, _is_operator(network)))
+
+
+def to_qubit_basis(network: Network) -> Network:
+    """M†|ψ> for an MPS, or M† O M for an MPO: from 2L - 1 soliton sites to L qubits.
+
+    Whatever lies on inadmissible strings is projected out, and the rest is not normalised again.
+    The result is exact, with NumPy arrays, and the input is left untouched. Nothing is compressed:
+    bonds grow by a factor of up to 3 for a state and 9 for an operator.
+
+    Examples
+    --------
+    >>> from rule54_mpo.tensors import diagonal_term
+    >>> projector = to_qubit_basis(diagonal_term("010", 1, 5)).to_dense()
+    >>> f"{projector[0b11011, 0b11011]:.0f} of {projector.trace():.0f}"
+    '1 of 4'
+    """
+    arrays = _arrays(network)
+    if len(arrays) % 2 == 0:
+        raise ValueError(
+            f"network has {len(arrays)} sites, an even number; "
+            "pass one on the 2L - 1 soliton sites of L qubits"
+        )
+    m = sparse_soliton_map(range((len(arrays) + 1) // 2), MINIMAL_MAP)
+    padded = _transform(m.adjoint().to_arrays(), arrays, _is_operator(network))
+    # The half-integer sites have no legs left, and join the qubit on their right.
+    merged = [
+        np.tensordot(link[:, :, 0, 0], array, 1)
+        for link, array in zip(padded[1::2], padded[2::2], strict=True)
+    ]
+    return _like(network, padded[:1] + merged)
+
+
+def _transform(m: Arrays, arrays: Arrays, both_sides: bool) -> Arrays:
+    """m A m^T on each site, or m A for a state. m is real."""
+    factors = [
+        (a, array, a if both_sides else np.ones((1,) * 4))
+        for a, array in zip(m, arrays, strict=True)
+    ]
+    shapes = [
+        (*(a.shape[n] * array.shape[n] * c.shape[n] for n in (0, 1)), a.shape[2], c.shape[2])
+        for a, array, c in factors
+    ]
+    itemsize = np.result_type(float, *{array.dtype for array in arrays}).itemsize
+    require_memory(
+        2 * itemsize * sum(np.prod(shape, dtype=float) for shape in shapes),
+        f"the change of basis, to bond dimension {max(shape[0] for shape in shapes)},",
+        "compress the network first",
+    )
+    return [
+        np.einsum("aAui,bBij,cCdj->abcABCud", *site, optimize=True).reshape(shape)
+        for site, shape in zip(factors, shapes, strict=True)
+    ]
+
+
+def _is_operator(network: Any) -> bool:
+    from quimb.tensor import MatrixProductOperator, MatrixProductState
+
+    if not isinstance(network, MatrixProductOperator | MatrixProductState):
+        raise TypeError(
+            f"network is a {type(network).__name__}; "
+            "pass a quimb MatrixProductState or MatrixProductOperator"
+        )
+    return isinstance(network, MatrixProductOperator)
+
+
+def _arrays(network: Any) -> Arrays:
+    is_operator = _is_operator(network)
+    operator = network if is_operator else _as_column(network)
+    arrays = [np.asarray(array) for array in from_quimb(operator, "network")]
+    if arrays[0].shape[0] != 1:
+        raise ValueError("network is cyclic; pass an open chain, since M has frozen ends")
+    for site, array in enumerate(arrays):
+        if array.shape[2:] != (2, 2 if is_operator else 1):
+            raise ValueError(
+                f"site {site} of network has legs of sizes {array.shape[2 : 3 + is_operator]}; "
+                "pass a network with two states on each site"
+            )
+    return arrays
+
+
+def _as_column(state: Any) -> Any:
+    """A copy of an MPS as an MPO whose lower legs have size 1."""
+    from quimb.tensor import MatrixProductOperator
+
+    column, lower = state.copy(), "__column{}"
+    for site in state.gen_sites_present():
+        column.select_tensors(state.site_tag(site))[0].new_ind(lower.format(site))
+    return column.view_as_(
+        MatrixProductOperator, upper_ind_id=state.site_ind_id, lower_ind_id=lower
+    )
+
+
+def _like(network: Any, arrays: Arrays) -> Any:
+    """A network of the same class, scale and index names."""
+    from quimb.tensor import MatrixProductState
+
+    if _is_operator(network):
+        result = to_quimb(arrays)
+        # Through a neutral name, in case the network's upper name is our lower one.
+        result.lower_ind_id = "__lower{}"
+        result.upper_ind_id = network.upper_ind_id
+        result.lower_ind_id = network.lower_ind_id
+    else:
+        columns = [array[..., 0] for array in arrays]
+        columns[-1] = columns[-1][:, 0]
+        columns[0] = columns[0][0]
+        result = MatrixProductState(columns, shape="lrp", site_ind_id=network.site_ind_id)
+    result.site_tag_id = network.site_tag_id
+    result.exponent = network.exponent
+    return result
