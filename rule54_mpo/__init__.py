@@ -1,1 +1,73 @@
-"""Operator spreading in the Rule 54 chain."""
+"""Operator spreading in the Rule 54 chain and its relatives, with quimb MPOs.
+
+>>> import rule54_mpo as r54
+>>> r54.evolve("S-", 3).bond_dimension()
+22
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from .version import __version__
+
+if TYPE_CHECKING:
+    from . import automaton, models, plots, tensors
+    from .evolution.api import evolve, load, track
+    from .evolution.convergence import Convergence, check_convergence
+    from .evolution.evolved import EvolvedOperator
+    from .evolution.exact import exact_bond_dimensions
+    from .evolution.growth import GrowthFit, fit_growth
+    from .evolution.running import OutOfMemory
+    from .evolution.tracked import Track
+    from .mpo.conjugate import conjugate
+    from .sweeps import SweepPoint, sweep
+
+__all__ = [
+    "Convergence",
+    "EvolvedOperator",
+    "GrowthFit",
+    "OutOfMemory",
+    "SweepPoint",
+    "Track",
+    "__version__",
+    "automaton",
+    "check_convergence",
+    "conjugate",
+    "evolve",
+    "exact_bond_dimensions",
+    "fit_growth",
+    "load",
+    "models",
+    "plots",
+    "sweep",
+    "tensors",
+    "track",
+]
+
+# Names load on first use, so that the command's --help needs no numerical library.
+_SUBMODULES = ("automaton", "models", "plots", "tensors")
+_HOMES = {
+    "evolution.api": ("evolve", "load", "track"),
+    "evolution.convergence": ("Convergence", "check_convergence"),
+    "evolution.evolved": ("EvolvedOperator",),
+    "evolution.exact": ("exact_bond_dimensions",),
+    "evolution.growth": ("GrowthFit", "fit_growth"),
+    "evolution.running": ("OutOfMemory",),
+    "evolution.tracked": ("Track",),
+    "mpo.conjugate": ("conjugate",),
+    "sweeps": ("SweepPoint", "sweep"),
+}
+
+if not TYPE_CHECKING:  # so that type checkers still report a misspelt name
+
+    def __getattr__(name: str) -> Any:
+        if name in _SUBMODULES:
+            return importlib.import_module(f".{name}", __name__)
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(f".{home}", __name__), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

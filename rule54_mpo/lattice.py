@@ -46,3 +46,31 @@ def layer_parities(t: float) -> tuple[int, int]:
     U = U_even U_odd and O(t) = U^-t O U^t, so going forwards the even layer comes first.
     """
     return (0, 1) if t >= 0 else (1, 0)
+
+
+def spread(sites: range, parity: int, diagonal: bool, length: int | None) -> range:
+    """The sites that an operator on `sites` can occupy after one Rule 54 layer of this parity.
+
+    A gate that updates an edge site reaches one site further. One that only reads it reaches two,
+    unless the operator is diagonal and so commutes with that gate.
+    """
+    left, right = (1 if x % 2 == parity else 0 if diagonal else 2 for x in (sites[0], sites[-1]))
+    return clip(range(sites.start - left, sites.stop + right), length)
+
+
+def light_cone(sites: range, t: int, diagonal: bool) -> range:
+    """The sites that an operator on `sites` can occupy after t steps on the infinite chain.
+
+    >>> light_cone(range(1), 2, diagonal=True), light_cone(range(1), -2, diagonal=False)
+    (range(-4, 5), range(-5, 6))
+    """
+    if t == 0:
+        return sites
+    first = spread(sites, layer_parities(t)[0], diagonal, None)
+    return range(first.start - 2 * abs(t) + 1, first.stop + 2 * abs(t) - 1)
+
+
+def clip(sites: range, length: int | None) -> range:
+    """The part of `sites` that lies on the chain."""
+    chain = sites if length is None else chain_sites(length)
+    return range(max(sites.start, chain.start), min(sites.stop, chain.stop))

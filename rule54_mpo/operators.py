@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, Union
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .checks import as_integer
 from .operator_names import split_product, symbol_matrix
 
-OperatorLike: TypeAlias = "str | ArrayLike | Mapping[int, str | ArrayLike] | LocalOperator"
+OperatorLike: TypeAlias = Union[str, ArrayLike, Mapping[int, str | ArrayLike], "LocalOperator"]
 
 
 class Factor(NamedTuple):
@@ -50,6 +50,10 @@ class LocalOperator:
     @property
     def sites(self) -> range:
         return range(self.factors[0].first_site, self.factors[-1].sites.stop)
+
+    @property
+    def placed_matrices(self) -> list[tuple[int, np.ndarray]]:
+        return [(factor.first_site, factor.matrix) for factor in self.factors]
 
     @property
     def is_diagonal(self) -> bool:

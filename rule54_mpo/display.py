@@ -1,0 +1,31 @@
+"""Tables as text and as HTML."""
+
+from collections.abc import Sequence
+from html import escape
+
+_MOST_HTML_ROWS = 24
+
+
+def text_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """Columns aligned on the right.
+
+    >>> print(text_table(["t", "rank"], [["10", "66"]]))
+     t  rank
+    10    66
+    """
+    lines = [header, *rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
+
+
+def html_summary(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """A title above a table, whose middle is left out if it is long."""
+    if len(rows) > _MOST_HTML_ROWS:
+        half = _MOST_HTML_ROWS // 2
+        rows = [*rows[:half], ["…"] * len(rows[0]), *rows[-half:]]
+    lines = [_html_row("th", header)] * bool(header) + [_html_row("td", row) for row in rows]
+    return f"<b>{escape(title)}</b><table>{''.join(lines)}</table>"
+
+
+def _html_row(tag: str, cells: Sequence[str]) -> str:
+    return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"

@@ -1,0 +1,151 @@
+"""`evolve`, `track` and `load`."""
+
+from collections.abc import Iterable
+from typing import cast
+
+from ..hdf5 import PathLike
+from ..memory import require_memory
+from ..operators import OperatorLike
+from .coordinates import cut_position
+from .evolved import EvolvedOperator, probe_matrix
+from .file_format import read_run
+from .running import result_of, run_to
+from .settings import Model, Settings, as_time, as_times, make_settings, steps_between
+from .snapshots import Recording
+from .tracked import Track
+
+
+def evolve(
+    op: OperatorLike,
+    t: float,
+    *,
+    model: Model = None,
+    basis: str = "qubit",
+    method: str = "contract",
+    length: int | None = None,
+    max_bond: int | None = None,
+    cutoff: float | None = None,
+    dt: float | None = None,
+    order: int | None = None,
+    progbar: bool | None = None,
+    checkpoint: PathLike | None = None,
+) -> EvolvedOperator:
+    """Evolve a local operator to O(t) = U^-t O U^t, or exp(iHt) O exp(-iHt).
+
+    Parameters
+    ----------
+    op
+        A name ("Z", "S+", "|010><000|@-1"), a product ("X@0 Y@1"), a d^k x d^k matrix that starts
+        at site 0, or {first_site: name or matrix, ...}.
+    t
+        The time, of either sign. For a circuit it is an integer, and one unit is both layers.
+    model
+        None for Rule 54, or one of `models`.
+    basis
+        "qubit", or "soliton" for M O(t) M†, which has a site at every half-integer too.
+    method
+        "contract" steps through time. "explicit" builds a single-site operator of the infinite
+        Rule 54 chain straight from the paper's tensors, and reaches much longer times.
+    length
+        None for the infinite chain, or the length of an open chain that starts at site
+        -((length - 1) // 2).
+    max_bond
+        The most Schmidt values to keep at a cut.
+    cutoff
+        The share of tr(O†O) that one truncation may drop: by default 1e-24 for circuits and 1e-16
+        for Hamiltonians. For method="explicit" it bounds the whole loss, by default to 1e-10.
+    dt, order
+        The Trotter step and order (1, 2 or 4) of a Hamiltonian. The defaults are fourth order and
+        0.1, or less if the two-site term has a spectrum wider than 3. The last step lands on t.
+    progbar
+        Whether to show progress. By default long work does, in terminals and notebooks.
+    checkpoint
+        A file to keep up to date. If it exists, the same call resumes from it.
+
+    Raises
+    ------
+    MemoryError
+        Before work that cannot fit. If that shows only on the way, it is an `OutOfMemory`, whose
+        `partial` holds the result so far.
+
+    Examples
+    --------
+    >>> Ot = evolve("Z", 3)
+    >>> Ot.bond_dimension(), round(Ot.entropy(), 6)
+    (10, 1.625693)
+    """
+    settings = make_settings(op, model, basis, method, length, max_bond, cutoff, dt, order)
+    times = [as_time(t, settings)]
+    _require_steps_fit(settings, times[0])
+    return cast(EvolvedOperator, run_to(settings, times, None, progbar, checkpoint))
+
+
+def track(
+    op: OperatorLike,
+    t: float | Iterable[float],
+    *,
+    cut: float = 0,
+    profiles: bool | None = None,
+    probe: OperatorLike | None = None,
+    model: Model = None,
+    basis: str = "qubit",
+    method: str = "contract",
+    length: int | None = None,
+    max_bond: int | None = None,
+    cutoff: float | None = None,
+    dt: float | None = None,
+    order: int | None = None,
+    progbar: bool | None = None,
+    checkpoint: PathLike | None = None,
+) -> Track:
+    """Evolve as `evolve` does, and keep the bond dimension and the entropy on the way.
+
+    Parameters
+    ----------
+    t
+        The last time, to measure at 0 and after every step; or a list of times of growing |t|.
+    cut
+        Where to keep the Schmidt weights: between site `cut` and the next.
+    profiles
+        Whether to keep the bond dimension and entropy at all cuts. By default contraction does.
+        method="explicit" does not, as each cut costs it one more diagonalisation.
+    probe
+        A single-site operator B, to keep its correlation and OTOC at all sites.
+
+    The other parameters are those of `evolve`.
+
+    Examples
+    --------
+    >>> track("Z", 4).bond_dimensions.tolist()
+    [1, 3, 6, 10, 15]
+    """
+    settings = make_settings(op, model, basis, method, length, max_bond, cutoff, dt, order)
+    recording = Recording(
+        cut_position(cut, settings),
+        settings.method == "contract" if profiles is None else bool(profiles),
+        None if probe is None else probe_matrix(probe, settings),
+    )
+    if isinstance(t, Iterable) and not isinstance(t, str) and getattr(t, "ndim", 1):
+        times = as_times(t, settings)
+        _require_steps_fit(settings, times[-1])
+    else:
+        last = as_time(t, settings)
+        _require_steps_fit(settings, last)
+        times = [as_time(0, settings), *steps_between(0, last, settings.dt)]
+    return cast(Track, run_to(settings, times, recording, progbar, checkpoint))
+
+
+def load(path: PathLike) -> EvolvedOperator | Track:
+    """Open a file written by `save`, or a checkpoint, as the kind of result that was saved.
+
+    A damaged, foreign or newer file raises a ValueError that names the cause.
+    """
+    return result_of(read_run(path))
+
+
+def _require_steps_fit(settings: Settings, t: float) -> None:
+    # Each step leaves a record or adds sites, so a mistyped t or dt shows here at once.
+    steps = abs(t) / (settings.dt or 1)
+    require_memory(
+        2000 * steps, f"a run of {steps:.3g} steps to t={t:g}", "use a smaller t or a larger dt"
+    )

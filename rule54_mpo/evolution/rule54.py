@@ -1,0 +1,85 @@
+"""Rule 54 in the qubit basis: the tuned form of U† O U.
+
+Each gate permutes the entries of three neighbouring tensors. The window grows with the light
+cone, a diagonal operator keeps two entries for each site instead of four, and an operator with
+mirror symmetry keeps one half.
+"""
+
+import math
+
+import numpy as np
+
+from ..lattice import chain_sites, clip, layer_parities, light_cone, spread
+from ..memory import require_memory
+from ..mpo.chain import Chain, extend, keep_right_half, product_chain
+from ..mpo.site_basis import unit_basis
+from ..mpo.updates import WORK_COPIES, apply_at_end, apply_controlled
+from ..tensors.qubit import TARGET
+from .settings import Settings
+
+
+def start(settings: Settings, final_time: float) -> Chain:
+    """The operator at t = 0."""
+    operator = settings.operator
+    require_fits(settings, int(final_time))
+    chain = product_chain(operator.placed_matrices, unit_basis(2, operator.is_diagonal))
+    if _stays_symmetric(settings):
+        chain = keep_right_half(chain)
+    return chain
+
+
+def step(chain: Chain, settings: Settings, duration: float) -> None:
+    """Conjugate by both layers, forwards or backwards by the sign of `duration`."""
+    diagonal = len(chain.basis.matrices) == 2
+    sources = _gate_sources(diagonal)
+    for parity in layer_parities(duration):
+        extend(chain, spread(chain.sites, parity, diagonal, settings.length))
+        last = len(chain.tensors) - 1
+        for index in range((parity - chain.first_site) % 2, last + 1, 2):
+            at_end = index == last or (index == 0 and not chain.mirrored)
+            (apply_at_end if at_end else apply_controlled)(chain, index, sources, settings.limits)
+
+
+def require_fits(settings: Settings, t: int, growth: int = 1) -> None:
+    """Refuse a run by the bond dimension that it is expected to reach, times `growth`."""
+    operator = settings.operator
+    size = 2 if operator.is_diagonal else 4
+    n_sites = len(clip(light_cone(operator.sites, t, operator.is_diagonal), settings.length))
+    bond = growth * _expected_bond(settings, abs(t), size ** min(n_sites // 2, 30))
+    is_complex = any(factor.matrix.real.any() and factor.matrix.imag.any() for factor in operator.factors)
+    # Two chains are alive during a step, and their bonds shrink towards the ends.
+    entries = bond**2 * (WORK_COPIES * size**3 + size * n_sites // 3)
+    require_memory(
+        (16 if is_complex else 8) * entries + 1000 * n_sites,
+        f"contracting {operator.name} to t={t}, with a bond dimension of about {bond},",
+        "truncate with max_bond, use method='explicit' for the entropies of a single-site "
+        "operator, or exact_bond_dimensions for ranks",
+    )
+
+
+def _expected_bond(settings: Settings, t: int, largest_possible: int) -> int:
+    """A low estimate, from the observed ranks of Z and S-, so that no feasible run is refused."""
+    matrices = [matrix for _, matrix in settings.operator.placed_matrices]
+    if all(np.array_equal(matrix, matrix[0, 0] * np.eye(len(matrix))) for matrix in matrices):
+        return 1
+    density = 0.5 if settings.operator.is_diagonal else 4.5
+    # Of the t² Schmidt values, a number of order t ln(1/cutoff) is observed above the cutoff.
+    resolved = -math.log(max(settings.cutoff, 1e-300))
+    return int(min(density * t * min(t, resolved), largest_possible, settings.max_bond or math.inf))
+
+
+def _stays_symmetric(settings: Settings) -> bool:
+    sites = settings.operator.sites
+    chain = sites if settings.length is None else chain_sites(settings.length)
+    return settings.operator.is_mirror_symmetric and sites[0] + sites[-1] == chain[0] + chain[-1]
+
+
+def _gate_sources(diagonal: bool) -> np.ndarray:
+    """The gate as a permutation of the middle index, which is a bit or a (ket, bra) pair."""
+    bit = np.zeros((2, 2, 2), dtype=np.int64)
+    for left, right, output, given in TARGET:
+        bit[left, given, right] = output
+    if diagonal:
+        return bit
+    pairs = 2 * bit[:, None, :, None, :, None] + bit[None, :, None, :, None, :]
+    return pairs.reshape(4, 4, 4)

@@ -1,0 +1,182 @@
+"""The result of `track`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..checks import as_positive, as_real
+from ..display import html_summary, text_table
+from ..hdf5 import PathLike
+from ..mpo.spectra import entropy
+from .coordinates import coordinates
+from .evolved import EvolvedOperator, checked_renyi, real_if_rounding
+from .file_format import Run, write_run
+from .growth import GrowthFit, fit_growth
+from .snapshots import Recording, Snapshot
+
+RELIABLE_WEIGHT = 1e-4
+# A rank counts as resolved while nothing above rounding error has gone or is about to.
+_RESOLVED_WEIGHT = 1e-20
+
+
+class Track:
+    """Measurements of O(t) = U^-t O U^t at a series of times, as `track` and `load` return them.
+
+    Every array has one entry, or one row, for each of `times`.
+
+    Attributes
+    ----------
+    final
+        The `EvolvedOperator` at the last time reached.
+    settings
+        The checked parameters, as on `final`.
+    """
+
+    def __init__(
+        self, final: EvolvedOperator, recording: Recording, snapshots: Sequence[Snapshot]
+    ) -> None:
+        self.final = final
+        self.settings = final.settings
+        self._recording = recording
+        self._snapshots = tuple(snapshots)
+
+    @property
+    def cut(self) -> float:
+        """The cut of `bond_dimensions`, `entropies` and `schmidt_weights`."""
+        position = self._recording.cut
+        return coordinates(range(position, position + 1), self.settings)[0]
+
+    @property
+    def times(self) -> np.ndarray:
+        """The times that were measured."""
+        return np.array([snapshot.t for snapshot in self._snapshots])
+
+    @property
+    def bond_dimensions(self) -> np.ndarray:
+        """The bond dimension at `cut`. For method="explicit" it is an upper bound on the rank."""
+        return np.array([snapshot.bond_dimension for snapshot in self._snapshots])
+
+    @property
+    def entropies(self) -> np.ndarray:
+        """The von Neumann operator entanglement at `cut`."""
+        return self.renyi_entropies(1)
+
+    @property
+    def discarded_weights(self) -> np.ndarray:
+        """The share of tr(O†O) that truncation had removed by each time."""
+        return np.array([snapshot.discarded_weight for snapshot in self._snapshots])
+
+    @property
+    def sites(self) -> Sequence[float]:
+        """The columns of `correlations` and `otocs`: every site that was stored at some time."""
+        return coordinates(self._positions(), self.settings)
+
+    @property
+    def cuts(self) -> Sequence[float]:
+        """The columns of `bond_profiles` and `entropy_profiles`."""
+        return self.sites[:-1]
+
+    @property
+    def bond_profiles(self) -> np.ndarray:
+        """The bond dimension at each time and each of `cuts`."""
+        self._require(self._recording.profiles, "profiles", "profiles=True")
+        return self._rows("bond_profile", [1] * len(self._snapshots))
+
+    @property
+    def entropy_profiles(self) -> np.ndarray:
+        """The von Neumann operator entanglement at each time and each of `cuts`."""
+        self._require(self._recording.profiles, "profiles", "profiles=True")
+        return self._rows("entropy_profile", [0] * len(self._snapshots))
+
+    @property
+    def correlations(self) -> np.ndarray:
+        """`correlation(probe)` at each time and each of `sites`."""
+        self._require(self._recording.probe is not None, "correlations", "probe='Sz'")
+        outside = [snapshot.outer_correlation for snapshot in self._snapshots]
+        return real_if_rounding(self._rows("correlation", outside))
+
+    @property
+    def otocs(self) -> np.ndarray:
+        """`otoc(probe)` at each time and each of `sites`."""
+        self._require(self._recording.probe is not None, "OTOCs", "probe='Sz'")
+        return self._rows("otoc", [0] * len(self._snapshots))
+
+    def renyi_entropies(self, renyi: float) -> np.ndarray:
+        """The entropy at `cut` for a Rényi index from 0 to `math.inf`."""
+        index = checked_renyi(renyi, self.settings, self.final.discarded_weight)
+        return np.array([entropy(snapshot.weights, index) for snapshot in self._snapshots])
+
+    def schmidt_weights(self, t: float) -> np.ndarray:
+        """The Schmidt weights at `cut`, at one of `times`."""
+        matches = np.flatnonzero(np.isclose(self.times, as_real("t", t), rtol=1e-9, atol=0))
+        if not len(matches):
+            raise ValueError(f"t={t} was not tracked; pass one of {self.times}")
+        return self._snapshots[matches[0]].weights.copy()
+
+    def reliable_until(self, discarded_weight: float = RELIABLE_WEIGHT) -> float:
+        """The last time up to which truncation had removed at most this share, or 0 if none.
+
+        This is a quick guide. `check_convergence` measures the error of the entropy itself.
+        """
+        limit = as_positive("discarded_weight", discarded_weight)
+        count = _leading_count(self.discarded_weights <= limit)
+        return self._snapshots[count - 1].t if count else 0
+
+    def growth(self) -> GrowthFit:
+        """Test the O(t²) claim on `bond_dimensions`.
+
+        A truncated bond dimension says nothing about the rank, so the fit stops where `max_bond`,
+        `cutoff` or rounding starts to hide Schmidt values.
+        """
+        resolved = [
+            self.settings.method == "explicit"
+            or snapshot.discarded_weight < _RESOLVED_WEIGHT < snapshot.weights[-1]
+            for snapshot in self._snapshots
+        ]
+        count = _leading_count(np.array(resolved, dtype=bool))
+        return fit_growth(self.bond_dimensions[:count], np.abs(self.times[:count]))
+
+    def save(self, path: PathLike) -> None:
+        """Write an HDF5 file for `load`, atomically replacing any file of that name."""
+        final = self.final
+        write_run(path, Run(self.settings, final.t, final._stored, self._recording, self._snapshots))
+
+    def __repr__(self) -> str:
+        return f"{self._title()}\n{text_table(*table(self))}"
+
+    def _repr_html_(self) -> str:
+        return html_summary(self._title(), *table(self))
+
+    def _title(self) -> str:
+        return f"{self.settings.operator.name} at cut {self.cut:g} ({self.settings.describe()})"
+
+    def _positions(self) -> range:
+        stops = [snapshot.first_site + snapshot.n_sites for snapshot in self._snapshots]
+        starts = [snapshot.first_site for snapshot in self._snapshots]
+        return range(min(starts, default=0), max(stops, default=0))
+
+    def _rows(self, field: str, outside: Sequence[complex]) -> np.ndarray:
+        positions = self._positions()
+        rows = []
+        for snapshot, value in zip(self._snapshots, outside, strict=True):
+            before = snapshot.first_site - positions.start
+            after = positions.stop - snapshot.first_site - snapshot.n_sites
+            padding = np.full(max(before, after), value)
+            rows.append(np.concatenate([padding[:before], getattr(snapshot, field), padding[:after]]))
+        return np.array(rows)
+
+    def _require(self, recorded: bool, what: str, argument: str) -> None:
+        if not recorded:
+            raise ValueError(f"this run kept no {what}; track it again with {argument}")
+
+
+def table(run: Track) -> tuple[list[str], list[list[str]]]:
+    """The header and the rows of a run's table, rounded for reading."""
+    bond = "bond (upper bound)" if run.settings.method == "explicit" else "bond dimension"
+    columns = zip(run.times, run.bond_dimensions, run.entropies, run.discarded_weights, strict=True)
+    rows = [[f"{t:g}", str(chi), f"{value:.10f}", f"{lost:.1e}"] for t, chi, value, lost in columns]
+    return ["t", bond, "entropy", "discarded"], rows
+
+
+def _leading_count(flags: np.ndarray) -> int:
+    return int(np.logical_and.accumulate(flags).sum())

@@ -1,0 +1,33 @@
+"""Entropies of Schmidt weights."""
+
+import math
+
+import numpy as np
+from scipy.special import entr, logsumexp
+
+from ..checks import as_real
+
+
+def as_renyi_index(renyi: object) -> float:
+    """Check a Rényi index, which runs from 0 to `math.inf`."""
+    if isinstance(renyi, float | np.floating) and renyi == math.inf:
+        return math.inf
+    return as_real("renyi", renyi, minimum=0)
+
+
+def entropy(weights: np.ndarray, renyi: float = 1) -> float:
+    """The Rényi entropy of positive weights that sum to 1, in natural logarithms.
+
+    >>> [round(entropy(np.array([0.5, 0.25, 0.25]), n), 4) for n in (0, 1, 2, math.inf)]
+    [1.0986, 1.0397, 0.9808, 0.6931]
+    """
+    logs = np.log(weights)
+    if renyi == 1:
+        value = entr(weights).sum()
+    elif renyi > 1e17:
+        value = -logs.max()
+    elif abs(renyi - 1) < 0.1:  # ln Σ w^n and 1 - n both vanish here
+        value = math.log1p(weights @ np.expm1((renyi - 1) * logs)) / (1 - renyi)
+    else:
+        value = logsumexp(renyi * logs) / (1 - renyi)
+    return max(0.0, float(value))

@@ -1,0 +1,180 @@
+"""The one truncation rule: keep the leading right singular vectors of a matrix.
+
+Three routes give the same answer at different cost:
+
+- `eigh` of the Gram matrix, when the cut falls well above its rounding error;
+- a random sketch of the row space and then a small SVD, when the rank is low;
+- a full SVD otherwise.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+ROUNDING_WEIGHT = 1e-28  # a smaller share of the squared norm is rounding error, and always goes
+GRAM_RESOLUTION = 1e-13  # a Gram matrix places weights above this share to about three digits
+_OVERSAMPLING = 10
+_SMALLEST_SKETCH = 48
+
+
+class Limits(NamedTuple):
+    """Keep at most `max_bond` values, then drop as many as weigh `cutoff` together."""
+
+    max_bond: int | None = None
+    cutoff: float = ROUNDING_WEIGHT
+
+
+class Split(NamedTuple):
+    values: np.ndarray  # singular values, scaled to unit norm, descending within each charge
+    vectors: np.ndarray  # the right singular vectors, as rows
+    charges: np.ndarray  # of each vector
+    norm: float  # of the part that was kept
+    lost: float  # share of the squared norm that was dropped
+
+
+class _Block(NamedTuple):
+    weights: np.ndarray  # squared singular values, descending
+    vectors: np.ndarray
+
+
+def split(
+    matrix: np.ndarray,
+    limits: Limits,
+    charges: np.ndarray | None = None,
+    previous: np.ndarray | None = None,
+) -> Split:
+    """Truncate the Schmidt decomposition of `matrix` optimally.
+
+    Columns of different `charges` must be orthogonal. `previous`, the values that this bond had
+    before, only chooses the route.
+    """
+    if charges is None:
+        charges = np.zeros(matrix.shape[1], dtype=np.int64)
+    sectors = list(charge_sectors(matrix, charges))
+    matrices = [block for _, _, block in sectors]
+    blocks = _by_gram(matrices, limits) if _gram_may_suffice(limits, previous) else None
+    if blocks is None:
+        guess = None if previous is None or len(sectors) > 1 else len(previous)
+        blocks = [_by_svd(block, guess) for block in matrices]
+    weights = np.concatenate([block.weights for block in blocks])
+    kept = _kept(weights, limits)
+
+    vectors = np.zeros((np.count_nonzero(kept), matrix.shape[1]), dtype=matrix.dtype)
+    new_charges = np.empty(len(vectors), dtype=np.int64)
+    row = start = 0
+    for (charge, columns, _), block in zip(sectors, blocks, strict=True):
+        count = np.count_nonzero(kept[start : start + len(block.weights)])
+        vectors[row : row + count, columns] = block.vectors[:count]
+        new_charges[row : row + count] = charge
+        row, start = row + count, start + len(block.weights)
+    kept_weight, lost_weight = weights[kept].sum(), max(weights[~kept].sum(), 0.0)
+    return Split(
+        np.sqrt(weights[kept] / kept_weight),
+        vectors,
+        new_charges,
+        float(np.sqrt(kept_weight)),
+        float(lost_weight / (kept_weight + lost_weight)),
+    )
+
+
+def charge_sectors(
+    matrix: np.ndarray, charges: np.ndarray
+) -> Iterator[tuple[int, np.ndarray | slice, np.ndarray]]:
+    """Each charge with its columns and their non-zero rows."""
+    if charges.min() == charges.max():
+        yield int(charges[0]), slice(None), matrix
+        return
+    non_zero = matrix != 0
+    for charge in np.unique(charges):
+        columns = np.flatnonzero(charges == charge)
+        rows = np.flatnonzero(non_zero[:, columns].any(axis=1))
+        if len(rows):
+            yield int(charge), columns, matrix[rows][:, columns]
+
+
+def triangular_factor(matrix: np.ndarray) -> np.ndarray:
+    """R of a thin QR decomposition."""
+    size = min(matrix.shape)
+    # The recursive geqrt is about twice as fast as geqrf on tall matrices.
+    (geqrt,) = scipy.linalg.get_lapack_funcs(("geqrt",), (matrix,))
+    return np.triu(geqrt(min(size, 32), matrix)[0][:size])
+
+
+def _kept(weights: np.ndarray, limits: Limits) -> np.ndarray:
+    order = np.argsort(-weights, kind="stable")
+    tails = np.cumsum(weights[order[::-1]])
+    droppable = np.count_nonzero(tails <= max(limits.cutoff, ROUNDING_WEIGHT) * tails[-1])
+    count = max(1, min(len(weights) - droppable, limits.max_bond or len(weights)))
+    kept = np.zeros(len(weights), dtype=bool)
+    kept[order[:count]] = True
+    return kept
+
+
+def _gram_may_suffice(limits: Limits, previous: np.ndarray | None) -> bool:
+    if limits.cutoff >= GRAM_RESOLUTION:
+        return True
+    return (
+        previous is not None
+        and len(previous) == limits.max_bond
+        and previous.min() ** 2 >= GRAM_RESOLUTION
+    )
+
+
+def _by_gram(matrices: list[np.ndarray], limits: Limits) -> list[_Block] | None:
+    """None if the cut turns out to fall among weights that a Gram matrix cannot resolve."""
+    blocks = []
+    for matrix in matrices:
+        try:
+            weights, vectors = np.linalg.eigh(matrix.conj().T @ matrix)
+        except np.linalg.LinAlgError:
+            return None
+        blocks.append(_Block(weights[::-1], vectors.conj().T[::-1]))
+    weights = np.concatenate([block.weights for block in blocks])
+    threshold = max(limits.cutoff, weights[_kept(weights, limits)].min() / weights.sum())
+    return blocks if threshold >= GRAM_RESOLUTION else None
+
+
+def _by_svd(matrix: np.ndarray, rank_guess: int | None) -> _Block:
+    row_space = None if rank_guess is None else _sketched_row_space(matrix, rank_guess)
+    if row_space is not None:
+        matrix = matrix @ row_space
+    if matrix.shape[0] > 1.3 * matrix.shape[1] > 30:
+        matrix = triangular_factor(matrix)
+    values, vectors = _robust_svd(matrix)
+    return _Block(values**2, vectors if row_space is None else vectors @ row_space.conj().T)
+
+
+def _sketched_row_space(matrix: np.ndarray, rank_guess: int) -> np.ndarray | None:
+    """Orthonormal columns that span the rows to rounding error, or None if the rank is not low.
+
+    Random combinations of the rows are orthogonalised in turn. Once several in succession add
+    nothing, the earlier ones hold the whole row space (Halko, Martinsson and Tropp's test).
+    """
+    size = int(1.25 * rank_guess) + 2 * _OVERSAMPLING
+    while _SMALLEST_SKETCH <= size <= 0.85 * min(matrix.shape):
+        # A fixed seed keeps runs repeatable.
+        mixing = np.random.default_rng(size).random((size, len(matrix))) - 0.5
+        sketch = (mixing @ matrix).conj().T
+        geqrt, gemqrt = scipy.linalg.get_lapack_funcs(("geqrt", "gemqrt"), (sketch,))
+        reflectors, blocking, _ = geqrt(32, sketch, overwrite_a=True)
+        novelty = np.abs(np.diagonal(reflectors))
+        needed = np.flatnonzero(novelty >= 1e-12 * novelty[0])[-1] + 1 + _OVERSAMPLING
+        if needed <= size:
+            start = np.eye(len(sketch), needed, dtype=sketch.dtype, order="F")
+            return gemqrt(reflectors, blocking, start, overwrite_c=True)[0]
+        size = int(1.3 * size)
+    return None
+
+
+def _robust_svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Values and right vectors. The fast driver fails on rare matrices; the slow one follows."""
+    try:
+        _, values, vectors = np.linalg.svd(matrix, full_matrices=False)
+        if np.isfinite(values).all():
+            return values, vectors
+    except np.linalg.LinAlgError:
+        pass
+    _, values, vectors = scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
+    return values, vectors
