@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ..checks import as_real
 from ..lattice import chain_sites
+from ..memory import require_memory
 
 SPLITTING = 0  # j = 2p, a pair
 LEFT = 1  # j = 2p + 1/2, a left mover
@@ -33,6 +34,7 @@ def soliton_sites(length: int) -> NDArray[np.float64]:
     [-1.0, -0.5, 0.0, 0.5, 1.0]
     """
     doubled = doubled_sites(chain_sites(length))
+    require_memory(16 * (doubled.stop - doubled.start), f"length={length}", "use a smaller length")
     return np.arange(doubled.start, doubled.stop) / 2
 
 

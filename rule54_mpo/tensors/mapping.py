@@ -72,7 +72,7 @@ def soliton_map(length: int) -> "MatrixProductOperator":
 
 def sparse_soliton_map(sites: range, tables: MapTables = PRINTED_MAP) -> SparseMPO:
     """M on these qubits. `MINIMAL_MAP` gives the same operator with bond dimension 3."""
-    require_chain_fits(2 * len(sites))
+    require_chain_fits(sites)
     is_integer = [site % 2 == 0 for site in doubled_sites(sites)]
     return SparseMPO.from_components(
         [tables.integer if integer else tables.half_integer for integer in is_integer],

@@ -51,7 +51,7 @@ def w_operator(k: int, x1: object, x2: object, length: int) -> "MatrixProductOpe
     can_coincide = any(row[0][0] - row[1][0] == 2 for row in table[left % 4])
     if left > right or (left == right and not can_coincide):
         raise ValueError(f"x1={x1} is not on the left of x2={x2}; term {k} needs x1 < x2 here")
-    require_chain_fits(2 * len(sites))
+    require_chain_fits(sites)
     return pin_markers(table, left, right, sites).to_quimb()
 
 

@@ -63,10 +63,10 @@ def assemble(counters: CounterTable, w: Table | None) -> Moves:
     """Join the counters to the input of W wherever their activation indices agree."""
     moves = [
         [
-            Move(Control(*w_left, left[1]), Control(*w_right, right[1]), ket, bra, dl, dr)
+            Move(Control(a, b, left[1]), Control(next_a, next_b, right[1]), ket, bra, dl, dr)
             for left, right, ket, _, dl, dr in counters[kind]
-            for w_left, w_right, bra, w_input in (w or _NO_W)[kind]
-            if (left[0], right[0], ket) == (w_left[0], w_right[0], w_input)
+            for (a, b), (next_a, next_b), bra, w_input in (w or _NO_W)[kind]
+            if (left[0], right[0], ket) == (a, next_a, w_input)
         ]
         for kind in KINDS
     ]

@@ -28,7 +28,7 @@ def sparse_layer(sites: range, parity: int) -> SparseMPO:
     >>> sparse_layer(range(-1, 2), parity=1).element([1, 1, 1], [0, 1, 0])
     1.0
     """
-    require_chain_fits(len(sites))
+    require_chain_fits(sites)
     # A target at an end reads a frozen zero. A control there has nobody to tell.
     left_end, right_end = ([0] if x % 2 == parity else [0, 1] for x in (sites[0], sites[-1]))
     return SparseMPO.from_components([LAYER[(x - parity) % 2] for x in sites], left_end, right_end)
@@ -50,6 +50,7 @@ def qubit_step(length: int) -> "MatrixProductOperator":
     return (sparse_layer(sites, 0) @ sparse_layer(sites, 1)).to_quimb()
 
 
-def require_chain_fits(n_sites: int) -> None:
+def require_chain_fits(sites: range) -> None:
     """Refuse a chain whose tensors would not fit even with the smallest bonds."""
-    require_memory(8000 * n_sites, f"an MPO of {n_sites} sites", "use a smaller length")
+    length = sites.stop - sites.start  # len() would overflow on an absurd one
+    require_memory(12_000 * length, f"an MPO for length={length}", "use a smaller length")

@@ -86,7 +86,7 @@ def soliton_translation(length: int) -> "MatrixProductOperator":
     '00010'
     """
     sites = chain_sites(length)
-    require_chain_fits(2 * len(sites))
+    require_chain_fits(sites)
     tables = [TRANSLATION[site % 4] for site in doubled_sites(sites)]
     return SparseMPO.from_components(tables, [0], [0]).to_quimb()
 
@@ -96,7 +96,7 @@ def sparse_soliton_step(sites: range, power: float = 1) -> SparseMPO:
     table = _POWERS.get(as_real("power", power))
     if table is None:
         raise ValueError(f"power={power} has no table; use 1, -1, 0.5 or -0.5")
-    require_chain_fits(2 * len(sites))
+    require_chain_fits(sites)
     if len(sites) == 1:
         return SparseMPO.from_components([_STAYING], [0], [0])
     tables = [table[site % 4] for site in doubled_sites(sites)]

@@ -99,7 +99,9 @@ def sparse_term(term: str | int, t: int, length: int) -> SparseMPO:
     definition = TERMS[name]
     if t == 0:
         return _bare_term(definition, sites)
-    require_memory(1000 * t**3, f"term {name!r} at t={t}, held sparsely,", "use a smaller t")
+    # Observed peak memory, rounded up. A ghost or a translation multiplies the states.
+    n_bytes = (3000 if name in ("011", "110", 2, 3, 4, 5) else 900) * t**3
+    require_memory(n_bytes, f"term {name!r} at t={t}, held sparsely,", "use a smaller t")
     still_one_pair = t == 1 and name in _FROM_111
     counters = COUNTERS_111_FIRST_STEP if still_one_pair else definition.counters
     return unroll(assemble(counters, definition.w), t, sites)
@@ -108,9 +110,8 @@ def sparse_term(term: str | int, t: int, length: int) -> SparseMPO:
 def _dense_term(name: str | int, t: int, length: int) -> "MatrixProductOperator":
     t, _ = _time_and_chain(name, t, length)
     # An observed lower bound, which spares building a sparse term that could not be made dense.
-    require_memory(
-        t**5, f"term {name!r} at t={t}, as a dense MPO, at the very least", "use sparse_term"
-    )
+    n_bytes = 10 * t**5
+    require_memory(n_bytes, f"even the smallest term at t={t}, as a dense MPO,", "use sparse_term")
     return sparse_term(name, t, length).to_quimb()
 
 
@@ -128,7 +129,7 @@ def _time_and_chain(name: str | int, t: object, length: object) -> tuple[int, ra
             f"length={length} is too short for the light cone of term {name!r} at t={t}; "
             f"use length={needed} or more"
         )
-    require_chain_fits(2 * (sites.stop - sites.start))
+    require_chain_fits(sites)
     return steps, sites
 
 
@@ -141,7 +142,7 @@ def _bare_term(term: Term, sites: range) -> SparseMPO:
     inside = zip(*to_solitons([ket, bra])[:, 1:-1].tolist(), strict=True)
     rewrites = {site: [pair] for site, pair in enumerate(inside, start=2 * term.first_site + 1)}
     doubled = doubled_sites(sites)
-    tables = [[(0, 0, *pair) for pair in rewrites.get(j, [(F, F), (T, T)])] for j in doubled]
+    tables = [[(0, 0, u, d) for u, d in rewrites.get(j, [(F, F), (T, T)])] for j in doubled]
     # Both markers are on site 0.
     labels = [
         bond_labels([LEFT_END if site <= 0 else RIGHT_END], np.zeros((3, 1), np.int64))
