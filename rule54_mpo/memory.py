@@ -7,13 +7,13 @@ from pathlib import Path
 import psutil
 
 LIMIT_VARIABLE = "RULE54_MPO_MEMORY_GIB"
-_ALWAYS_FITS = 2**20
+_ALWAYS_FITS = 2**26  # asking the system about less would cost more than the work
 _UNITS = ("B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB")
 
 
 def require_memory(n_bytes: float, what: str, remedy: str) -> None:
     """Raise MemoryError, with the size and the remedy, unless `n_bytes` more can be allocated."""
-    if n_bytes < _ALWAYS_FITS:
+    if n_bytes < min(_ALWAYS_FITS, _user_limit()):
         return
     available = available_memory()
     if n_bytes > available:

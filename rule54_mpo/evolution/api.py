@@ -53,7 +53,8 @@ def evolve(
         The most Schmidt values to keep at a cut.
     cutoff
         The share of tr(O†O) that one truncation may drop: by default 1e-24 for circuits and 1e-16
-        for Hamiltonians. For method="explicit" it bounds the whole loss, by default to 1e-10.
+        for Hamiltonians, less with a finer `dt`.
+        For method="explicit" it bounds the whole loss, by default to 1e-10.
     dt, order
         The Trotter step and order (1, 2 or 4) of a Hamiltonian. The defaults are fourth order and
         0.1, or less if the two-site term has a spectrum wider than 3. The last step lands on t.

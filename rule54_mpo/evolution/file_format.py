@@ -12,6 +12,8 @@ import numpy as np
 from ..hdf5 import PathLike, Tree, read_tree, write_tree
 from ..models import Circuit, Hamiltonian
 from ..mpo.chain import Chain
+from ..mpo.counter_automaton import CounterAutomaton
+from ..mpo.counter_operator import CounterOperator
 from ..mpo.site_basis import SiteBasis
 from ..mpo.stored import StoredChain, StoredOperator
 from ..operators import LocalOperator, parse_operator
@@ -24,6 +26,7 @@ FORMAT_VERSION = 1
 
 _PLAIN_SETTINGS = ("basis", "method", "length", "max_bond", "cutoff", "dt", "order")
 _PLAIN_CHAIN = ("first_site", "exponent", "phase", "discarded_weight", "mirrored")
+_PLAIN_COUNTERS = ("exponent", "phase", "threshold", "discarded_weight")
 _RAGGED_STEPS = ("weights", "bond_profile", "entropy_profile", "correlation", "otoc")
 
 
@@ -91,10 +94,20 @@ def _model(tree: Tree) -> Model:
 
 
 def _stored_tree(stored: StoredOperator) -> Tree:
+    sites = np.array([stored.sites[0], stored.sites[-1]])
+    if isinstance(stored, CounterOperator):
+        return {
+            "sites": sites,
+            "counters": {
+                **stored.automaton._asdict(),
+                "spectra": {str(cut): weights for cut, weights in stored.known_spectra.items()},
+                **{name: getattr(stored, name) for name in _PLAIN_COUNTERS},
+            },
+        }
     assert isinstance(stored, StoredChain)
     chain = stored.chain
     return {
-        "sites": np.array([stored.sites[0], stored.sites[-1]]),
+        "sites": sites,
         "chain": {
             "tensors": {str(index): tensor for index, tensor in enumerate(chain.tensors)},
             "values": _pack(chain.values),
@@ -108,6 +121,13 @@ def _stored_tree(stored: StoredOperator) -> Tree:
 
 def _stored(tree: Tree) -> StoredOperator:
     first, last = tree["sites"].tolist()
+    if saved := tree.get("counters"):
+        return CounterOperator(
+            CounterAutomaton(saved["table"], saved["values"]),
+            range(first, last + 1),
+            known_spectra={int(cut): weights for cut, weights in saved["spectra"].items()},
+            **{name: saved[name] for name in _PLAIN_COUNTERS},
+        )
     saved = tree["chain"]
     chain = Chain(
         tensors=[saved["tensors"][str(index)] for index in range(len(saved["tensors"]))],

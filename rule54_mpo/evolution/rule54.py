@@ -48,7 +48,7 @@ def require_fits(settings: Settings, t: int, growth: int = 1) -> None:
     bond = growth * _expected_bond(settings, abs(t), size ** min(n_sites // 2, 30))
     is_complex = any(factor.matrix.real.any() and factor.matrix.imag.any() for factor in operator.factors)
     # Two chains are alive during a step, and their bonds shrink towards the ends.
-    entries = bond**2 * (WORK_COPIES * size**3 + size * n_sites // 3)
+    entries = bond**2 * (WORK_COPIES * size**2 + size * n_sites // 3)
     require_memory(
         (16 if is_complex else 8) * entries + 1000 * n_sites,
         f"contracting {operator.name} to t={t}, with a bond dimension of about {bond},",
@@ -71,7 +71,9 @@ def _expected_bond(settings: Settings, t: int, largest_possible: int) -> int:
 def _stays_symmetric(settings: Settings) -> bool:
     sites = settings.operator.sites
     chain = sites if settings.length is None else chain_sites(settings.length)
-    return settings.operator.is_mirror_symmetric and sites[0] + sites[-1] == chain[0] + chain[-1]
+    is_centred = sites[0] + sites[-1] == chain[0] + chain[-1]
+    # On three sites, a gate at the end would also change the centre.
+    return settings.operator.is_mirror_symmetric and is_centred and settings.length != 3
 
 
 def _gate_sources(diagonal: bool) -> np.ndarray:

@@ -1,14 +1,11 @@
 """The loop behind `evolve` and `track`: advance, measure, keep a checkpoint."""
 
 from collections.abc import Iterator, Sequence
-from types import ModuleType
 
 from ..hdf5 import PathLike
-from ..lattice import chain_sites
-from ..mpo.chain import Chain, compress, finish_step
 from ..mpo.stored import StoredChain, StoredOperator
 from ..progress import progress
-from . import brickwork, explicit, rule54, soliton
+from . import contraction, explicit
 from .checkpoints import Checkpoint
 from .evolved import EvolvedOperator, require_entropy
 from .file_format import Run
@@ -70,14 +67,11 @@ def run_to(
 
 
 def _start(settings: Settings, times: Sequence[float], recording: Recording | None) -> Run:
-    stored: StoredOperator
     if settings.method == "explicit":
         explicit.require_covered(settings, int(times[-1]))
         stored = explicit.build(settings, 0)
     else:
-        chain = _contraction(settings).start(settings, times[-1])
-        compress(chain, settings.limits)
-        stored = _on_its_sites(chain, settings)
+        stored = contraction.start(settings, times[-1])
     if recording is not None:
         require_entropy(stored.is_zero, settings)
     return Run(settings, 0 * abs(times[-1]), stored, recording)
@@ -96,23 +90,7 @@ def _advance(run: Run, t: float) -> StoredOperator:
     if run.settings.method == "explicit":
         return explicit.build(run.settings, int(t))
     assert isinstance(run.stored, StoredChain)
-    chain = run.stored.chain.copy()
-    _contraction(run.settings).step(chain, run.settings, t - run.t)
-    finish_step(chain, run.stored.discarded_weight)
-    return _on_its_sites(chain, run.settings)
-
-
-def _contraction(settings: Settings) -> ModuleType:
-    """The module whose `start` and `step` do the work."""
-    if settings.model is not None:
-        return brickwork
-    return soliton if settings.basis == "soliton" else rule54
-
-
-def _on_its_sites(chain: Chain, settings: Settings) -> StoredChain:
-    if settings.length is None or settings.basis == "soliton":
-        return StoredChain(chain, chain.sites)
-    return StoredChain(chain, chain_sites(settings.length))
+    return contraction.step(run.stored, run.settings, t - run.t)
 
 
 def _measured(run: Run) -> Run:

@@ -84,11 +84,11 @@ def make_settings(
     if max_bond is not None:
         max_bond = as_integer("max_bond", max_bond, minimum=1)
     if isinstance(model, Hamiltonian):
-        dt, order = _trotter_step(model, dt, order)
+        dt, order = _default_dt(model) if dt is None else as_positive("dt", dt), _order(order)
     elif dt is not None or order is not None:
         given = f"dt={dt!r}" if dt is not None else f"order={order!r}"
         raise ValueError(f"{given} needs a Hamiltonian; leave it out, as a circuit has whole steps")
-    cutoff = _cutoff(cutoff, model, method)
+    cutoff = _cutoff(cutoff, model, method, dt)
     return Settings(operator, model, basis, method, length, max_bond, cutoff, dt, order)
 
 
@@ -122,25 +122,28 @@ def steps_between(start: float, stop: float, dt: float | None) -> Iterator[float
         yield stop
 
 
-def _cutoff(cutoff: object, model: Model, method: str) -> float:
-    if cutoff is None:
-        if method == "explicit":
-            return EXPLICIT_CUTOFF
-        return HAMILTONIAN_CUTOFF if isinstance(model, Hamiltonian) else CIRCUIT_CUTOFF
-    share = as_real("cutoff", cutoff, minimum=0)
-    if share >= 1:
-        raise ValueError(f"cutoff={cutoff} would drop everything; pass a share below 1, like 1e-10")
-    return share
+def _cutoff(cutoff: object, model: Model, method: str, dt: float | None) -> float:
+    if cutoff is not None:
+        share = as_real("cutoff", cutoff, minimum=0)
+        if share >= 1:
+            raise ValueError(f"cutoff={cutoff} would drop everything; pass a share such as 1e-10")
+        return share
+    if isinstance(model, Hamiltonian) and dt:
+        # A step adds weights of order dt², which a fixed cutoff would come to remove at birth.
+        return float(f"{HAMILTONIAN_CUTOFF * min(1, dt / _default_dt(model)) ** 2:.3g}")
+    return EXPLICIT_CUTOFF if method == "explicit" else CIRCUIT_CUTOFF
 
 
-def _trotter_step(model: Hamiltonian, dt: object, order: object) -> tuple[float, int]:
-    checked_order = 4 if order is None else as_integer("order", order)
-    if checked_order not in (1, 2, 4):
+def _order(order: object) -> int:
+    checked = 4 if order is None else as_integer("order", order)
+    if checked not in (1, 2, 4):
         raise ValueError(f"order={order} is not a Trotter order on offer; use 1, 2 or 4")
-    if dt is not None:
-        return as_positive("dt", dt), checked_order
-    # A round number that is small against the fastest frequency of the term, in any units.
+    return checked
+
+
+def _default_dt(model: Hamiltonian) -> float:
+    """A round number that is small against the fastest frequency of the term, in any units."""
     limit = 0.301 / max(float(np.ptp(np.linalg.eigvalsh(model.bond_term()))), 3.0)
     power = math.floor(math.log10(limit))
     sizes = [float(f"{digit}e{power}") for digit in (1, 2, 5)]
-    return max(size for size in sizes if size <= limit * (1 + _SAME_TIME)), checked_order
+    return max(size for size in sizes if size <= limit * (1 + _SAME_TIME))

@@ -23,7 +23,7 @@ from ..memory import require_memory
 from .site_basis import SiteBasis, coefficients, without_phase
 from .truncation import Limits, Split, charge_sectors, split, triangular_factor
 
-_HARMLESS_LOSS = 1e-18  # a step that drops less leaves the canonical form intact to rounding
+HARMLESS_LOSS = 1e-18  # a step that drops less leaves the canonical form intact to rounding
 
 
 @dataclass
@@ -154,7 +154,7 @@ def finish_step(chain: Chain, weight_before: float) -> None:
     """Restore the canonical form if truncation since `weight_before` has disturbed it."""
     lost = chain.discarded_weight - weight_before
     # Once the total is large, a difference of totals can no longer show a small loss.
-    if lost > _HARMLESS_LOSS or chain.discarded_weight > 1e-3:
+    if lost > HARMLESS_LOSS or chain.discarded_weight > 1e-3:
         _canonicalise(chain, Limits())
 
 

@@ -68,17 +68,17 @@ class StoredChain:
             "use the result's own methods, or a smaller max_bond",
         )
         arrays = [np.tensordot(tensor, chain.basis.matrices, (1, 0)) for tensor in tensors]
-        arrays[0] = arrays[0] * chain.phase
-        if not any(array.imag.any() for array in arrays):
-            return [array.real for array in arrays], chain.exponent
-        return [array.astype(complex, copy=False) for array in arrays], chain.exponent
+        return with_phase(arrays, chain.phase), chain.exponent
 
     def element(self, ket: Sequence[int], bra: Sequence[int]) -> complex:
         chain = self._padded()
-        vector = np.ones(1)
+        vector, exponent = np.ones(1), chain.exponent
         for tensor, row, column in zip(all_tensors(chain), ket, bra, strict=True):
             vector = chain.basis.matrices[:, row, column] @ np.tensordot(vector, tensor, 1)
-        return complex(vector.item() * chain.phase * 10.0**chain.exponent)
+            if not (norm := np.linalg.norm(vector)):
+                return 0j
+            vector, exponent = vector / norm, exponent + math.log10(norm)
+        return complex(vector.item() * chain.phase * 10.0**exponent)
 
     def correlation(self, probe: np.ndarray) -> np.ndarray:
         chain = self._padded()
@@ -110,3 +110,11 @@ class StoredChain:
         chain = self.chain.copy()
         extend(chain, self.sites)
         return chain
+
+
+def with_phase(arrays: list[np.ndarray], phase: complex) -> list[np.ndarray]:
+    """Multiply an MPO by a phase, and make its arrays all real or all complex."""
+    arrays = [arrays[0] * phase, *arrays[1:]]
+    if any(np.iscomplexobj(array) and array.imag.any() for array in arrays):
+        return [array.astype(complex, copy=False) for array in arrays]
+    return [array.real for array in arrays]

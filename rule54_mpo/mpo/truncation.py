@@ -1,10 +1,7 @@
 """The one truncation rule: keep the leading right singular vectors of a matrix.
 
-Three routes give the same answer at different cost:
-
-- `eigh` of the Gram matrix, when the cut falls well above its rounding error;
-- a random sketch of the row space and then a small SVD, when the rank is low;
-- a full SVD otherwise.
+They come from `eigh` of the Gram matrix when the cut falls well above its rounding error, and
+from the slower SVD otherwise.
 """
 
 from collections.abc import Iterator
@@ -15,8 +12,6 @@ import scipy.linalg
 
 ROUNDING_WEIGHT = 1e-28  # a smaller share of the squared norm is rounding error, and always goes
 GRAM_RESOLUTION = 1e-13  # a Gram matrix places weights above this share to about three digits
-_OVERSAMPLING = 10
-_SMALLEST_SKETCH = 48
 
 
 class Limits(NamedTuple):
@@ -56,8 +51,7 @@ def split(
     matrices = [block for _, _, block in sectors]
     blocks = _by_gram(matrices, limits) if _gram_may_suffice(limits, previous) else None
     if blocks is None:
-        guess = None if previous is None or len(sectors) > 1 else len(previous)
-        blocks = [_by_svd(block, guess) for block in matrices]
+        blocks = [_by_svd(block) for block in matrices]
     weights = np.concatenate([block.weights for block in blocks])
     kept = _kept(weights, limits)
 
@@ -136,44 +130,19 @@ def _by_gram(matrices: list[np.ndarray], limits: Limits) -> list[_Block] | None:
     return blocks if threshold >= GRAM_RESOLUTION else None
 
 
-def _by_svd(matrix: np.ndarray, rank_guess: int | None) -> _Block:
-    row_space = None if rank_guess is None else _sketched_row_space(matrix, rank_guess)
-    if row_space is not None:
-        matrix = matrix @ row_space
+def _by_svd(matrix: np.ndarray) -> _Block:
     if matrix.shape[0] > 1.3 * matrix.shape[1] > 30:
         matrix = triangular_factor(matrix)
     values, vectors = _robust_svd(matrix)
-    return _Block(values**2, vectors if row_space is None else vectors @ row_space.conj().T)
-
-
-def _sketched_row_space(matrix: np.ndarray, rank_guess: int) -> np.ndarray | None:
-    """Orthonormal columns that span the rows to rounding error, or None if the rank is not low.
-
-    Random combinations of the rows are orthogonalised in turn. Once several in succession add
-    nothing, the earlier ones hold the whole row space (Halko, Martinsson and Tropp's test).
-    """
-    size = int(1.25 * rank_guess) + 2 * _OVERSAMPLING
-    while _SMALLEST_SKETCH <= size <= 0.85 * min(matrix.shape):
-        # A fixed seed keeps runs repeatable.
-        mixing = np.random.default_rng(size).random((size, len(matrix))) - 0.5
-        sketch = (mixing @ matrix).conj().T
-        geqrt, gemqrt = scipy.linalg.get_lapack_funcs(("geqrt", "gemqrt"), (sketch,))
-        reflectors, blocking, _ = geqrt(32, sketch, overwrite_a=True)
-        novelty = np.abs(np.diagonal(reflectors))
-        needed = np.flatnonzero(novelty >= 1e-12 * novelty[0])[-1] + 1 + _OVERSAMPLING
-        if needed <= size:
-            start = np.eye(len(sketch), needed, dtype=sketch.dtype, order="F")
-            return gemqrt(reflectors, blocking, start, overwrite_c=True)[0]
-        size = int(1.3 * size)
-    return None
+    return _Block(values**2, vectors)
 
 
 def _robust_svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Values and right vectors. The fast driver fails on rare matrices; the slow one follows."""
     try:
-        _, values, vectors = np.linalg.svd(matrix, full_matrices=False)
+        columns, values, _ = np.linalg.svd(matrix.T, full_matrices=False)
         if np.isfinite(values).all():
-            return values, vectors
+            return values, columns.T
     except np.linalg.LinAlgError:
         pass
     _, values, vectors = scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")

@@ -1,10 +1,13 @@
 """Local updates of a canonical chain, each followed by an optimal truncation."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..memory import require_memory
-from .chain import Chain, absorb, accept, column_charges, weighted_tensor
-from .truncation import Limits, split
+from .chain import HARMLESS_LOSS, Chain, absorb, accept, column_charges, weighted_tensor
+from .sketch import random_matrix, row_space
+from .truncation import Limits, Split, split
 
 WORK_COPIES = 8  # arrays of the size of the merged tensor that an update and its SVD hold
 
@@ -37,33 +40,83 @@ def apply_controlled(chain: Chain, index: int, sources: np.ndarray, limits: Limi
     The controls pass through unchanged, so the left tensor only needs one matrix for each `c`.
     At the centre of a mirrored chain, `sources` must be symmetric in the controls.
     """
-    if chain.mirrored and index == 0:
-        _apply_at_centre(chain, sources, limits)
+    at_centre = chain.mirrored and index == 0
+    if at_centre:
+        control = np.ascontiguousarray(chain.tensors[1].transpose(1, 2, 0))  # c a b
+    else:
+        control = np.ascontiguousarray(weighted_tensor(chain, index - 1).transpose(1, 0, 2))
+    size, left, _ = control.shape
+    moved = _update_right_bond(chain, index, control, sources, limits)  # c b (s g)
+    merged = (control @ moved).reshape(size * left, -1)
+    if at_centre:
+        arm = chain.tensors[1].reshape(len(chain.tensors[1]), -1)
+        centre = (arm.conj() @ merged).reshape(len(arm), size, -1)
+        chain.tensors[0] = centre / np.linalg.norm(centre)
         return
-    control = np.ascontiguousarray(weighted_tensor(chain, index - 1).transpose(1, 0, 2))  # c a b
+    space = _row_space(chain, index, merged.shape, lambda n: random_matrix(n, len(merged)) @ merged)
+    part = split(merged if space is None else merged @ space, limits, previous=chain.values[index])
+    part = _in_full_space(part, space)
+    accept(chain, index, part)
+    absorb(chain, index - 1, _times(moved, part.vectors.conj().T / part.norm))
+
+
+def _update_right_bond(
+    chain: Chain, index: int, control: np.ndarray, sources: np.ndarray, limits: Limits
+) -> np.ndarray:
+    """Make the last of the three tensors new, and return the middle one for each left control."""
     middle, last = chain.tensors[index : index + 2]
     size, left, bond = control.shape
     right = last.shape[2]
-    _require_room(left * size**3 * right * middle.itemsize, bond)
+    shape = (size * left * size, size * right)  # (c a s) by (e d), never formed if its rank is low
+    _require_room(size**2 * max(left, bond) * right * middle.itemsize, bond)
+    by_control = np.ascontiguousarray(last.transpose(1, 0, 2))  # e g d
 
-    pair = (middle.reshape(-1, len(last)) @ last.reshape(len(last), -1)).reshape(bond, -1, right)
-    merged = np.empty((size, left, size**2 * right), dtype=pair.dtype)  # c a (s e d)
-    for value, order in enumerate((sources * size + np.arange(size)).reshape(size, -1)):
-        np.matmul(control[value], pair.take(order, axis=1).reshape(bond, -1), out=merged[value])
-    part = split(merged.reshape(-1, size * right), limits, previous=chain.values[index + 1])
-    accept(chain, index + 1, part)
+    def combine_rows(count: int) -> np.ndarray:
+        on_bond, on_sites = np.split(random_matrix(count, left + size**2), [left], axis=1)
+        # For each right control, the weight of each old middle value: e n s c.
+        weights = np.zeros((size, count, size, size))
+        for c, s, e in np.ndindex(sources.shape):
+            weights[e, :, sources[c, s, e], c] = on_sites[:, c * size + s]
+        rows = weights @ (on_bond @ control).transpose(1, 0, 2)  # e n s b
+        rows = _times(rows.reshape(size, count, -1), middle.transpose(1, 0, 2).reshape(-1, len(last)))
+        return (rows @ by_control).transpose(1, 0, 2).reshape(count, -1)
 
-    # Project the pair on the new last tensor, then sum over its control.
-    adjoint = np.ascontiguousarray(chain.tensors[index + 1].conj().transpose(1, 2, 0))  # e d g
-    projected = pair.reshape(-1, size, right).transpose(1, 0, 2) @ adjoint
-    projected = projected.reshape(size, bond, size, -1)  # e b s g
-    moved = np.zeros_like(projected)  # c b s g
-    for c, s, e in np.ndindex(sources.shape):
-        moved[c, :, s] += projected[e, :, sources[c, s, e]]
-    moved = moved.reshape(size, bond, -1)
-    part = split((control @ moved).reshape(size * left, -1), limits, previous=chain.values[index])
-    accept(chain, index, part)
-    absorb(chain, index - 1, moved @ (part.vectors.conj().T / part.norm))
+    space = _row_space(chain, index + 1, shape, combine_rows)
+    if space is None:
+        _require_room(size**3 * max(left, bond) * right * middle.itemsize // 2, bond)
+        pair = _times(middle, last.reshape(len(last), -1)).reshape(bond, -1, right)
+        orders = (sources * size + np.arange(size)).reshape(size, -1)
+        moved = np.stack([pair.take(order, axis=1) for order in orders])
+    else:
+        projected = _times(middle, by_control @ space.reshape(size, right, -1))  # e b s n
+        moved = np.zeros_like(projected)
+        for c, s, e in np.ndindex(sources.shape):
+            moved[c, :, s] += projected[e, :, sources[c, s, e]]
+    merged = (control @ moved.reshape(size, bond, -1)).reshape(shape[0], -1)
+    part = split(merged, limits, previous=chain.values[index + 1])
+    accept(chain, index + 1, _in_full_space(part, space))
+    moved = moved.reshape(-1, merged.shape[1]) @ part.vectors.conj().T
+    return moved.reshape(size, bond, -1)
+
+
+def _row_space(
+    chain: Chain, bond: int, shape: tuple[int, ...], combine_rows: Callable[[int], np.ndarray]
+) -> np.ndarray | None:
+    """Until truncation blurs it, the new rank is close to the old ones nearby."""
+    if chain.discarded_weight > HARMLESS_LOSS:
+        return None
+    guess = max(len(values) for values in chain.values[max(bond - 1, 1) : bond + 2])
+    return row_space(combine_rows, min(shape), guess)
+
+
+def _in_full_space(part: Split, space: np.ndarray | None) -> Split:
+    return part if space is None else part._replace(vectors=part.vectors @ space.conj().T)
+
+
+def _times(tensor: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    """Contract the last leg with a matrix, or each of a stack, in as few products as possible."""
+    product = tensor.reshape(-1, tensor.shape[-1]) @ matrices
+    return product.reshape(*matrices.shape[:-2], *tensor.shape[:-1], -1)
 
 
 def apply_at_end(chain: Chain, index: int, sources: np.ndarray, limits: Limits) -> None:
@@ -77,20 +130,6 @@ def apply_at_end(chain: Chain, index: int, sources: np.ndarray, limits: Limits) 
     else:
         order = np.arange(size)[:, np.newaxis] * size + sources[:, :, 0]
         apply_two_site(chain, index - 1, np.eye(size**2)[order.ravel()], limits)
-
-
-def _apply_at_centre(chain: Chain, sources: np.ndarray, limits: Limits) -> None:
-    centre, arm = chain.tensors[:2]
-    bond, size, outer = arm.shape
-    _require_room(size**3 * outer**2 * arm.itemsize, bond)
-    flat = arm.reshape(bond, -1)
-    merged = (flat.T @ centre.transpose(1, 0, 2) @ flat).reshape(size, size, outer, size, outer)
-    c, _, e = np.indices(sources.shape, sparse=True)
-    merged = merged[sources, c, :, e].transpose(0, 3, 1, 2, 4)  # c a s e d
-    chain.tensors[0] = merged.reshape(size * outer, size, size * outer)
-    part = split(chain.tensors[0].reshape(-1, size * outer), limits, previous=chain.values[1])
-    accept(chain, 1, part)
-    absorb(chain, 0, part.vectors.conj().T)
 
 
 def _require_room(merged_bytes: int, bond: int) -> None:

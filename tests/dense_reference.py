@@ -1,0 +1,70 @@
+"""Independent answers: dense matrices from bit simulation and exact diagonalisation."""
+
+import numpy as np
+import scipy.linalg
+
+X = np.array([[0, 1], [1, 0]])
+Y = np.array([[0, -1j], [1j, 0]])
+Z = np.diag([1, -1])
+LOWERING = np.array([[0, 0], [1, 0]])
+
+
+def random_matrix(size, seed):
+    rng = np.random.default_rng(seed)
+    return rng.normal(size=(size, size)) + 1j * rng.normal(size=(size, size))
+
+
+def chain(length):
+    return range(-((length - 1) // 2), length - (length - 1) // 2)
+
+
+def run_bits(bits, sites, t):
+    """U^t on rows of bits, with frozen zeros beyond both ends."""
+    padded = np.pad(bits, [(0, 0), (1, 1)])
+    for parity in ([1, 0] if t > 0 else [0, 1]) * abs(t):
+        columns = np.array([n + 1 for n, x in enumerate(sites) if x % 2 == parity], dtype=int)
+        padded[:, columns] ^= padded[:, columns - 1] | padded[:, columns + 1]
+    return padded[:, 1:-1]
+
+
+def embed(matrix, first_site, sites, d=2):
+    before = d ** (first_site - sites[0])
+    return np.kron(np.kron(np.eye(before), matrix), np.eye(d ** len(sites) // before // len(matrix)))
+
+
+def rule54_evolved(full_matrix, sites, t):
+    """U^-t O U^t."""
+    powers = 2 ** np.arange(len(sites))[::-1]
+    images = run_bits(np.arange(2 ** len(sites))[:, None] // powers % 2, sites, t) @ powers
+    return full_matrix[np.ix_(images, images)]
+
+
+def hamiltonian_evolved(full_matrix, sites, t, term, field=None):
+    d = round(len(term) ** 0.5)
+    total = sum(embed(term, x, sites, d) for x in sites[:-1])
+    if field is not None:
+        total = total + sum(embed(field, x, sites, d) for x in sites)
+    step = scipy.linalg.expm(-1j * t * total)
+    return step.conj().T @ full_matrix @ step
+
+
+def schmidt_weights(matrix, n_left, d=2):
+    left = d**n_left
+    right = len(matrix) // left
+    folded = matrix.reshape(left, right, left, right).transpose(0, 2, 1, 3).reshape(left**2, -1)
+    weights = np.linalg.svd(folded, compute_uv=False) ** 2
+    return weights[weights > 1e-24 * weights.sum()] / weights.sum()
+
+
+def entropy(weights):
+    return float(-weights @ np.log(weights))
+
+
+def correlation(matrix, probe, sites):
+    d = len(probe)
+    return np.array([np.sum(matrix * embed(probe, x, sites, d).T) for x in sites]) / len(matrix)
+
+
+def otoc(matrix, probe, sites):
+    probes = [embed(probe, x, sites, len(probe)) for x in sites]
+    return np.array([np.linalg.norm(matrix @ b - b @ matrix) ** 2 for b in probes]) / len(matrix) / 2

@@ -1,0 +1,253 @@
+"""Rule 54 by contraction, against dense matrices, bit simulation and known values."""
+
+import math
+
+import dense_reference as ref
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import rule54_mpo as r54
+from rule54_mpo.mpo import truncation
+
+
+@st.composite
+def placed_operators(draw, longest=7):
+    """A length, and a matrix with its first site: general, diagonal or mirror-symmetric."""
+    length = draw(st.integers(1, longest))
+    width = draw(st.integers(1, min(3, length)))
+    first = draw(st.sampled_from(ref.chain(length)[: length - width + 1]))
+    matrix = ref.random_matrix(2**width, draw(st.integers(0, 99)))
+    if draw(st.booleans()):
+        matrix = np.diag(np.diag(matrix))
+    if draw(st.booleans()):
+        order = np.arange(2**width).reshape([2] * width).T.ravel()
+        matrix = matrix + matrix[np.ix_(order, order)]
+        first = -(width // 2) if length % 2 and width % 2 else first
+    return length, first, matrix
+
+
+@settings(max_examples=120)
+@given(placed_operators(), st.integers(-5, 5))
+def test_finite_chain_matches_dense_matrices(placed, t):
+    length, first, matrix = placed
+    sites = ref.chain(length)
+    expected = ref.rule54_evolved(ref.embed(matrix, first, sites), sites, t)
+    result = r54.evolve({first: matrix}, t, length=length)
+    assert list(result.sites) == list(sites)
+    assert_allclose(result.to_dense(), expected, atol=1e-11)
+    assert_allclose(result.mpo.to_dense(), expected, atol=1e-11)
+    for n_left, cut in enumerate(sites, 1):
+        assert_allclose(result.schmidt_weights(cut), ref.schmidt_weights(expected, n_left), atol=1e-12)
+    probe = ref.random_matrix(2, 1)
+    assert_allclose(result.correlation(probe), ref.correlation(expected, probe, sites), atol=1e-11)
+    assert_allclose(result.otoc(probe), ref.otoc(expected, probe, sites), atol=1e-10)
+
+
+@pytest.mark.parametrize("t", [-2, -1, 0, 1, 2])
+@pytest.mark.parametrize("site", [0, -3])
+@pytest.mark.parametrize("matrix", [ref.random_matrix(2, 0), np.diag([2, 1j])], ids=["full", "diag"])
+def test_infinite_chain_stores_the_whole_light_cone(matrix, site, t):
+    result = r54.evolve({site: matrix}, t)
+    sites = range(site - 5, site + 6)
+    expected = ref.rule54_evolved(ref.embed(matrix, site, sites), sites, t)
+    assert abs(ref.embed(result.to_dense(), result.sites[0], sites) - expected).max() < 1e-12
+
+
+@pytest.mark.parametrize("op", ["X@-2 Y@1 N@2", "S+@-2 Z@0 S+@2", "Y@-1 Y@1"])
+def test_products_with_gaps(op):
+    sites = ref.chain(9)
+    names = {"X": ref.X, "Y": ref.Y, "Z": ref.Z, "N": np.diag([0, 1]), "S+": ref.LOWERING.T}
+    start = np.eye(512)
+    for name, site in (factor.split("@") for factor in op.split()):
+        start = start @ ref.embed(names[name], int(site), sites)
+    assert abs(r54.evolve(op, 3, length=9).to_dense() - ref.rule54_evolved(start, sites, 3)).max() < 1e-11
+
+
+@pytest.mark.parametrize("t", [6, -6])
+def test_elements_match_bit_simulation(t):
+    matrix = ref.random_matrix(2, 3)
+    result = r54.evolve(matrix, t)
+    sites, origin = result.sites, result.sites.index(0)
+    kets = np.random.default_rng(0).integers(0, 2, (10, len(sites)))
+    later = ref.run_bits(kets, sites, t)
+    flipped = later ^ (np.arange(len(sites)) == origin)
+    for ket, bra, bit in zip(kets, ref.run_bits(flipped, sites, -t), later[:, origin], strict=True):
+        assert result.element(ket, ket) == pytest.approx(matrix[bit, bit], abs=1e-9)
+        assert result.element("".join(map(str, ket)), bra) == pytest.approx(matrix[bit, 1 - bit], abs=1e-9)
+        assert result.element(ket, 1 - ket) == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("op", "ranks", "entropies"),
+    [
+        ("Z", [3, 6, 10, 21], [1.0397207708, 1.3563444457, 1.6256933173, 2.0905683146]),
+        ("S-", [3, 10, 22, 82], [0.6408304198, 1.8499851266, 2.6781507658, 3.7879283266]),
+        ("X", [1, 10, 25, 104], [0, 1.7226355590, 2.5749660148, 3.8074462532]),
+    ],
+)
+def test_known_values(op, ranks, entropies):
+    run = r54.track(op, [1, 2, 3, 5])
+    assert run.bond_dimensions.tolist() == ranks
+    assert_allclose(run.entropies, entropies, atol=1e-10)
+
+
+def test_default_cutoff_keeps_the_full_rank_of_z():
+    run = r54.track("Z", 20)
+    assert run.bond_dimensions.tolist() == [(t + 1) * (t + 2) // 2 for t in range(21)]
+    assert run.entropies[16] == pytest.approx(3.1455364577, abs=1e-10)
+    assert run.growth().verdict == "yes"
+
+
+def test_default_cutoff_keeps_the_full_rank_of_lowering():
+    result = r54.evolve("S-", 10)
+    assert result.bond_dimension() == 417
+    assert result.entropy() == pytest.approx(4.9807587317, abs=1e-10)
+    for cut in (-13, 4, 7):
+        assert result.bond_dimension(cut) == r54.exact_bond_dimensions("S-", 10, cut)[-1]
+
+
+def test_complex_operator_without_mirror_symmetry_has_the_exact_rank():
+    op = {0: [[1, 2j], [3, 4 - 1j]], 1: "Z"}
+    assert r54.track(op, -4).bond_dimensions.tolist() == r54.exact_bond_dimensions(op, -4)
+
+
+def test_track_keeps_every_cut_and_site_of_every_step():
+    probe = ref.random_matrix(2, 5)
+    run = r54.track({1: ref.random_matrix(2, 4)}, -3, cut=2, probe=probe)
+    assert run.times.tolist() == [0, -1, -2, -3]
+    for row, t in enumerate(run.times):
+        single = r54.evolve({1: ref.random_matrix(2, 4)}, t, length=31)
+        shown = [single.sites.index(x) for x in run.sites]
+        assert_allclose(run.entropy_profiles[row], single.entropy_profile()[shown[:-1]], atol=1e-12)
+        assert run.bond_profiles[row].tolist() == [single.bond_dimension(x) for x in run.cuts]
+        assert_allclose(run.correlations[row], single.correlation(probe)[shown], atol=1e-12)
+        assert_allclose(run.otocs[row], single.otoc(probe)[shown], atol=1e-12)
+        assert_allclose(run.schmidt_weights(t), single.schmidt_weights(2), atol=1e-12)
+
+
+def test_renyi_entropies():
+    result = r54.evolve("Z", 1)  # weights 1/2, 1/4, 1/4
+    expected = {
+        0: math.log(3),
+        0.5: 2 * math.log(math.sqrt(0.5) + 1),
+        1 + 1e-12: 1.5 * math.log(2),
+        1.05: -20 * math.log(0.5**1.05 + 2 * 0.25**1.05),
+        2: math.log(8 / 3),
+        5000: math.log(2) * 5000 / 4999,
+        math.inf: math.log(2),
+    }
+    for index, value in expected.items():
+        assert result.entropy(renyi=index) == pytest.approx(value, abs=1e-11)
+
+
+@pytest.mark.parametrize("max_bond", [1, 2, 3])
+def test_one_truncation_is_optimal_and_reported(max_bond):
+    matrix = ref.random_matrix(4, 7)
+    result = r54.evolve(matrix, 0, max_bond=max_bond)
+    best = ref.schmidt_weights(matrix, 1)[max_bond:].sum()
+    assert result.discarded_weight == pytest.approx(best)
+    error = np.linalg.norm(result.to_dense() - matrix) / np.linalg.norm(matrix)
+    assert error**2 == pytest.approx(best)
+
+
+@pytest.mark.parametrize("op", ["S-", "Y@1", "Z"])
+@pytest.mark.parametrize("limit", [{"max_bond": 7}, {"cutoff": 2e-2}])
+def test_a_truncated_result_describes_the_operator_that_it_holds(op, limit):
+    exact = r54.evolve(op, 3, length=9).to_dense()
+    result = r54.evolve(op, 3, length=9, **limit)
+    held = result.to_dense()
+    assert result.mpo.max_bond() <= limit.get("max_bond", math.inf)
+    assert result.discarded_weight > 1e-3
+    assert np.vdot(held, held) / np.vdot(exact, exact) == pytest.approx(1 - result.discarded_weight)
+    error = np.linalg.norm(held - exact) ** 2 / np.linalg.norm(exact) ** 2
+    assert 0.3 < error / result.discarded_weight < 3
+    for n_left, cut in enumerate(result.sites[:-1], 1):
+        assert result.entropy(cut) == pytest.approx(ref.entropy(ref.schmidt_weights(held, n_left)))
+    assert_allclose(result.otoc("X"), ref.otoc(held, ref.X, result.sites), atol=1e-12)
+
+
+@pytest.mark.parametrize("scale", [1e-200, -3j, 1e200])
+def test_truncation_ignores_the_scale(scale):
+    matrix = ref.random_matrix(2, 2)
+    plain, scaled = (r54.evolve(s * matrix, 3, cutoff=1e-3) for s in (1, scale))
+    assert scaled.bond_dimension() == plain.bond_dimension()
+    assert scaled.discarded_weight == pytest.approx(plain.discarded_weight)
+    ket = [0] * len(plain.sites)
+    assert scaled.element(ket, ket) / scale == pytest.approx(plain.element(ket, ket))
+
+
+def test_a_truncated_run_gets_no_verdict_from_its_capped_bonds():
+    assert r54.track("S-", 14, max_bond=12).growth().verdict == "too few steps to tell"
+
+
+def test_long_chains_do_not_overflow():
+    length = 3001
+    result = r54.evolve("Z", 3, length=length)
+    assert result.entropy() == pytest.approx(1.6256933173)
+    assert result.element([0] * length, [0] * length) == pytest.approx(1)
+    assert result.correlation("Z")[length // 2] == pytest.approx(r54.evolve("Z", 3).correlation("Z")[6])
+    mpo = result.mpo
+    mpo.compress()
+    assert mpo.max_bond() == 10
+    mantissa, exponent = mpo.norm(strip_exponent=True)
+    assert math.log10(abs(mantissa)) + exponent == pytest.approx(length * math.log10(2) / 2)
+
+
+def test_zero_operator_stays_zero():
+    result = r54.evolve(np.zeros((2, 2)), 1)
+    assert result.bond_dimension() == 0
+    assert not result.to_dense().any()
+    assert not result.mpo.to_dense().any()
+    assert "undefined" in repr(result)
+
+
+def test_changing_the_mpo_leaves_the_result_alone():
+    result = r54.evolve("S-", 2)
+    before = result.to_dense()
+    for tensor in result.mpo:
+        tensor.data[...] = 0
+    result.schmidt_weights()[:] = 0
+    assert_allclose(result.to_dense(), before)
+    assert result.entropy() == pytest.approx(1.8499851266)
+
+
+def test_svd_falls_back_to_another_driver(monkeypatch):
+    def fail(*args, **kwargs):
+        raise np.linalg.LinAlgError("did not converge")
+
+    monkeypatch.setattr(truncation.np.linalg, "svd", fail)
+    monkeypatch.setattr(truncation.np.linalg, "eigh", fail)
+    assert r54.evolve("S-", 3, cutoff=1e-12).entropy() == pytest.approx(2.6781507658)
+
+
+@given(placed_operators(longest=4), st.integers(-3, 3))
+def test_soliton_basis_is_m_o_m_dagger(placed, t):
+    length, first, matrix = placed
+    sites = ref.chain(length)
+    qubits = ref.rule54_evolved(ref.embed(matrix, first, sites), sites, t)
+    m = np.asarray(r54.tensors.soliton_map(length).to_dense())
+    result = r54.evolve({first: matrix}, t, length=length, basis="soliton")
+    assert_allclose(result.to_dense(), m @ qubits @ m.T, atol=1e-11)
+    assert_allclose(r54.tensors.to_qubit_basis(result.mpo).to_dense(), qubits, atol=1e-11)
+    for n_left, cut in enumerate(result.sites, 1):
+        assert result.bond_dimension(cut) == len(ref.schmidt_weights(m @ qubits @ m.T, n_left))
+
+
+@pytest.mark.parametrize(("op", "t"), [("N", 5), ("S-@1", -3)])
+def test_soliton_window_is_as_good_as_the_infinite_chain(op, t):
+    run = r54.track(op, t, basis="soliton", cut=0.5)
+    longer = r54.track(op, t, basis="soliton", cut=0.5, length=4 * abs(t) + 14)
+    assert run.bond_dimensions.tolist() == longer.bond_dimensions.tolist()
+    cone = r54.evolve(op, t).sites
+    for cut in np.arange(cone[0], cone[-1], 0.5):
+        assert run.final.entropy(cut) == pytest.approx(longer.final.entropy(cut), abs=1e-10)
+
+
+def test_reprs_show_the_numbers():
+    run = r54.track("z", 3)
+    for text in (repr(run), run._repr_html_(), repr(run.final), run.final._repr_html_()):
+        assert "1.62569" in text
+        assert "Rule 54" in text

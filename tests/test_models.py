@@ -1,0 +1,181 @@
+"""Two-site models against exact diagonalisation and free fermions."""
+
+import dense_reference as ref
+import numpy as np
+import pytest
+import quimb as qu
+import scipy.special
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import rule54_mpo as r54
+from rule54_mpo import models
+
+SPIN_ONE = [np.asarray(qu.spin_operator(axis, S=1)) for axis in "xyz"]
+EXCHANGE = sum(np.kron(s, s) for s in SPIN_ONE)
+
+
+def xxz_term(delta):
+    return (np.kron(ref.X, ref.X) + np.kron(ref.Y, ref.Y) + delta * np.kron(ref.Z, ref.Z)) / 4
+
+
+def random_hermitian(size, seed):
+    matrix = ref.random_matrix(size, seed)
+    return (matrix + matrix.conj().T) / 4
+
+
+CHIRAL = xxz_term(0.3) + np.kron(ref.X, ref.Y) / 3 - np.kron(ref.Y, ref.X) / 3
+XYZ = xxz_term(0.7) + np.kron(ref.X, ref.X) / 5
+CASES = {
+    "xxz": (models.XXZ(0.4), xxz_term(0.4), None, 6),
+    "spin-1": (models.TakhtajanBabujian(), EXCHANGE - EXCHANGE @ EXCHANGE, None, 4),
+    "ising": (models.TiltedIsing(), np.kron(ref.Z, ref.Z), 0.9045 * ref.X + 0.809 * ref.Z, 5),
+    "chiral": (models.Hamiltonian(CHIRAL, 0.3 * ref.Z), CHIRAL, 0.3 * ref.Z, 5),
+    "xyz": (models.Hamiltonian(XYZ), XYZ, None, 5),
+    "random": (models.Hamiltonian(random_hermitian(4, 0)), random_hermitian(4, 0), None, 5),
+}
+
+
+@pytest.mark.parametrize("op", ["Sz", "S+", "Sy", "random"])
+@pytest.mark.parametrize("case", CASES)
+def test_exact_diagonalisation(case, op):
+    model, term, field, length = CASES[case]
+    d, sites, t = model.local_dim, ref.chain(length), 0.305 if op in ("Sz", "S+") else -0.305
+    if op == "random":
+        op = matrix = ref.random_matrix(d * d, 1)
+    else:
+        matrix = np.asarray(qu.spin_operator(op[1], S=(d - 1) / 2))
+    expected = ref.hamiltonian_evolved(ref.embed(matrix, 0, sites, d), sites, t, term, field)
+    result = r54.evolve(op, t, model=model, length=length, dt=0.01)
+    assert result.t == t
+    assert abs(result.to_dense() - expected).max() < 1e-5
+    weights = ref.schmidt_weights(expected, sites.index(1), d)
+    assert result.entropy() == pytest.approx(ref.entropy(weights), abs=1e-6)
+    probe = ref.random_matrix(d, 2)
+    assert_allclose(result.correlation(probe), ref.correlation(expected, probe, sites), atol=1e-5)
+    assert_allclose(result.otoc(probe), ref.otoc(expected, probe, sites), atol=1e-5, rtol=1e-5)
+
+
+@pytest.mark.parametrize("order", [1, 2, 4])
+def test_trotter_error_has_the_stated_order(order):
+    model, term, _, _ = CASES["random"]
+    sites = ref.chain(4)
+    expected = ref.hamiltonian_evolved(ref.embed(ref.Y, 0, sites), sites, 1, term)
+    results = [r54.evolve("Y", 1, model=model, length=4, dt=dt, order=order, cutoff=0) for dt in (0.1, 0.05)]
+    coarse, fine = (np.linalg.norm(result.to_dense() - expected) for result in results)
+    assert np.log2(coarse / fine) == pytest.approx(order, abs=0.1)
+
+
+@given(st.integers(0, 99), st.integers(-3, 3), st.integers(2, 6), st.sampled_from("uroc"))
+def test_circuit_matches_dense_matrices(seed, t, length, kind):
+    gate = {
+        "u": np.linalg.qr(ref.random_matrix(4, seed))[0],
+        "r": np.linalg.qr(ref.random_matrix(4, seed).real)[0],
+        "o": np.eye(4)[[0, 1, 3, 2]],
+        "c": scipy.linalg.expm(1j * seed * CHIRAL),
+    }[kind]
+    sites = ref.chain(length)
+    step = np.eye(2**length)
+    for x in sorted(sites[:-1], key=lambda x: -(x % 2)):
+        step = ref.embed(gate, x, sites) @ step
+    power = np.linalg.matrix_power(step, t)
+    expected = power.conj().T @ ref.embed(ref.LOWERING, 0, sites) @ power
+    result = r54.evolve("S-", t, model=models.Circuit(gate), length=length)
+    assert_allclose(result.to_dense(), expected, atol=1e-10)
+
+
+def test_swap_circuit_moves_an_operator_on_the_infinite_chain():
+    result = r54.evolve("Z", 4, model=models.Circuit(qu.swap()))
+    assert_allclose(result.correlation("Z"), np.array(result.sites) == 8, atol=1e-12)
+
+
+def test_free_fermions_on_the_infinite_chain():
+    """Sz(t) = c†c - 1/2 for one mode c, which has the share p of its weight on the left."""
+    run = r54.track("Sz", [1, 4, 8], model=models.XXZ(0), probe="Sz")
+    sites = np.array(run.sites)
+    for row, t in enumerate(run.times):
+        density = scipy.special.jv(sites, t) ** 2
+        assert_allclose(run.correlations[row], density / 4, atol=1e-6)
+        p = density[sites <= 0].sum()
+        weights = np.outer([p, 1 - p], [p, 1 - p]).ravel()
+        assert run.entropies[row] == pytest.approx(ref.entropy(weights), abs=1e-6)
+    assert run.entropies.max() < np.log(4)
+    assert 17 < len(sites) < 60
+
+
+def test_growing_window_equals_a_long_chain():
+    options = {"model": models.TiltedIsing(), "dt": 0.1}
+    grown, fixed = r54.evolve("X", 0.7, **options), r54.evolve("X", 0.7, length=41, cutoff=0, **options)
+    assert grown.entropy() == pytest.approx(fixed.entropy(), abs=1e-8)
+
+
+def test_track_lands_on_t():
+    run = r54.track("Sz", -0.25, model=models.XXZ(1), dt=0.1)
+    assert run.times.tolist() == [0, -0.1, -0.2, -0.25]
+    assert len(r54.track("Sz", 0.1 + 0.2, model=models.XXZ(1), dt=0.1).times) == 4
+
+
+def test_default_step_follows_the_energy_scale():
+    slow = r54.evolve("Sz", 1, model=models.XXZ(0.4))
+    fast = r54.evolve("Sz", 1e-3, model=models.Hamiltonian(1000 * xxz_term(0.4)))
+    assert fast.entropy() == pytest.approx(slow.entropy(), abs=1e-5)
+
+
+@pytest.mark.parametrize(("model", "op"), [(models.XXZ(0.4), "S+"), (models.TakhtajanBabujian(), "Sz")])
+def test_the_papers_runs_are_real_and_conserve_charge(model, op):
+    chain = r54.evolve(op, 0.1, model=model, max_bond=20)._stored.chain
+    assert chain.basis.modulus == 0
+    assert all(np.isrealobj(tensor) for tensor in chain.tensors)
+
+
+def test_truncated_run_stays_close_to_the_exact_one():
+    model, term, _, _ = CASES["xxz"]
+    sites = ref.chain(8)
+    exact = ref.hamiltonian_evolved(ref.embed(ref.Z, 0, sites), sites, 3, term)
+    result = r54.evolve("Z", 3, model=model, length=8, max_bond=24)
+    held = result.to_dense()
+    assert result.mpo.max_bond() == 24
+    assert 1e-7 < result.discarded_weight < np.linalg.norm(held - exact) ** 2 / 256 < 1e-2
+    assert result.entropy() == pytest.approx(ref.entropy(ref.schmidt_weights(held, 4)))
+
+
+@pytest.mark.parametrize(
+    "term", [qu.ham_heis(2), qu.ham_heis(2, sparse=True), np.asarray(qu.ham_heis(2)).reshape([2] * 4)]
+)
+def test_quimb_operators_are_accepted(term):
+    assert_allclose(models.Hamiltonian(term).term, xxz_term(1))
+
+
+def test_tilted_ising_has_the_level_repulsion_of_a_chaotic_chain():
+    model, sites = models.TiltedIsing(), ref.chain(10)
+    total = sum(ref.embed(model.bond_term(x == -4, x == 4), x, sites) for x in sites[:-1])
+    mirror = np.arange(1024).reshape([2] * 10).T.ravel()
+    odd = (np.eye(1024) - np.eye(1024)[mirror])[:, np.arange(1024) < mirror] / np.sqrt(2)
+    gaps = np.diff(np.linalg.eigvalsh(odd.T @ total @ odd))
+    ratio = np.mean(np.minimum(gaps[1:], gaps[:-1]) / np.maximum(gaps[1:], gaps[:-1]))
+    assert ratio > 0.49  # 0.53 for random matrices, 0.39 for independent levels
+
+
+def test_running_out_of_memory_keeps_what_was_tracked(monkeypatch):
+    monkeypatch.setenv("RULE54_MPO_MEMORY_GIB", "0.002")
+    with pytest.raises(MemoryError, match=r"stopped after t=.*MiB.*max_bond") as caught:
+        r54.track("Z", 20, model=models.TiltedIsing())
+    partial = caught.value.partial
+    monkeypatch.delenv("RULE54_MPO_MEMORY_GIB")
+    assert 0 < partial.times[-1] == partial.final.t < 20
+    again = r54.track("Z", partial.times[-1], model=models.TiltedIsing())
+    assert_allclose(partial.entropies, again.entropies, atol=1e-12)
+
+
+def test_convergence_finds_where_truncation_or_the_step_takes_over():
+    options = {"model": models.TiltedIsing(), "length": 6}
+    run = r54.track("Z", 3, max_bond=8, dt=0.1, **options)
+    report = r54.check_convergence(run, tolerance=1e-3)
+    errors = abs(run.entropies - r54.track("Z", 3, dt=0.1, **options).entropies)
+    assert 0.5 < report.trusted_until < 3
+    assert errors[run.times <= report.trusted_until].max() < 2e-3 < errors.max()
+    assert "max_bond" in repr(report)
+    coarse = r54.check_convergence(r54.track("Z", 2, dt=0.5, order=2, **options), 1e-4)
+    assert coarse.trusted_until < 2
+    assert "smaller dt" in repr(coarse)
