@@ -20,6 +20,7 @@ Y = np.array([[0, -1j], [1j, 0]])
 Z = np.diag([1, -1])
 LOWER = np.array([[0, 0], [1, 0]])
 GENERIC = np.array([[1, 2 + 1j], [-3j, 5]])
+FLIP = np.array([[0, 2 + 1j], [-3j, 0]])
 
 
 def random_matrix(width, seed, density=0.5):
@@ -30,9 +31,11 @@ def random_matrix(width, seed, density=0.5):
 
 
 def symmetrised(matrix):
+    """Mirror-symmetric with a zero diagonal, so that only half of the chain is stored."""
     width = len(matrix).bit_length() - 1
     order = [int(f"{state:0{width}b}"[::-1], 2) for state in range(len(matrix))]
-    return matrix + matrix[np.ix_(order, order)]
+    matrix = matrix + matrix[np.ix_(order, order)]
+    return matrix - np.diag(np.diag(matrix))
 
 
 def simulated_ranks(factors, t, length):
@@ -75,7 +78,9 @@ OPERATORS = {
     "Y off centre": {1: Y},
     "generic at the end": {-3: GENERIC},
     "product with a gap": {-2: X, 1: GENERIC},
-    "symmetric about a gap": {-2: GENERIC, 2: GENERIC},
+    "symmetric about a gap": {-2: FLIP, 2: FLIP},
+    "symmetric about a bond": {0: FLIP, 1: FLIP},
+    "nearly symmetric": {-1: FLIP, 1: FLIP.T},
     "symmetric neighbours": {-1: Y, 0: GENERIC, 1: Y},
     "symmetric block": {-1: symmetrised(random_matrix(3, 1))},
     "symmetric block and wings": {-2: X, -1: symmetrised(random_matrix(3, 2, 0.1)), 2: X},
@@ -125,10 +130,10 @@ def test_known_ranks(name, known, prime):
 
 
 @pytest.mark.parametrize("cut", [-13, -4, -1, 0, 1, 6, 17])
-@pytest.mark.parametrize("op", [GENERIC, {-1: symmetrised(random_matrix(3, 5, 0.1))}])
+@pytest.mark.parametrize("op", [GENERIC, FLIP, {2: symmetrised(random_matrix(3, 5, 0.1))}])
 def test_mirror_and_light_cone_shortcuts_change_nothing(op, cut):
     # A chain of even length has no mirror, and a distant last time keeps every site.
-    unabridged = islice(stream_bond_dimensions(op, 100, cut, length=60), 10)
+    unabridged = islice(stream_bond_dimensions(op, 100, cut, length=70), 10)
     assert exact_bond_dimensions(op, 9, cut) == list(unabridged)
 
 
@@ -259,6 +264,6 @@ def test_factorisation_restores_a_matrix_of_known_rank(prime, rank, density):
     expected = left @ right
     product = modular_matrix.multiply(to_sparse(left, prime), to_sparse(right, prime), prime)
     assert not ((to_dense(product) - expected) % prime).any()
-    coefficients, basis = modular_matrix.factorise(product, prime)
-    assert basis.n_rows == rank
+    coefficients, basis, ranks = modular_matrix.factorise([product], prime)
+    assert ranks == [rank]
     assert not ((to_dense(coefficients) @ to_dense(basis) - expected) % prime).any()

@@ -23,7 +23,7 @@ from ..lattice import as_cut, chain_sites, layer_parities, require_inside
 from ..memory import require_memory
 from ..mpo.modular_chain import ModularChain, Terms, Word
 from ..mpo.modular_numbers import Gaussian, as_gaussian, choose_prime, residues
-from ..operators import Factor, LocalOperator, OperatorLike, parse_operator
+from ..operators import Factor, OperatorLike, parse_operator
 from ..progress import progress
 from ..tensors.qubit import TARGET
 
@@ -120,7 +120,7 @@ def stream_bond_dimensions(
     }
     if not factors:
         return repeat(1, abs(t) + 1)
-    centre = _mirror_centre(operator, sites)
+    centre = _mirror_centre(factors, sites)
     if centre is not None and cut < centre:
         cut = 2 * centre - 1 - cut
     return _ranks(ModularChain(factors, 2, prime, centre), t, cut, sites)
@@ -136,20 +136,32 @@ def _exact_terms(factor: Factor) -> dict[Word, Gaussian]:
     return dict(zip(map(tuple, words.tolist()), entries, strict=True))
 
 
+def _is_diagonal(word: Word) -> bool:
+    return set(word) <= {0, 3}
+
+
 def _is_scalar(terms: dict[Word, Gaussian]) -> bool:
     """Whether the terms are those of a multiple of the identity."""
     return (
         len(terms) == 2 ** len(next(iter(terms)))
         and len(set(terms.values())) == 1
-        and all(set(word) <= {0, 3} for word in terms)
+        and all(map(_is_diagonal, terms))
     )
 
 
-def _mirror_centre(operator: LocalOperator, sites: range | None) -> int | None:
-    """The site about which both the operator and the chain are symmetric, if there is one."""
-    centre = operator.sites[len(operator.sites) // 2]
+def _mirror_centre(factors: dict[int, Terms], sites: range | None) -> int | None:
+    """The site about which to fold the chain, if the problem is symmetric and folding pays."""
+    # The centre of a folded chain was observed to fill in unless the diagonal of O is zero.
+    if all(any(map(_is_diagonal, terms)) for terms in factors.values()):
+        return None
+    last_sites = {first: first + len(next(iter(terms))) - 1 for first, terms in factors.items()}
+    centre = (min(factors) + max(last_sites.values())) // 2
+    reflected = {
+        2 * centre - last_sites[first]: {word[::-1]: value for word, value in terms.items()}
+        for first, terms in factors.items()
+    }
     chain_is_symmetric = sites is None or sites[0] + sites[-1] == 2 * centre
-    return centre if chain_is_symmetric and operator.is_mirror_symmetric else None
+    return centre if chain_is_symmetric and reflected == factors else None
 
 
 def _ranks(chain: ModularChain, t: int, cut: int, sites: range | None) -> Iterator[int]:

@@ -75,12 +75,9 @@ class ModularChain:
         else:
             before, left = self._letters(site - 1), self._link(site - 1)
         blocks = multiply_into_blocks(left, right, (before, own, after), table, self.prime)
-        coefficients, basis = factorise(blocks.matrix, self.prime)
-        # The basis rows are the new states. Each lies in the block of its letter.
-        own = blocks.column_labels.take(basis.columns.take(basis.starts[:-1]))
-        left = coefficients._replace(starts=coefficients.starts.take(blocks.row_starts))
-        columns = blocks.column_origins.take(basis.columns)
-        right = basis._replace(columns=columns, n_columns=len(after))
+        # One block for each new letter. The rows of its basis are the new states with that letter.
+        left, right, ranks = factorise(blocks, self.prime)
+        own = np.arange(len(ranks), dtype=np.uint8).repeat(ranks)
         if site == self.centre:
             self._store_centre(site, own, transpose(left), right)
         else:
@@ -88,7 +85,7 @@ class ModularChain:
 
     def rank(self, cut: int) -> int:
         """The Schmidt rank between sites `cut` and `cut + 1`, which must lie on the stored arm."""
-        return factorise(self._link(cut), self.prime)[1].n_rows
+        return factorise([self._link(cut)], self.prime)[1].n_rows
 
     def keep_only(self, sites: range) -> None:
         """Free all other sites. Gates and ranks that involve only `sites` remain valid."""
@@ -111,7 +108,7 @@ class ModularChain:
         self, site: int, letters: np.ndarray, to_left: SparseMatrix, to_right: SparseMatrix
     ) -> None:
         self.letters[site] = np.tile(letters, 2)
-        self._links[site] = stack(to_left, to_right)
+        self._links[site] = stack([to_left, to_right])
 
     def _insert(self, first_site: int, terms: Terms) -> None:
         """Store a factor to the right of all others. A site's states are the words' endings."""

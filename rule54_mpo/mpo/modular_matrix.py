@@ -1,11 +1,12 @@
 """Sparse matrices modulo a prime below 2^31: products and rank factorisations, compiled by numba.
 
 Residues are stored between -p/2 and p/2. Nearly all of them are then small integers, whose sums
-and products need no division.
+and products need no division. Indices are unsigned, which spares numba the test for negative ones.
 
 The kernels share this file because numba renews its cache only when a kernel's own file changes.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,15 +17,15 @@ from ..memory import format_bytes, require_memory
 
 _MAX_ENTRIES = 2**31 - 1
 _UNCHECKED_BYTES = 2**27  # asking the system about less than this would cost more than the work
-_NONE = -1
+_NONE = 2**32 - 1
 
 
 class SparseMatrix(NamedTuple):
-    """Compressed rows of int32. No value is zero, and a row's columns come in any order."""
+    """Compressed rows. No value is zero, and the columns of a row come in any order."""
 
-    starts: np.ndarray
-    columns: np.ndarray
-    values: np.ndarray
+    starts: np.ndarray  # uint32
+    columns: np.ndarray  # uint32
+    values: np.ndarray  # int32
     n_columns: int
 
     @property
@@ -36,90 +37,33 @@ class SparseMatrix(NamedTuple):
         return self.starts.nbytes + self.columns.nbytes + self.values.nbytes
 
 
-class Blocks(NamedTuple):
-    """A block-diagonal matrix whose rows and columns are labelled copies of another's."""
-
-    matrix: SparseMatrix
-    row_starts: np.ndarray  # the copies of row i are row_starts[i] .. row_starts[i + 1] - 1
-    column_origins: np.ndarray
-    column_labels: np.ndarray
-
-
 def from_entries(
     rows: ArrayLike, columns: ArrayLike, values: ArrayLike, shape: tuple[int, int]
 ) -> SparseMatrix:
     """The matrix with these nonzero residues, each at a position of its own."""
-    rows = np.asarray(rows, np.int32)
-    order = np.argsort(rows, kind="stable")
-    starts = np.searchsorted(rows[order], np.arange(shape[0] + 1)).astype(np.int32)
-    return SparseMatrix(
-        starts, np.asarray(columns, np.int32)[order], np.asarray(values, np.int32)[order], shape[1]
-    )
+    entries = np.asarray(rows, np.uint32), np.asarray(columns, np.uint32)
+    starts, columns, values = _sort_by_row(*entries, np.asarray(values, np.int32), shape[0])
+    return SparseMatrix(starts, columns, values, shape[1])
 
 
 def transpose(matrix: SparseMatrix) -> SparseMatrix:
-    rows = np.repeat(np.arange(matrix.n_rows), np.diff(matrix.starts))
+    rows = np.repeat(np.arange(matrix.n_rows, dtype=np.uint32), np.diff(matrix.starts))
     return from_entries(matrix.columns, rows, matrix.values, (matrix.n_columns, matrix.n_rows))
 
 
-def multiply(left: SparseMatrix, right: SparseMatrix, prime: int) -> SparseMatrix:
-    """The matrix product."""
-    labels = np.zeros(max(left.n_rows, left.n_columns, right.n_columns), np.uint8)
-    one_block = np.zeros((1, 1, 1), np.uint8)
-    blocks = multiply_into_blocks(left, right, (labels, labels, labels), one_block, prime)
-    product = blocks.matrix
+def stack(matrices: Sequence[SparseMatrix]) -> SparseMatrix:
+    """The matrices one below the other, in new arrays."""
+    _require_room(sum(len(matrix.values) for matrix in matrices), bytes_per_entry=12)
+    starts = [np.zeros(1, np.uint32)]
+    offset = 0
+    for matrix in matrices:
+        starts.append(matrix.starts[1:] + offset)
+        offset += len(matrix.values)
     return SparseMatrix(
-        product.starts[blocks.row_starts],
-        blocks.column_origins[product.columns],
-        product.values,
-        right.n_columns,
-    )
-
-
-def multiply_into_blocks(
-    left: SparseMatrix,
-    right: SparseMatrix,
-    labels: tuple[np.ndarray, np.ndarray, np.ndarray],
-    table: np.ndarray,
-    prime: int,
-) -> Blocks:
-    """The product, with each term left[i, k] right[k, j] added to a block that its labels select.
-
-    That block is `table[labels[0][i], labels[1][k], labels[2][j]]`.
-    """
-    n_terms = _count_terms(left, right)
-    _require_room(n_terms, bytes_per_entry=12)
-    return _multiply_into_blocks(left, right, labels, table, n_terms, prime)
-
-
-def factorise(matrix: SparseMatrix, prime: int) -> tuple[SparseMatrix, SparseMatrix]:
-    """Split `matrix` into coefficients times a basis of its rows, both of full rank and sparse.
-
-    Rows are taken shortest first. Each is reduced by the basis so far, and what remains of it
-    joins the basis, with its rarest column as the pivot. The order matters: a long row taken
-    early spreads into all that follow, and repeated factorisations then fill in.
-
-    >>> ones = from_entries([0, 0, 1, 1], [0, 1, 0, 1], [1, 1, 1, 1], shape=(2, 2))
-    >>> coefficients, basis = factorise(ones, prime=13)
-    >>> basis.n_rows
-    1
-    """
-    capacity = 2 * len(matrix.values) + matrix.n_columns
-    while True:
-        _require_room(capacity, bytes_per_entry=32)
-        fitted, coefficients, basis = _eliminate(matrix, capacity, prime)
-        if fitted:
-            return coefficients, basis
-        capacity *= 2
-
-
-def stack(top: SparseMatrix, bottom: SparseMatrix) -> SparseMatrix:
-    _require_room(len(top.values) + len(bottom.values), bytes_per_entry=8)
-    return SparseMatrix(
-        np.concatenate([top.starts[:-1], top.starts[-1] + bottom.starts]),
-        np.concatenate([top.columns, bottom.columns]),
-        np.concatenate([top.values, bottom.values]),
-        top.n_columns,
+        np.concatenate(starts),
+        np.concatenate([matrix.columns for matrix in matrices]),
+        np.concatenate([matrix.values for matrix in matrices]),
+        matrices[0].n_columns,
     )
 
 
@@ -131,19 +75,82 @@ def row_slice(matrix: SparseMatrix, first: int, stop: int) -> SparseMatrix:
     )
 
 
+def multiply(left: SparseMatrix, right: SparseMatrix, prime: int) -> SparseMatrix:
+    """The matrix product."""
+    labels = np.zeros(max(left.n_rows, left.n_columns, right.n_columns), np.uint8)
+    one_block = np.zeros((1, 1, 1), np.uint8)
+    return multiply_into_blocks(left, right, (labels, labels, labels), one_block, prime)[0]
+
+
+def multiply_into_blocks(
+    left: SparseMatrix,
+    right: SparseMatrix,
+    labels: tuple[np.ndarray, np.ndarray, np.ndarray],
+    table: np.ndarray,
+    prime: int,
+) -> list[SparseMatrix]:
+    """The product split into `len(table)` matrices of its shape, according to the indices' labels.
+
+    The term left[i, k] right[k, j] goes to block `table[labels[0][i], labels[1][k], labels[2][j]]`.
+    """
+    capacity = min(_count_terms(left.columns, right.starts), left.n_rows * right.n_columns)
+    _require_room(capacity, bytes_per_entry=8 * len(table))
+    blocks = _multiply_into_blocks(left, right, labels, table, capacity, prime)
+    return [
+        SparseMatrix(starts, columns[: starts[-1]], values[: starts[-1]], right.n_columns)
+        for starts, columns, values in zip(*blocks, strict=True)
+    ]
+
+
+def factorise(
+    blocks: Sequence[SparseMatrix], prime: int
+) -> tuple[SparseMatrix, SparseMatrix, list[int]]:
+    """Split each block into coefficients times a basis of its rows, both sparse and of full rank.
+
+    Returns the blocks' coefficients side by side, their bases one below the other, and the ranks.
+
+    >>> ones = from_entries([0, 0, 1, 1], [0, 1, 0, 1], [1, 1, 1, 1], shape=(2, 2))
+    >>> coefficients, basis, ranks = factorise([ones], prime=13)
+    >>> ranks
+    [1]
+    """
+    coefficients, bases = [], []
+    ranks: list[int] = []
+    for block in blocks:
+        (rows, states, weights), basis = _factorise_block(block, prime)
+        states += sum(ranks)
+        coefficients.append((rows, states, weights))
+        bases.append(basis)
+        ranks.append(basis.n_rows)
+    _require_room(sum(len(rows) for rows, _, _ in coefficients), bytes_per_entry=20)
+    rows, states, weights = map(np.concatenate, zip(*coefficients, strict=True))
+    return from_entries(rows, states, weights, (blocks[0].n_rows, sum(ranks))), stack(bases), ranks
+
+
+def _factorise_block(block: SparseMatrix, prime: int) -> tuple[tuple, SparseMatrix]:
+    capacity = 2 * len(block.values) + block.n_columns
+    while True:
+        _require_room(capacity, bytes_per_entry=20)
+        fitted, coefficients, (starts, columns, values) = _eliminate(block, capacity, prime)
+        if fitted:
+            return coefficients, SparseMatrix(starts, columns, values, block.n_columns)
+        capacity *= 2
+
+
 def _require_room(n_entries: int, bytes_per_entry: int) -> None:
     n_bytes = n_entries * bytes_per_entry
+    if n_bytes <= _UNCHECKED_BYTES:
+        return
     remedy = "use fewer steps or an operator on fewer sites"
+    require_memory(n_bytes, f"a sparse matrix of {n_entries} entries", remedy)
     if n_entries > _MAX_ENTRIES:
         raise MemoryError(
             f"one sparse matrix needs about {format_bytes(n_bytes)} and more entries than its "
             f"32-bit indices can count; {remedy}"
         )
-    if n_bytes > _UNCHECKED_BYTES:
-        require_memory(n_bytes, f"a sparse matrix of {n_entries} entries", remedy)
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def _residue(value: int, prime: int) -> int:
     half = prime >> 1
     if -half <= value <= half:
@@ -152,7 +159,7 @@ def _residue(value: int, prime: int) -> int:
     return value - prime if value > half else value
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def _inverse(value: int, prime: int) -> int:
     """Euclid's algorithm, keeping `factor * value = remainder` modulo the prime."""
     remainder, factor = abs(value), 1 if value > 0 else -1
@@ -165,10 +172,51 @@ def _inverse(value: int, prime: int) -> int:
 
 
 @njit(cache=True)
-def _count_terms(left: SparseMatrix, right: SparseMatrix) -> int:
-    n_terms = 0
-    for middle in left.columns:
-        n_terms += right.starts[middle + 1] - right.starts[middle]
+def _first_places(keys: np.ndarray, n_keys: int) -> np.ndarray:
+    """For a counting sort: item k + 1 is where the items with key k begin."""
+    places = np.zeros(n_keys + 2, np.uint32)
+    for key in keys:
+        places[key + 2] += 1
+    for key in range(n_keys):
+        places[key + 2] += places[key + 1]
+    return places[:-1]
+
+
+@njit(cache=True)
+def _sort_by_row(rows: np.ndarray, columns: np.ndarray, values: np.ndarray, n_rows: int) -> tuple:
+    starts = _first_places(rows, n_rows)
+    sorted_columns, sorted_values = np.empty_like(columns), np.empty_like(values)
+    # Filling row k moves item k + 1 on to the row's end, which is the next row's start.
+    for entry in range(len(rows)):
+        place = starts[rows[entry] + 1]
+        sorted_columns[place], sorted_values[place] = columns[entry], values[entry]
+        starts[rows[entry] + 1] += 1
+    return starts, sorted_columns, sorted_values
+
+
+@njit(cache=True)
+def _shortest_first(starts: np.ndarray) -> np.ndarray:
+    """The rows that are not empty, in a stable order of length."""
+    rows, lengths = np.empty(len(starts), np.uint32), np.empty(len(starts), np.uint32)
+    n_rows, longest = np.int64(0), np.int64(0)
+    for row in range(len(starts) - 1):
+        length = np.int64(starts[row + 1] - starts[row])
+        rows[n_rows], lengths[n_rows] = row, length
+        n_rows += length > 0
+        longest = np.maximum(longest, length)
+    places = _first_places(lengths[:n_rows], longest + 1)
+    order = np.empty(n_rows, np.uint32)
+    for index in range(n_rows):
+        order[places[lengths[index] + 1]] = rows[index]
+        places[lengths[index] + 1] += 1
+    return order
+
+
+@njit(cache=True)
+def _count_terms(left_columns: np.ndarray, right_starts: np.ndarray) -> np.int64:
+    n_terms = np.int64(0)
+    for middle in left_columns:
+        n_terms += np.int64(right_starts[middle + 1] - right_starts[middle])
     return n_terms
 
 
@@ -178,171 +226,137 @@ def _multiply_into_blocks(
     right: SparseMatrix,
     labels: tuple[np.ndarray, np.ndarray, np.ndarray],
     table: np.ndarray,
-    n_terms: int,
+    capacity: int,
     prime: int,
-) -> Blocks:
-    row_labels, middle_labels, right_labels = labels
-    n_rows, n_blocks = len(left.starts) - 1, len(table)
-    starts = np.zeros(min(n_terms, n_rows * n_blocks) + 1, np.int32)
-    columns, values = np.empty(n_terms, np.int32), np.empty(n_terms, np.int32)
-    row_starts = np.zeros(n_rows + 1, np.int32)
-    copy_of = np.full((right.n_columns, n_blocks), _NONE, np.int32)
-    column_origins = np.empty(copy_of.size, np.int32)
-    column_labels = np.empty(copy_of.size, np.uint8)
-    sums = np.zeros((right.n_columns, n_blocks), np.int32)
-    touched = np.empty((n_blocks, max(n_terms, 1)), np.int32)
-    n_touched = np.zeros(n_blocks, np.int64)
-    n_entries = n_row_copies = n_column_copies = 0
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Returns the starts, columns and values, each with one row for each block."""
+    left_starts, left_columns, left_values, _ = left
+    right_starts, right_columns, right_values, n_columns = right
+    row_labels, middle_labels, column_labels = labels
+    n_rows, n_blocks = len(left_starts) - 1, len(table)
+    starts = np.empty((n_blocks, n_rows + 1), np.uint32)
+    starts[:, 0] = 0
+    columns = np.empty((n_blocks, capacity), np.uint32)
+    values = np.empty((n_blocks, capacity), np.int32)
+    sizes = np.zeros(n_blocks, np.uint32)
+    # One past the latest entry in each column. It is in this row if it lies past the row's start.
+    latest = np.zeros((n_columns, n_blocks), np.uint32)
 
     for row in range(n_rows):
-        for left_entry in range(left.starts[row], left.starts[row + 1]):
-            middle, weight = left.columns[left_entry], left.values[left_entry]
-            for entry in range(right.starts[middle], right.starts[middle + 1]):
-                column = right.columns[entry]
-                block = table[row_labels[row], middle_labels[middle], right_labels[column]]
-                touched[block, n_touched[block]] = column
-                n_touched[block] += 1
-                total = sums[column, block] + weight * right.values[entry]
-                sums[column, block] = _residue(total, prime)
+        cancelled = False
+        row_label = row_labels[row]
+        for left_entry in range(left_starts[row], left_starts[row + 1]):
+            middle, weight = left_columns[left_entry], left_values[left_entry]
+            middle_label = middle_labels[middle]
+            for entry in range(right_starts[middle], right_starts[middle + 1]):
+                column, term = right_columns[entry], weight * right_values[entry]
+                block = table[row_label, middle_label, column_labels[column]]
+                if latest[column, block] > starts[block, row]:
+                    place = np.uint32(latest[column, block] - 1)
+                    values[block, place] = _residue(values[block, place] + term, prime)
+                    cancelled |= values[block, place] == 0
+                else:
+                    place = sizes[block]
+                    columns[block, place], values[block, place] = column, _residue(term, prime)
+                    sizes[block] = latest[column, block] = place + 1
+        if cancelled:  # squeeze the zeros out of this row
+            for block in range(n_blocks):
+                place = starts[block, row]
+                for entry in range(place, sizes[block]):
+                    column, value = columns[block, entry], values[block, entry]
+                    latest[column, block] = 0
+                    columns[block, place], values[block, place] = column, value
+                    place = np.uint32(place + (value != 0))
+                sizes[block] = place
         for block in range(n_blocks):
-            for index in range(n_touched[block]):
-                column = touched[block, index]
-                if sums[column, block] == 0:
-                    continue
-                if copy_of[column, block] == _NONE:
-                    copy_of[column, block] = n_column_copies
-                    column_origins[n_column_copies] = column
-                    column_labels[n_column_copies] = block
-                    n_column_copies += 1
-                columns[n_entries] = copy_of[column, block]
-                values[n_entries] = sums[column, block]
-                sums[column, block] = 0
-                n_entries += 1
-            n_touched[block] = 0
-            if n_entries > starts[n_row_copies]:
-                n_row_copies += 1
-                starts[n_row_copies] = n_entries
-        row_starts[row + 1] = n_row_copies
-
-    matrix = SparseMatrix(
-        starts[: n_row_copies + 1], columns[:n_entries], values[:n_entries], n_column_copies
-    )
-    return Blocks(
-        matrix, row_starts, column_origins[:n_column_copies], column_labels[:n_column_copies]
-    )
+            starts[block, row + 1] = sizes[block]
+    return starts, columns, values
 
 
 @njit(cache=True)
-def _shortest_first(matrix: SparseMatrix) -> np.ndarray:
-    """A stable counting sort of the rows by their number of entries."""
-    lengths = matrix.starts[1:] - matrix.starts[:-1]
-    places = np.zeros(matrix.n_columns + 2, np.int32)
-    longest = 0
-    for length in lengths:
-        places[length + 1] += 1
-        longest = max(longest, length)
-    for length in range(longest):
-        places[length + 1] += places[length]
-    order = np.empty(len(lengths), np.int32)
-    for row, length in enumerate(lengths):
-        order[places[length]] = row
-        places[length] += 1
-    return order
+def _eliminate(matrix: SparseMatrix, capacity: int, prime: int) -> tuple[bool, tuple, tuple]:
+    """Gaussian elimination. Returns whether `capacity` sufficed, the coefficients and the basis.
 
-
-@njit(cache=True)
-def _eliminate(
-    matrix: SparseMatrix, capacity: int, prime: int
-) -> tuple[bool, SparseMatrix, SparseMatrix]:
-    n_rows, n_columns = len(matrix.starts) - 1, matrix.n_columns
-    frequency = np.zeros(n_columns, np.int32)
-    for column in matrix.columns:
+    Each row is reduced by the basis so far. What remains of it joins the basis as a new state,
+    with its rarest column first, as the pivot, and scaled to start with 1. Rows are taken shortest
+    first: a long one would spread into all that follow, and over many steps the chain would fill.
+    """
+    starts, columns, values, n_columns = matrix
+    frequency = np.zeros(n_columns, np.uint32)
+    for column in columns:
         frequency[column] += 1
-    basis_starts = np.zeros(min(n_rows, n_columns) + 1, np.int32)
-    basis_columns, basis_values = np.empty(capacity, np.int32), np.empty(capacity, np.int32)
-    used, weights = np.empty(capacity, np.int32), np.empty(capacity, np.int32)
-    first_used, stop_used = np.empty(n_rows, np.int32), np.empty(n_rows, np.int32)
-    state_of = np.full(n_columns, _NONE, np.int32)
-    work = np.zeros(n_columns, np.int32)
-    seen_in = np.full(n_columns, _NONE, np.int32)
-    free = np.empty(n_columns, np.int32)
-    pending = np.empty(n_columns, np.int32)
-    rank = n_basis = n_used = 0
+    basis_starts = np.empty(n_columns + 1, np.uint32)
+    basis_starts[0] = 0
+    basis_columns, basis_values = np.empty(capacity, np.uint32), np.empty(capacity, np.int32)
+    rows, states = np.empty(capacity, np.uint32), np.empty(capacity, np.uint32)
+    weights = np.empty(capacity, np.int32)
+    state_with_pivot = np.full(n_columns, _NONE, np.uint32)
+    # The row in hand: its values, its columns without a pivot, and the states of those with one.
+    work, visitor = np.empty(n_columns, np.int32), np.full(n_columns, _NONE, np.uint32)
+    free, pending = np.empty(n_columns + 1, np.uint32), np.empty(n_columns + 1, np.uint32)
+    rank = n_basis = n_weights = 0
+    fitted = True
 
-    for row in _shortest_first(matrix):
-        if max(n_basis, n_used) + n_columns > capacity:
-            return False, matrix, matrix
-        first_used[row] = n_used
+    for row in _shortest_first(starts):
+        if max(n_basis, n_weights) + n_columns >= capacity:
+            fitted = False
+            break
         n_free = n_pending = 0
-        for entry in range(matrix.starts[row], matrix.starts[row + 1]):
-            column = matrix.columns[entry]
-            work[column] = matrix.values[entry]
-            seen_in[column] = row
-            if state_of[column] == _NONE:
-                free[n_free] = column
-                n_free += 1
-            else:
-                pending[n_pending] = state_of[column]
-                n_pending += 1
+        for entry in range(starts[row], starts[row + 1]):
+            column = columns[entry]
+            work[column], visitor[column] = values[entry], row
+            state = state_with_pivot[column]
+            # Write to both lists and lengthen one: a branch here would be unpredictable.
+            free[n_free], pending[n_pending] = column, state
+            n_free += state == _NONE
+            n_pending += state != _NONE
+
+        # Oldest state first: its row has no older pivot, so a cleared column stays clear.
         while n_pending:
-            best = 0
+            oldest = 0
             for index in range(1, n_pending):
-                if pending[index] < pending[best]:
-                    best = index
-            state = pending[best]
+                if pending[index] < pending[oldest]:
+                    oldest = index
+            state = pending[oldest]
             n_pending -= 1
-            pending[best] = pending[n_pending]
+            pending[oldest] = pending[n_pending]
             weight = work[basis_columns[basis_starts[state]]]
             if weight == 0:
                 continue
-            used[n_used], weights[n_used] = state, weight
-            n_used += 1
+            rows[n_weights], states[n_weights], weights[n_weights] = row, state, weight
+            n_weights += 1
             for entry in range(basis_starts[state] + 1, basis_starts[state + 1]):
                 column = basis_columns[entry]
-                if seen_in[column] != row:
-                    seen_in[column] = row
-                    work[column] = 0
-                    if state_of[column] == _NONE:
-                        free[n_free] = column
-                        n_free += 1
-                    else:
-                        pending[n_pending] = state_of[column]
-                        n_pending += 1
+                if visitor[column] != row:
+                    work[column], visitor[column] = 0, row
+                    state = state_with_pivot[column]
+                    free[n_free], pending[n_pending] = column, state
+                    n_free += state == _NONE
+                    n_pending += state != _NONE
                 work[column] = _residue(work[column] - weight * basis_values[entry], prime)
-        pivot = _NONE
+
+        pivot, rarest = np.uint32(_NONE), np.uint32(_NONE)
         for index in range(n_free):
             column = free[index]
-            if work[column] and (pivot == _NONE or frequency[column] < frequency[pivot]):
-                pivot = column
-        if pivot != _NONE:
-            scale = _inverse(work[pivot], prime)
-            basis_columns[n_basis], basis_values[n_basis] = pivot, 1
-            n_basis += 1
-            for index in range(n_free):
-                column = free[index]
-                if work[column] and column != pivot:
-                    basis_columns[n_basis] = column
-                    basis_values[n_basis] = _residue(scale * work[column], prime)
-                    n_basis += 1
-            used[n_used], weights[n_used] = rank, work[pivot]
-            n_used += 1
-            state_of[pivot] = rank
-            rank += 1
-            basis_starts[rank] = n_basis
-        stop_used[row] = n_used
+            if work[column] != 0 and frequency[column] < rarest:
+                pivot, rarest = np.uint32(column), np.uint32(frequency[column])
+        if pivot == _NONE:
+            continue
+        rows[n_weights], states[n_weights], weights[n_weights] = row, rank, work[pivot]
+        n_weights += 1
+        scale = _inverse(work[pivot], prime)
+        basis_columns[n_basis], basis_values[n_basis] = pivot, 1
+        n_basis += 1
+        work[pivot] = 0
+        for index in range(n_free):
+            column = free[index]
+            basis_columns[n_basis] = column
+            basis_values[n_basis] = _residue(scale * work[column], prime)
+            n_basis += work[column] != 0
+        state_with_pivot[pivot] = rank
+        rank += 1
+        basis_starts[rank] = n_basis
 
-    starts = np.zeros(n_rows + 1, np.int32)
-    columns, values = np.empty(n_used, np.int32), np.empty(n_used, np.int32)
-    n_entries = 0
-    for row in range(n_rows):
-        for entry in range(first_used[row], stop_used[row]):
-            columns[n_entries], values[n_entries] = used[entry], weights[entry]
-            n_entries += 1
-        starts[row + 1] = n_entries
-    basis = SparseMatrix(
-        basis_starts[: rank + 1].copy(),
-        basis_columns[:n_basis].copy(),
-        basis_values[:n_basis].copy(),
-        n_columns,
-    )
-    return True, SparseMatrix(starts, columns, values, rank), basis
+    coefficients = rows[:n_weights], states[:n_weights], weights[:n_weights]
+    basis = basis_starts[: rank + 1], basis_columns[:n_basis], basis_values[:n_basis]
+    return fitted, coefficients, basis
