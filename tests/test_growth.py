@@ -111,6 +111,11 @@ def test_times_may_be_spaced_at_will(times):
     assert fit_growth(times**3 + 20 * times + 7, -times).verdict == "no"
 
 
+def test_a_law_may_start_at_zero():
+    assert fit_growth([t**3 for t in range(11)]).verdict == "no"
+    assert fit_growth([t**2 for t in range(11)]).coefficient == 1
+
+
 def test_short_data_get_no_verdict():
     assert {fit_growth(1 + T[:n] ** 2).verdict for n in range(10)} == {UNDECIDED}
     assert fit_growth((1000 + T) ** 2, 1000 + T).verdict == UNDECIDED
@@ -123,6 +128,7 @@ def test_short_data_get_no_verdict():
     [
         (([1, np.nan, 3],), ValueError, "contains nan"),
         (([1, 0, 3],), ValueError, "contains 0"),
+        (([0, 0, 0],), ValueError, "nonzero operator"),
         (([[1, 2], [3, 4]],), ValueError, r"shape \(2, 2\)"),
         ((["1", "2"],), TypeError, "real numbers"),
         (([1j, 2],), TypeError, "real numbers"),

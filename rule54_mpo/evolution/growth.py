@@ -105,7 +105,8 @@ def fit_growth(bond_dimensions: ArrayLike, times: ArrayLike | None = None) -> Gr
     >>> fit_growth([2**t for t in range(11)]).verdict
     'no'
     """
-    dimensions, times = _checked(bond_dimensions, times)
+    dimensions = _as_series("bond_dimensions", bond_dimensions)
+    dimensions, times = _positive_part(dimensions, _as_times(times, len(dimensions)))
     if len(times) < _MIN_POINTS_TO_ESTIMATE:
         return GrowthFit(math.nan, math.nan, "too few steps to tell")
     curvature = _curvature(dimensions, times)
@@ -123,25 +124,30 @@ def fit_growth(bond_dimensions: ArrayLike, times: ArrayLike | None = None) -> Gr
     return GrowthFit(float(exponent), float(coefficient), verdict)
 
 
-def _checked(bond_dimensions: ArrayLike, times: ArrayLike | None) -> tuple[np.ndarray, np.ndarray]:
-    dimensions = _as_series("bond_dimensions", bond_dimensions)
-    if (dimensions <= 0).any():
+def _positive_part(dimensions: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Drop the zeros with which a model law such as t^3 begins. Refuse any other."""
+    first = int(np.argmax(dimensions != 0)) if len(dimensions) else 0
+    if (dimensions[first:] <= 0).any():
         raise ValueError(
             f"bond_dimensions contains {dimensions.min():g}; pass the ranks of a nonzero operator"
         )
+    return dimensions[first:], times[first:]
+
+
+def _as_times(times: ArrayLike | None, n_points: int) -> np.ndarray:
     if times is None:
-        return dimensions, np.arange(len(dimensions), dtype=float)
+        return np.arange(n_points, dtype=float)
     moments = _as_series("times", times)
-    if len(moments) != len(dimensions):
+    if len(moments) != n_points:
         raise ValueError(
-            f"times has {len(moments)} entries and bond_dimensions has {len(dimensions)}; "
+            f"times has {len(moments)} entries and bond_dimensions has {n_points}; "
             "pass one time for each bond dimension"
         )
     if (np.diff(abs(moments)) <= 0).any() or ((moments < 0).any() and (moments > 0).any()):
         raise ValueError(
             f"times={moments} must have one sign and move away from zero; sort them by size"
         )
-    return dimensions, abs(moments)
+    return abs(moments)
 
 
 def _as_series(name: str, values: ArrayLike) -> np.ndarray:

@@ -41,9 +41,13 @@ def from_entries(
     rows: ArrayLike, columns: ArrayLike, values: ArrayLike, shape: tuple[int, int]
 ) -> SparseMatrix:
     """The matrix with these nonzero residues, each at a position of its own."""
-    entries = np.asarray(rows, np.uint32), np.asarray(columns, np.uint32)
-    starts, columns, values = _sort_by_row(*entries, np.asarray(values, np.int32), shape[0])
-    return SparseMatrix(starts, columns, values, shape[1])
+    starts, sorted_columns, sorted_values = _sort_by_row(
+        np.asarray(rows, np.uint32),
+        np.asarray(columns, np.uint32),
+        np.asarray(values, np.int32),
+        shape[0],
+    )
+    return SparseMatrix(starts, sorted_columns, sorted_values, shape[1])
 
 
 def transpose(matrix: SparseMatrix) -> SparseMatrix:
