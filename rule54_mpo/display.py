@@ -1,6 +1,8 @@
-"""Tables as text and as HTML."""
+"""Tables as text, CSV and HTML."""
 
-from collections.abc import Sequence
+import csv
+import io
+from collections.abc import Iterable, Sequence
 from html import escape
 
 _MOST_HTML_ROWS = 24
@@ -16,6 +18,13 @@ def text_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     lines = [header, *rows]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
+
+
+def csv_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Comma-separated values, with floats at full precision."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([header, *rows])
+    return text.getvalue().rstrip("\n")
 
 
 def html_summary(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

@@ -40,7 +40,9 @@ class Hamiltonian:
     def __init__(self, term: Any, field: Any = None, name: str = "Hamiltonian") -> None:
         self.term = _hermitian("term", _two_site_matrix("term", term))
         self.local_dim = d = math.isqrt(len(self.term))
-        self.field = _hermitian("field", as_matrix("field", 0 * np.eye(d) if field is None else field))
+        self.field = _hermitian(
+            "field", as_matrix("field", 0 * np.eye(d) if field is None else field)
+        )
         self.name = str(name)
         if len(self.field) != d:
             raise ValueError(

@@ -124,7 +124,9 @@ def as_matrix(name: str, value: Any) -> np.ndarray:
     entries = _entries(name, value)
     try:
         matrix = entries.astype(complex)
-    except (TypeError, ValueError, OverflowError):
+    except OverflowError:
+        raise ValueError(f"{name} has an entry beyond 1e308; divide it by a constant") from None
+    except (TypeError, ValueError):
         raise TypeError(f"{name} has entries that are not numbers: {value!r}; fix them") from None
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"{name} has shape {matrix.shape}; pass a square matrix")
@@ -148,7 +150,13 @@ def _entries(name: str, value: Any) -> np.ndarray:
     if entries.ndim == 0 or entries.dtype.kind not in "biufcO":
         hint = "; for a product write 'X@0 Y@1'" if entries.dtype.kind == "U" else ""
         raise TypeError(f"{name}={value!r} is not a matrix; pass a square array of numbers{hint}")
-    return entries
+    # Among floats, NumPy would round a large integer of a list.
+    is_rounded = isinstance(value, list | tuple) and entries.dtype.kind in "fc"
+    return (
+        np.array(value, dtype=object)
+        if is_rounded and np.abs(entries).max(initial=0) >= 2**53
+        else entries
+    )
 
 
 def _named_factors(part: Any, first_site: int, local_dim: int) -> list[tuple[str, Factor]]:

@@ -29,7 +29,9 @@ def run_bits(bits, sites, t):
 
 def embed(matrix, first_site, sites, d=2):
     before = d ** (first_site - sites[0])
-    return np.kron(np.kron(np.eye(before), matrix), np.eye(d ** len(sites) // before // len(matrix)))
+    return np.kron(
+        np.kron(np.eye(before), matrix), np.eye(d ** len(sites) // before // len(matrix))
+    )
 
 
 def rule54_evolved(full_matrix, sites, t):
@@ -67,4 +69,6 @@ def correlation(matrix, probe, sites):
 
 def otoc(matrix, probe, sites):
     probes = [embed(probe, x, sites, len(probe)) for x in sites]
-    return np.array([np.linalg.norm(matrix @ b - b @ matrix) ** 2 for b in probes]) / len(matrix) / 2
+    return (
+        np.array([np.linalg.norm(matrix @ b - b @ matrix) ** 2 for b in probes]) / len(matrix) / 2
+    )

@@ -40,7 +40,9 @@ def test_finite_chain_matches_dense_matrices(placed, t):
     assert_allclose(result.to_dense(), expected, atol=1e-11)
     assert_allclose(result.mpo.to_dense(), expected, atol=1e-11)
     for n_left, cut in enumerate(sites, 1):
-        assert_allclose(result.schmidt_weights(cut), ref.schmidt_weights(expected, n_left), atol=1e-12)
+        assert_allclose(
+            result.schmidt_weights(cut), ref.schmidt_weights(expected, n_left), atol=1e-12
+        )
     probe = ref.random_matrix(2, 1)
     assert_allclose(result.correlation(probe), ref.correlation(expected, probe, sites), atol=1e-11)
     assert_allclose(result.otoc(probe), ref.otoc(expected, probe, sites), atol=1e-10)
@@ -48,7 +50,9 @@ def test_finite_chain_matches_dense_matrices(placed, t):
 
 @pytest.mark.parametrize("t", [-2, -1, 0, 1, 2])
 @pytest.mark.parametrize("site", [0, -3])
-@pytest.mark.parametrize("matrix", [ref.random_matrix(2, 0), np.diag([2, 1j])], ids=["full", "diag"])
+@pytest.mark.parametrize(
+    "matrix", [ref.random_matrix(2, 0), np.diag([2, 1j])], ids=["full", "diag"]
+)
 def test_infinite_chain_stores_the_whole_light_cone(matrix, site, t):
     result = r54.evolve({site: matrix}, t)
     sites = range(site - 5, site + 6)
@@ -63,7 +67,10 @@ def test_products_with_gaps(op):
     start = np.eye(512)
     for name, site in (factor.split("@") for factor in op.split()):
         start = start @ ref.embed(names[name], int(site), sites)
-    assert abs(r54.evolve(op, 3, length=9).to_dense() - ref.rule54_evolved(start, sites, 3)).max() < 1e-11
+    assert (
+        abs(r54.evolve(op, 3, length=9).to_dense() - ref.rule54_evolved(start, sites, 3)).max()
+        < 1e-11
+    )
 
 
 @pytest.mark.parametrize("t", [6, -6])
@@ -76,7 +83,9 @@ def test_elements_match_bit_simulation(t):
     flipped = later ^ (np.arange(len(sites)) == origin)
     for ket, bra, bit in zip(kets, ref.run_bits(flipped, sites, -t), later[:, origin], strict=True):
         assert result.element(ket, ket) == pytest.approx(matrix[bit, bit], abs=1e-9)
-        assert result.element("".join(map(str, ket)), bra) == pytest.approx(matrix[bit, 1 - bit], abs=1e-9)
+        assert result.element("".join(map(str, ket)), bra) == pytest.approx(
+            matrix[bit, 1 - bit], abs=1e-9
+        )
         assert result.element(ket, 1 - ket) == pytest.approx(0, abs=1e-9)
 
 
@@ -188,7 +197,9 @@ def test_long_chains_do_not_overflow():
     result = r54.evolve("Z", 3, length=length)
     assert result.entropy() == pytest.approx(1.6256933173)
     assert result.element([0] * length, [0] * length) == pytest.approx(1)
-    assert result.correlation("Z")[length // 2] == pytest.approx(r54.evolve("Z", 3).correlation("Z")[6])
+    assert result.correlation("Z")[length // 2] == pytest.approx(
+        r54.evolve("Z", 3).correlation("Z")[6]
+    )
     mpo = result.mpo
     mpo.compress()
     assert mpo.max_bond() == 10

@@ -52,7 +52,7 @@ def evolve(
     max_bond
         The most Schmidt values to keep at a cut.
     cutoff
-        The share of tr(O†O) that one truncation may drop: by default 1e-24 for circuits and 1e-16
+        The share of tr(O†O) that one truncation may drop: by default 1e-24 for circuits and 1e-13
         for Hamiltonians, less with a finer `dt`.
         For method="explicit" it bounds the whole loss, by default to 1e-10.
     dt, order

@@ -15,7 +15,7 @@ from ..models import Circuit, Hamiltonian
 from ..mpo.chain import Chain, extend, product_chain, weighted_tensor
 from ..mpo.site_basis import conjugation_map, symmetric_basis
 from ..mpo.truncation import ROUNDING_WEIGHT
-from ..mpo.updates import apply_two_site
+from ..mpo.two_site import apply_two_site
 from .settings import Settings
 
 _SUZUKI = 1 / (4 - 4 ** (1 / 3))

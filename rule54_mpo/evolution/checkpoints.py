@@ -1,6 +1,7 @@
 """Checkpoints: ordinary saved files that a run keeps up to date and can resume from."""
 
 import time
+import warnings
 from typing import Any
 
 import numpy as np
@@ -46,10 +47,14 @@ class Checkpoint:
     def update(self, run: Run, force: bool = False) -> None:
         """Write the run if enough work has been done since the last write."""
         start = time.monotonic()
-        if self._path is not None and run is not self._written and (force or start >= self._next_write):
+        if self._path is None or run is self._written or (start < self._next_write and not force):
+            return
+        try:
             write_run(self._path, run)
             self._written = run
-            self._next_write = start + (1 + _WORK_PER_WRITE) * (time.monotonic() - start)
+        except OSError as error:  # a full disk must not cost the run itself
+            warnings.warn(f"could not update the checkpoint {self._path}: {error}", stacklevel=4)
+        self._next_write = start + (1 + _WORK_PER_WRITE) * (time.monotonic() - start)
 
 
 def _identity(settings: Settings, recording: Recording | None) -> Tree:

@@ -59,7 +59,8 @@ def build(settings: Settings, t: int) -> StoredOperator:
     # The identity is one path. Distinct other paths give distinct entries, so their weights add.
     identity = matrix[0, 0]
     total = abs(identity) ** 2 + np.linalg.norm(matrix - identity * np.eye(2)) ** 2 / 2
-    threshold = settings.cutoff / (30 * t**2)
+    # Observed: this first guess loses about a third of the cutoff.
+    threshold = 8 * settings.cutoff / (automaton.n_states * t**2) * _faintness(matrix, settings)
     while True:
         operator = CounterOperator(automaton, sites, scale, phase, threshold)
         lost = max(0.0, total - operator.path_weight()) if threshold else 0.0
@@ -67,6 +68,16 @@ def build(settings: Settings, t: int) -> StoredOperator:
             operator.discarded_weight = float(lost)
             return operator
         threshold *= 0.7 * settings.cutoff / lost
+
+
+def _faintness(matrix: np.ndarray, settings: Settings) -> float:
+    """How much lower the threshold must lie for a faint part of the operator, such as εN in 1 + εN.
+
+    Such a part has a weight of order ε², but adds to a correlator at order ε.
+    """
+    moving = np.abs([matrix[1, 1] - matrix[0, 0], matrix[0, 1], matrix[1, 0]])
+    parts = np.append(moving, abs(matrix[0, 0]))
+    return float(min(1, moving.max() * parts[parts > settings.cutoff * moving.max()].min()))
 
 
 def _without_counters(settings: Settings, t: int) -> StoredOperator:

@@ -96,7 +96,7 @@ def fit_growth(bond_dimensions: ArrayLike, times: ArrayLike | None = None) -> Gr
 
     A verdict is evidence from the times given, not a proof. An operator that spans w sites, or
     lies w sites from the cut, has a transient of a few times w steps, during which the figures
-    differ from their limits. Until its light cone reaches the cut, its ranks count as bounded.
+    differ from their limits. While all ranks are 1 there is no verdict.
 
     Examples
     --------
@@ -167,6 +167,8 @@ def _as_series(name: str, values: ArrayLike) -> np.ndarray:
 
 def _is_long_enough(dimensions: np.ndarray, times: np.ndarray) -> bool:
     changes = np.flatnonzero(np.diff(dimensions))
+    if not len(changes) and dimensions[0] == 1:
+        return False  # the operator may not have reached the cut yet
     delay = times[changes[0]] - times[0] if len(changes) else 0
     shortest = max(2 * times[0], _MIN_TIME_IN_DELAYS * delay)
     return len(times) >= _MIN_POINTS_TO_DECIDE and bool(times[-1] >= shortest)

@@ -11,9 +11,9 @@ import numpy as np
 
 from ..lattice import chain_sites, clip, layer_parities, light_cone, spread
 from ..memory import require_memory
-from ..mpo.chain import Chain, extend, keep_right_half, product_chain
+from ..mpo.chain import WORK_COPIES, Chain, extend, keep_right_half, product_chain
+from ..mpo.controlled import apply_at_end, apply_controlled
 from ..mpo.site_basis import unit_basis
-from ..mpo.updates import WORK_COPIES, apply_at_end, apply_controlled
 from ..tensors.qubit import TARGET
 from .settings import Settings
 
@@ -46,7 +46,9 @@ def require_fits(settings: Settings, t: int, growth: int = 1) -> None:
     size = 2 if operator.is_diagonal else 4
     n_sites = len(clip(light_cone(operator.sites, t, operator.is_diagonal), settings.length))
     bond = growth * _expected_bond(settings, abs(t), size ** min(n_sites // 2, 30))
-    is_complex = any(factor.matrix.real.any() and factor.matrix.imag.any() for factor in operator.factors)
+    is_complex = any(
+        factor.matrix.real.any() and factor.matrix.imag.any() for factor in operator.factors
+    )
     # Two chains are alive during a step, and their bonds shrink towards the ends.
     entries = bond**2 * (WORK_COPIES * size**2 + size * n_sites // 3)
     require_memory(

@@ -56,9 +56,8 @@ def run_to(
             run = _measured(moved) if t in marks else moved
             checkpoint.update(run)
     except MemoryError as error:
-        stopped = OutOfMemory(
-            f"stopped after t={run.t:g}: {error}. The result so far is in this error's .partial"
-        )
+        stopped = OutOfMemory(f"stopped after t={run.t:g}: {error}")
+        stopped.add_note("The result so far is in this error's attribute `partial`.")
         stopped.partial = result_of(run)
         raise stopped from None
     finally:

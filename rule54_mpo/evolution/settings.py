@@ -17,7 +17,7 @@ from ..operators import LocalOperator, OperatorLike, parse_operator
 Model: TypeAlias = Hamiltonian | Circuit | None
 
 CIRCUIT_CUTOFF = 1e-24  # just above the rounding error that a long run gathers
-HAMILTONIAN_CUTOFF = 1e-16
+HAMILTONIAN_CUTOFF = 1e-13  # an amplitude of 3e-7, like the error of a default Trotter step
 EXPLICIT_CUTOFF = 1e-10
 _SAME_TIME = 1e-9  # in steps: times that are closer differ by rounding alone
 

@@ -7,6 +7,7 @@ import numpy as np
 from ..checks import as_positive, as_real
 from ..display import html_summary, text_table
 from ..hdf5 import PathLike
+from ..lattice import chain_sites
 from ..mpo.spectra import entropy
 from .coordinates import coordinates
 from .evolved import EvolvedOperator, checked_renyi, real_if_rounding
@@ -14,7 +15,8 @@ from .file_format import Run, write_run
 from .growth import GrowthFit, fit_growth
 from .snapshots import Recording, Snapshot
 
-RELIABLE_WEIGHT = 1e-4
+COLUMNS = ("t", "bond_dimension", "entropy", "discarded_weight")
+RELIABLE_WEIGHT = 1e-3
 # A rank counts as resolved while nothing above rounding error has gone or is about to.
 _RESOLVED_WEIGHT = 1e-20
 
@@ -108,10 +110,7 @@ class Track:
 
     def schmidt_weights(self, t: float) -> np.ndarray:
         """The Schmidt weights at `cut`, at one of `times`."""
-        matches = np.flatnonzero(np.isclose(self.times, as_real("t", t), rtol=1e-9, atol=0))
-        if not len(matches):
-            raise ValueError(f"t={t} was not tracked; pass one of {self.times}")
-        return self._snapshots[matches[0]].weights.copy()
+        return self._snapshots[step_index(self, t)].weights.copy()
 
     def reliable_until(self, discarded_weight: float = RELIABLE_WEIGHT) -> float:
         """The last time up to which truncation had removed at most this share, or 0 if none.
@@ -125,27 +124,26 @@ class Track:
     def growth(self) -> GrowthFit:
         """Test the O(t²) claim on `bond_dimensions`.
 
-        A truncated bond dimension says nothing about the rank, so the fit stops where `max_bond`,
-        `cutoff` or rounding starts to hide Schmidt values.
+        A capped bond dimension says nothing about the claim, so the fit stops where `max_bond`,
+        `cutoff` or rounding starts to hide Schmidt values, or the ends of the chain can matter.
         """
-        resolved = [
-            self.settings.method == "explicit"
-            or snapshot.discarded_weight < _RESOLVED_WEIGHT < snapshot.weights[-1]
-            for snapshot in self._snapshots
-        ]
-        count = _leading_count(np.array(resolved, dtype=bool))
+        count = min(
+            resolved_steps(self), steps_before_the_ends(self.times, self.cut, self.settings.length)
+        )
         return fit_growth(self.bond_dimensions[:count], np.abs(self.times[:count]))
 
     def save(self, path: PathLike) -> None:
         """Write an HDF5 file for `load`, atomically replacing any file of that name."""
         final = self.final
-        write_run(path, Run(self.settings, final.t, final._stored, self._recording, self._snapshots))
+        write_run(
+            path, Run(self.settings, final.t, final._stored, self._recording, self._snapshots)
+        )
 
     def __repr__(self) -> str:
-        return f"{self._title()}\n{text_table(*table(self))}"
+        return f"{self._title()}\n{text_table(*_table(self))}"
 
     def _repr_html_(self) -> str:
-        return html_summary(self._title(), *table(self))
+        return html_summary(self._title(), *_table(self))
 
     def _title(self) -> str:
         return f"{self.settings.operator.name} at cut {self.cut:g} ({self.settings.describe()})"
@@ -162,7 +160,9 @@ class Track:
             before = snapshot.first_site - positions.start
             after = positions.stop - snapshot.first_site - snapshot.n_sites
             padding = np.full(max(before, after), value)
-            rows.append(np.concatenate([padding[:before], getattr(snapshot, field), padding[:after]]))
+            rows.append(
+                np.concatenate([padding[:before], getattr(snapshot, field), padding[:after]])
+            )
         return np.array(rows)
 
     def _require(self, recorded: bool, what: str, argument: str) -> None:
@@ -170,12 +170,42 @@ class Track:
             raise ValueError(f"this run kept no {what}; track it again with {argument}")
 
 
-def table(run: Track) -> tuple[list[str], list[list[str]]]:
-    """The header and the rows of a run's table, rounded for reading."""
+def records(run: Track) -> list[tuple[float, int, float, float]]:
+    """One row of COLUMNS for each time."""
+    columns = (run.times, run.bond_dimensions, run.entropies, run.discarded_weights)
+    return list(zip(*(column.tolist() for column in columns), strict=True))
+
+
+def _table(run: Track) -> tuple[list[str], list[list[str]]]:
     bond = "bond (upper bound)" if run.settings.method == "explicit" else "bond dimension"
-    columns = zip(run.times, run.bond_dimensions, run.entropies, run.discarded_weights, strict=True)
-    rows = [[f"{t:g}", str(chi), f"{value:.10f}", f"{lost:.1e}"] for t, chi, value, lost in columns]
+    rows = [[f"{t:g}", str(chi), f"{s:.10f}", f"{lost:.1e}"] for t, chi, s, lost in records(run)]
     return ["t", bond, "entropy", "discarded"], rows
+
+
+def step_index(run: Track, t: float) -> int:
+    """Where a time stands in `run.times`."""
+    matches = np.flatnonzero(np.isclose(run.times, as_real("t", t), rtol=1e-9, atol=0))
+    if not len(matches):
+        raise ValueError(f"t={t} was not tracked; pass one of {run.times}")
+    return int(matches[0])
+
+
+def resolved_steps(run: Track) -> int:
+    """How many of the first bond dimensions owe nothing to truncation."""
+    resolved = [
+        run.settings.method == "explicit"
+        or snapshot.discarded_weight < _RESOLVED_WEIGHT < snapshot.weights[-1]
+        for snapshot in run._snapshots
+    ]
+    return _leading_count(np.array(resolved, dtype=bool))
+
+
+def steps_before_the_ends(times: np.ndarray, cut: float, length: int | None) -> int:
+    """How many of the first times have a past light cone of the cut that fits in the chain."""
+    if length is None:
+        return len(times)
+    chain = chain_sites(length)
+    return _leading_count(2 * np.abs(times) <= min(cut - chain[0], chain[-1] - cut))
 
 
 def _leading_count(flags: np.ndarray) -> int:

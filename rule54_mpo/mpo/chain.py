@@ -23,6 +23,7 @@ from ..memory import require_memory
 from .site_basis import SiteBasis, coefficients, without_phase
 from .truncation import Limits, Split, charge_sectors, split, triangular_factor
 
+WORK_COPIES = 10  # arrays of the size of the merged tensor that an update and its SVD hold
 HARMLESS_LOSS = 1e-18  # a step that drops less leaves the canonical form intact to rounding
 
 
@@ -31,7 +32,7 @@ class Chain:
     first_site: int
     tensors: list[np.ndarray]
     values: list[np.ndarray]
-    charges: list[np.ndarray]  # on each bond: the total charge to its left
+    charges: list[np.ndarray]  # on each bond, ascending: the total charge to its left
     basis: SiteBasis
     exponent: float = 0.0  # -inf for the zero operator
     phase: complex = 1
@@ -148,6 +149,15 @@ def accept(chain: Chain, index: int, part: Split) -> None:
     for _ in range(2 if chain.mirrored else 1):
         chain.discarded_weight += part.lost * (1 - chain.discarded_weight)
         chain.exponent += math.log1p(-part.lost) / math.log(100)
+
+
+def require_room(merged_bytes: int, bond: int) -> None:
+    """Refuse an update whose merged tensor has this size, if its work cannot fit."""
+    require_memory(
+        WORK_COPIES * merged_bytes,
+        f"the next update, at bond dimension {bond},",
+        "set a smaller max_bond or a larger cutoff",
+    )
 
 
 def finish_step(chain: Chain, weight_before: float) -> None:

@@ -147,7 +147,9 @@ def _fingerprints(automaton: CounterAutomaton) -> np.ndarray:
         futures[OUTSIDE] = np.exp(2j * np.pi * rng.random(_TEST_WORDS))
         terms = weights[:, :, np.newaxis] * futures[table[:, RIGHT]]
         futures = np.zeros_like(futures)
-        np.add.at(futures, table[:, LEFT], terms * letters[table[:, KET], table[:, BRA], np.newaxis])
+        np.add.at(
+            futures, table[:, LEFT], terms * letters[table[:, KET], table[:, BRA], np.newaxis]
+        )
     return futures[:OUTSIDE]
 
 

@@ -1,6 +1,7 @@
 """A counter automaton on a finite window, pruned and measured without dense tensors."""
 
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -81,12 +82,15 @@ class CounterOperator:
             for bond, left, right in self._gram_pairs(missing[0], missing[-1], 0, progbar):
                 if bond in missing:
                     weights = gram.schmidt_weights(left, right, self.threshold)
-                    self.known_spectra[self.sites[bond - 1]] = weights
+                    self._check_norm(weights.sum())
+                    self.known_spectra[self.sites[bond - 1]] = weights / weights.sum()
         return [self.known_spectra.get(cut, np.ones(1)) for cut in cuts]
 
     def arrays(self) -> tuple[list[np.ndarray], float]:
         require_memory(
-            4 * self.grid.values.itemsize * sum(len(a.keys) * len(b.keys) for a, b in pairwise(self.bonds)),
+            4
+            * self.grid.values.itemsize
+            * sum(len(a.keys) * len(b.keys) for a, b in pairwise(self.bonds)),
             f"a dense MPO with bond dimension {max(len(bond.keys) for bond in self.bonds)}",
             "use the result's own methods, which keep it sparse",
         )
@@ -127,6 +131,16 @@ class CounterOperator:
             norms.append(math.sqrt(max(gram.overlap(pushed, right), 0)))
         return (np.array(norms) * 10.0**self.exponent) ** 2 / 2
 
+    def _check_norm(self, total: float) -> None:
+        """The weights must add up to 1, less what was pruned. That tests the whole calculation."""
+        smallest_losses = 10 * self.threshold * max(len(bond.keys) for bond in self.bonds)
+        if abs(total - 1) > 10 * self.discarded_weight + smallest_losses + 1e-10:
+            warnings.warn(
+                f"the Schmidt weights add up to {total:.12f} instead of 1, so the entropy is less "
+                "accurate than discarded_weight suggests; use a smaller cutoff",
+                stacklevel=5,
+            )
+
     def _bond(self, cut: int) -> int:
         return cut + 1 - self.sites[0]
 
@@ -152,7 +166,9 @@ class CounterOperator:
         right = gram.outer_gram(self._end(1))
         for bond in progress(range(n_sites - 1, last + gap - 1, -1), progbar, "right half"):
             right = leftwards(right, bond)
-        rights = backwards(right, lambda matrix, n: leftwards(matrix, last + gap - 1 - n), last - first)
+        rights = backwards(
+            right, lambda matrix, n: leftwards(matrix, last + gap - 1 - n), last - first
+        )
         left = gram.outer_gram(self._end(0))
         for bond in progress(range(last + 1), progbar, "left half"):
             if bond:

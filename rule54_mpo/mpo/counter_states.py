@@ -92,7 +92,10 @@ def count_states(grid: Grid, bonds: Sequence[int]) -> list[int]:
     from_left = _reached(grid, 0, set(bonds))
     from_right = _reached(grid, 1, {grid.n_sites - bond for bond in bonds})
     return [
-        sum((a & b).bit_count() for a, b in zip(from_left[n], from_right[grid.n_sites - n], strict=True))
+        sum(
+            (a & b).bit_count()
+            for a, b in zip(from_left[n], from_right[grid.n_sites - n], strict=True)
+        )
         for n in bonds
     ]
 

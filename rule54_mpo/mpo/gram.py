@@ -11,14 +11,17 @@ norms of the two states' other halves, and entries of negligible importance are 
 
 import numba
 import numpy as np
-import scipy.linalg
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from ..memory import require_memory
+from .eigenvalues import product_eigenvalues
 from .sparse import SparseTensor
 
 _ROUNDING = 4e-16
+# Missing entries make a Gram matrix indefinite, and the Cholesky factor magnifies that. So they
+# must be much lighter than the states that are pruned.
+_ENTRY_SHARE = 0.01
 REMEDY = "use a smaller t or a larger cutoff"
 
 
@@ -46,12 +49,14 @@ def push(
         for matrix in (gram, out, into)
         for data in [matrix.data.astype(dtype, copy=False)]
     ]
-    capacity = int(1.3 * gram.nnz) + 8 * n_right
+    capacity = 2 * gram.nnz + 8 * n_right
     while True:
-        require_memory(2 * capacity * (4 + dtype.itemsize), "a Gram matrix", REMEDY)
+        require_memory(capacity * (4 + dtype.itemsize), "a Gram matrix", REMEDY)
         starts = np.zeros(n_right + 1, np.int64)
         columns, entries = np.empty(capacity, np.int32), np.empty(capacity, dtype)
-        if _push(*arrays, np.sqrt(other_weights), threshold, (starts, columns, entries)):
+        if _push(
+            *arrays, np.sqrt(other_weights), _ENTRY_SHARE * threshold, (starts, columns, entries)
+        ):
             break
         capacity *= 2
     indptr = starts.astype(np.int32) if starts[-1] < 2**31 else starts
@@ -104,7 +109,7 @@ def overlap(left: csr_array, right: csr_array) -> float:
 
 
 def schmidt_weights(left: csr_array, right: csr_array, threshold: float) -> np.ndarray:
-    """The weights that stand clear of rounding and pruning, descending, with sum 1."""
+    """The weights that stand clear of rounding and pruning, descending and not normalised."""
     # In this gauge the right parts have norm 1, so `left` has the states' weights on its diagonal.
     norms = np.sqrt(np.maximum(right.diagonal().real, 1e-300))
     left, right = _scaled(left, norms), _scaled(right, 1 / norms)
@@ -113,10 +118,12 @@ def schmidt_weights(left: csr_array, right: csr_array, threshold: float) -> np.n
     blocks = _blocks(left, right, weights, threshold)
     require_spectrum_fits(max(map(len, blocks)), left.dtype.itemsize)
     spectrum = np.concatenate(
-        [_block_spectrum(left[block][:, block], right[block][:, block], floor) for block in blocks]
+        [
+            product_eigenvalues(left[block][:, block], right[block][:, block], floor)
+            for block in blocks
+        ]
     )
-    spectrum = np.sort(spectrum[spectrum > 8 * floor])[::-1]
-    return spectrum / spectrum.sum()
+    return np.sort(spectrum[spectrum > 8 * floor])[::-1]
 
 
 def require_spectrum_fits(block_size: int, itemsize: int) -> None:
@@ -146,24 +153,3 @@ def _blocks(
     _, labels = connected_components((links[0] + links[1]) > 0, directed=False)
     order = np.argsort(labels, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
-
-
-def _block_spectrum(left: csr_array, right: csr_array, floor: float) -> np.ndarray:
-    """With left = C C†, the eigenvalues of C† right^T C. Pivoting finds the rank of C."""
-    is_complex = np.iscomplexobj(left)
-    names = ("pstrf", "hegst" if is_complex else "sygst")
-    pstrf, congruence = scipy.linalg.get_lapack_funcs(names, dtype=left.dtype)
-    factor, pivots, rank, _ = pstrf(left.toarray(order="F"), tol=floor, lower=1, overwrite_a=1)
-    factor[rank:, rank:] = 0
-    order = pivots - 1
-    # The transpose of a row-major array is column-major, as LAPACK wants it.
-    product = right[order][:, order].toarray().T
-    product, _ = congruence(product, factor, itype=2, lower=1, overwrite_a=1)
-    del factor
-    return scipy.linalg.eigh(
-        np.asfortranarray(product[:rank, :rank]),
-        eigvals_only=True,
-        overwrite_a=True,
-        check_finite=False,
-        driver="evd",
-    )

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg
 
 ROUNDING_WEIGHT = 1e-28  # a smaller share of the squared norm is rounding error, and always goes
-GRAM_RESOLUTION = 1e-13  # a Gram matrix places weights above this share to about three digits
+GRAM_RESOLUTION = 1e-14  # a Gram matrix gives a weight of this share to about two digits
 
 
 class Limits(NamedTuple):
@@ -27,6 +27,14 @@ class Split(NamedTuple):
     charges: np.ndarray  # of each vector
     norm: float  # of the part that was kept
     lost: float  # share of the squared norm that was dropped
+
+
+class Sector(NamedTuple):
+    """The columns of one charge in a matrix, without the rows that are zero there."""
+
+    charge: int
+    columns: np.ndarray | slice
+    matrix: np.ndarray
 
 
 class _Block(NamedTuple):
@@ -47,15 +55,21 @@ def split(
     """
     if charges is None:
         charges = np.zeros(matrix.shape[1], dtype=np.int64)
-    sectors = list(charge_sectors(matrix, charges))
-    matrices = [block for _, _, block in sectors]
+    return split_sectors(list(charge_sectors(matrix, charges)), len(charges), limits, previous)
+
+
+def split_sectors(
+    sectors: list[Sector], n_columns: int, limits: Limits, previous: np.ndarray | None
+) -> Split:
+    """`split`, for a matrix that is given by its sectors, in order of charge."""
+    matrices = [sector.matrix for sector in sectors]
     blocks = _by_gram(matrices, limits) if _gram_may_suffice(limits, previous) else None
     if blocks is None:
         blocks = [_by_svd(block) for block in matrices]
     weights = np.concatenate([block.weights for block in blocks])
     kept = _kept(weights, limits)
 
-    vectors = np.zeros((np.count_nonzero(kept), matrix.shape[1]), dtype=matrix.dtype)
+    vectors = np.zeros((np.count_nonzero(kept), n_columns), dtype=matrices[0].dtype)
     new_charges = np.empty(len(vectors), dtype=np.int64)
     row = start = 0
     for (charge, columns, _), block in zip(sectors, blocks, strict=True):
@@ -73,19 +87,17 @@ def split(
     )
 
 
-def charge_sectors(
-    matrix: np.ndarray, charges: np.ndarray
-) -> Iterator[tuple[int, np.ndarray | slice, np.ndarray]]:
-    """Each charge with its columns and their non-zero rows."""
+def charge_sectors(matrix: np.ndarray, charges: np.ndarray) -> Iterator[Sector]:
+    """The sectors of a matrix whose columns have these charges."""
     if charges.min() == charges.max():
-        yield int(charges[0]), slice(None), matrix
+        yield Sector(int(charges[0]), slice(None), matrix)
         return
     non_zero = matrix != 0
     for charge in np.unique(charges):
         columns = np.flatnonzero(charges == charge)
         rows = np.flatnonzero(non_zero[:, columns].any(axis=1))
         if len(rows):
-            yield int(charge), columns, matrix[rows][:, columns]
+            yield Sector(int(charge), columns, matrix[rows][:, columns])
 
 
 def triangular_factor(matrix: np.ndarray) -> np.ndarray:

@@ -44,7 +44,10 @@ def operator_automaton(matrix: np.ndarray, forwards: bool) -> CounterAutomaton:
         (matrix[0, 1], "S+"),
     ]
     rows = [
-        row for weight, name in parts if weight for row in _tagged(_part(name, forwards), name, weight)
+        row
+        for weight, name in parts
+        if weight
+        for row in _tagged(_part(name, forwards), name, weight)
     ]
     if rows:
         diagonal = not (matrix[1, 0] or matrix[0, 1])
@@ -95,7 +98,9 @@ def _qubit_rows(term: str | int) -> Iterator[tuple[Row, complex]]:
                 yield following, ket[3], bra[3], da, db
 
     (start_a, rest_a), (start_b, rest_b) = (divmod(value, _SOLITON) for value in _START_COUNTERS)
-    queue = [(0, LEFT_END, *bonds, rest_a, rest_b) for bonds in product(MINIMAL_MAP.left_end, repeat=2)]
+    queue = [
+        (0, LEFT_END, *bonds, rest_a, rest_b) for bonds in product(MINIMAL_MAP.left_end, repeat=2)
+    ]
     yield from (((None, state, 0, 0, start_a, start_b), 1) for state in queue)
     seen = set(queue)
     for state in queue:

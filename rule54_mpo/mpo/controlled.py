@@ -1,32 +1,13 @@
-"""Local updates of a canonical chain, each followed by an optimal truncation."""
+"""A permutation gate with two controls on a canonical chain, truncated optimally."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from ..memory import require_memory
-from .chain import HARMLESS_LOSS, Chain, absorb, accept, column_charges, weighted_tensor
+from .chain import HARMLESS_LOSS, Chain, absorb, accept, require_room, weighted_tensor
 from .sketch import random_matrix, row_space
 from .truncation import Limits, Split, split
-
-WORK_COPIES = 8  # arrays of the size of the merged tensor that an update and its SVD hold
-
-
-def apply_two_site(chain: Chain, index: int, gate: np.ndarray, limits: Limits) -> None:
-    """Apply a matrix to the site legs of tensors `index` and `index + 1`."""
-    first, second = chain.tensors[index : index + 2]
-    left, size, middle = first.shape
-    _require_room(left * size**2 * second.shape[2] * first.itemsize, middle)
-    merged = first.reshape(-1, middle) @ second.reshape(middle, -1)
-    merged = (gate @ merged.reshape(left, size**2, -1)).reshape(left * size, -1)
-    part = split(
-        np.repeat(chain.values[index], size)[:, np.newaxis] * merged,
-        limits,
-        column_charges(chain.basis, chain.charges[index + 2]),
-        chain.values[index + 1],
-    )
-    accept(chain, index + 1, part)
-    chain.tensors[index] = (merged @ (part.vectors.conj().T / part.norm)).reshape(left, size, -1)
+from .two_site import apply_two_site
 
 
 def apply_controlled(chain: Chain, index: int, sources: np.ndarray, limits: Limits) -> None:
@@ -68,7 +49,7 @@ def _update_right_bond(
     size, left, bond = control.shape
     right = last.shape[2]
     shape = (size * left * size, size * right)  # (c a s) by (e d), never formed if its rank is low
-    _require_room(size**2 * max(left, bond) * right * middle.itemsize, bond)
+    require_room(size**2 * max(left, bond) * right * middle.itemsize, bond)
     by_control = np.ascontiguousarray(last.transpose(1, 0, 2))  # e g d
 
     def combine_rows(count: int) -> np.ndarray:
@@ -78,12 +59,14 @@ def _update_right_bond(
         for c, s, e in np.ndindex(sources.shape):
             weights[e, :, sources[c, s, e], c] = on_sites[:, c * size + s]
         rows = weights @ (on_bond @ control).transpose(1, 0, 2)  # e n s b
-        rows = _times(rows.reshape(size, count, -1), middle.transpose(1, 0, 2).reshape(-1, len(last)))
+        rows = _times(
+            rows.reshape(size, count, -1), middle.transpose(1, 0, 2).reshape(-1, len(last))
+        )
         return (rows @ by_control).transpose(1, 0, 2).reshape(count, -1)
 
     space = _row_space(chain, index + 1, shape, combine_rows)
     if space is None:
-        _require_room(size**3 * max(left, bond) * right * middle.itemsize // 2, bond)
+        require_room(size**3 * max(left, bond) * right * middle.itemsize // 2, bond)
         pair = _times(middle, last.reshape(len(last), -1)).reshape(bond, -1, right)
         orders = (sources * size + np.arange(size)).reshape(size, -1)
         moved = np.stack([pair.take(order, axis=1) for order in orders])
@@ -130,11 +113,3 @@ def apply_at_end(chain: Chain, index: int, sources: np.ndarray, limits: Limits) 
     else:
         order = np.arange(size)[:, np.newaxis] * size + sources[:, :, 0]
         apply_two_site(chain, index - 1, np.eye(size**2)[order.ravel()], limits)
-
-
-def _require_room(merged_bytes: int, bond: int) -> None:
-    require_memory(
-        WORK_COPIES * merged_bytes,
-        f"the next update, at bond dimension {bond},",
-        "set a smaller max_bond or a larger cutoff",
-    )

@@ -1,0 +1,95 @@
+"""Trotter evolution beside TeNPy, on one thread: python benchmarks/spin_chains.py
+
+TeNPy gets the vectorised operator with U(1) charges on, the same fourth-order steps on the same
+bonds, the same bond dimension and cutoff, all steps in one call, and a chain just long enough.
+"""
+
+import logging
+import warnings
+
+import numpy as np
+from common import describe_machine, measure
+
+import rule54_mpo as r54
+
+TARGET = 1.5
+MAX_BOND = 256
+CUTOFF = 1e-13  # the default
+# The model, the last time, and dt.
+CASES = [(r54.models.XXZ(0.4), 7.0, 0.2), (r54.models.TakhtajanBabujian(), 0.8, 0.05)]
+
+
+def ours(model: r54.models.Hamiltonian, t: float, dt: float) -> tuple[float, float, range]:
+    result = r54.evolve(
+        "Sz", t, model=model, dt=dt, max_bond=MAX_BOND, cutoff=CUTOFF, progbar=False
+    )
+    return result.entropy(), result.discarded_weight, result.sites
+
+
+def with_tenpy(term: np.ndarray, t: float, dt: float, sites: range) -> float:
+    import tenpy
+    from tenpy.linalg import np_conserved as npc
+
+    logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore")
+    # TeNPy puts its half steps on bonds (0, 1), (2, 3), ..., so the chain starts on an even site.
+    sites = range(sites[0] - sites[0] % 2, sites[-1] + 1)
+    d = round(len(term) ** 0.5)
+    charges = np.subtract.outer(np.arange(d), np.arange(d)).ravel()
+    order = np.argsort(charges, kind="stable")
+    leg = npc.LegCharge.from_qflat(npc.ChargeInfo([1]), charges[order]).bunch()[1]
+    site = tenpy.networks.site.Site(leg, sort_charge=False)
+
+    # exp(-i G t) acts on |ket, bra> as exp(iht) . exp(-iht) does on an operator.
+    generator = np.kron(np.eye(d * d), term.T) - np.kron(term, np.eye(d * d))
+    generator = generator.reshape([d] * 8).transpose(0, 2, 1, 3, 4, 6, 5, 7).reshape([d * d] * 4)
+    bond = npc.Array.from_ndarray(
+        generator[np.ix_(*[order] * 4)],
+        [leg, leg, leg.conj(), leg.conj()],
+        labels=["p0", "p1", "p0*", "p1*"],
+    )
+    lattice = tenpy.Chain(len(sites), site, bc="open", bc_MPS="finite")
+    model = tenpy.NearestNeighborModel(lattice, [None] + [bond] * (len(sites) - 1))
+
+    sz = np.diag((d - 1) / 2 - np.arange(d))
+    vectors = [(sz if x == 0 else np.eye(d)).ravel()[order] for x in sites]
+    state = tenpy.MPS.from_product_state(
+        lattice.mps_sites(),
+        [vector / np.linalg.norm(vector) for vector in vectors],
+        dtype=complex,
+        unit_cell_width=len(sites),
+    )
+    options = {
+        "order": 4,
+        "dt": dt,
+        "N_steps": round(t / dt),
+        "max_trunc_err": None,
+        "trunc_params": {"chi_max": MAX_BOND, "svd_min": 1e-14, "trunc_cut": CUTOFF**0.5},
+    }
+    tenpy.TEBDEngine(state, model, options).run()
+    state.canonical_form()
+    return float(state.entanglement_entropy(bonds=[sites.index(1)])[0])
+
+
+def main() -> None:
+    import tenpy
+
+    print(describe_machine())
+    print(f"TeNPy {tenpy.__version__}, compiled: {tenpy.tools.optimization.have_cython_functions}")
+    for model, t, dt in CASES:
+        mine = measure(ours, model, t, dt, warm_up=(model, dt, dt))
+        entropy, discarded, sites = mine.result
+        peer = measure(with_tenpy, model.term, t, dt, sites, warm_up=(model.term, dt, dt, sites))
+        ratio = peer.seconds / mine.seconds
+        print(
+            f"{model}, Sz to t={t:g}, dt={dt:g}, max_bond={MAX_BOND}, {len(sites)} sites\n"
+            f"  rule54_mpo {mine.seconds:7.1f} s  {mine.peak_gib:.2f} GiB  entropy {entropy:.8f}"
+            f"  discarded {discarded:.1e}\n"
+            f"  TeNPy      {peer.seconds:7.1f} s  {peer.peak_gib:.2f} GiB  entropy {peer.result:.8f}\n"
+            f"  {ratio:.1f} times as fast; target {TARGET}: {'met' if ratio >= TARGET else 'MISSED'}",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,78 @@
+"""Eigenvalues of the product of two large positive matrices, at the speed of matrix products.
+
+Every dense matrix here is column-major and Hermitian, and is handled in strips of columns, each
+from its diagonal block downwards.
+"""
+
+import numpy as np
+import scipy.linalg
+from scipy.sparse import csr_array
+
+_STRIP = 384
+_BAND = 64
+_DENSE_FILL = 0.02  # a fuller matrix multiplies faster as a dense one
+_SMALLEST_TWO_STAGE = 1200
+
+
+def product_eigenvalues(first: csr_array, second: csr_array, floor: float) -> np.ndarray:
+    """Eigenvalues of first @ second.T, leaving out the part of `first` that is below `floor`.
+
+    With first = C C†, they are those of C† second.T C. Pivoting makes C as narrow as its rank.
+    """
+    (pstrf,) = scipy.linalg.get_lapack_funcs(("pstrf",), dtype=first.dtype)
+    work, pivots, rank, _ = pstrf(first.toarray(order="F"), tol=floor, lower=1, overwrite_a=1)
+    middle = second[pivots - 1][:, pivots - 1].T
+    if middle.nnz > _DENSE_FILL * work.size:
+        middle = middle.toarray()
+    strips = _strips(0, rank)
+    for strip in strips:
+        work[strip, strip] = np.tril(work[strip, strip])
+    # Each strip of the product replaces a strip of C that no later one needs.
+    for strip in strips:
+        top = strip.start
+        product = middle[top:, top:] @ work[top:, strip]
+        for rows in _strips(top, rank):
+            work[rows, strip] = work[rows.start :, rows].conj().T @ product[rows.start - top :]
+    del middle
+    return hermitian_eigenvalues(work[:rank, :rank])
+
+
+def hermitian_eigenvalues(matrix: np.ndarray) -> np.ndarray:
+    """Eigenvalues from the lower strips of `matrix`, which is overwritten.
+
+    LAPACK's usual reduction to tridiagonal form is bound by memory traffic. Reducing to a band
+    first is several times faster on large matrices, but SciPy does not wrap that driver.
+    """
+    size = len(matrix)
+    if size < _SMALLEST_TWO_STAGE:
+        return scipy.linalg.eigvalsh(matrix, check_finite=False)
+    (geqrt,) = scipy.linalg.get_lapack_funcs(("geqrt",), (matrix,))
+    for top in range(_BAND, size - 1, _BAND):
+        panel = matrix[top:, top - _BAND : top]
+        width = min(panel.shape)
+        panel[:], blocking, _ = geqrt(width, panel)
+        reflectors = np.tril(panel[:, :width], -1) + np.eye(len(panel), width)
+        _reflect_both_sides(matrix, top, reflectors, np.triu(blocking))
+    band = np.array([np.pad(np.diagonal(matrix, -k), (0, k)) for k in range(_BAND + 1)])
+    return scipy.linalg.eigvals_banded(band, lower=True, check_finite=False)
+
+
+def _reflect_both_sides(matrix: np.ndarray, top: int, v: np.ndarray, t: np.ndarray) -> None:
+    """A -> Q† A Q on matrix[top:, top:], for Q = 1 - V T V†."""
+    rest = matrix[top:, top:]
+    strips = [slice(s.start - top, s.stop - top) for s in _strips(top, len(matrix))]
+    y = v @ t
+    x = np.zeros_like(y)
+    for strip in strips:
+        x[strip.start :] += rest[strip.start :, strip] @ y[strip]
+        x[strip] += (y[strip.stop :].conj().T @ rest[strip.stop :, strip]).conj().T
+    w = x - v @ (y.conj().T @ x) / 2
+    left, right = np.hstack([v, w]), np.hstack([w, v]).conj()
+    for strip in strips:
+        rest[strip.start :, strip] -= (right[strip] @ left[strip.start :].T).T
+
+
+def _strips(start: int, stop: int) -> list[slice]:
+    """Strips end at fixed multiples, so that their diagonal blocks always stay whole."""
+    edges = [start, *range(start - start % _STRIP + _STRIP, stop, _STRIP), stop]
+    return [slice(a, b) for a, b in zip(edges, edges[1:], strict=False) if a < b]

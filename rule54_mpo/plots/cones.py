@@ -1,0 +1,59 @@
+"""Correlators and OTOCs in space and time."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize, SymLogNorm
+from matplotlib.ticker import MaxNLocator
+
+from ..evolution.tracked import Track
+from .style import axes, is_reliable, require_track, time_label
+
+
+def correlation_cone(run: Track, ax: Axes | None = None) -> Axes:
+    """The correlator of a run tracked with `probe=`, or its modulus if it is complex.
+
+    The colour scale is logarithmic down to a hundredth of the peak, and linear below.
+
+    >>> from rule54_mpo import track
+    >>> correlation_cone(track("Z", 3, probe="Z")).get_xlabel()
+    'site $x$'
+    """
+    require_track(run)
+    values, label = run.correlations, r"\mathrm{tr}(O(t)\,B_x)/d^L"
+    if np.iscomplexobj(values):
+        values, label = np.abs(values), f"|{label}|"
+    peak = np.abs(values).max() or 1
+    return _cone(run, values, axes(ax), "RdBu_r", SymLogNorm(peak / 100, 1, -peak, peak), label)
+
+
+def otoc_cone(run: Track, ax: Axes | None = None) -> Axes:
+    """The OTOC of a run tracked with `probe=`.
+
+    >>> from rule54_mpo import track
+    >>> otoc_cone(track("Z", 3, probe="X")).get_ylabel()
+    'time $t$'
+    """
+    require_track(run)
+    values, label = run.otocs, r"\|[O(t), B_x]\|^2/(2 d^L)"
+    return _cone(run, values, axes(ax), "viridis", Normalize(0, values.max() or 1), label)
+
+
+def _cone(run: Track, values: np.ndarray, ax: Axes, cmap: str, norm: Normalize, label: str) -> Axes:
+    times = np.abs(run.times)
+    mesh = ax.pcolormesh(_edges(np.array(run.sites)), _edges(times), values, cmap=cmap, norm=norm)
+    ax.figure.colorbar(mesh, ax=ax, label=f"${label}$")
+    if not (trusted := is_reliable(run)).all():
+        span = _edges(times)[[np.count_nonzero(trusted), -1]]
+        ax.axhspan(*span, fill=False, hatch="//", edgecolor="grey", linewidth=0, label="truncated")
+        ax.legend(loc="lower right", fontsize="small")
+    ax.set(xlabel="site $x$", ylabel=time_label(run.times))
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    return ax
+
+
+def _edges(centres: np.ndarray) -> np.ndarray:
+    if len(centres) == 1:
+        return centres + np.array([-0.5, 0.5])
+    padded = np.pad(centres.astype(float), 1, mode="reflect", reflect_type="odd")
+    return (padded[1:] + padded[:-1]) / 2

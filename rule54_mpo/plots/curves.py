@@ -1,0 +1,144 @@
+"""Bond dimensions, entropies and spectra."""
+
+from collections.abc import Sequence
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
+
+from ..evolution.evolved import EvolvedOperator
+from ..evolution.growth import fit_growth
+from ..evolution.tracked import RELIABLE_WEIGHT, Track, resolved_steps, step_index
+from .style import GREY, axes, is_reliable, next_colour, require_track, time_label
+
+_MOST_MARKERS = 40
+_PROFILES = 4
+
+
+def bond_dimension(
+    run: Track | Sequence[int], ax: Axes | None = None, *, label: str | None = None
+) -> Axes:
+    """The bond dimension against t, with the t² law where the fit supports it.
+
+    `run` is a `Track`, or the ranks at t = 0, 1, ... from `exact_bond_dimensions`.
+
+    >>> bond_dimension([1, 3, 6, 10]).get_ylabel()
+    'bond dimension'
+    """
+    if isinstance(run, Track):
+        times, sizes, fit = run.times, run.bond_dimensions, run.growth()
+        trusted = np.arange(len(times)) < resolved_steps(run)
+        label = label or run.settings.operator.name
+        if run.settings.method == "explicit":
+            label += " (upper bound)"
+    else:
+        fit, sizes = fit_growth(run), np.asarray(run)
+        times, trusted = np.arange(len(sizes)), np.ones(len(sizes), dtype=bool)
+    ax = axes(ax)
+    colour = _curve(ax, times, sizes, trusted, label or "exact rank")
+    if fit.verdict == "yes" and fit.coefficient > 0:
+        ends = np.abs(times[times != 0][[0, -1]])
+        law = f"${fit.coefficient:.3g}\\,t^2$"
+        ax.plot(ends, fit.coefficient * ends**2, "--", color=colour, linewidth=1, label=law)
+    ax.set(yscale="log", ylabel="bond dimension")
+    _legend(ax)
+    return ax
+
+
+def entropy_growth(run: Track, ax: Axes | None = None, *, label: str | None = None) -> Axes:
+    """The entropy against ln t, on which logarithmic growth is a straight line.
+
+    >>> from rule54_mpo import track
+    >>> entropy_growth(track("Z", 4)).get_xscale()
+    'log'
+    """
+    require_track(run)
+    ax = axes(ax)
+    _curve(ax, run.times, run.entropies, is_reliable(run), label or run.settings.operator.name)
+    ax.set_ylabel("operator entanglement $S$")
+    _legend(ax)
+    return ax
+
+
+def entropy_profile(
+    run: Track | EvolvedOperator, ax: Axes | None = None, *, times: Sequence[float] | None = None
+) -> Axes:
+    """The entropy against the cut: of one operator, or of a track at `times` (by default four).
+
+    >>> from rule54_mpo import track
+    >>> len(entropy_profile(track("Z", 4), times=[2, 4]).lines)
+    2
+    """
+    if isinstance(run, EvolvedOperator):
+        cuts = run.sites[:-1]
+        curves = [(run.t, run.entropy_profile(), run.discarded_weight <= RELIABLE_WEIGHT)]
+    else:
+        require_track(run)
+        cuts, profiles, trusted = run.cuts, run.entropy_profiles, is_reliable(run)
+        spaced = np.linspace(0, len(profiles) - 1, _PROFILES + 1)[1:].round().astype(int)
+        rows = np.unique(spaced) if times is None else [step_index(run, t) for t in times]
+        curves = [(run.times[row], profiles[row], trusted[row]) for row in rows]
+    ax = axes(ax)
+    colours = mpl.colormaps["viridis"](np.linspace(0, 0.8, len(curves)))
+    for (t, profile, is_trusted), colour in zip(curves, colours, strict=True):
+        label = f"$t={t:g}$" + ("" if is_trusted else ", truncated")
+        ax.plot(cuts, profile, "-" if is_trusted else ":", color=colour, label=label)
+    ax.set(xlabel="cut $x$", ylabel="operator entanglement $S$")
+    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    _legend(ax)
+    return ax
+
+
+def schmidt_spectrum(
+    result: EvolvedOperator, ax: Axes | None = None, *, cut: float = 0, label: str | None = None
+) -> Axes:
+    """The Schmidt weights in descending order. Those below the discarded weight are pale.
+
+    >>> from rule54_mpo import evolve
+    >>> schmidt_spectrum(evolve("Z", 3)).get_yscale()
+    'log'
+    """
+    if not isinstance(result, EvolvedOperator):
+        raise TypeError(
+            f"result is a {type(result).__name__}; pass the result of evolve(), or a track's .final"
+        )
+    weights = result.schmidt_weights(cut)
+    ax = axes(ax)
+    colour, index = next_colour(ax), np.arange(1, len(weights) + 1)
+    clear = weights > result.discarded_weight
+    label = label or f"{result.settings.operator.name}, $t={result.t:g}$"
+    ax.plot(index[clear], weights[clear], ".", color=colour, markersize=4, label=label)
+    if not clear.all():
+        ax.plot(index[~clear], weights[~clear], ".", color=colour, markersize=4, alpha=0.2)
+        ax.axhline(result.discarded_weight, color=colour, linestyle=":", label="discarded weight")
+    ax.set(xlabel="index $i$", ylabel=r"Schmidt weight $\lambda_i$", yscale="log")
+    _legend(ax)
+    return ax
+
+
+def _curve(ax: Axes, times: np.ndarray, values: np.ndarray, trusted: np.ndarray, label: str) -> str:
+    """Draw against ln|t|, dotted from the last trusted point on, and return the colour."""
+    colour, later = next_colour(ax), times != 0
+    if not later.any():
+        raise ValueError("the run holds t=0 alone, which a logarithmic axis lacks; track further")
+    x, y, count = np.abs(times[later]), values[later], np.count_nonzero(trusted[later])
+    marker = "." if len(x) < _MOST_MARKERS else None
+    ax.plot(x[:count], y[:count], color=colour, marker=marker, label=label)
+    if count < len(x):
+        last = max(count - 1, 0)
+        ax.plot(x[last:], y[last:], ":x", color=colour, markevery=[0])
+        if "truncated" not in ax.get_legend_handles_labels()[1]:
+            ax.plot([], [], ":x", color=GREY, label="truncated")
+    ax.set(xscale="log", xlabel=time_label(times))
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    return colour
+
+
+def _legend(ax: Axes) -> None:
+    entries = sorted(
+        zip(*ax.get_legend_handles_labels(), strict=True), key=lambda e: e[1] == "truncated"
+    )
+    ax.legend(*zip(*entries, strict=True), frameon=False, fontsize="small")

@@ -1,0 +1,45 @@
+"""What all pictures share."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..evolution.tracked import Track
+
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = PALETTE = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+)
+GREY = "#555555"
+
+
+def axes(ax: Axes | None) -> Axes:
+    """The given axes, or those of a new figure."""
+    return plt.subplots(layout="constrained")[1] if ax is None else ax
+
+
+def next_colour(ax: Axes) -> str:
+    """The first colour that no curve on these axes has yet."""
+    used = [line.get_color() for line in ax.lines]
+    return min(PALETTE, key=used.count)
+
+
+def require_track(run: object) -> None:
+    """Refuse anything but a tracked run."""
+    if not isinstance(run, Track):
+        raise TypeError(f"run is a {type(run).__name__}; pass the result of track()")
+
+
+def is_reliable(run: Track) -> np.ndarray:
+    """For each time, whether truncation had not yet spoilt the entropy."""
+    return np.abs(run.times) <= abs(run.reliable_until())
+
+
+def time_label(times: np.ndarray) -> str:
+    """Times are drawn by their size."""
+    return "time $-t$" if (times < 0).any() else "time $t$"

@@ -1,0 +1,173 @@
+"""The explicit method, against contraction, bit simulation and closed forms."""
+
+import math
+import pickle
+
+import dense_reference as ref
+import numpy as np
+import pytest
+import scipy.sparse
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import rule54_mpo as r54
+from rule54_mpo.mpo import eigenvalues, gram
+
+GENERAL = ref.random_matrix(2, 0)
+ENTRIES = st.sampled_from([0, 0, 1, -1, 1j, 0.3 - 2j, 1e-7])
+
+
+def explicit(op, t, **options):
+    return r54.evolve(op, t, method="explicit", **options)
+
+
+@given(
+    st.lists(ENTRIES, min_size=4, max_size=4).filter(any), st.integers(-3, 3), st.integers(-4, 4)
+)
+def test_any_matrix_site_and_time_agrees_with_contraction(entries, site, t):
+    op = {site: np.reshape(entries, (2, 2))}
+    built, stepped = explicit(op, t), r54.evolve(op, t)
+    scale = max(map(abs, entries))
+    assert built.sites == stepped.sites
+    assert_allclose(built.entropy_profile(), stepped.entropy_profile(), atol=1e-9)
+    assert_allclose(built.correlation(GENERAL), stepped.correlation(GENERAL), atol=1e-10 * scale)
+    assert_allclose(built.otoc(GENERAL), stepped.otoc(GENERAL), atol=1e-9 * scale**2)
+    assert all(built.bond_dimension(x) >= stepped.bond_dimension(x) for x in built.sites)
+
+
+@pytest.mark.parametrize(
+    ("site", "t"), [(0, 2), (0, -2), (1, 2), (-1, -2), (0, 1), (0, -1), (3, 0)]
+)
+def test_dense_matrix_and_otoc(site, t):
+    result = explicit({site: GENERAL}, t)
+    sites = range(result.sites[0], result.sites[-1] + 1)
+    expected = ref.rule54_evolved(ref.embed(GENERAL, site, sites), sites, t)
+    assert abs(result.to_dense() - expected).max() < 1e-12
+    if len(sites) < 10:
+        assert_allclose(result.mpo.to_dense(), expected, atol=1e-12)
+        assert_allclose(result.otoc(GENERAL.T), ref.otoc(expected, GENERAL.T, sites), atol=1e-11)
+
+
+@pytest.mark.parametrize(("op", "t"), [("Z", 18), ("N", -18), ("S-", 8), ("X", -7), ("Y", 7)])
+def test_both_methods_give_the_same_spectrum(op, t):
+    built, stepped = explicit(op, t), r54.evolve(op, t)
+    for cut in (0, -3, t):
+        for renyi in (1, 2, math.inf):
+            assert built.entropy(cut, renyi) == pytest.approx(stepped.entropy(cut, renyi), abs=1e-9)
+    assert_allclose(built.schmidt_weights()[:50], stepped.schmidt_weights()[:50], atol=1e-10)
+
+
+def test_known_entropies_of_the_projector():
+    run = r54.track("N", [-10, -20, -40], method="explicit")
+    assert_allclose(run.entropies, [1.9005525657, 2.2604731896, 2.6110045958], atol=1e-9)
+    assert np.diff(run.entropies)[-1] / math.log(2) == pytest.approx(0.5, abs=0.01)
+
+
+@pytest.mark.parametrize(("site", "t"), [(0, 60), (0, -60), (5, 37)])
+def test_elements_are_exact_even_for_rare_configurations(site, t):
+    result = explicit({site: GENERAL}, t)
+    sites, origin = result.sites, result.sites.index(site)
+    densities = np.linspace(0, 1, 12)[:, np.newaxis]
+    kets = (np.random.default_rng(1).random((12, len(sites))) < densities).astype(int)
+    later = ref.run_bits(kets, sites, t)
+    bras = ref.run_bits(later ^ (np.arange(len(sites)) == origin), sites, -t)
+    for ket, bra, bit in zip(kets, bras, later[:, origin], strict=True):
+        assert result.element(ket, ket) == pytest.approx(GENERAL[bit, bit])
+        assert result.element(ket, bra) == pytest.approx(GENERAL[bit, 1 - bit])
+        assert result.element(ket, bra ^ (np.arange(len(sites)) == origin)) == 0
+
+
+def closed_form(x, t):
+    """tr(Z_0(t) Z_x) / 2^L, which Klobas, Medenjak, Prosen and Vanicat solved."""
+
+    def binomial(n, k):
+        return math.comb(n, k) if n >= 0 else 0
+
+    layers = 2 * t + x % 2
+    terms = [
+        4**m * (2 * binomial(layers - 2 * m - 3, m) - binomial(layers - 2 * m - 2, m))
+        for m in range((layers - abs(x) - 2) // 2 + 1)
+    ]
+    return sum(terms) / 2 ** (layers - 1)
+
+
+@pytest.mark.parametrize(
+    ("method", "t"), [("contract", 1), ("contract", 9), *(("explicit", t) for t in (2, 9, 25, 50))]
+)
+def test_correlator_matches_the_closed_form(method, t):
+    result = r54.evolve("Z", t, method=method)
+    assert_allclose(result.correlation("Z"), [closed_form(x, t) for x in result.sites], atol=1e-10)
+
+
+@pytest.mark.parametrize(("method", "t"), [("contract", 10), ("explicit", 24)])
+def test_otoc_matches_sampled_bit_flips(method, t):
+    result = r54.evolve("Z", t, method=method)
+    sites, origin = result.sites, result.sites.index(0)
+    bits = np.random.default_rng(2).integers(0, 2, (4000, len(sites)), dtype=np.uint8)
+    outcome = ref.run_bits(bits, sites, t)[:, origin]
+    otoc = result.otoc("X")
+    for index in range(0, len(sites), 5):
+        flipped = ref.run_bits(bits ^ (np.arange(len(sites)) == index), sites, t)[:, origin]
+        assert otoc[index] == pytest.approx(2 * np.mean(flipped != outcome), abs=0.06)
+
+
+@pytest.mark.parametrize(("op", "t"), [("Z", 30), ("S+", 16)])
+def test_cutoff_bounds_the_reported_loss_and_the_error(op, t):
+    whole, pruned = explicit(op, t, cutoff=0), explicit(op, t, cutoff=1e-5)
+    assert whole.discarded_weight == 0
+    assert 1e-9 < pruned.discarded_weight <= 1e-5
+    assert 0 < abs(pruned.entropy() - whole.entropy()) < 30 * pruned.discarded_weight
+    assert explicit(op, t).entropy() == pytest.approx(whole.entropy(), abs=1e-9)
+    assert pruned.bond_dimension() == whole.bond_dimension()
+    with pytest.warns(UserWarning, match="too low"):
+        pruned.entropy(renyi=0)
+
+
+def test_discarded_weight_is_the_distance_to_the_exact_operator():
+    exact, pruned = r54.evolve(GENERAL, 6).mpo, explicit(GENERAL, 6, cutoff=0.3)
+    assert pruned.discarded_weight > 1e-3
+    assert (pruned.mpo.distance(exact) / exact.norm()) ** 2 == pytest.approx(
+        pruned.discarded_weight
+    )
+
+
+def test_a_faint_part_is_not_pruned_away():
+    faint = explicit(np.eye(2) + 1e-7 * ref.Z, 25)
+    assert_allclose(
+        1e7 * faint.correlation("Z"), [closed_form(x, 25) for x in faint.sites], atol=1e-7
+    )
+
+
+def test_a_spectrum_that_loses_weight_is_reported(monkeypatch):
+    monkeypatch.setattr(gram, "_ENTRY_SHARE", 1e10)
+    with pytest.warns(UserWarning, match="add up to"):
+        explicit("Z", 20).entropy()
+
+
+def test_track_takes_a_list_of_times():
+    run = r54.track("S-", [0, 1, 5], method="explicit", profiles=True, probe="Z")
+    stepped = r54.track("S-", [0, 1, 5], probe="Z")
+    assert_allclose(run.entropy_profiles, stepped.entropy_profiles, atol=1e-10)
+    assert_allclose(run.otocs, stepped.otocs, atol=1e-10)
+    assert (run.bond_profiles >= stepped.bond_profiles).all()
+    assert "upper bound" in repr(run)
+
+
+def test_a_result_survives_pickling():
+    result = explicit("S-", 5)
+    assert pickle.loads(pickle.dumps(result)).entropy() == pytest.approx(3.7879283266)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize(("size", "fill"), [(131, 0.3), (150, 0.003), (97, 0.3)])
+def test_strip_algorithms_match_lapack(monkeypatch, dtype, size, fill):
+    for name, value in {"_STRIP": 24, "_BAND": 8, "_SMALLEST_TWO_STAGE": 20}.items():
+        monkeypatch.setattr(eigenvalues, name, value)
+    tall = scipy.sparse.random_array((size, size - 30), density=0.3, dtype=dtype, rng=0)
+    square = scipy.sparse.random_array((size, size), density=fill, dtype=dtype, rng=1)
+    square += scipy.sparse.eye_array(size)
+    first, second = ((m @ m.conj().T).tocsr() for m in (tall, square))
+    expected = np.linalg.eigvalsh((tall.conj().T @ second.T @ tall).toarray())
+    found = eigenvalues.product_eigenvalues(first, second, 1e-9)
+    assert_allclose(found, expected, atol=1e-11 * expected.max())

@@ -1,0 +1,219 @@
+"""Saved files and checkpoints."""
+
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import dense_reference as ref
+import h5py
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import rule54_mpo as r54
+from rule54_mpo import hdf5, models
+from rule54_mpo.evolution import contraction
+from rule54_mpo.mpo import gram
+
+DATA = Path(__file__).parent / "data"
+GENERAL = ref.random_matrix(2, 0)
+RUNS = {
+    "mirrored": ("Y", 2, {}),
+    "truncated": ({-1: ref.random_matrix(4, 1), 2: "σz"}, -2, {"length": 8, "max_bond": 6}),
+    "soliton": (GENERAL, 2, {"basis": "soliton", "length": 4}),
+    "explicit": ({1: 1j * GENERAL}, -2, {"method": "explicit"}),
+    "hamiltonian": ("S+", 0.12, {"model": models.TakhtajanBabujian(), "length": 4}),
+    "field": ("Z", 0.12, {"model": models.TiltedIsing(), "length": 4, "order": 2}),
+    "circuit": (
+        "X",
+        2,
+        {"model": models.Circuit(np.linalg.qr(ref.random_matrix(4, 2))[0], "mine ✓")},
+    ),
+}
+
+
+def assert_same_track(first, second):
+    assert repr(first) == repr(second)
+    for name in ("times", "entropies", "bond_dimensions", "discarded_weights", "entropy_profiles"):
+        assert_array_equal(getattr(first, name), getattr(second, name))
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_round_trip(name, tmp_path):
+    op, t, options = RUNS[name]
+    probe = None if name == "soliton" else "S+"
+    run = r54.track(op, t, profiles=True, probe=probe, **options)
+    run.save(tmp_path / "track.h5")
+    run.final.save(str(tmp_path / "operator.h5"))
+    loaded, operator = r54.load(tmp_path / "track.h5"), r54.load(tmp_path / "operator.h5")
+    assert_same_track(loaded, run)
+    if probe:
+        assert_array_equal(loaded.otocs, run.otocs)
+        assert_array_equal(loaded.correlations, run.correlations)
+    for result in (operator, loaded.final):
+        assert repr(result) == repr(run.final)
+        assert result.settings.operator == run.settings.operator
+        assert_array_equal(result.to_dense(), run.final.to_dense())
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["operator.h5", "track.h5"]
+
+
+def test_an_explicit_result_keeps_the_spectra_that_it_has_found(tmp_path, monkeypatch):
+    result = r54.evolve("Z", 12, method="explicit")
+    entropy = result.entropy(3)
+    result.save(tmp_path / "z.h5")
+    monkeypatch.setattr(gram, "push", None)
+    assert r54.load(tmp_path / "z.h5").entropy(3) == entropy
+
+
+def test_version_1_files_open(tmp_path):
+    run = r54.load(DATA / "v1_track.h5")
+    assert run.bond_dimensions.tolist() == [1, 3, 10, 22]
+    assert_allclose(run.entropies, [0, 0.6408304198, 1.8499851266, 2.6781507658], atol=1e-10)
+    assert_allclose(run.otocs[-1], run.final.otoc("Z"))
+    assert_allclose(run.entropy_profiles[-1], run.final.entropy_profile())
+    explicit = r54.load(DATA / "v1_explicit.h5")
+    assert explicit.entropy() == pytest.approx(1.9005525657, abs=1e-10)
+    assert explicit.entropy(4) == pytest.approx(r54.evolve("N", -10).entropy(4), abs=1e-10)
+    spins = r54.load(DATA / "v1_hamiltonian.h5")
+    sites, model = ref.chain(4), spins.settings.model
+    expected = ref.hamiltonian_evolved(ref.embed(ref.LOWERING, 0, sites), sites, 0.5, model.term)
+    assert_allclose(spins.to_dense(), expected, atol=1e-5)
+
+    checkpoint = tmp_path / "old.h5"
+    checkpoint.write_bytes((DATA / "v1_track.h5").read_bytes())
+    resumed = r54.track("S-", 5, probe="Z", checkpoint=checkpoint)
+    assert resumed.entropies[-1] == pytest.approx(3.7879283266, abs=1e-10)
+
+
+@pytest.fixture
+def saved(tmp_path):
+    r54.track("Z", 2).save(path := tmp_path / "run.h5")
+    return path
+
+
+def test_missing_foreign_and_newer_files(saved, tmp_path):
+    with pytest.raises(FileNotFoundError, match=r"absent\.h5"):
+        r54.load(tmp_path / "absent.h5")
+    (tmp_path / "notes.txt").write_text("t,S")
+    with pytest.raises(ValueError, match=r"notes\.txt is not an HDF5 file"):
+        r54.load(tmp_path / "notes.txt")
+    with h5py.File(tmp_path / "other.h5", "w") as file:
+        file["x"] = [1, 2]
+    with pytest.raises(ValueError, match=r"other\.h5 .*another program"):
+        r54.load(tmp_path / "other.h5")
+    with h5py.File(saved, "r+") as file:
+        assert file.attrs["package_version"].decode() == r54.__version__
+        file.attrs["format_version"] = 2
+    with pytest.raises(ValueError, match=r"run\.h5 has the newer format version 2.*upgrade"):
+        r54.load(saved)
+
+
+def test_edited_or_cut_files_are_refused(saved):
+    whole = saved.read_bytes()
+    with h5py.File(saved, "r+") as file:
+        file["operator/chain/tensors/0"][0, 0, 0] += 1e-9
+    with pytest.raises(ValueError, match=r"run\.h5 is damaged.*checksum"):
+        r54.load(saved)
+    saved.write_bytes(whole[: len(whole) // 2])
+    with pytest.raises(ValueError, match=r"run\.h5 is damaged"):
+        r54.load(saved)
+
+
+def test_a_flipped_byte_is_noticed_or_harmless(saved):
+    whole, original, noticed = saved.read_bytes(), r54.load(saved), 0
+    for position in range(0, len(whole), len(whole) // 150):
+        saved.write_bytes(
+            whole[:position] + bytes([whole[position] ^ 0x55]) + whole[position + 1 :]
+        )
+        try:
+            loaded = r54.load(saved)
+        except ValueError as error:
+            noticed += "run.h5" in str(error)
+        else:
+            assert_same_track(loaded, original)
+            assert_array_equal(loaded.final.to_dense(), original.final.to_dense())
+    assert noticed > 50
+
+
+def test_a_failed_write_leaves_the_old_file(saved, monkeypatch):
+    def fail(descriptor):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(hdf5.os, "fsync", fail)
+    with pytest.raises(OSError, match="No space"):
+        r54.track("Z", 3).save(saved)
+    with pytest.warns(UserWarning, match="could not update"):
+        assert r54.track("Z", 3, checkpoint=saved).times[-1] == 3
+    assert r54.load(saved).times[-1] == 2
+    assert list(saved.parent.iterdir()) == [saved]
+
+
+@pytest.mark.parametrize(
+    ("op", "t", "options", "cause"),
+    [
+        ("X", 4, {}, "operator=Z.*operator=X"),
+        ("Z", 4, {"max_bond": 3}, "max_bond=None.*max_bond=3"),
+        ("Z", 4, {"cut": 1}, "cut=0.*cut=1"),
+        ("Z", 4, {"model": models.XXZ(1)}, "model=Rule 54"),
+        ("Z", -4, {}, "t=-4"),
+        ("Z", 1, {}, "t=2.*t=1"),
+        ("Z", [2, 4], {}, "not the start"),
+    ],
+)
+def test_resuming_with_other_parameters_is_refused(saved, op, t, options, cause):
+    before = saved.read_bytes()
+    with pytest.raises(ValueError, match=rf"run\.h5.*{cause}"):
+        r54.track(op, t, checkpoint=saved, **options)
+    with pytest.raises(ValueError, match="function='track'"):
+        r54.evolve("Z", 4, checkpoint=saved)
+    assert saved.read_bytes() == before
+
+
+def test_a_checkpoint_folder_is_checked_first(tmp_path):
+    with pytest.raises(FileNotFoundError, match="folder does not exist"):
+        r54.track("S-", 20, checkpoint=tmp_path / "absent" / "run.h5")
+
+
+@pytest.mark.parametrize("name", ["truncated", "soliton", "hamiltonian"])
+def test_ctrl_c_keeps_every_finished_step(name, tmp_path, monkeypatch):
+    op, t, options = RUNS[name]
+    whole, step, calls = r54.track(op, t, **options), contraction.step, []
+
+    def interrupted_once(*args):
+        calls.append(args)
+        if len(calls) == 2:
+            raise KeyboardInterrupt
+        return step(*args)
+
+    monkeypatch.setattr(contraction, "step", interrupted_once)
+    with pytest.raises(KeyboardInterrupt):
+        r54.track(op, t, checkpoint=tmp_path / "run.h5", **options)
+    assert_same_track(r54.track(op, t, checkpoint=tmp_path / "run.h5", **options), whole)
+    assert len(calls) == len(whole.times)  # every step once, and the interrupted one
+
+
+def test_a_finished_run_can_be_extended(tmp_path):
+    options = {"method": "explicit", "profiles": True}
+    r54.track("Z", [3, 5], checkpoint=tmp_path / "run.h5", **options)
+    extended = r54.track("z", [3, 5, 8], checkpoint=tmp_path / "run.h5", **options)
+    assert_same_track(extended, r54.track("Z", [3, 5, 8], **options))
+    r54.evolve("S-", 3, checkpoint=tmp_path / "operator.h5")
+    assert r54.evolve("S-", 5, checkpoint=tmp_path / "operator.h5").bond_dimension() == 82
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+def test_a_killed_process_resumes_to_the_same_answer(how, tmp_path):
+    path = tmp_path / "run.h5"
+    arguments = ["S-", "20", "--max-bond", "32", "--checkpoint", str(path)]
+    # A shell starts background jobs with Ctrl-C ignored, so the child turns it on again.
+    code = "import signal as s; s.signal(2, s.default_int_handler); import rule54_mpo.cli as c; exit(c.main())"
+    with subprocess.Popen([sys.executable, "-c", code, *arguments]) as process:
+        while process.poll() is None and not (path.exists() and r54.load(path).times[-1] > 3):
+            time.sleep(0.01)
+        process.send_signal(how)
+    assert process.returncode in (-signal.SIGKILL, 130)
+    assert 3 < r54.load(path).times[-1] < 20
+    resumed = r54.track("S-", 20, max_bond=32, checkpoint=path)
+    assert_same_track(resumed, r54.track("S-", 20, max_bond=32))

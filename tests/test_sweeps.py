@@ -1,0 +1,79 @@
+"""Sweeps on real executors."""
+
+import multiprocessing
+import os
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import rule54_mpo as r54
+
+XXZ = r54.models.XXZ(0.4)
+
+
+def check_sweep(executor):
+    points = r54.sweep(
+        ["Z", "nonsense"],
+        [1, 2],
+        models=[None, XXZ],
+        max_bonds=[4, 8],
+        dt=0.5,
+        executor=executor,
+        keep_results=True,
+    )
+    assert [(p.op, p.t, p.max_bond) for p in points[:3]] == [("Z", 1, 4), ("Z", 1, 8), ("Z", 1, 4)]
+    assert len(points) == 16
+    for point in points[:8]:
+        dt = point.model and 0.5
+        alone = r54.evolve("Z", point.t, model=point.model, max_bond=point.max_bond, dt=dt)
+        assert point.error is None
+        assert point.entropy == pytest.approx(alone.entropy()) == point.result.entropy()
+        assert point.bond_dimension == alone.bond_dimension()
+    assert all(p.entropy is None and "unknown operator 'nonsense'" in p.error for p in points[8:])
+
+
+def test_in_turn_and_on_threads():
+    check_sweep(None)
+    with ThreadPoolExecutor(2) as executor:
+        check_sweep(executor)
+
+
+def test_on_a_dask_cluster():
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with (
+        distributed.LocalCluster(n_workers=2, **options) as cluster,
+        cluster.get_client() as client,
+    ):
+        check_sweep(client.get_executor())
+        with pytest.raises(TypeError, match="get_executor"):
+            r54.sweep("Z", 1, executor=client)
+
+
+class Fatal:
+    """An operator that ends the worker that reads it."""
+
+    def to_dense(self):
+        os._exit(1)
+
+
+def test_a_dead_worker_does_not_lose_finished_points():
+    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as executor:
+        good, fatal = r54.sweep(["Z", Fatal()], 2, executor=executor)
+    assert good.bond_dimension == 6
+    assert "BrokenProcessPool" in fatal.error
+
+
+@pytest.mark.parametrize(
+    ("ops", "ranks"),
+    [
+        (np.diag([1, -1]), [6]),
+        ([[1, 0], [0, -1]], [6]),
+        ({0: "Z"}, [6]),
+        ([np.diag([1, -1]), [[0, 0], [1, 0]]], [6, 10]),
+        (["Z", {0: "S-"}], [6, 10]),
+    ],
+)
+def test_one_operator_or_many(ops, ranks):
+    assert [point.bond_dimension for point in r54.sweep(ops, 2)] == ranks
