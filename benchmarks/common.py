@@ -91,6 +91,11 @@ def baseline(name: str = "S-", t: int = 10) -> Measurement:
     return measure(plain_quimb, name, t, warm_up=(name, 2))
 
 
+def against_target(speed_up: float, target: float) -> str:
+    verdict = "met" if speed_up >= target else "MISSED"
+    return f"{speed_up:.1f} times as fast; target {target}: {verdict}"
+
+
 def growth_exponent(times: Sequence[float], costs: Sequence[float]) -> float:
     """The slope of ln(cost) against ln(t)."""
     return float(np.polyfit(np.log(times), np.log(costs), 1)[0])

@@ -2,7 +2,7 @@
 
 import sys
 
-from common import baseline, describe_machine, growth_exponent, measure
+from common import against_target, baseline, describe_machine, growth_exponent, measure
 
 import rule54_mpo as r54
 
@@ -27,14 +27,14 @@ def main() -> int:
             f"{name} to t={t}: {mine.seconds:.2f} s and {mine.peak_gib:.2f} GiB; plain quimb "
             f"{peer.seconds:.1f} s and {peer.peak_gib:.2f} GiB\n"
             f"  ranks {mine.result[0]} and {peer.result[0]}; entropies differ by {gap:.0e}\n"
-            f"  {ratio:.1f} times as fast; target {target}: {'met' if ratio >= target else 'MISSED'}",
+            f"  {against_target(ratio, target)}",
             flush=True,
         )
     for name, times in SERIES.items():
         runs = [measure(contract, name, t, warm_up=(name, 2)) for t in times]
         for t, run in zip(times, runs, strict=True):
             print(
-                f"{name:2} t={t:2}  rank {run.result[0]:4}  {run.seconds:6.2f} s  {run.peak_gib:.2f} GiB"
+                f"{name} t={t}: rank {run.result[0]}, {run.seconds:.2f} s, {run.peak_gib:.2f} GiB"
             )
         print(
             f"{name}: time grows as t^{growth_exponent(times, [run.seconds for run in runs]):.1f}"

@@ -21,7 +21,7 @@ POINTS_IN_A_WINDOW = 3  # a factor of 2 in time
 
 
 def prefactors(run: r54.Track) -> dict[str, float]:
-    """The slope of S against ln t in windows that end at the last time, at half of it, and so on."""
+    """The slope of S against ln t in windows that end at the last time, half of it, and so on."""
     slopes = {}
     for stop in range(len(run.times), POINTS_IN_A_WINDOW + 1, 1 - POINTS_IN_A_WINDOW):
         window = slice(stop - POINTS_IN_A_WINDOW, stop)

@@ -8,7 +8,7 @@ import logging
 import warnings
 
 import numpy as np
-from common import describe_machine, measure
+from common import against_target, describe_machine, measure
 
 import rule54_mpo as r54
 
@@ -85,8 +85,9 @@ def main() -> None:
             f"{model}, Sz to t={t:g}, dt={dt:g}, max_bond={MAX_BOND}, {len(sites)} sites\n"
             f"  rule54_mpo {mine.seconds:7.1f} s  {mine.peak_gib:.2f} GiB  entropy {entropy:.8f}"
             f"  discarded {discarded:.1e}\n"
-            f"  TeNPy      {peer.seconds:7.1f} s  {peer.peak_gib:.2f} GiB  entropy {peer.result:.8f}\n"
-            f"  {ratio:.1f} times as fast; target {TARGET}: {'met' if ratio >= TARGET else 'MISSED'}",
+            f"  TeNPy      {peer.seconds:7.1f} s  {peer.peak_gib:.2f} GiB"
+            f"  entropy {peer.result:.8f}\n"
+            f"  {against_target(ratio, TARGET)}",
             flush=True,
         )
 

@@ -3,7 +3,8 @@
 import difflib
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any, TypeGuard
 
 
 def as_real(name: str, value: object, minimum: float | None = None) -> float:
@@ -47,3 +48,9 @@ def as_choice(name: str, value: object, choices: Collection[str]) -> str:
     close = difflib.get_close_matches(typed, list(choices), n=1)
     hint = f" (did you mean {close[0]!r}?)" if close else ""
     raise ValueError(f"{name}={value!r} is unknown{hint}; use {' or '.join(map(repr, choices))}")
+
+
+def is_list(value: object) -> TypeGuard[Iterable[Any]]:
+    """Whether an argument holds several values. A name, a dict and a 0-d array are one each."""
+    is_one = isinstance(value, str | Mapping) or getattr(value, "ndim", None) == 0
+    return isinstance(value, Iterable) and not is_one

@@ -137,7 +137,7 @@ def _model(args: argparse.Namespace) -> "Model":
     if args.gate:
         return models.Circuit(_read_matrix(args.gate), name=args.gate)
     named = {"spin1": models.TakhtajanBabujian, "ising": models.TiltedIsing}
-    return named[args.model]() if args.model in named else None  # type: ignore[operator]
+    return named[args.model]() if args.model in named else None
 
 
 def _read_matrix(path: str) -> Any:

@@ -29,10 +29,10 @@ class Effort(NamedTuple):
 
 
 QUICK = Effort(
-    128, rule54_diagonal=80, rule54_raising=32, rule54_profile=16, xxz=8, spin_one=1.2, ising=4
+    128, rule54_diagonal=80, rule54_raising=32, rule54_profile=16, xxz=10, spin_one=1.2, ising=5
 )
 FULL = Effort(
-    384, rule54_diagonal=200, rule54_raising=120, rule54_profile=32, xxz=14, spin_one=2, ising=5
+    384, rule54_diagonal=200, rule54_raising=120, rule54_profile=32, xxz=15, spin_one=1.6, ising=6
 )
 
 _LABELS = {"Sz": "$S^z$", "S+": "$S^+$", "Sz@0 Sz@1": "$S^zS^z$"}
@@ -99,7 +99,7 @@ def _figure_one(target: Path, rows: list[_Row]) -> Iterator[Path]:
         plots.entropy_profile(row.profile, below)
         above.set_title(row.title)
         below.set_title("Profile of $S^z$", fontsize="medium")
-        below.set_ylim(top=1.45 * row.profile.entropy_profiles.max())
+        below.set_ylim(top=1.6 * row.profile.entropy_profiles.max())
     yield _save(figure, target / "figure1.png")
 
 
@@ -109,7 +109,7 @@ def _figure_two(target: Path) -> Iterator[Path]:
     typical = _typical_configuration()
     without_pair = np.where(np.array(sites) == 0, 0, typical)
 
-    figure = Figure(figsize=(11, 7.5), layout="constrained")
+    figure = Figure(figsize=(11, 8.5), layout="constrained")
     panels = figure.subplots(2, 2).ravel()
     plots.spacetime(collision, _EXAMPLE_TIME, panels[0])
     plots.spacetime(typical, _EXAMPLE_TIME, panels[1])

@@ -124,6 +124,6 @@ def _checksum(tree: Tree) -> str:
             digest.update((value if isinstance(value, str) else _checksum(value)).encode())
         else:
             array = np.asarray(value)
-            digest.update(np.array(array.shape, dtype="<i8"))
-            digest.update(np.ascontiguousarray(array, dtype=array.dtype.newbyteorder("<")))
+            digest.update(np.array(array.shape, dtype="<i8").tobytes())
+            digest.update(array.astype(array.dtype.newbyteorder("<"), copy=False).tobytes())
     return digest.hexdigest()

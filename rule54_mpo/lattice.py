@@ -23,7 +23,8 @@ def require_inside(sites: range, length: int | None) -> None:
         needed = max(1 - 2 * sites[0], 2 * sites[-1])
         raise ValueError(
             f"the operator on sites {sites[0]}..{sites[-1]} lies outside the chain of "
-            f"length={length}, sites {chain[0]}..{chain[-1]}; move it or use length={needed} or more"
+            f"length={length}, sites {chain[0]}..{chain[-1]}; "
+            f"move it, or use length={needed} or more"
         )
 
 

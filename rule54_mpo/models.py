@@ -79,8 +79,8 @@ class Circuit:
         defect = np.abs(self.gate.conj().T @ self.gate - np.eye(len(self.gate))).max()
         if defect > _TOLERANCE:
             raise ValueError(
-                f"gate is not unitary: G†G differs from 1 by {defect:.2g}; pass a unitary in double "
-                "precision, or use models.Hamiltonian for a Hermitian term"
+                f"gate is not unitary: G†G differs from 1 by {defect:.2g}; pass a unitary "
+                "in double precision, or use models.Hamiltonian for a Hermitian term"
             )
 
     def __repr__(self) -> str:
@@ -125,9 +125,8 @@ def _exchange(local_dim: int, anisotropy: float) -> np.ndarray:
 
 
 def _two_site_matrix(name: str, value: Any) -> np.ndarray:
-    shape = getattr(value, "shape", ())
-    if isinstance(value, np.ndarray) and len(shape) == 4 and len(set(shape)) == 1:
-        value = value.reshape(shape[0] ** 2, -1)  # quimb's tensor form: kets, then bras
+    if isinstance(value, np.ndarray) and value.ndim == 4 and len(set(value.shape)) == 1:
+        value = value.reshape(len(value) ** 2, -1)  # quimb's tensor form: kets, then bras
     matrix = as_matrix(name, value)
     if len(matrix) < 4 or math.isqrt(len(matrix)) ** 2 != len(matrix):
         raise ValueError(

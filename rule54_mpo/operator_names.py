@@ -51,7 +51,7 @@ def split_product(text: str) -> list[tuple[str, int]]:
 def symbol_matrix(symbol: str, local_dim: int) -> np.ndarray:
     """The matrix of a clean symbol. State 0 has the highest Sz."""
     if match := _KET_BRA.fullmatch(symbol):
-        return _ket_bra(symbol, *match.groups(), local_dim)
+        return _ket_bra(symbol, match[1], match[2], local_dim)
     if symbol in _QUBIT_MATRICES:
         if local_dim != 2:
             raise ValueError(

@@ -1,12 +1,13 @@
 """Many runs at once, on any executor."""
 
 import traceback
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
 
+from .checks import is_list
 from .evolution.api import evolve
 from .evolution.evolved import EvolvedOperator
 from .evolution.settings import Model
@@ -89,15 +90,14 @@ def sweep(
 
 
 def _axis(values: Any) -> list[Any]:
-    is_list = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
-    return list(values) if is_list and getattr(values, "ndim", 1) else [values]
+    return list(values) if is_list(values) else [values]
 
 
 def _operator_axis(ops: Any) -> list[Any]:
     """A bare matrix is one operator, not a list of its rows."""
     items = _axis(ops)
     rows = [_axis(item) for item in items]
-    is_matrix = rows and all(len(row) == len(rows) > 1 and len(_axis(row[0])) == 1 for row in rows)
+    is_matrix = rows and all(len(row) == len(rows) > 1 and not is_list(row[0]) for row in rows)
     return [ops] if is_matrix or getattr(ops, "ndim", None) == 2 else items
 
 

@@ -208,7 +208,8 @@ def test_a_killed_process_resumes_to_the_same_answer(how, tmp_path):
     path = tmp_path / "run.h5"
     arguments = ["S-", "20", "--max-bond", "32", "--checkpoint", str(path)]
     # A shell starts background jobs with Ctrl-C ignored, so the child turns it on again.
-    code = "import signal as s; s.signal(2, s.default_int_handler); import rule54_mpo.cli as c; exit(c.main())"
+    code = "import signal as s, rule54_mpo.cli as c\n"
+    code += "s.signal(s.SIGINT, s.default_int_handler); exit(c.main())"
     with subprocess.Popen([sys.executable, "-c", code, *arguments]) as process:
         while process.poll() is None and not (path.exists() and r54.load(path).times[-1] > 3):
             time.sleep(0.01)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import cast
 
+from ..checks import is_list
 from ..hdf5 import PathLike
 from ..memory import require_memory
 from ..operators import OperatorLike
@@ -126,7 +127,7 @@ def track(
         settings.method == "contract" if profiles is None else bool(profiles),
         None if probe is None else probe_matrix(probe, settings),
     )
-    if isinstance(t, Iterable) and not isinstance(t, str) and getattr(t, "ndim", 1):
+    if is_list(t):
         times = as_times(t, settings)
         _require_steps_fit(settings, times[-1])
     else:

@@ -73,7 +73,8 @@ def _append_dense(chain: Chain, tensor: np.ndarray) -> None:
     """Split a normalised tensor with one axis for each site, from the right, and append it."""
     basis, size = chain.basis, len(tensor)
     largest = np.unravel_index(np.abs(tensor).argmax(), tensor.shape)
-    tensors, values = [], [np.ones(1)]
+    tensors: list[np.ndarray] = []
+    values = [np.ones(1)]
     charges = [basis.wrap(chain.charges[-1] + basis.charges[list(largest)].sum())]
     rest = tensor.reshape(-1, 1)
     for _ in range(tensor.ndim):

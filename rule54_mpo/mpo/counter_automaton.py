@@ -8,14 +8,14 @@ of two sites needs no more than control states that know their parity.
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 OUTSIDE = -1
 LEFT, RIGHT, KET, BRA, DA, DB = range(6)
 # (left, right, ket, bra, da, db) with any labels for the states, and None for OUTSIDE.
-Row = tuple[Hashable, Hashable, int, int, int, int]
+Row = tuple[Any, ...]
 
 _TEST_WORDS = 3
 _TEST_LENGTH = 40

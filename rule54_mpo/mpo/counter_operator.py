@@ -156,7 +156,7 @@ class CounterOperator:
     def _gram_pairs(
         self, first: int, last: int, gap: int, progbar: bool | None
     ) -> Iterator[tuple[int, csr_array, csr_array]]:
-        """For each bond from `first` to `last`: its left Gram matrix, and the right one `gap` on."""
+        """Each bond from `first` to `last`, its left Gram matrix, and the right one `gap` on."""
         n_sites = len(self.sites)
 
         def leftwards(matrix: csr_array, bond: int) -> csr_array:
@@ -179,8 +179,8 @@ class CounterOperator:
 
 
 def _mirrored(tensor: SparseTensor) -> SparseTensor:
-    left, right, *physical = tensor.shape
-    return SparseTensor((right, left, *physical), tensor.right, tensor.left, *tensor[3:])
+    left, right, upper, lower = tensor.shape
+    return tensor._replace(shape=(right, left, upper, lower), left=tensor.right, right=tensor.left)
 
 
 def _sums(positions: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:

@@ -5,6 +5,7 @@ A row of the table then adds a constant to the key.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numba
@@ -81,7 +82,7 @@ def _partial_sum_bounds(automaton: CounterAutomaton, n_sites: int, column: int) 
     bounds = np.full((2, n_sites + 2, automaton.n_states + 1), -np.inf)
     bounds[:, 0, OUTSIDE] = 0
     for sums, sign in zip(bounds, (-1, 1), strict=True):
-        for before, after in zip(sums, sums[1:], strict=False):
+        for before, after in pairwise(sums):
             np.maximum.at(after, table[:, RIGHT], before[table[:, LEFT]] + sign * table[:, column])
             after[OUTSIDE] = -np.inf
     return bounds[:, 1:, :OUTSIDE] * np.array([-1, 1])[:, np.newaxis, np.newaxis]
@@ -159,14 +160,11 @@ def site_tensor(grid: Grid, left_keys: np.ndarray, right_keys: np.ndarray) -> Sp
     left, rows, reached = successors(grid, left_keys)
     right = np.searchsorted(right_keys, reached)
     is_kept = np.append(right_keys, -1)[right] == reached
-    tensor = SparseTensor(
+    shape, (upper, lower) = (
         (len(left_keys), len(right_keys), 2, 2),
-        left,
-        right,
-        *np.divmod(grid.letters[rows], 2),
-        grid.values[rows],
+        np.divmod(grid.letters[rows], 2),
     )
-    return tensor.select(is_kept)
+    return SparseTensor(shape, left, right, upper, lower, grid.values[rows]).select(is_kept)
 
 
 def successors(grid: Grid, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

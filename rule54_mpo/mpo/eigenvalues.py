@@ -4,6 +4,8 @@ Every dense matrix here is column-major and Hermitian, and is handled in strips 
 from its diagonal block downwards.
 """
 
+from itertools import pairwise
+
 import numpy as np
 import scipy.linalg
 from scipy.sparse import csr_array
@@ -75,4 +77,4 @@ def _reflect_both_sides(matrix: np.ndarray, top: int, v: np.ndarray, t: np.ndarr
 def _strips(start: int, stop: int) -> list[slice]:
     """Strips end at fixed multiples, so that their diagonal blocks always stay whole."""
     edges = [start, *range(start - start % _STRIP + _STRIP, stop, _STRIP), stop]
-    return [slice(a, b) for a, b in zip(edges, edges[1:], strict=False) if a < b]
+    return [slice(a, b) for a, b in pairwise(edges) if a < b]

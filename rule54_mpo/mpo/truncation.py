@@ -73,7 +73,7 @@ def split_sectors(
     new_charges = np.empty(len(vectors), dtype=np.int64)
     row = start = 0
     for (charge, columns, _), block in zip(sectors, blocks, strict=True):
-        count = np.count_nonzero(kept[start : start + len(block.weights)])
+        count = int(kept[start : start + len(block.weights)].sum())
         vectors[row : row + count, columns] = block.vectors[:count]
         new_charges[row : row + count] = charge
         row, start = row + count, start + len(block.weights)

@@ -43,7 +43,7 @@ def _cone(run: Track, values: np.ndarray, ax: Axes, cmap: str, norm: Normalize, 
     mesh = ax.pcolormesh(_edges(np.array(run.sites)), _edges(times), values, cmap=cmap, norm=norm)
     ax.figure.colorbar(mesh, ax=ax, label=f"${label}$")
     if not (trusted := is_reliable(run)).all():
-        span = _edges(times)[[np.count_nonzero(trusted), -1]]
+        span = _edges(times)[trusted.sum()], _edges(times)[-1]
         ax.axhspan(*span, fill=False, hatch="//", edgecolor="grey", linewidth=0, label="truncated")
         ax.legend(loc="lower right", fontsize="small")
     ax.set(xlabel="site $x$", ylabel=time_label(run.times))

@@ -133,5 +133,6 @@ def _finish(ax: Axes, length: int, times: tuple[int, int], handles: list[Line2D]
     ax.set(xlabel="site $x$", ylabel="time $t$")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    ax.legend(handles=handles, loc="lower right", fontsize="small", framealpha=0.95)
+    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16), "ncols": len(handles)}
+    ax.legend(handles=handles, fontsize="small", frameon=False, **below)
     return ax

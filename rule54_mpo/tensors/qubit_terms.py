@@ -69,7 +69,7 @@ def _part(name: str, forwards: bool) -> CounterAutomaton:
     rows = []
     for term in (term for term in TERMS if isinstance(term, str) == (name == "N")):
         term_rows = list(_qubit_rows(term))
-        if forwards and term not in (1, *(t for t in TERMS if isinstance(t, str))):
+        if forwards and term in range(2, 10):
             term_rows = _adjoint(term_rows)
         rows += _tagged(minimise(from_rows(term_rows)), term, 1)
     automaton = minimise(from_rows(rows))
@@ -115,7 +115,7 @@ def _qubit_rows(term: str | int) -> Iterator[tuple[Row, complex]]:
 
 
 def _conjugated(automaton: CounterAutomaton, parity: int) -> Iterator[tuple[Row, complex]]:
-    """A layer of gates on both sides. A state gains the next site's parity and the layer's bonds."""
+    """A layer of gates on both sides. States gain the next site's parity and the layer's bonds."""
     for (left, right, ket, bra, da, db), value in automaton.rows():
         if left is None or right is None:
             # The first qubit is even and the last odd. A target there reads a frozen zero.
@@ -147,7 +147,7 @@ def _tagged(automaton: CounterAutomaton, tag: Any, weight: complex) -> list[tupl
     rows: list[tuple[Row, complex]] = []
     for (left, right, *rest), value in automaton.rows():
         states = [None if state is None else (tag, state) for state in (left, right)]
-        rows.append(((*states, *rest), value * weight if left is None else value))  # type: ignore[arg-type]
+        rows.append(((*states, *rest), value * weight if left is None else value))
     return rows
 
 
