@@ -16,7 +16,7 @@ import rule54_mpo as r54
 
 TIMES = (2, 3, 5, 7, 10, 14, 20, 28, 40, 56, 80, 112, 160)
 # The last time, and the last that contraction checks. X costs more for each t than the others.
-OPERATORS = {"Z": (160, 28), "N": (160, 28), "X": (56, 10), "S-": (112, 10)}
+OPERATORS = {"Z": (160, 28), "N": (160, 28), "X": (40, 10), "S-": (112, 10)}
 POINTS_IN_A_WINDOW = 3  # a factor of 2 in time
 
 

@@ -11,7 +11,10 @@ def as_real(name: str, value: object, minimum: float | None = None) -> float:
     """Return `value` as a finite float that is at least `minimum`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name}={value!r} is a {type(value).__name__}; pass a real number")
-    number = float(value)
+    try:
+        number = float(value)
+    except OverflowError:
+        raise ValueError(f"{name} lies beyond 1e308; pass a smaller number") from None
     if not math.isfinite(number):
         raise ValueError(f"{name}={value} is not finite; pass a finite number")
     if minimum is not None and number < minimum:

@@ -1,5 +1,6 @@
 """Refuse work that cannot fit in memory before it starts."""
 
+import contextlib
 import math
 import os
 from pathlib import Path
@@ -13,7 +14,7 @@ _UNITS = ("B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB")
 
 def require_memory(n_bytes: float, what: str, remedy: str) -> None:
     """Raise MemoryError, with the size and the remedy, unless `n_bytes` more can be allocated."""
-    if n_bytes < min(_ALWAYS_FITS, _user_limit()):
+    if n_bytes < _ALWAYS_FITS:
         return
     available = available_memory()
     if n_bytes > available:
@@ -25,7 +26,8 @@ def require_memory(n_bytes: float, what: str, remedy: str) -> None:
 
 def available_memory() -> float:
     """Bytes that may still be allocated, by the machine, its container and the user's limit."""
-    return max(0.0, min(psutil.virtual_memory().available, _container_room(), _user_limit()))
+    room = min(_container_limit(), _user_limit()) - psutil.Process().memory_info().rss
+    return max(0.0, min(psutil.virtual_memory().available, room))
 
 
 def format_bytes(n_bytes: float) -> str:
@@ -50,12 +52,9 @@ def _user_limit() -> float:
         raise ValueError(f"{LIMIT_VARIABLE}={text!r} is not a number; set it in GiB") from None
 
 
-def _container_room() -> float:
-    """What a Linux control group (Docker, Kubernetes) leaves to this process."""
+def _container_limit() -> float:
+    """The limit of a Linux control group (Docker, Kubernetes)."""
     for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        try:
-            limit = int(Path("/sys/fs/cgroup", name).read_text())
-        except (OSError, ValueError):
-            continue
-        return limit - psutil.Process().memory_info().rss
+        with contextlib.suppress(OSError, ValueError):
+            return int(Path("/sys/fs/cgroup", name).read_text())
     return math.inf

@@ -53,12 +53,6 @@ class Hamiltonian:
     def __repr__(self) -> str:
         return self.name
 
-    def bond_term(self, is_first: bool = False, is_last: bool = False) -> np.ndarray:
-        """The term with its share of the field: half of each site's, and all of an end site's."""
-        identity = np.eye(self.local_dim)
-        left, right = np.kron(self.field, identity), np.kron(identity, self.field)
-        return self.term + left * (1 + is_first) / 2 + right * (1 + is_last) / 2
-
 
 class Circuit:
     """A brickwork circuit U = U_even U_odd of one two-site gate, with O(t) = U^-t O U^t.
@@ -117,6 +111,13 @@ def TiltedIsing(hx: float = 0.9045, hz: float = 0.809) -> Hamiltonian:
     x, z = symbol_matrix("X", 2), symbol_matrix("Z", 2)
     name = f"TiltedIsing(hx={transverse:g}, hz={longitudinal:g})"
     return Hamiltonian(np.kron(z, z), transverse * x + longitudinal * z, name)
+
+
+def bond_term(model: Hamiltonian, is_first: bool = False, is_last: bool = False) -> np.ndarray:
+    """The term with its share of the field: half of each site's, and all of an end site's."""
+    identity = np.eye(model.local_dim)
+    left, right = np.kron(model.field, identity), np.kron(identity, model.field)
+    return model.term + left * (1 + is_first) / 2 + right * (1 + is_last) / 2
 
 
 def _exchange(local_dim: int, anisotropy: float) -> np.ndarray:

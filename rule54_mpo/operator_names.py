@@ -23,9 +23,9 @@ _SPELLINGS = {
     **{prefix + sign: "S-" for prefix in ("s", "σ", "sigma") for sign in ("-", "m", "minus")},
 }
 _DECORATION = re.compile(r"[\s^_{}\\$]")
-_LOOKALIKES = str.maketrans("⟩〉⟨〈−–∣⊗*", ">><<--|  ")
+_LOOKALIKES = str.maketrans("⟩〉⟨〈−–∣", ">><<--|")
 _KET_BRA = re.compile(r"\|(\d+)><(\d+)\|")
-_PLACED = re.compile(r"([^@]+)@\s*([+-]?\s*\d+)(?:[\s,]+|$)")
+_PLACED = re.compile(r"([^@]+)@\s*([+-]?\s*\d+)(?:[\s,*⊗]+(?=[^\s,*⊗])|[\s,]*$)")
 _FORMS = "use I, X, Y, Z, N, Sx, Sy, Sz, S+, S-, |1><0|, a product such as 'X@0 Y@1', or a matrix"
 
 

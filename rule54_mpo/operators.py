@@ -63,6 +63,20 @@ class LocalOperator:
         )
 
     @property
+    def is_hermitian(self) -> bool:
+        return all(is_hermitian(factor.matrix) for factor in self.factors)
+
+    @property
+    def traceless_share(self) -> float:
+        """The share of tr(O†O) that is not the identity, and so evolves."""
+        share = 0.0
+        for factor in self.factors:
+            matrix = factor.matrix / (np.abs(factor.matrix).max() or 1)
+            traceless = matrix - np.trace(matrix) / len(matrix) * np.eye(len(matrix))
+            share += (1 - share) * (np.linalg.norm(traceless) / (np.linalg.norm(matrix) or 1)) ** 2
+        return float(share)
+
+    @property
     def is_mirror_symmetric(self) -> bool:
         """Whether reflection about the middle site maps the factors onto each other exactly."""
         sites = self.sites
@@ -138,6 +152,11 @@ def as_matrix(name: str, value: Any) -> np.ndarray:
     return matrix if matrix.imag.any() else matrix.real.copy()
 
 
+def is_hermitian(matrix: np.ndarray) -> bool:
+    """Whether a matrix equals its adjoint exactly."""
+    return np.array_equal(matrix, matrix.conj().T)
+
+
 def _entries(name: str, value: Any) -> np.ndarray:
     if hasattr(value, "to_dense"):
         value = value.to_dense()
@@ -177,6 +196,8 @@ def _factor(value: Any, first_site: int, local_dim: int) -> Factor:
             f"operator has shape {matrix.shape}, but the local dimension is {local_dim}; pass a "
             f"{local_dim}^k x {local_dim}^k matrix for k sites, or a model of another dimension"
         )
+    if 0 < (largest := np.abs(matrix).max()) < 1e-300:
+        raise ValueError(f"operator has no entry above {largest:.1g}; multiply it by a constant")
     return Factor(first_site, width, matrix, _entries("operator", value))
 
 

@@ -6,6 +6,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("JAX_PLATFORMS", "cpu")
 
+import pytest  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402
 
 settings.register_profile(
@@ -17,3 +18,10 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def little_memory(monkeypatch):
+    """A machine with 2 MiB free."""
+    monkeypatch.setattr("rule54_mpo.memory._ALWAYS_FITS", 0)
+    monkeypatch.setattr("rule54_mpo.memory.available_memory", lambda: 2**21)

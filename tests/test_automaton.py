@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
-from test_tensors_reference import all_strings, index_of, ones_at, random_kets, run, solitons_of
+from soliton_reference import all_strings, index_of, ones_at, random_kets, run, solitons_of
 
 from rule54_mpo import automaton
 
@@ -121,3 +121,9 @@ def test_counters_in_the_papers_example(x1):
 def test_bad_input(function, arguments, error, message):
     with pytest.raises(error, match=message):
         function(*arguments)
+
+
+def test_the_reference_splits_a_pair_as_in_the_paper():
+    after = run(ones_at([0], 7), 1)
+    assert (after == ones_at([-2, -1, 1, 2], 7)).all()
+    assert (np.flatnonzero(solitons_of(after)) / 2 - 3).tolist() == [-1.5, 1.5]

@@ -72,8 +72,7 @@ def test_models(capsys, tmp_path):
         )
 
 
-def test_a_run_that_outgrows_memory_prints_what_it_has(capsys, monkeypatch):
-    monkeypatch.setenv("RULE54_MPO_MEMORY_GIB", "0.002")
+def test_a_run_that_outgrows_memory_prints_what_it_has(capsys, little_memory):
     status, out, err = run(capsys, "Z", 20, "--model", "ising", "--csv")
     assert status == 1
     assert f"stopped after t={column(out, 't')[-1]:g}" in err

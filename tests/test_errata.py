@@ -8,7 +8,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from test_tensors_reference import ones_at, run, solitons_of, true_bras
+from soliton_reference import ones_at, run, solitons_of, true_bras
 
 from rule54_mpo import automaton, tensors
 from rule54_mpo.automaton.sites import FUSING, KINDS, SPLITTING

@@ -188,6 +188,13 @@ def test_truncation_ignores_the_scale(scale):
     assert scaled.element(ket, ket) / scale == pytest.approx(plain.element(ket, ket))
 
 
+def test_a_run_that_a_cutoff_keeps_small_is_not_refused(monkeypatch):
+    monkeypatch.setenv("RULE54_MPO_MEMORY_GIB", "3")
+    assert r54.evolve("S-", 60, cutoff=3e-2).bond_dimension() < 100
+    with pytest.raises(MemoryError, match="t=20"):
+        r54.evolve("S-", 20)
+
+
 def test_a_truncated_run_gets_no_verdict_from_its_capped_bonds():
     assert r54.track("S-", 14, max_bond=12).growth().verdict == "too few steps to tell"
 
@@ -250,10 +257,10 @@ def test_soliton_basis_is_m_o_m_dagger(placed, t):
 @pytest.mark.parametrize(("op", "t"), [("N", 5), ("S-@1", -3)])
 def test_soliton_window_is_as_good_as_the_infinite_chain(op, t):
     run = r54.track(op, t, basis="soliton", cut=0.5)
-    longer = r54.track(op, t, basis="soliton", cut=0.5, length=4 * abs(t) + 14)
+    longer = r54.track(op, t, basis="soliton", cut=0.5, length=4 * abs(t) + 40)
     assert run.bond_dimensions.tolist() == longer.bond_dimensions.tolist()
     cone = r54.evolve(op, t).sites
-    for cut in np.arange(cone[0], cone[-1], 0.5):
+    for cut in np.arange(cone[0] - 12, cone[-1] + 12, 0.5):
         assert run.final.entropy(cut) == pytest.approx(longer.final.entropy(cut), abs=1e-10)
 
 

@@ -232,8 +232,7 @@ def test_hopeless_work_is_refused_in_the_first_steps(op, monkeypatch):
         list(islice(stream_bond_dimensions(op, 5000), 20))
 
 
-def test_a_short_chain_may_run_for_long(monkeypatch):
-    monkeypatch.setenv("RULE54_MPO_MEMORY_GIB", "0.01")
+def test_a_short_chain_may_run_for_long(little_memory):
     assert exact_bond_dimensions("S-", 500, length=4) == simulated_ranks({0: LOWER}, 500, 4)[0]
 
 

@@ -132,6 +132,15 @@ def test_discarded_weight_is_the_distance_to_the_exact_operator():
     )
 
 
+def test_no_reported_loss_means_no_loss():
+    result = explicit("S-", 10, cutoff=1e-4)
+    assert result.discarded_weight == 0
+    assert result.entropy() == pytest.approx(4.9807587317, abs=1e-10)
+    assert result.entropy(renyi=0) == pytest.approx(math.log(417))
+    with pytest.warns(UserWarning, match="too low"):
+        explicit("Z", 24, cutoff=0).entropy(renyi=0)
+
+
 def test_a_faint_part_is_not_pruned_away():
     faint = explicit(np.eye(2) + 1e-7 * ref.Z, 25)
     assert_allclose(
@@ -142,7 +151,7 @@ def test_a_faint_part_is_not_pruned_away():
 def test_a_spectrum_that_loses_weight_is_reported(monkeypatch):
     monkeypatch.setattr(gram, "_ENTRY_SHARE", 1e10)
     with pytest.warns(UserWarning, match="add up to"):
-        explicit("Z", 20).entropy()
+        explicit("Z", 36).entropy()
 
 
 def test_track_takes_a_list_of_times():

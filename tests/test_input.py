@@ -75,6 +75,11 @@ def test_large_integers_among_floats_stay_exact():
 
 REJECTED = [
     (lambda: evolve("Q", 1), ValueError, "'Q'.*use I, X"),
+    (lambda: evolve("Y*", 1), ValueError, "unknown operator 'Y"),
+    (lambda: evolve("Y@0*", 1), ValueError, "cannot read"),
+    (lambda: evolve("Z", 10**400), ValueError, "t lies beyond"),
+    (lambda: evolve(1e-320j * np.eye(2), 1), ValueError, "multiply it"),
+    (lambda: evolve(dict.fromkeys((0, 1), 1e200 * np.eye(2)), 0).to_dense(), ValueError, "1e400"),
     (lambda: evolve("", 1), ValueError, "unknown operator"),
     (lambda: evolve("X Y", 1), ValueError, "ambiguous.*'X@0 Y@1'"),
     (lambda: evolve("SzSz", 1), ValueError, "'Sz@0 Sz@1'"),

@@ -1,5 +1,7 @@
 """Two-site models against exact diagonalisation and free fermions."""
 
+import itertools
+
 import dense_reference as ref
 import numpy as np
 import pytest
@@ -32,6 +34,7 @@ CASES = {
     "spin-1": (models.TakhtajanBabujian(), EXCHANGE - EXCHANGE @ EXCHANGE, None, 4),
     "ising": (models.TiltedIsing(), np.kron(ref.Z, ref.Z), 0.9045 * ref.X + 0.809 * ref.Z, 5),
     "chiral": (models.Hamiltonian(CHIRAL, 0.3 * ref.Z), CHIRAL, 0.3 * ref.Z, 5),
+    "field": (models.Hamiltonian(xxz_term(0.4), 0.3 * ref.Z), xxz_term(0.4), 0.3 * ref.Z, 5),
     "xyz": (models.Hamiltonian(XYZ), XYZ, None, 5),
     "random": (models.Hamiltonian(random_hermitian(4, 0)), random_hermitian(4, 0), None, 5),
 }
@@ -55,6 +58,40 @@ def test_exact_diagonalisation(case, op):
     probe = ref.random_matrix(d, 2)
     assert_allclose(result.correlation(probe), ref.correlation(expected, probe, sites), atol=1e-5)
     assert_allclose(result.otoc(probe), ref.otoc(expected, probe, sites), atol=1e-5, rtol=1e-5)
+
+
+PAULIS = {"I": np.eye(2), "X": ref.X, "Y": ref.Y, "Z": ref.Z}
+
+
+@pytest.mark.parametrize("left", PAULIS)
+@pytest.mark.parametrize("right", PAULIS)
+def test_no_pauli_string_passes_for_more_symmetric_than_it_is(left, right):
+    term, sites = np.kron(PAULIS[left], PAULIS[right]), ref.chain(3)
+    for field, op in itertools.product(PAULIS.values(), (ref.X, ref.Y, ref.Z, ref.LOWERING)):
+        expected = ref.hamiltonian_evolved(ref.embed(op, 0, sites), sites, -0.1, term, 0.7 * field)
+        result = r54.evolve(op, -0.1, model=models.Hamiltonian(term, 0.7 * field), length=3)
+        assert abs(result.to_dense() - expected).max() < 1e-5
+
+
+def test_reliability_does_not_improve_with_a_finer_step():
+    options = {"model": models.XXZ(0.4), "length": 6, "max_bond": 4, "order": 2}
+    coarse, fine = (r54.track("Sz", 3, dt=dt, **options).reliable_until() for dt in (0.1, 0.01))
+    assert 0.5 < coarse < 2.5
+    assert fine == pytest.approx(coarse, abs=0.15)
+
+
+def test_a_cutoff_that_would_freeze_the_operator_is_reported():
+    with pytest.warns(UserWarning, match="holds the operator back"):
+        r54.evolve("Sz", 0.01, model=models.XXZ(0.4), cutoff=1e-6, dt=0.002)
+
+
+def test_a_faint_part_evolves_as_it_would_alone():
+    alone = r54.evolve("Z", 1, model=models.XXZ(0.4), length=9).correlation("Z")
+    faint = r54.evolve(np.eye(2) + 1e-6 * ref.Z, 1, model=models.XXZ(0.4), length=9).correlation(
+        "Z"
+    )
+    assert np.isrealobj(faint)
+    assert_allclose(1e6 * faint, alone, atol=1e-5)
 
 
 @pytest.mark.parametrize("order", [1, 2, 4])
@@ -158,7 +195,7 @@ def test_quimb_operators_are_accepted(term):
 
 def test_tilted_ising_has_the_level_repulsion_of_a_chaotic_chain():
     model, sites = models.TiltedIsing(), ref.chain(10)
-    total = sum(ref.embed(model.bond_term(x == -4, x == 4), x, sites) for x in sites[:-1])
+    total = sum(ref.embed(models.bond_term(model, x == -4, x == 4), x, sites) for x in sites[:-1])
     mirror = np.arange(1024).reshape([2] * 10).T.ravel()
     odd = (np.eye(1024) - np.eye(1024)[mirror])[:, np.arange(1024) < mirror] / np.sqrt(2)
     gaps = np.diff(np.linalg.eigvalsh(odd.T @ total @ odd))
@@ -166,12 +203,11 @@ def test_tilted_ising_has_the_level_repulsion_of_a_chaotic_chain():
     assert ratio > 0.49  # 0.53 for random matrices, 0.39 for independent levels
 
 
-def test_running_out_of_memory_keeps_what_was_tracked(monkeypatch):
-    monkeypatch.setenv("RULE54_MPO_MEMORY_GIB", "0.002")
+def test_running_out_of_memory_keeps_what_was_tracked(little_memory, monkeypatch):
     with pytest.raises(MemoryError, match=r"stopped after t=.*MiB.*max_bond") as caught:
         r54.track("Z", 20, model=models.TiltedIsing())
     partial = caught.value.partial
-    monkeypatch.delenv("RULE54_MPO_MEMORY_GIB")
+    monkeypatch.undo()
     assert 0 < partial.times[-1] == partial.final.t < 20
     again = r54.track("Z", partial.times[-1], model=models.TiltedIsing())
     assert_allclose(partial.entropies, again.entropies, atol=1e-12)

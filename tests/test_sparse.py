@@ -22,7 +22,7 @@ def random_arrays(rng, length, upper, lower):
 
 
 def sparse(arrays):
-    return SparseMPO([SparseTensor.from_dense(array) for array in arrays])
+    return SparseMPO([SparseTensor(a.shape, *np.nonzero(a), a[a != 0]) for a in arrays])
 
 
 def matrix(arrays):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import quimb.tensor as qtn
 from numpy.testing import assert_allclose, assert_array_equal
-from test_tensors_reference import (
+from soliton_reference import (
     all_strings,
     dense_map,
     layer,

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from test_tensors_reference import (
+from soliton_reference import (
     WORDS,
     all_strings,
     index_of,
@@ -112,7 +112,7 @@ def test_moves_accept_exactly_one_path_and_w_gives_its_bra(term, t):
 
 
 def as_sparse(mpo):
-    return SparseMPO([SparseTensor.from_dense(array) for array in from_quimb(mpo)])
+    return SparseMPO([SparseTensor(a.shape, *np.nonzero(a), a[a != 0]) for a in from_quimb(mpo)])
 
 
 @pytest.mark.parametrize(("k", "t"), [(1, 0), (6, 1), (7, 1), (8, 1), (9, 1)])

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg
 
 from ..lattice import chain_sites, clip, layer_parities
-from ..models import Circuit, Hamiltonian
+from ..models import Circuit, Hamiltonian, bond_term
 from ..mpo.chain import Chain, extend, product_chain, weighted_tensor
 from ..mpo.site_basis import conjugation_map, symmetric_basis
 from ..mpo.truncation import ROUNDING_WEIGHT
@@ -47,8 +47,12 @@ def step(chain: Chain, settings: Settings, duration: float) -> None:
     @cache
     def gate_map(time: float, ends: tuple[bool, bool]) -> np.ndarray:
         matrix = conjugation_map(_gate(settings, time, ends), chain.basis)
+        if np.iscomplexobj(chain.tensors[0]):
+            return matrix
         # `start` left the tensors real only if a symmetry makes every such matrix real.
-        return matrix if np.iscomplexobj(chain.tensors[0]) else np.ascontiguousarray(matrix.real)
+        if np.abs(matrix.imag).max() > 1e-9:
+            raise ValueError(f"dt={settings.dt} is too long for {settings.model}; use a smaller dt")
+        return np.ascontiguousarray(matrix.real)
 
     for parity, time in _layers(settings, duration):
         _apply_layer(chain, settings, parity, time, gate_map)
@@ -99,13 +103,17 @@ def _gate(settings: Settings, time: float, ends: tuple[bool, bool]) -> np.ndarra
     if isinstance(model, Circuit):
         return model.gate if time > 0 else model.gate.conj().T
     assert model is not None
-    energies, states = scipy.linalg.eigh(model.bond_term(*ends))
+    energies, states = scipy.linalg.eigh(bond_term(model, *ends))
     return (states * np.exp(-1j * time * energies)) @ states.conj().T
 
 
 def _cayley_transform(term: np.ndarray) -> np.ndarray:
-    """A unitary with exactly the symmetries of `term`, whatever its scale."""
+    """A unitary with exactly the symmetries of `term`, whatever its scale.
+
+    Its phases span less than π. A wider span could hide an asymmetry: -iZ, for one, conjugates
+    just as its inverse does.
+    """
     identity = np.eye(len(term))
     traceless = term - np.trace(term) / len(term) * identity
-    scaled = 1j * traceless / (np.abs(traceless).max() or 1)
+    scaled = 0.5j * traceless / (np.linalg.norm(traceless, 2) or 1)
     return np.linalg.solve(identity + scaled, identity - scaled)

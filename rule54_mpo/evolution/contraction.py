@@ -32,6 +32,6 @@ def _dynamics(settings: Settings) -> ModuleType:
 
 
 def _on_its_sites(chain: Chain, settings: Settings) -> StoredChain:
-    if settings.length is None or settings.basis == "soliton":
-        return StoredChain(chain, chain.sites)
-    return StoredChain(chain, chain_sites(settings.length))
+    if settings.basis == "soliton":
+        return StoredChain(chain, chain.sites, 0 if settings.length else soliton.EDGE_DEPTH)
+    return StoredChain(chain, chain_sites(settings.length) if settings.length else chain.sites)

@@ -7,7 +7,7 @@ import numpy as np
 from ..checks import as_positive
 from .running import run_to
 from .settings import Settings
-from .tracked import Track
+from .tracked import Track, longest_gap
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,5 @@ def check_convergence(
     truncation = change(replace(settings, max_bond=larger, cutoff=settings.cutoff / 100))
     step = np.zeros_like(truncation)
     if settings.dt:
-        # Times that lie closer than dt have shortened the steps already.
-        longest = min(settings.dt, np.abs(np.diff(run.times, prepend=0)).max() or settings.dt)
-        step = change(replace(settings, dt=longest / 2))
+        step = change(replace(settings, dt=min(settings.dt, longest_gap(run)) / 2))
     return Convergence(run.times, truncation, step, limit)

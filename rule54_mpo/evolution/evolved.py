@@ -1,6 +1,5 @@
 """The result of `evolve`."""
 
-import math
 import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -13,7 +12,7 @@ from ..hdf5 import PathLike
 from ..mpo.dense import dense_matrix, require_dense_fits, scaled_mpo
 from ..mpo.spectra import as_renyi_index, entropy
 from ..mpo.stored import StoredOperator
-from ..operators import OperatorLike, single_site_matrix
+from ..operators import OperatorLike, is_hermitian, single_site_matrix
 from .coordinates import coordinates, cut_position
 from .file_format import Run, write_run
 from .settings import Settings
@@ -43,7 +42,7 @@ class EvolvedOperator:
 
     @property
     def sites(self) -> Sequence[float]:
-        """Coordinates of the stored sites. The identity lies outside them."""
+        """Coordinates of the stored sites. The identity (for solitons, MM†) lies outside them."""
         return coordinates(self._stored.sites, self.settings)
 
     @property
@@ -85,22 +84,22 @@ class EvolvedOperator:
 
     def entropy(self, cut: float = 0, renyi: float = 1) -> float:
         """The operator entanglement at `cut`, for a Rényi index from 0 to `math.inf`."""
-        index = checked_renyi(renyi, self.settings, self.discarded_weight)
-        return entropy(self.schmidt_weights(cut), index)
+        index = as_renyi_index(renyi)
+        return float(entropies_of([self.schmidt_weights(cut)], index, self)[0])
 
     def entropy_profile(self, renyi: float = 1) -> np.ndarray:
         """The entropy at every cut between stored sites, which are the cuts `sites[:-1]`."""
-        index = checked_renyi(renyi, self.settings, self.discarded_weight)
+        index = as_renyi_index(renyi)
         require_entropy(self._stored.is_zero, self.settings)
-        spectra = self._stored.spectra(self._stored.sites[:-1], None)
-        return np.array([entropy(weights, index) for weights in spectra])
+        return entropies_of(self._stored.spectra(self._stored.sites[:-1], None), index, self)
 
     def correlation(self, probe: OperatorLike) -> np.ndarray:
         """tr(O(t) B_x) / d^L for each x of `sites`, where B is the single-site `probe`.
 
-        The result is real unless it has an imaginary part above rounding error.
+        The result is real if O and B are Hermitian, or its imaginary part is rounding error.
         """
-        return real_if_rounding(self._stored.correlation(probe_matrix(probe, self.settings)))
+        matrix = probe_matrix(probe, self.settings)
+        return tidy_correlation(self._stored.correlation(matrix), matrix, self.settings)
 
     def otoc(self, probe: OperatorLike) -> np.ndarray:
         """tr([O(t), B_x]† [O(t), B_x]) / (2 d^L) for each x of `sites`."""
@@ -158,16 +157,20 @@ def require_entropy(is_zero: bool, settings: Settings) -> None:
         )
 
 
-def checked_renyi(renyi: object, settings: Settings, discarded_weight: float) -> float:
-    """Check a Rényi index, and warn where the explicit method's error bound does not reach."""
+def entropies_of(
+    spectra: Sequence[np.ndarray], renyi: object, result: EvolvedOperator
+) -> np.ndarray:
+    """Entropies of spectra, with a warning where the explicit method's accuracy does not reach."""
     index = as_renyi_index(renyi)
-    if index < 1 and settings.method == "explicit" and discarded_weight > math.ulp(1.0):
+    smallest = min((weights[-1] for weights in spectra), default=1)
+    is_incomplete = result.discarded_weight > 1e-15 or smallest < 1e-13
+    if index < 1 and result.settings.method == "explicit" and is_incomplete:
         warnings.warn(
-            f"renyi={renyi} depends on the smallest Schmidt weights, which method='explicit' "
-            "prunes, so this entropy is too low; use method='contract' or exact_bond_dimensions",
+            f"renyi={index:g} depends on the smallest Schmidt weights, which method='explicit' "
+            "loses, so this entropy may be too low; use method='contract' or exact_bond_dimensions",
             stacklevel=3,
         )
-    return index
+    return np.array([entropy(weights, index) for weights in spectra])
 
 
 def probe_matrix(probe: OperatorLike, settings: Settings) -> np.ndarray:
@@ -177,7 +180,8 @@ def probe_matrix(probe: OperatorLike, settings: Settings) -> np.ndarray:
     return single_site_matrix(probe, settings.operator.local_dim)
 
 
-def real_if_rounding(values: np.ndarray) -> np.ndarray:
-    """Drop an imaginary part that is rounding error."""
-    is_real = np.abs(values.imag).max() <= 1e-12 * np.abs(values).max()
-    return values.real.copy() if is_real else values
+def tidy_correlation(values: np.ndarray, probe: np.ndarray, settings: Settings) -> np.ndarray:
+    """Drop an imaginary part that only rounding or truncation can have made."""
+    must_be_real = settings.operator.is_hermitian and is_hermitian(probe)
+    is_rounding = np.abs(values.imag).max() <= 1e-12 * np.abs(values).max()
+    return values.real.copy() if must_be_real or is_rounding else values

@@ -60,12 +60,15 @@ def build(settings: Settings, t: int) -> StoredOperator:
     identity = matrix[0, 0]
     total = abs(identity) ** 2 + np.linalg.norm(matrix - identity * np.eye(2)) ** 2 / 2
     # Observed: this first guess loses about a third of the cutoff.
-    threshold = 8 * settings.cutoff / (automaton.n_states * t**2) * _faintness(matrix, settings)
+    threshold_per_loss = 8 / (automaton.n_states * t**2)
+    threshold = settings.cutoff * threshold_per_loss * _faintness(matrix, settings)
     while True:
         operator = CounterOperator(automaton, sites, scale, phase, threshold)
         lost = max(0.0, total - operator.path_weight()) if threshold else 0.0
         if lost <= max(settings.cutoff, _MEASURABLE_LOSS):
             operator.discarded_weight = float(lost)
+            # What the measurements neglect must stay in proportion to what is reported.
+            operator.resolution = min(threshold, 3 * lost * threshold_per_loss)
             return operator
         threshold *= 0.7 * settings.cutoff / lost
 

@@ -26,7 +26,7 @@ FORMAT_VERSION = 1
 
 _PLAIN_SETTINGS = ("basis", "method", "length", "max_bond", "cutoff", "dt", "order")
 _PLAIN_CHAIN = ("first_site", "exponent", "phase", "discarded_weight", "mirrored")
-_PLAIN_COUNTERS = ("exponent", "phase", "threshold", "discarded_weight")
+_PLAIN_COUNTERS = ("exponent", "phase", "threshold", "resolution", "discarded_weight")
 _RAGGED_STEPS = ("weights", "bond_profile", "entropy_profile", "correlation", "otoc")
 
 
@@ -113,6 +113,7 @@ def _stored_tree(stored: StoredOperator) -> Tree:
             "values": _pack(chain.values),
             "charges": _pack(chain.charges),
             "basis": chain.basis.matrices,
+            "edge_depth": stored.edge_depth,
             "modulus": chain.basis.modulus,
             **{name: getattr(chain, name) for name in _PLAIN_CHAIN},
         },
@@ -136,7 +137,7 @@ def _stored(tree: Tree) -> StoredOperator:
         basis=SiteBasis(saved["basis"], saved["modulus"]),
         **{name: saved[name] for name in _PLAIN_CHAIN},
     )
-    return StoredChain(chain, range(first, last + 1))
+    return StoredChain(chain, range(first, last + 1), saved["edge_depth"])
 
 
 def _steps_tree(snapshots: Sequence[Snapshot]) -> Tree:

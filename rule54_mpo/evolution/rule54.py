@@ -17,6 +17,8 @@ from ..mpo.site_basis import unit_basis
 from ..tensors.qubit import TARGET
 from .settings import Settings
 
+_PREDICTABLE_CUTOFF = 1e-10
+
 
 def start(settings: Settings, final_time: float) -> Chain:
     """The operator at t = 0."""
@@ -40,12 +42,12 @@ def step(chain: Chain, settings: Settings, duration: float) -> None:
             (apply_at_end if at_end else apply_controlled)(chain, index, sources, settings.limits)
 
 
-def require_fits(settings: Settings, t: int, growth: int = 1) -> None:
-    """Refuse a run by the bond dimension that it is expected to reach, times `growth`."""
+def require_fits(settings: Settings, t: int) -> None:
+    """Refuse a run by the bond dimension that it is expected to reach."""
     operator = settings.operator
     size = 2 if operator.is_diagonal else 4
     n_sites = len(clip(light_cone(operator.sites, t, operator.is_diagonal), settings.length))
-    bond = growth * _expected_bond(settings, abs(t), size ** min(n_sites // 2, 30))
+    bond = _expected_bond(settings, min(abs(t), n_sites // 4))
     is_complex = any(
         factor.matrix.real.any() and factor.matrix.imag.any() for factor in operator.factors
     )
@@ -59,15 +61,14 @@ def require_fits(settings: Settings, t: int, growth: int = 1) -> None:
     )
 
 
-def _expected_bond(settings: Settings, t: int, largest_possible: int) -> int:
-    """A low estimate, from the observed ranks of Z and S-, so that no feasible run is refused."""
-    matrices = [matrix for _, matrix in settings.operator.placed_matrices]
-    if all(np.array_equal(matrix, matrix[0, 0] * np.eye(len(matrix))) for matrix in matrices):
+def _expected_bond(settings: Settings, t: int) -> int:
+    """A low estimate from the observed ranks of Z and S-. Each update checks for itself too."""
+    if settings.cutoff > _PREDICTABLE_CUTOFF or settings.operator.traceless_share < 1e-6:
         return 1
     density = 0.5 if settings.operator.is_diagonal else 4.5
     # Of the t² Schmidt values, a number of order t ln(1/cutoff) is observed above the cutoff.
     resolved = -math.log(max(settings.cutoff, 1e-300))
-    return int(min(density * t * min(t, resolved), largest_possible, settings.max_bond or math.inf))
+    return int(min(density * t * min(t, resolved), settings.max_bond or math.inf))
 
 
 def _stays_symmetric(settings: Settings) -> bool:

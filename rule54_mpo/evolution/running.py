@@ -50,10 +50,10 @@ def run_to(
     stops = (t for t in _stops(settings, times) if abs(t) > abs(run.t))
     try:
         if run.t in marks and not run.snapshots:
-            run = _measured(run)
+            run = _measured(run, progbar)
         for t in progress(stops, progbar, f"evolving {settings.operator.name}", remaining):
             moved = run._replace(t=t, stored=_advance(run, t))
-            run = _measured(moved) if t in marks else moved
+            run = _measured(moved, progbar) if t in marks else moved
             checkpoint.update(run)
     except MemoryError as error:
         stopped = OutOfMemory(f"stopped after t={run.t:g}: {error}")
@@ -92,10 +92,10 @@ def _advance(run: Run, t: float) -> StoredOperator:
     return contraction.step(run.stored, run.settings, t - run.t)
 
 
-def _measured(run: Run) -> Run:
+def _measured(run: Run, progbar: bool | None) -> Run:
     if run.recording is None:
         return run
-    snapshot = take_snapshot(run.stored, run.t, run.recording)
+    snapshot = take_snapshot(run.stored, run.t, run.recording, progbar)
     return run._replace(snapshots=(*run.snapshots, snapshot))
 
 

@@ -1,6 +1,7 @@
 """The checked parameters of a run, and the times at which it stops."""
 
 import math
+import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
@@ -10,7 +11,7 @@ import numpy as np
 
 from ..checks import as_choice, as_integer, as_positive, as_real
 from ..lattice import require_inside
-from ..models import Circuit, Hamiltonian
+from ..models import Circuit, Hamiltonian, bond_term
 from ..mpo.truncation import Limits
 from ..operators import LocalOperator, OperatorLike, parse_operator
 
@@ -19,6 +20,8 @@ Model: TypeAlias = Hamiltonian | Circuit | None
 CIRCUIT_CUTOFF = 1e-24  # just above the rounding error that a long run gathers
 HAMILTONIAN_CUTOFF = 1e-13  # an amplitude of 3e-7, like the error of a default Trotter step
 EXPLICIT_CUTOFF = 1e-10
+RELIABLE_WEIGHT = 1e-3  # observed to go with an error of about 0.02 in the entropy
+_HOLDS_BACK = 1e-6  # a larger cutoff, at the default dt, visibly slows the spreading
 _SAME_TIME = 1e-9  # in steps: times that are closer differ by rounding alone
 
 
@@ -88,7 +91,7 @@ def make_settings(
     elif dt is not None or order is not None:
         given = f"dt={dt!r}" if dt is not None else f"order={order!r}"
         raise ValueError(f"{given} needs a Hamiltonian; leave it out, as a circuit has whole steps")
-    cutoff = _cutoff(cutoff, model, method, dt)
+    cutoff = _cutoff(cutoff, operator, model, method, dt)
     return Settings(operator, model, basis, method, length, max_bond, cutoff, dt, order)
 
 
@@ -122,16 +125,38 @@ def steps_between(start: float, stop: float, dt: float | None) -> Iterator[float
         yield stop
 
 
-def _cutoff(cutoff: object, model: Model, method: str, dt: float | None) -> float:
-    if cutoff is not None:
-        share = as_real("cutoff", cutoff, minimum=0)
-        if share >= 1:
-            raise ValueError(f"cutoff={cutoff} would drop everything; pass a share such as 1e-10")
-        return share
-    if isinstance(model, Hamiltonian) and dt:
-        # A step adds weights of order dt², which a fixed cutoff would come to remove at birth.
-        return float(f"{HAMILTONIAN_CUTOFF * min(1, dt / _default_dt(model)) ** 2:.3g}")
-    return EXPLICIT_CUTOFF if method == "explicit" else CIRCUIT_CUTOFF
+def tolerable_loss(settings: Settings, discarded_weight: float, step: float = math.inf) -> float:
+    """A limit on the discarded weight, lowered to mean the same error in any run.
+
+    Only the part that evolves can be spoilt. And n short steps lose 1/n of the weight that one
+    long step does, for the same error, since their losses add in amplitude.
+    """
+    limit = discarded_weight * settings.operator.traceless_share
+    if isinstance(settings.model, Hamiltonian) and settings.dt:
+        limit *= min(1, min(settings.dt, step) / _default_dt(settings.model))
+    return max(limit, 1e4 * CIRCUIT_CUTOFF)
+
+
+def _cutoff(
+    cutoff: object, operator: LocalOperator, model: Model, method: str, dt: float | None
+) -> float:
+    share = None if cutoff is None else as_real("cutoff", cutoff, minimum=0)
+    if share is not None and share >= 1:
+        raise ValueError(f"cutoff={cutoff} would drop everything; pass a share such as 1e-10")
+    if not (isinstance(model, Hamiltonian) and dt):
+        default = EXPLICIT_CUTOFF if method == "explicit" else CIRCUIT_CUTOFF
+        return default if share is None else share
+    # A step adds weights of order dt², which too large a cutoff removes as they appear.
+    newborn = operator.traceless_share * min(1, dt / _default_dt(model)) ** 2
+    if share is None:
+        return float(f"{HAMILTONIAN_CUTOFF * newborn:.3g}")
+    if share > _HOLDS_BACK * newborn > 0:
+        warnings.warn(
+            f"cutoff={cutoff} removes much of what a step of dt={dt:g} adds, which holds the "
+            f"operator back; use a cutoff below {_HOLDS_BACK * newborn:.1g}, or max_bond",
+            stacklevel=4,
+        )
+    return share
 
 
 def _order(order: object) -> int:
@@ -143,7 +168,7 @@ def _order(order: object) -> int:
 
 def _default_dt(model: Hamiltonian) -> float:
     """A round number that is small against the fastest frequency of the term, in any units."""
-    limit = 0.301 / max(float(np.ptp(np.linalg.eigvalsh(model.bond_term()))), 3.0)
+    limit = 0.301 / max(float(np.ptp(np.linalg.eigvalsh(bond_term(model)))), 3.0)
     power = math.floor(math.log10(limit))
     sizes = [float(f"{digit}e{power}") for digit in (1, 2, 5)]
     return max(size for size in sizes if size <= limit * (1 + _SAME_TIME))

@@ -32,11 +32,13 @@ class Snapshot(NamedTuple):
     outer_correlation: complex  # at every other site
 
 
-def take_snapshot(stored: StoredOperator, t: float, recording: Recording) -> Snapshot:
+def take_snapshot(
+    stored: StoredOperator, t: float, recording: Recording, progbar: bool | None
+) -> Snapshot:
     """Measure the operator."""
     cut, profiles, probe = recording
     cuts = stored.sites[:-1] if profiles else range(0)
-    entropies = [entropy(weights) for weights in stored.spectra(cuts, False)]
+    entropies = [entropy(weights) for weights in stored.spectra(cuts, progbar)]
     nothing = np.zeros(0)
     return Snapshot(
         t,
@@ -44,11 +46,11 @@ def take_snapshot(stored: StoredOperator, t: float, recording: Recording) -> Sna
         stored.bond_dimensions([cut])[0],
         stored.sites[0],
         len(stored.sites),
-        stored.spectra([cut], False)[0],
+        stored.spectra([cut], progbar)[0],
         np.array(stored.bond_dimensions(cuts), dtype=np.int64),
         np.array(entropies),
         nothing if probe is None else stored.correlation(probe),
-        nothing if probe is None else stored.otoc(probe, False),
+        nothing if probe is None else stored.otoc(probe, progbar),
         0j if probe is None else _outer_correlation(stored, probe),
     )
 

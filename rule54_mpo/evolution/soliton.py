@@ -2,7 +2,8 @@
 
 M O M† is the projector on admissible strings where O is the identity, so the window cannot grow
 by adding identities. It is fixed at the start: the whole chain, or the final light cone and a
-margin, which makes every cut inside the light cone the same as on the infinite chain.
+margin. Within the margin lie cuts that feel neither the operator nor the window's end, and those
+stand for all the cuts further out.
 """
 
 import math
@@ -20,13 +21,14 @@ from ..tensors.steps import sparse_soliton_step
 from .rule54 import require_fits
 from .settings import CIRCUIT_CUTOFF, Settings
 
-_MARGIN = 2
+_MARGIN = 5  # qubits
+EDGE_DEPTH = 4  # soliton sites
 
 
 def start(settings: Settings, final_time: float) -> Chain:
     """M O M† at t = 0, with soliton site j at position 2j."""
     operator = settings.operator
-    require_fits(settings, int(final_time), growth=3)
+    require_fits(settings, int(final_time))
     if settings.length is None:
         cone = light_cone(operator.sites, int(final_time), operator.is_diagonal)
         qubits = range(cone.start - _MARGIN, cone.stop + _MARGIN)

@@ -1,5 +1,6 @@
 """The result of `track`."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,15 +9,14 @@ from ..checks import as_positive, as_real
 from ..display import html_summary, text_table
 from ..hdf5 import PathLike
 from ..lattice import chain_sites
-from ..mpo.spectra import entropy
 from .coordinates import coordinates
-from .evolved import EvolvedOperator, checked_renyi, real_if_rounding
+from .evolved import EvolvedOperator, entropies_of, tidy_correlation
 from .file_format import Run, write_run
 from .growth import GrowthFit, fit_growth
+from .settings import RELIABLE_WEIGHT, tolerable_loss
 from .snapshots import Recording, Snapshot
 
 COLUMNS = ("t", "bond_dimension", "entropy", "discarded_weight")
-RELIABLE_WEIGHT = 1e-3
 # A rank counts as resolved while nothing above rounding error has gone or is about to.
 _RESOLVED_WEIGHT = 1e-20
 
@@ -81,32 +81,30 @@ class Track:
     @property
     def bond_profiles(self) -> np.ndarray:
         """The bond dimension at each time and each of `cuts`."""
-        self._require(self._recording.profiles, "profiles", "profiles=True")
+        self._require_profiles()
         return self._rows("bond_profile", [1] * len(self._snapshots))
 
     @property
     def entropy_profiles(self) -> np.ndarray:
         """The von Neumann operator entanglement at each time and each of `cuts`."""
-        self._require(self._recording.profiles, "profiles", "profiles=True")
+        self._require_profiles()
         return self._rows("entropy_profile", [0] * len(self._snapshots))
 
     @property
     def correlations(self) -> np.ndarray:
         """`correlation(probe)` at each time and each of `sites`."""
-        self._require(self._recording.probe is not None, "correlations", "probe='Sz'")
-        outside = [snapshot.outer_correlation for snapshot in self._snapshots]
-        return real_if_rounding(self._rows("correlation", outside))
+        probe, outside = self._probe(), [step.outer_correlation for step in self._snapshots]
+        return tidy_correlation(self._rows("correlation", outside), probe, self.settings)
 
     @property
     def otocs(self) -> np.ndarray:
         """`otoc(probe)` at each time and each of `sites`."""
-        self._require(self._recording.probe is not None, "OTOCs", "probe='Sz'")
+        self._probe()
         return self._rows("otoc", [0] * len(self._snapshots))
 
     def renyi_entropies(self, renyi: float) -> np.ndarray:
         """The entropy at `cut` for a Rényi index from 0 to `math.inf`."""
-        index = checked_renyi(renyi, self.settings, self.final.discarded_weight)
-        return np.array([entropy(snapshot.weights, index) for snapshot in self._snapshots])
+        return entropies_of([snapshot.weights for snapshot in self._snapshots], renyi, self.final)
 
     def schmidt_weights(self, t: float) -> np.ndarray:
         """The Schmidt weights at `cut`, at one of `times`."""
@@ -115,9 +113,13 @@ class Track:
     def reliable_until(self, discarded_weight: float = RELIABLE_WEIGHT) -> float:
         """The last time up to which truncation had removed at most this share, or 0 if none.
 
+        The share is lowered for a finer `dt` than the default, and for an operator that is partly
+        the identity, so that it stands for about the same error in any run.
+
         This is a quick guide. `check_convergence` measures the error of the entropy itself.
         """
-        limit = as_positive("discarded_weight", discarded_weight)
+        share = as_positive("discarded_weight", discarded_weight)
+        limit = tolerable_loss(self.settings, share, longest_gap(self))
         count = _leading_count(self.discarded_weights <= limit)
         return self._snapshots[count - 1].t if count else 0
 
@@ -165,9 +167,14 @@ class Track:
             )
         return np.array(rows)
 
-    def _require(self, recorded: bool, what: str, argument: str) -> None:
-        if not recorded:
-            raise ValueError(f"this run kept no {what}; track it again with {argument}")
+    def _require_profiles(self) -> None:
+        if not self._recording.profiles:
+            raise ValueError("this run kept no profiles; track it again with profiles=True")
+
+    def _probe(self) -> np.ndarray:
+        if self._recording.probe is None:
+            raise ValueError("this run had no probe; track it in the qubit basis with probe='Sz'")
+        return self._recording.probe
 
 
 def records(run: Track) -> list[tuple[float, int, float, float]]:
@@ -180,6 +187,11 @@ def _table(run: Track) -> tuple[list[str], list[list[str]]]:
     bond = "bond (upper bound)" if run.settings.method == "explicit" else "bond dimension"
     rows = [[f"{t:g}", str(chi), f"{s:.10f}", f"{lost:.1e}"] for t, chi, s, lost in records(run)]
     return ["t", bond, "entropy", "discarded"], rows
+
+
+def longest_gap(run: Track) -> float:
+    """The longest stretch between measurements, which no step exceeds."""
+    return float(np.abs(np.diff(run.times, prepend=0)).max(initial=0)) or math.inf
 
 
 def step_index(run: Track, t: float) -> int:

@@ -24,6 +24,7 @@ from .counter_states import (
     successors,
     weighty_bonds,
 )
+from .dense import as_scale
 from .scans import backwards
 from .sparse import SparseTensor
 from .stored import with_phase
@@ -36,7 +37,8 @@ class CounterOperator:
     """phase * 10**exponent times the automaton on `sites`, whose tr(O†O)/2^L is 1.
 
     Elements and bond dimensions are those of the whole automaton. All else uses only the states
-    that carry a weight above `threshold`.
+    that carry a weight above `threshold`. Spectra and OTOCs also neglect what is below
+    `resolution`.
     """
 
     automaton: CounterAutomaton
@@ -44,6 +46,7 @@ class CounterOperator:
     exponent: float
     phase: complex
     threshold: float
+    resolution: float = 0.0
     discarded_weight: float = 0.0
     known_spectra: dict[int, np.ndarray] = field(default_factory=dict)
 
@@ -81,7 +84,7 @@ class CounterOperator:
             )
             for bond, left, right in self._gram_pairs(missing[0], missing[-1], 0, progbar):
                 if bond in missing:
-                    weights = gram.schmidt_weights(left, right, self.threshold)
+                    weights = gram.schmidt_weights(left, right, self.resolution)
                     self._check_norm(weights.sum())
                     self.known_spectra[self.sites[bond - 1]] = weights / weights.sum()
         return [self.known_spectra.get(cut, np.ones(1)) for cut in cuts]
@@ -109,7 +112,7 @@ class CounterOperator:
             amplitudes = _sums(position, (amplitudes[source] * grid.values[rows])[fits], len(keys))
         accepted = np.isin(keys, grid.ends[1][0])
         total = amplitudes[accepted] @ end_vector(grid, 1, keys[accepted])
-        return complex(total * self.phase * 10.0**self.exponent)
+        return complex(total * self.phase * as_scale(self.exponent))
 
     def correlation(self, probe: np.ndarray) -> np.ndarray:
         sites = range(len(self.sites))
@@ -121,7 +124,7 @@ class CounterOperator:
             tensor = self._tensor(site)
             values.append(_traced(tensor, left, probe) @ rights.pop())
             left = _traced(tensor, left, np.eye(2))
-        return np.array(values) * self.phase * 10.0**self.exponent
+        return np.array(values) * self.phase * as_scale(self.exponent)
 
     def otoc(self, probe: np.ndarray, progbar: bool | None) -> np.ndarray:
         norms = []
@@ -129,11 +132,11 @@ class CounterOperator:
             commutator = _commutator(self._tensor(site), probe)
             pushed = gram.push(left, commutator, self.bonds[site + 1].right_weights, 0.0)
             norms.append(math.sqrt(max(gram.overlap(pushed, right), 0)))
-        return (np.array(norms) * 10.0**self.exponent) ** 2 / 2
+        return (np.array(norms) * as_scale(self.exponent)) ** 2 / 2
 
     def _check_norm(self, total: float) -> None:
         """The weights must add up to 1, less what was pruned. That tests the whole calculation."""
-        smallest_losses = 10 * self.threshold * max(len(bond.keys) for bond in self.bonds)
+        smallest_losses = 10 * self.resolution * max(len(bond.keys) for bond in self.bonds)
         if abs(total - 1) > 10 * self.discarded_weight + smallest_losses + 1e-10:
             warnings.warn(
                 f"the Schmidt weights add up to {total:.12f} instead of 1, so the entropy is less "
@@ -161,7 +164,7 @@ class CounterOperator:
 
         def leftwards(matrix: csr_array, bond: int) -> csr_array:
             tensor = _mirrored(self._tensor(bond))
-            return gram.push(matrix, tensor, self.bonds[bond].left_weights, self.threshold)
+            return gram.push(matrix, tensor, self.bonds[bond].left_weights, self.resolution)
 
         right = gram.outer_gram(self._end(1))
         for bond in progress(range(n_sites - 1, last + gap - 1, -1), progbar, "right half"):
@@ -173,7 +176,7 @@ class CounterOperator:
         for bond in progress(range(last + 1), progbar, "left half"):
             if bond:
                 weights = self.bonds[bond].right_weights
-                left = gram.push(left, self._tensor(bond - 1), weights, self.threshold)
+                left = gram.push(left, self._tensor(bond - 1), weights, self.resolution)
             if bond >= first:
                 yield bond, left, next(rights)
 

@@ -27,6 +27,16 @@ def scaled_mpo(arrays: list[np.ndarray], exponent: float) -> "MatrixProductOpera
     return to_quimb([array / root for array in arrays], log_norm)
 
 
+def as_scale(exponent: float) -> float:
+    """10**exponent, with an error that can be acted on if a float cannot hold it."""
+    if exponent > 308:
+        raise ValueError(
+            f"the result is of order 1e{exponent:.0f}, beyond any float; "
+            "divide the operator by a constant"
+        )
+    return 10.0**exponent
+
+
 def require_dense_fits(n_sites: int, local_dim: int) -> None:
     """Refuse a dense matrix that cannot fit, before any tensor is built for it."""
     require_memory(
@@ -38,7 +48,7 @@ def require_dense_fits(n_sites: int, local_dim: int) -> None:
 
 def dense_matrix(arrays: list[np.ndarray], exponent: float) -> np.ndarray:
     """Contract the arrays. The leftmost site comes first, as in `np.kron`."""
-    matrix = np.full((1, 1, 1), 10.0**exponent)  # kets, bras, bond
+    matrix = np.full((1, 1, 1), as_scale(exponent))  # kets, bras, bond
     for array in arrays:
         rows = len(matrix) * array.shape[2]
         require_memory(

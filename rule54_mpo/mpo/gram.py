@@ -129,7 +129,7 @@ def schmidt_weights(left: csr_array, right: csr_array, threshold: float) -> np.n
 def require_spectrum_fits(block_size: int, itemsize: int) -> None:
     """Refuse a diagonalisation whose dense matrices cannot fit."""
     require_memory(
-        2.2 * itemsize * block_size**2, f"diagonalising a block of {block_size} states", REMEDY
+        2.6 * itemsize * block_size**2, f"diagonalising a block of {block_size} states", REMEDY
     )
 
 

@@ -43,13 +43,6 @@ class SparseTensor(NamedTuple):
     lower: Indices
     values: NDArray[Any]
 
-    @classmethod
-    def from_dense(cls, array: ArrayLike) -> "SparseTensor":
-        """The non-zero entries of an `lrud` array."""
-        dense = np.asarray(array)
-        left, right, upper, lower = np.nonzero(dense)
-        return cls(dense.shape, left, right, upper, lower, dense[left, right, upper, lower])
-
     def to_dense(self) -> NDArray[Any]:
         """The `lrud` array, in floating point because quimb cannot compress integers."""
         array = np.zeros(self.shape, np.result_type(self.values, float))

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..memory import require_memory
 from .chain import Chain, all_tensors, extend, schmidt_values, weighted_tensor
+from .dense import as_scale
 
 
 class StoredOperator(Protocol):
@@ -40,10 +41,15 @@ class StoredOperator(Protocol):
 
 @dataclass(frozen=True)
 class StoredChain:
-    """A canonical chain, seen on `sites`, which may reach beyond its window."""
+    """A canonical chain, seen on `sites`, which may reach beyond its window.
+
+    With an `edge_depth`, the window is cut out of a background that repeats every two sites. Cuts
+    that lie less deep in the window, or outside it, are then read at that depth.
+    """
 
     chain: Chain
     sites: range
+    edge_depth: int = 0
 
     @property
     def discarded_weight(self) -> float:
@@ -54,10 +60,10 @@ class StoredChain:
         return self.chain.exponent == -math.inf
 
     def bond_dimensions(self, cuts: Sequence[int]) -> list[int]:
-        return [len(schmidt_values(self.chain, cut)) for cut in cuts]
+        return [len(self._values(cut)) for cut in cuts]
 
     def spectra(self, cuts: Sequence[int], progbar: bool | None) -> list[np.ndarray]:
-        return [np.sort(schmidt_values(self.chain, cut) ** 2)[::-1] for cut in cuts]
+        return [np.sort(self._values(cut) ** 2)[::-1] for cut in cuts]
 
     def arrays(self) -> tuple[list[np.ndarray], float]:
         chain = self._padded()
@@ -78,7 +84,7 @@ class StoredChain:
             if not (norm := np.linalg.norm(vector)):
                 return 0j
             vector, exponent = vector / norm, exponent + math.log10(norm)
-        return complex(vector.item() * chain.phase * 10.0**exponent)
+        return complex(vector.item() * chain.phase * as_scale(exponent))
 
     def correlation(self, probe: np.ndarray) -> np.ndarray:
         chain = self._padded()
@@ -92,7 +98,7 @@ class StoredChain:
             opened = np.tensordot(left, tensor, 1)
             values.append(probed @ opened @ rights.pop())
             left = traced @ opened
-        return np.array(values) * chain.phase * 10.0**chain.exponent
+        return np.array(values) * chain.phase * as_scale(chain.exponent)
 
     def otoc(self, probe: np.ndarray, progbar: bool | None) -> np.ndarray:
         # In canonical form the norm of a commutator is local, and nothing cancels.
@@ -103,8 +109,16 @@ class StoredChain:
             np.linalg.norm(commutators @ weighted_tensor(chain, index))
             for index in range(len(chain.tensors))
         ]
-        scaled = np.array(norms[:0:-1] + norms if chain.mirrored else norms) * 10.0**chain.exponent
+        scaled = np.array(norms[:0:-1] + norms if chain.mirrored else norms) * as_scale(
+            chain.exponent
+        )
         return scaled**2 / (2 * chain.basis.local_dim)
+
+    def _values(self, cut: int) -> np.ndarray:
+        if self.edge_depth:
+            low, high = self.sites[self.edge_depth], self.sites[-1 - self.edge_depth]
+            cut = min(max(cut, low + (cut - low) % 2), high - (high - cut) % 2)
+        return schmidt_values(self.chain, cut)
 
     def _padded(self) -> Chain:
         chain = self.chain.copy()

@@ -9,7 +9,8 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodF
 
 from ..evolution.evolved import EvolvedOperator
 from ..evolution.growth import fit_growth
-from ..evolution.tracked import RELIABLE_WEIGHT, Track, resolved_steps, step_index
+from ..evolution.settings import RELIABLE_WEIGHT, tolerable_loss
+from ..evolution.tracked import Track, resolved_steps, step_index
 from .style import GREY, axes, is_reliable, next_colour, require_track, time_label
 
 _MOST_MARKERS = 40
@@ -72,12 +73,13 @@ def entropy_profile(
     """
     if isinstance(run, EvolvedOperator):
         cuts = run.sites[:-1]
-        curves = [(run.t, run.entropy_profile(), run.discarded_weight <= RELIABLE_WEIGHT)]
+        limit = tolerable_loss(run.settings, RELIABLE_WEIGHT)
+        curves = [(run.t, run.entropy_profile(), run.discarded_weight <= limit)]
     else:
         require_track(run)
         cuts, profiles, trusted = run.cuts, run.entropy_profiles, is_reliable(run)
         spaced = np.linspace(0, len(profiles) - 1, _PROFILES + 1)[1:].round().astype(int)
-        rows = np.unique(spaced) if times is None else [step_index(run, t) for t in times]
+        rows = np.unique(spaced) if times is None else [step_index(run, t) for t in np.ravel(times)]
         curves = [(run.times[row], profiles[row], trusted[row]) for row in rows]
     ax = axes(ax)
     colours = mpl.colormaps["viridis"](np.linspace(0, 0.8, len(curves)))

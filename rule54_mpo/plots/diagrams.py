@@ -133,6 +133,12 @@ def _finish(ax: Axes, length: int, times: tuple[int, int], handles: list[Line2D]
     ax.set(xlabel="site $x$", ylabel="time $t$")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16), "ncols": len(handles)}
-    ax.legend(handles=handles, fontsize="small", frameon=False, **below)
+    ax.legend(
+        handles=handles,
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.16),
+        ncols=3,
+        fontsize="small",
+        frameon=False,
+    )
     return ax

@@ -91,9 +91,3 @@ def permutation_matrix(outputs, n_rows):
 
 def dense_map(length):
     return permutation_matrix(solitons_of(all_strings(length)), 2 ** (2 * length - 1))
-
-
-def test_the_reference_splits_a_pair_as_in_the_paper():
-    after = run(ones_at([0], 7), 1)
-    assert (after == ones_at([-2, -1, 1, 2], 7)).all()
-    assert (np.flatnonzero(solitons_of(after)) / 2 - 3).tolist() == [-1.5, 1.5]

@@ -1,0 +1,103 @@
+"""What the pictures contain."""
+
+import csv
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import rule54_mpo as r54
+from rule54_mpo import figures, plots
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="module")
+def run():
+    return r54.track("Z", -10, probe="Z")
+
+
+@pytest.fixture(scope="module")
+def truncated():
+    return r54.track("S-", 6, max_bond=10, probe="S+")
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_every_picture_draws_on_the_given_axes_and_labels_them(run):
+    arguments = dict.fromkeys(plots.__all__, (run,)) | {
+        "schmidt_spectrum": (run.final,),
+        "spacetime": ("0001000", 2),
+        "ket_and_bra": ("0001000", "0000000", 2),
+    }
+    for name, args in arguments.items():
+        figure, ax = plt.subplots()
+        assert getattr(plots, name)(*args, ax=ax) is ax
+        assert ax.get_xlabel()
+        assert ax.get_ylabel()
+        figure.canvas.draw()
+
+
+def test_bond_dimension_shows_the_law():
+    data, law = plots.bond_dimension(r54.track("Z", 12)).lines
+    assert data.get_ydata()[-1] == 91
+    assert_allclose(law.get_xydata(), [[1, 0.5], [12, 72]])
+    assert len(plots.bond_dimension([t**3 for t in range(12)]).lines) == 1
+
+
+def test_curves_hold_the_data_in_distinct_colours(run, truncated):
+    ax = plots.entropy_growth(truncated, plots.entropy_growth(run))
+    assert_allclose(ax.lines[0].get_xydata().T, [range(1, 11), run.entropies[1:]])
+    assert ax.lines[0].get_color() != ax.lines[1].get_color()
+    profile = plots.entropy_profile(run.final).lines[0]
+    assert_allclose(profile.get_xydata().T, [run.cuts, run.entropy_profiles[-1]])
+    assert_allclose(plots.correlation_cone(run).collections[0].get_array(), run.correlations)
+
+
+def test_truncation_is_marked(run, truncated):
+    solid, dotted, _ = plots.entropy_growth(truncated).lines
+    assert solid.get_xdata()[-1] == dotted.get_xdata()[0] == truncated.reliable_until() == 2
+    for draw in (
+        plots.bond_dimension,
+        plots.entropy_growth,
+        plots.entropy_profile,
+        plots.otoc_cone,
+    ):
+        assert "truncated" in legend(draw(truncated))[-1]
+    assert "discarded weight" in legend(plots.schmidt_spectrum(truncated.final))
+    assert legend(plots.entropy_growth(run)) == ["Z"]
+
+
+def test_the_pair_from_the_origin_is_marked():
+    ax = plots.spacetime("0000000001000000000", 3)
+    assert [text.get_text() for text in ax.texts] == ["$x_1=-5.5$", "$x_2=5.5$"]
+    assert "pair from the origin" not in legend(plots.spacetime("0110000", 3))
+
+
+def test_wrong_arguments(run):
+    with pytest.raises(TypeError, match=r"track\(\)"):
+        plots.entropy_growth(run.final)
+    with pytest.raises(TypeError, match="final"):
+        plots.schmidt_spectrum(run)
+    with pytest.raises(ValueError, match="one length"):
+        plots.ket_and_bra("010", "00000", 1)
+
+
+def test_figures_write_pictures_and_their_data(tmp_path):
+    effort = figures.Effort(8, 5, 3, 3, xxz=0.5, spin_one=0.1, ising=0.25)
+    paths = list(figures.write_figures(tmp_path / "new", effort))
+    assert sorted(paths) == sorted((tmp_path / "new").iterdir())
+    for name in ("figure1.png", "figure2.png"):
+        assert np.ptp(plt.imread(tmp_path / "new" / name)) > 0.5
+    with (tmp_path / "new" / "figure1_growth.csv").open() as file:
+        rows = {(row["model"], row["operator"], row["t"]): row for row in csv.DictReader(file)}
+    assert len({key[:2] for key in rows}) == 7
+    assert float(rows["Rule 54", "Sz", "5"]["entropy"]) == pytest.approx(2.0905683146)
+    assert float(rows["Rule 54", "S+", "3"]["entropy"]) == pytest.approx(2.6781507658)
