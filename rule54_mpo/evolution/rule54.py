@@ -34,12 +34,15 @@ def step(chain: Chain, settings: Settings, duration: float) -> None:
     """Conjugate by both layers, forwards or backwards by the sign of `duration`."""
     diagonal = len(chain.basis.matrices) == 2
     sources = _gate_sources(diagonal)
-    for parity in layer_parities(duration):
+    for parity, is_first in zip(layer_parities(duration), (True, False), strict=True):
         extend(chain, spread(chain.sites, parity, diagonal, settings.length))
         last = len(chain.tensors) - 1
-        for index in range((parity - chain.first_site) % 2, last + 1, 2):
-            at_end = index == last or (index == 0 and not chain.mirrored)
-            (apply_at_end if at_end else apply_controlled)(chain, index, sources, settings.limits)
+        # From right to left, no gate reads the Schmidt values that the first layer defers.
+        for index in reversed(range((parity - chain.first_site) % 2, last + 1, 2)):
+            if index == last or (index == 0 and not chain.mirrored):
+                apply_at_end(chain, index, sources, settings.limits)
+            else:
+                apply_controlled(chain, index, sources, settings.limits, defer=is_first)
 
 
 def require_fits(settings: Settings, t: int) -> None:

@@ -10,7 +10,9 @@ from .truncation import Limits, Split, split
 from .two_site import apply_two_site
 
 
-def apply_controlled(chain: Chain, index: int, sources: np.ndarray, limits: Limits) -> None:
+def apply_controlled(
+    chain: Chain, index: int, sources: np.ndarray, limits: Limits, *, defer: bool = False
+) -> None:
     """Permute the site leg of tensor `index` under the control of its two neighbours.
 
     ::
@@ -20,6 +22,9 @@ def apply_controlled(chain: Chain, index: int, sources: np.ndarray, limits: Limi
 
     The controls pass through unchanged, so the left tensor only needs one matrix for each `c`.
     At the centre of a mirrored chain, `sources` must be symmetric in the controls.
+
+    With `defer`, the caller promises that another gate will rewrite the bond right of the target
+    before its Schmidt values are read. They may then be left as NaN, which saves an SVD.
     """
     at_centre = chain.mirrored and index == 0
     if at_centre:
@@ -27,7 +32,7 @@ def apply_controlled(chain: Chain, index: int, sources: np.ndarray, limits: Limi
     else:
         control = np.ascontiguousarray(weighted_tensor(chain, index - 1).transpose(1, 0, 2))
     size, left, _ = control.shape
-    moved = _update_right_bond(chain, index, control, sources, limits)  # c b (s g)
+    moved = _update_right_bond(chain, index, control, sources, limits, defer)  # c b (s g)
     merged = (control @ moved).reshape(size * left, -1)
     if at_centre:
         arm = chain.tensors[1].reshape(len(chain.tensors[1]), -1)
@@ -42,7 +47,7 @@ def apply_controlled(chain: Chain, index: int, sources: np.ndarray, limits: Limi
 
 
 def _update_right_bond(
-    chain: Chain, index: int, control: np.ndarray, sources: np.ndarray, limits: Limits
+    chain: Chain, index: int, control: np.ndarray, sources: np.ndarray, limits: Limits, defer: bool
 ) -> np.ndarray:
     """Make the last of the three tensors new, and return the middle one for each left control."""
     middle, last = chain.tensors[index : index + 2]
@@ -75,6 +80,10 @@ def _update_right_bond(
         moved = np.zeros_like(projected)
         for c, s, e in np.ndindex(sources.shape):
             moved[c, :, s] += projected[e, :, sources[c, s, e]]
+        if defer and (rank := space.shape[1]) <= (limits.max_bond or rank):
+            unknown, neutral = np.full(rank, np.nan), np.zeros(rank, dtype=np.int64)
+            accept(chain, index + 1, Split(unknown, space.conj().T, neutral, norm=1.0, lost=0.0))
+            return moved.reshape(size, bond, -1)
     merged = (control @ moved.reshape(size, bond, -1)).reshape(shape[0], -1)
     part = split(merged, limits, previous=chain.values[index + 1])
     accept(chain, index + 1, _in_full_space(part, space))

@@ -103,7 +103,6 @@ def charge_sectors(matrix: np.ndarray, charges: np.ndarray) -> Iterator[Sector]:
 def triangular_factor(matrix: np.ndarray) -> np.ndarray:
     """R of a thin QR decomposition."""
     size = min(matrix.shape)
-    # The recursive geqrt is about twice as fast as geqrf on tall matrices.
     (geqrt,) = scipy.linalg.get_lapack_funcs(("geqrt",), (matrix,))
     return np.triu(geqrt(min(size, 32), matrix)[0][:size])
 
