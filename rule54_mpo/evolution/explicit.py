@@ -12,6 +12,7 @@ import numpy as np
 from ..lattice import light_cone
 from ..memory import require_memory
 from ..mpo.counter_operator import CounterOperator
+from ..mpo.gram import REMEDY, require_spectrum_fits
 from ..mpo.site_basis import without_phase
 from ..mpo.stored import StoredOperator
 from ..tensors.qubit_terms import SHORTEST_TIME, operator_automaton
@@ -21,8 +22,11 @@ from .settings import CIRCUIT_CUTOFF, Settings
 _MEASURABLE_LOSS = 1e-14  # the loss is a difference of two sums of order 1
 
 
-def require_covered(settings: Settings, t: int) -> None:
-    """Refuse what the explicit tensors do not describe, and times that cannot fit."""
+def require_covered(settings: Settings, t: int, cut: int | None = None) -> None:
+    """Refuse what the explicit tensors do not describe, and times that cannot fit.
+
+    With a `cut`, the spectrum there must fit too.
+    """
     operator = settings.operator
     for is_refused, what in [
         (len(operator.sites) > 1, f"{operator.name}, which acts on several sites"),
@@ -37,8 +41,11 @@ def require_covered(settings: Settings, t: int) -> None:
     require_memory(
         (400 if operator.is_diagonal else 2000) * width * t**2,
         f"building {operator.name} at t={t} from the explicit tensors",
-        "use a smaller t or a larger cutoff",
+        REMEDY,
     )
+    if cut is not None and abs(cut - operator.sites[0]) < abs(t) / 4:
+        # Observed: a low estimate of the largest block of states near the centre.
+        require_spectrum_fits(int((2.4 if operator.is_diagonal else 3.8) * width * abs(t)), 8)
 
 
 def build(settings: Settings, t: int) -> StoredOperator:

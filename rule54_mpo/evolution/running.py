@@ -67,7 +67,9 @@ def run_to(
 
 def _start(settings: Settings, times: Sequence[float], recording: Recording | None) -> Run:
     if settings.method == "explicit":
-        explicit.require_covered(settings, int(times[-1]))
+        explicit.require_covered(
+            settings, int(times[-1]), None if recording is None else recording.cut
+        )
         stored = explicit.build(settings, 0)
     else:
         stored = contraction.start(settings, times[-1])
