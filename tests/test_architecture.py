@@ -9,7 +9,7 @@ import rule54_mpo
 
 PACKAGE = Path(rule54_mpo.__file__).parent
 LAYERS = [
-    {"checks", "display", "hdf5", "lattice", "memory", "progress", "version"},
+    {"checks", "display", "hdf5", "lattice", "memory", "progress", "threads", "version"},
     {"automaton", "operator_names", "operators"},
     {"mpo"},
     {"models", "tensors"},

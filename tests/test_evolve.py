@@ -8,8 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import rule54_mpo as r54
+from rule54_mpo.evolution import rule54
 from rule54_mpo.mpo import truncation
 
 
@@ -230,6 +232,18 @@ def test_changing_the_mpo_leaves_the_result_alone():
     result.schmidt_weights()[:] = 0
     assert_allclose(result.to_dense(), before)
     assert result.entropy() == pytest.approx(1.8499851266)
+
+
+def test_small_steps_use_one_thread_and_restore_the_users_setting(monkeypatch):
+    def thread_counts():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    r54.evolve("Z", 1)  # loads every library that has a pool
+    seen = []
+    monkeypatch.setattr(rule54, "step", lambda *args: seen.append(thread_counts()))
+    with threadpool_limits(2, "blas"):
+        r54.evolve("Z", 1)
+        assert (seen, thread_counts()) == ([{1}], {2})
 
 
 def test_svd_falls_back_to_another_driver(monkeypatch):

@@ -1,12 +1,16 @@
 """What all the methods that step a canonical chain through time have in common."""
 
+from contextlib import nullcontext
 from types import ModuleType
 
 from ..lattice import chain_sites
 from ..mpo.chain import Chain, compress, finish_step
 from ..mpo.stored import StoredChain
+from ..threads import single_threaded
 from . import brickwork, rule54, soliton
 from .settings import Settings
+
+_THREADED_BOND = 500
 
 
 def start(settings: Settings, final_time: float) -> StoredChain:
@@ -19,8 +23,10 @@ def start(settings: Settings, final_time: float) -> StoredChain:
 def step(stored: StoredChain, settings: Settings, duration: float) -> StoredChain:
     """The operator one step later. `stored` stays whole, even if the step is interrupted."""
     chain = stored.chain.copy()
-    _dynamics(settings).step(chain, settings, duration)
-    finish_step(chain, stored.discarded_weight)
+    is_small = max(map(len, chain.values)) < _THREADED_BOND
+    with single_threaded() if is_small else nullcontext():
+        _dynamics(settings).step(chain, settings, duration)
+        finish_step(chain, stored.discarded_weight)
     return _on_its_sites(chain, settings)
 
 

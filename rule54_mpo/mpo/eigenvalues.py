@@ -48,15 +48,22 @@ def hermitian_eigenvalues(matrix: np.ndarray) -> np.ndarray:
     size = len(matrix)
     if size < _SMALLEST_TWO_STAGE:
         return scipy.linalg.eigvalsh(matrix, check_finite=False)
-    (geqrt,) = scipy.linalg.get_lapack_funcs(("geqrt",), (matrix,))
     for top in range(_BAND, size - 1, _BAND):
         panel = matrix[top:, top - _BAND : top]
-        width = min(panel.shape)
-        panel[:], blocking, _ = geqrt(width, panel)
-        reflectors = np.tril(panel[:, :width], -1) + np.eye(len(panel), width)
-        _reflect_both_sides(matrix, top, reflectors, np.triu(blocking))
+        packed, scales = np.linalg.qr(panel, mode="raw")
+        panel[:] = packed.T
+        reflectors = np.tril(panel[:, : len(scales)], -1) + np.eye(len(panel), len(scales))
+        _reflect_both_sides(matrix, top, reflectors, _block_factor(reflectors, scales))
     band = np.array([np.pad(np.diagonal(matrix, -k), (0, k)) for k in range(_BAND + 1)])
     return scipy.linalg.eigvals_banded(band, lower=True, check_finite=False)
+
+
+def _block_factor(v: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    """T, such that the product of the Householder reflections is 1 - V T V†."""
+    overlaps, t = v.conj().T @ v, np.diag(scales)
+    for n, scale in enumerate(scales):
+        t[:n, n] = -scale * t[:n, :n] @ overlaps[:n, n]
+    return t
 
 
 def _reflect_both_sides(matrix: np.ndarray, top: int, v: np.ndarray, t: np.ndarray) -> None:
