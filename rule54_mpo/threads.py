@@ -1,7 +1,7 @@
 """One BLAS thread for work on small matrices.
 
-NumPy and SciPy each bring their own pool of threads, which spin while they wait. Alternating between
-the two on small matrices was observed to be ten times slower with two threads than with one.
+NumPy and SciPy each bring their own pool of threads, which spin while they wait. Alternating
+between them on small matrices was observed to be ten times slower with two threads than with one.
 """
 
 from collections.abc import Iterator
