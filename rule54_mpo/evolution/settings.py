@@ -20,7 +20,7 @@ Model: TypeAlias = Hamiltonian | Circuit | None
 CIRCUIT_CUTOFF = 1e-24  # just above the rounding error that a long run gathers
 HAMILTONIAN_CUTOFF = 1e-13  # an amplitude of 3e-7, like the error of a default Trotter step
 EXPLICIT_CUTOFF = 1e-10
-RELIABLE_WEIGHT = 1e-3  # observed to go with an error of about 0.02 in the entropy
+RELIABLE_WEIGHT = 1e-3  # observed to go with an entropy error of a few hundredths
 _HOLDS_BACK = 1e-6  # a larger cutoff, at the default dt, visibly slows the spreading
 _SAME_TIME = 1e-9  # in steps: times that are closer differ by rounding alone
 
