@@ -25,7 +25,7 @@ from ..mpo.modular_chain import ModularChain, Terms, Word
 from ..mpo.modular_numbers import Gaussian, as_gaussian, choose_prime, residues
 from ..operators import Factor, OperatorLike, parse_operator
 from ..progress import progress
-from ..tensors.qubit import TARGET
+from ..tensors.qubit import gate_permutation
 
 _FIRST_FORECAST = 16  # earlier steps are too irregular to extrapolate
 _STEEPEST_GROWTH = 3  # t sites with t^2 states each
@@ -189,13 +189,9 @@ def _apply_layer(chain: ModularChain, parity: int, past_cone: range, sites: rang
 
 @cache
 def _gate_table(left_is_frozen: bool, right_is_frozen: bool) -> np.ndarray:
-    """The gate on the ket times the gate on the bra, as the new letter for any three letters."""
-    new_bit = np.empty((2, 2, 2), np.uint8)
-    for left, right, upper, lower in TARGET:
-        new_bit[left, lower, right] = upper
-    new_bit = new_bit[[0, 0 if left_is_frozen else 1]][:, :, [0, 0 if right_is_frozen else 1]]
-    kets, bras = np.divmod(np.indices((4, 4, 4)), 2)
-    return np.ascontiguousarray(2 * new_bit[tuple(kets)] + new_bit[tuple(bras)])
+    """`gate_permutation`, where a frozen neighbour counts as the letter 0 whatever it shows."""
+    left, right = ([0] * 4 if frozen else range(4) for frozen in (left_is_frozen, right_is_frozen))
+    return np.ascontiguousarray(gate_permutation()[np.ix_(left, range(4), right)], dtype=np.uint8)
 
 
 class _MemoryForecast:

@@ -7,14 +7,12 @@ mirror symmetry keeps one half.
 
 import math
 
-import numpy as np
-
 from ..lattice import chain_sites, clip, layer_parities, light_cone, spread
 from ..memory import require_memory
 from ..mpo.chain import WORK_COPIES, Chain, extend, keep_right_half, product_chain
 from ..mpo.controlled import apply_at_end, apply_controlled
 from ..mpo.site_basis import unit_basis
-from ..tensors.qubit import TARGET
+from ..tensors.qubit import gate_permutation
 from .settings import Settings
 
 _PREDICTABLE_CUTOFF = 1e-10
@@ -33,7 +31,7 @@ def start(settings: Settings, final_time: float) -> Chain:
 def step(chain: Chain, settings: Settings, duration: float) -> None:
     """Conjugate by both layers, forwards or backwards by the sign of `duration`."""
     diagonal = len(chain.basis.matrices) == 2
-    sources = _gate_sources(diagonal)
+    sources = gate_permutation(diagonal)
     for parity, is_first in zip(layer_parities(duration), (True, False), strict=True):
         extend(chain, spread(chain.sites, parity, diagonal, settings.length))
         last = len(chain.tensors) - 1
@@ -80,14 +78,3 @@ def _stays_symmetric(settings: Settings) -> bool:
     is_centred = sites[0] + sites[-1] == chain[0] + chain[-1]
     # On three sites, a gate at the end would also change the centre.
     return settings.operator.is_mirror_symmetric and is_centred and settings.length != 3
-
-
-def _gate_sources(diagonal: bool) -> np.ndarray:
-    """The gate as a permutation of the middle index, which is a bit or a (ket, bra) pair."""
-    bit = np.zeros((2, 2, 2), dtype=np.int64)
-    for left, right, output, given in TARGET:
-        bit[left, given, right] = output
-    if diagonal:
-        return bit
-    pairs = 2 * bit[:, None, :, None, :, None] + bit[None, :, None, :, None, :]
-    return pairs.reshape(4, 4, 4)

@@ -6,7 +6,7 @@ import autoray
 import opt_einsum
 
 from ..memory import require_memory
-from .convert import from_quimb, to_quimb
+from .convert import copy_index_names, from_quimb, to_quimb
 
 if TYPE_CHECKING:
     from quimb.tensor import MatrixProductOperator
@@ -57,10 +57,7 @@ def conjugate(
     ]
     result = _assemble(arrays, operator_mpo.exponent + 2 * unitary_mpo.exponent)
     result.site_tag_id = operator_mpo.site_tag_id
-    # Through a neutral name, in case the operator's upper name is our lower one.
-    result.lower_ind_id = "__lower{}"
-    result.upper_ind_id = operator_mpo.upper_ind_id
-    result.lower_ind_id = operator_mpo.lower_ind_id
+    copy_index_names(operator_mpo, result)
     return result
 
 

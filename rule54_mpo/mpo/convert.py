@@ -58,3 +58,11 @@ def from_quimb(mpo: "MatrixProductOperator", name: str = "mpo") -> list[Any]:
         shape = tuple(tensor.inds_size(leg) if leg else 1 for leg in legs)
         arrays.append(autoray.do("reshape", tensor.transpose(*indices).data, shape))
     return arrays
+
+
+def copy_index_names(source: "MatrixProductOperator", target: "MatrixProductOperator") -> None:
+    """Give `target` the upper and lower index names of `source`."""
+    # Through a neutral name, in case the source's upper name is the target's lower one.
+    target.lower_ind_id = "__lower{}"
+    target.upper_ind_id = source.upper_ind_id
+    target.lower_ind_id = source.lower_ind_id

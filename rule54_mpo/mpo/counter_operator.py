@@ -26,7 +26,7 @@ from .counter_states import (
 )
 from .dense import as_scale
 from .scans import backwards
-from .sparse import SparseTensor
+from .sparse import SparseTensor, sums_by_position
 from .stored import with_phase
 
 _MOST_BLOCKS = 8  # observed: the states of a bond fall into at most this many large blocks
@@ -109,7 +109,9 @@ class CounterOperator:
             source, rows, reached = successors(grid, keys)
             fits = (grid.letters[rows] == 2 * row + column) & grid.valid[reached % grid.area]
             keys, position = np.unique(reached[fits], return_inverse=True)
-            amplitudes = _sums(position, (amplitudes[source] * grid.values[rows])[fits], len(keys))
+            amplitudes = sums_by_position(
+                position, (amplitudes[source] * grid.values[rows])[fits], len(keys)
+            )
         accepted = np.isin(keys, grid.ends[1][0])
         total = amplitudes[accepted] @ end_vector(grid, 1, keys[accepted])
         return complex(total * self.phase * as_scale(self.exponent))
@@ -186,16 +188,10 @@ def _mirrored(tensor: SparseTensor) -> SparseTensor:
     return tensor._replace(shape=(right, left, upper, lower), left=tensor.right, right=tensor.left)
 
 
-def _sums(positions: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
-    sums = np.zeros(size, values.dtype)
-    np.add.at(sums, positions, values)
-    return sums
-
-
 def _traced(tensor: SparseTensor, vector: np.ndarray, probe: np.ndarray) -> np.ndarray:
     """Carry a vector to the right bond, taking tr(. probe)/2 on the site."""
     terms = vector[tensor.left] * tensor.values * probe[tensor.lower, tensor.upper] / 2
-    return _sums(tensor.right, terms, tensor.shape[1])
+    return sums_by_position(tensor.right, terms, tensor.shape[1])
 
 
 def _commutator(tensor: SparseTensor, probe: np.ndarray) -> SparseTensor:

@@ -280,11 +280,17 @@ def _multiply_site(
     return SparseTensor(shape, left, right, upper, lower, values), reached
 
 
+def sums_by_position(positions: Indices, values: NDArray[Any], size: int) -> NDArray[Any]:
+    """The vector of this size in which each value is added at its position."""
+    sums = np.zeros(size, values.dtype)
+    np.add.at(sums, positions, values)
+    return sums
+
+
 def _add_repeats(keys: Any, values: NDArray[Any]) -> tuple[Indices, NDArray[Any]]:
     """Sum the values of equal keys, and leave out the sums that vanish."""
     distinct, position = np.unique(keys, return_inverse=True)
-    sums = np.zeros(len(distinct), values.dtype)
-    np.add.at(sums, position, values)
+    sums = sums_by_position(position, values, len(distinct))
     return distinct[sums != 0], sums[sums != 0]
 
 

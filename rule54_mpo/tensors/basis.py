@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..memory import require_memory
-from ..mpo.convert import from_quimb, to_quimb
+from ..mpo.convert import copy_index_names, from_quimb, to_quimb
 from .mapping import MINIMAL_MAP, sparse_soliton_map
 
 Network = TypeVar("Network")
@@ -134,10 +134,7 @@ def _like(network: Any, arrays: Arrays) -> Any:
 
     if _is_operator(network):
         result = to_quimb(arrays)
-        # Through a neutral name, in case the network's upper name is our lower one.
-        result.lower_ind_id = "__lower{}"
-        result.upper_ind_id = network.upper_ind_id
-        result.lower_ind_id = network.lower_ind_id
+        copy_index_names(network, result)
     else:
         columns = [array[..., 0] for array in arrays]
         columns[-1] = columns[-1][:, 0]
