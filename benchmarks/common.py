@@ -1,4 +1,4 @@
-"""What the benchmarks share: measuring in a fresh process, and the plain-quimb baseline."""
+"""What the benchmarks share: measuring in a fresh process, and the unit of time."""
 
 import multiprocessing
 import os
@@ -11,6 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
+from peers import plain_quimb
 
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -18,7 +19,6 @@ THREAD_VARIABLES = (
     "MKL_NUM_THREADS",
     "NUMBA_NUM_THREADS",
 )
-BASELINE_MATRICES = {"Z": [[1.0, 0.0], [0.0, -1.0]], "S-": [[0.0, 0.0], [1.0, 0.0]]}
 
 
 class Measurement(NamedTuple):
@@ -45,45 +45,6 @@ def _timed(function: Callable[..., Any], args: tuple, warm_up: tuple | None) -> 
     unit = 1 if sys.platform == "darwin" else 1024
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
     return Measurement(result, seconds, peak / 2**30)
-
-
-def plain_quimb(name: str, t: int) -> tuple[int, float]:
-    """Rank and entropy at cut 0 from quimb alone: `apply`, then `compress`, on 4t+3 sites."""
-    import quimb.tensor as qtn
-
-    sites = range(-2 * t - 1, 2 * t + 2)
-    matrices = [np.array(BASELINE_MATRICES[name]) if x == 0 else np.eye(2) for x in sites]
-    operator = qtn.MPO_product_operator(matrices)
-    layers = [_quimb_layer(sites, parity) for parity in (0, 1)]
-    for _ in range(t):
-        for layer in layers:
-            operator = layer.apply(operator)
-            operator.compress(cutoff=1e-12, cutoff_mode="rel")
-            operator = operator.apply(layer)
-            operator.compress(cutoff=1e-12, cutoff_mode="rel")
-    weights = np.asarray(operator.singular_values(sites.index(1))) ** 2
-    weights /= weights.sum()
-    return len(weights), float(-weights @ np.log(weights))
-
-
-def _quimb_layer(sites: range, parity: int) -> Any:
-    """One layer of gates with bond dimension 2: each bond carries its control qubit."""
-    import quimb.tensor as qtn
-
-    arrays = []
-    for x in sites:
-        array = np.zeros((2, 2, 2, 2))
-        for left, right, bit in np.ndindex(2, 2, 2):
-            if x % 2 == parity:
-                array[left, right, bit ^ (left | right), bit] = 1
-            elif left == right == bit:
-                array[left, right, bit, bit] = 1
-        arrays.append(array)
-    # A target at the end sees a frozen zero; a control there has nobody to tell.
-    end = np.array([1.0, 0.0] if sites[0] % 2 == parity else [1.0, 1.0])
-    arrays[0] = np.tensordot(end, arrays[0], (0, 0))
-    arrays[-1] = np.tensordot(end, arrays[-1], (0, 1))
-    return qtn.MatrixProductOperator(arrays)
 
 
 def baseline(name: str = "S-", t: int = 10) -> Measurement:

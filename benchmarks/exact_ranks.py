@@ -9,8 +9,8 @@ import time
 
 from common import Measurement, baseline, describe_machine, growth_exponent, measure
 
-from rule54_mpo.evolution.exact import stream_bond_dimensions
-from rule54_mpo.evolution.growth import fit_growth
+from rule54_mpo.growth.fit import fit_growth
+from rule54_mpo.methods.exact.ranks import stream_bond_dimensions
 
 OPERATORS = ("S-", "Z")
 BASELINE_TIME = 10

@@ -12,15 +12,15 @@ from .version import __version__
 
 if TYPE_CHECKING:
     from . import automaton, models, plots, tensors
+    from .analysis.convergence import Convergence, check_convergence
+    from .analysis.sweeps import SweepPoint, sweep
     from .evolution.api import evolve, load, track
-    from .evolution.convergence import Convergence, check_convergence
-    from .evolution.evolved import EvolvedOperator
-    from .evolution.exact import exact_bond_dimensions
-    from .evolution.growth import GrowthFit, fit_growth
     from .evolution.running import OutOfMemory
-    from .evolution.tracked import Track
+    from .growth.fit import GrowthFit, fit_growth
+    from .methods.exact.ranks import exact_bond_dimensions
     from .mpo.conjugate import conjugate
-    from .sweeps import SweepPoint, sweep
+    from .results.evolved import EvolvedOperator
+    from .results.tracked import Track
 
 __all__ = [
     "Convergence",
@@ -48,14 +48,14 @@ __all__ = [
 _SUBMODULES = ("automaton", "models", "plots", "tensors")
 _HOMES = {
     "evolution.api": ("evolve", "load", "track"),
-    "evolution.convergence": ("Convergence", "check_convergence"),
-    "evolution.evolved": ("EvolvedOperator",),
-    "evolution.exact": ("exact_bond_dimensions",),
-    "evolution.growth": ("GrowthFit", "fit_growth"),
+    "analysis.convergence": ("Convergence", "check_convergence"),
+    "results.evolved": ("EvolvedOperator",),
+    "methods.exact.ranks": ("exact_bond_dimensions",),
+    "growth.fit": ("GrowthFit", "fit_growth"),
     "evolution.running": ("OutOfMemory",),
-    "evolution.tracked": ("Track",),
+    "results.tracked": ("Track",),
     "mpo.conjugate": ("conjugate",),
-    "sweeps": ("SweepPoint", "sweep"),
+    "analysis.sweeps": ("SweepPoint", "sweep"),
 }
 
 if not TYPE_CHECKING:  # so that type checkers still report a misspelt name

@@ -23,5 +23,5 @@ settings.load_profile("seeded")
 @pytest.fixture
 def little_memory(monkeypatch):
     """A machine with 2 MiB free."""
-    monkeypatch.setattr("rule54_mpo.memory._ALWAYS_FITS", 0)
-    monkeypatch.setattr("rule54_mpo.memory.available_memory", lambda: 2**21)
+    monkeypatch.setattr("rule54_mpo._tools.memory._ALWAYS_FITS", 0)
+    monkeypatch.setattr("rule54_mpo._tools.memory.available_memory", lambda: 2**21)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import scipy.linalg
+from numpy.testing import assert_allclose
 
 X = np.array([[0, 1], [1, 0]])
 Y = np.array([[0, -1j], [1j, 0]])
@@ -72,3 +73,28 @@ def otoc(matrix, probe, sites):
     return (
         np.array([np.linalg.norm(matrix @ b - b @ matrix) ** 2 for b in probes]) / len(matrix) / 2
     )
+
+
+def random_unitary(size, seed):
+    return np.linalg.qr(random_matrix(size, seed))[0]
+
+
+def conjugated(full_matrix, period, t):
+    """U^-t O U^t."""
+    power = np.linalg.matrix_power(period, t)
+    return power.conj().T @ full_matrix @ power
+
+
+def assert_describes(result, matrix, atol=1e-10):
+    """Every measurement of a result agrees with this dense matrix on its sites."""
+    sites, d = result.sites, result.settings.operator.local_dim
+    assert_allclose(result.to_dense(), matrix, atol=atol)
+    for n_left, cut in enumerate(sites, 1):
+        expected = entropy(schmidt_weights(matrix, n_left, d))
+        assert_allclose(result.entropy(cut), expected, atol=10 * atol)
+    probe = random_matrix(d, 1)
+    assert_allclose(result.correlation(probe), correlation(matrix, probe, sites), atol=atol)
+    assert_allclose(result.otoc(probe), otoc(matrix, probe, sites), atol=10 * atol)
+    row, column = np.unravel_index(np.abs(matrix).argmax(), matrix.shape)
+    ket, bra = (np.unravel_index(index, [d] * len(sites)) for index in (row, column))
+    assert_allclose(result.element(ket, bra), matrix[row, column], atol=atol)

@@ -1,6 +1,7 @@
 """Imports point one way, down the layers of docs/architecture.md."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -9,13 +10,18 @@ import rule54_mpo
 
 PACKAGE = Path(rule54_mpo.__file__).parent
 LAYERS = [
-    {"checks", "display", "hdf5", "lattice", "memory", "progress", "threads", "version"},
-    {"automaton", "operator_names", "operators"},
+    {"_tools", "version", "conftest"},
     {"mpo"},
-    {"models", "tensors"},
+    {"automaton", "growth", "operators"},
+    {"tensors"},
+    {"models"},
+    {"measurements", "methods"},
+    {"storage"},
+    {"results"},
     {"evolution"},
-    {"plots", "sweeps"},
-    {"__init__", "__main__", "arguments", "cli", "figures"},
+    {"analysis"},
+    {"plots"},
+    {"__init__", "__main__", "cli"},
 ]
 
 
@@ -48,6 +54,31 @@ def layer(module):
 
 def test_no_import_points_upwards_or_round_a_cycle():
     graph = imports()
-    assert "mpo.chain" in graph["evolution.rule54"]
+    assert "mpo.conjugate" in graph["methods.quimb"]
     assert [(a, b) for a, targets in graph.items() for b in targets if layer(b) > layer(a)] == []
     assert set(TopologicalSorter(graph).static_order()) == set(graph)
+
+
+def test_measurements_see_no_method_and_the_reference_sees_no_other():
+    graph = imports()
+    for module, targets in graph.items():
+        if module.startswith("measurements"):
+            assert not [target for target in targets if target.startswith(("methods", "models"))]
+    rooms = {target for target in graph["methods.quimb"] if target.startswith("methods")}
+    assert rooms == {"methods.base", "methods.settings"}
+
+
+def test_the_shared_mpo_code_knows_nothing_of_rule_54():
+    forbidden = re.compile(r"rule ?54|soliton|automaton|counter|light.cone|layer_parities", re.I)
+    for path in (PACKAGE / "mpo").glob("*.py"):
+        code = [line for line in path.read_text("utf-8").splitlines() if ">>>" not in line]
+        assert [line for line in code if forbidden.search(line)] == [], path.name
+
+
+def test_only_models_and_methods_ask_which_they_are():
+    asks = re.compile(
+        r"\.(method|basis) *[!=]= *\"(?!qubit)|isinstance\([^)]*(Hamiltonian|Circuit)"
+    )
+    for room in ("analysis", "evolution", "measurements", "plots", "results", "storage"):
+        for path in (PACKAGE / room).glob("*.py"):
+            assert not asks.search(path.read_text("utf-8")), path.name

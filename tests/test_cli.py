@@ -9,6 +9,7 @@ import sys
 
 import numpy as np
 import pytest
+from known_values import ENTROPY, RANK
 
 import rule54_mpo as r54
 from rule54_mpo.cli import main
@@ -28,7 +29,7 @@ def column(text, name):
 def test_table_and_verdict(capsys):
     status, out, err = run(capsys, "z", 10)
     assert (status, err) == (0, "")
-    assert out.splitlines()[-2].split()[:3] == ["10", "66", "2.7148850939"]
+    assert out.splitlines()[-2].split()[:3] == ["10", "66", f"{ENTROPY['Z', 10]:.10f}"]
     assert "O(t²): yes" in out.splitlines()[-1]
 
 
@@ -38,15 +39,20 @@ def test_csv_has_full_precision_and_nothing_else(capsys):
     assert "too few steps" in err
 
 
+def test_the_plain_method(capsys):
+    _, out, _ = run(capsys, "S-", 3, "--method", "quimb", "--csv")
+    assert column(out, "bond_dimension")[-1] == RANK["S-", 3]
+
+
 def test_exact_ranks(capsys):
     _, out, err = run(capsys, "S-", 16, "--exact", "--csv")
-    assert column(out, "exact_rank")[-1] == 1171
+    assert column(out, "exact_rank")[-1] == RANK["S-", 16]
     assert "yes" in err
 
 
 def test_list_of_times_and_saving(capsys, tmp_path):
     _, out, _ = run(capsys, "N", -10, -20, "--method", "explicit", "--save", tmp_path / "n.h5")
-    assert "2.2604731896" in out
+    assert f"{ENTROPY['N', -20]:.10f}" in out
     assert r54.load(tmp_path / "n.h5").times.tolist() == [-10, -20]
 
 
@@ -118,7 +124,8 @@ def test_help_imports_nothing_numerical():
 
 
 def test_progress_shows_on_a_terminal_and_not_in_a_pipe():
-    code = "import rule54_mpo as r, rule54_mpo.progress as p; p._QUIET_SECONDS = 0; r.track('Z', 3)"
+    code = "import rule54_mpo as r, rule54_mpo._tools.progress as p; "
+    code += "p._QUIET_SECONDS = 0; r.track('Z', 3)"
     assert (
         subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stderr == b""
     )

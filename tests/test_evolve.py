@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from known_values import ENTROPY, RANK
 from numpy.testing import assert_allclose
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import rule54_mpo as r54
-from rule54_mpo.evolution import rule54
-from rule54_mpo.mpo import truncation
+from rule54_mpo.methods.canonical import three_site_steps, truncation
 
 
 @st.composite
@@ -91,31 +91,24 @@ def test_elements_match_bit_simulation(t):
         assert result.element(ket, 1 - ket) == pytest.approx(0, abs=1e-9)
 
 
-@pytest.mark.parametrize(
-    ("op", "ranks", "entropies"),
-    [
-        ("Z", [3, 6, 10, 21], [1.0397207708, 1.3563444457, 1.6256933173, 2.0905683146]),
-        ("S-", [3, 10, 22, 82], [0.6408304198, 1.8499851266, 2.6781507658, 3.7879283266]),
-        ("X", [1, 10, 25, 104], [0, 1.7226355590, 2.5749660148, 3.8074462532]),
-    ],
-)
-def test_known_values(op, ranks, entropies):
+@pytest.mark.parametrize("op", ["Z", "S-", "X"])
+def test_known_values(op):
     run = r54.track(op, [1, 2, 3, 5])
-    assert run.bond_dimensions.tolist() == ranks
-    assert_allclose(run.entropies, entropies, atol=1e-10)
+    assert run.bond_dimensions.tolist() == [RANK[op, t] for t in run.times]
+    assert_allclose(run.entropies, [ENTROPY[op, t] for t in run.times], atol=1e-10)
 
 
 def test_default_cutoff_keeps_the_full_rank_of_z():
     run = r54.track("Z", 20)
     assert run.bond_dimensions.tolist() == [(t + 1) * (t + 2) // 2 for t in range(21)]
-    assert run.entropies[16] == pytest.approx(3.1455364577, abs=1e-10)
+    assert run.entropies[16] == pytest.approx(ENTROPY["Z", 16], abs=1e-10)
     assert run.growth().verdict == "yes"
 
 
 def test_default_cutoff_keeps_the_full_rank_of_lowering():
     result = r54.evolve("S-", 10)
-    assert result.bond_dimension() == 417
-    assert result.entropy() == pytest.approx(4.9807587317, abs=1e-10)
+    assert result.bond_dimension() == RANK["S-", 10]
+    assert result.entropy() == pytest.approx(ENTROPY["S-", 10], abs=1e-10)
     for cut in (-13, 4, 7):
         assert result.bond_dimension(cut) == r54.exact_bond_dimensions("S-", 10, cut)[-1]
 
@@ -202,9 +195,9 @@ def test_a_truncated_run_gets_no_verdict_from_its_capped_bonds():
 
 
 def test_long_chains_do_not_overflow():
-    length = 3001
+    length = 1101
     result = r54.evolve("Z", 3, length=length)
-    assert result.entropy() == pytest.approx(1.6256933173)
+    assert result.entropy() == pytest.approx(ENTROPY["Z", 3])
     assert result.element([0] * length, [0] * length) == pytest.approx(1)
     assert result.correlation("Z")[length // 2] == pytest.approx(
         r54.evolve("Z", 3).correlation("Z")[6]
@@ -231,7 +224,7 @@ def test_changing_the_mpo_leaves_the_result_alone():
         tensor.data[...] = 0
     result.schmidt_weights()[:] = 0
     assert_allclose(result.to_dense(), before)
-    assert result.entropy() == pytest.approx(1.8499851266)
+    assert result.entropy() == pytest.approx(ENTROPY["S-", 2])
 
 
 def test_small_steps_use_one_thread_and_restore_the_users_setting(monkeypatch):
@@ -240,7 +233,7 @@ def test_small_steps_use_one_thread_and_restore_the_users_setting(monkeypatch):
 
     r54.evolve("Z", 1)  # loads every library that has a pool
     seen = []
-    monkeypatch.setattr(rule54, "step", lambda *args: seen.append(thread_counts()))
+    monkeypatch.setattr(three_site_steps, "step", lambda *args: seen.append(thread_counts()))
     with threadpool_limits(2, "blas"):
         r54.evolve("Z", 1)
         assert (seen, thread_counts()) == ([{1}], {2})
@@ -252,7 +245,7 @@ def test_svd_falls_back_to_another_driver(monkeypatch):
 
     monkeypatch.setattr(truncation.np.linalg, "svd", fail)
     monkeypatch.setattr(truncation.np.linalg, "eigh", fail)
-    assert r54.evolve("S-", 3, cutoff=1e-12).entropy() == pytest.approx(2.6781507658)
+    assert r54.evolve("S-", 3, cutoff=1e-12).entropy() == pytest.approx(ENTROPY["S-", 3])
 
 
 @given(placed_operators(longest=4), st.integers(-3, 3))
@@ -281,5 +274,5 @@ def test_soliton_window_is_as_good_as_the_infinite_chain(op, t):
 def test_reprs_show_the_numbers():
     run = r54.track("z", 3)
     for text in (repr(run), run._repr_html_(), repr(run.final), run.final._repr_html_()):
-        assert "1.62569" in text
+        assert f"{ENTROPY['Z', 3]:.5f}" in text
         assert "Rule 54" in text

@@ -9,10 +9,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from known_values import RANK
 
-from rule54_mpo.evolution.exact import exact_bond_dimensions, stream_bond_dimensions
-from rule54_mpo.mpo import modular_matrix
-from rule54_mpo.mpo.modular_numbers import as_gaussian, choose_prime
+from rule54_mpo.methods.exact import modular_matrix
+from rule54_mpo.methods.exact.modular_numbers import as_gaussian, choose_prime
+from rule54_mpo.methods.exact.ranks import exact_bond_dimensions, stream_bond_dimensions
 
 PRIME = 1_000_000_009
 X = np.array([[0, 1], [1, 0]])
@@ -116,15 +117,10 @@ def test_z_has_triangular_ranks():
     assert exact_bond_dimensions("Z", 37) == [(t + 1) * (t + 2) // 2 for t in range(38)]
 
 
-@pytest.mark.parametrize(
-    ("name", "known"),
-    [
-        ("S-", {1: 3, 2: 10, 3: 22, 5: 82, 10: 417, 16: 1171, 20: 1887, 30: 4423}),
-        ("X", {1: 1, 2: 10, 3: 25, 5: 104, 10: 546, 16: 1560}),
-    ],
-)
+@pytest.mark.parametrize("name", ["S-", "X"])
 @pytest.mark.parametrize("prime", [None, PRIME, 2**31 - 1])
-def test_known_ranks(name, known, prime):
+def test_known_ranks(name, prime):
+    known = {t: rank for (op, t), rank in RANK.items() if op == name}
     ranks = exact_bond_dimensions(name, max(known), prime=prime)
     assert {t: ranks[t] for t in known} == known
 
@@ -188,12 +184,15 @@ def test_entries_are_read_exactly(diagonal, rank):
     ],
 )
 def test_short_numbers_are_recognised(typed, meant):
-    assert as_gaussian(typed) == (meant, 0)
+    assert as_gaussian(typed).parts == (meant, 0)
 
 
 @given(st.integers(-50_000, 50_000), st.integers(1, 50_000))
 def test_modest_fractions_are_recognised(numerator, denominator):
-    assert as_gaussian(1j * (numerator / denominator)) == (0, Fraction(numerator, denominator))
+    assert as_gaussian(1j * (numerator / denominator)).parts == (
+        0,
+        Fraction(numerator, denominator),
+    )
 
 
 @pytest.mark.parametrize(

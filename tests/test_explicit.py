@@ -9,9 +9,13 @@ import pytest
 import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
+from known_values import ENTROPY, RANK
 from numpy.testing import assert_allclose
 
 import rule54_mpo as r54
+from rule54_mpo.methods.explicit.machine import Row
+from rule54_mpo.methods.explicit.merging import minimise
+from rule54_mpo.methods.explicit.method import central_states
 from rule54_mpo.mpo import eigenvalues, gram
 
 GENERAL = ref.random_matrix(2, 0)
@@ -60,7 +64,9 @@ def test_both_methods_give_the_same_spectrum(op, t):
 
 def test_known_entropies_of_the_projector():
     run = r54.track("N", [-10, -20, -40], method="explicit")
-    assert_allclose(run.entropies, [1.9005525657, 2.2604731896, 2.6110045958], atol=1e-9)
+    assert_allclose(
+        run.entropies, [ENTROPY["N", -10], ENTROPY["N", -20], ENTROPY["N", -40]], atol=1e-9
+    )
     assert np.diff(run.entropies)[-1] / math.log(2) == pytest.approx(0.5, abs=0.01)
 
 
@@ -135,8 +141,8 @@ def test_discarded_weight_is_the_distance_to_the_exact_operator():
 def test_no_reported_loss_means_no_loss():
     result = explicit("S-", 10, cutoff=1e-4)
     assert result.discarded_weight == 0
-    assert result.entropy() == pytest.approx(4.9807587317, abs=1e-10)
-    assert result.entropy(renyi=0) == pytest.approx(math.log(417))
+    assert result.entropy() == pytest.approx(ENTROPY["S-", 10], abs=1e-10)
+    assert result.entropy(renyi=0) == pytest.approx(math.log(RANK["S-", 10]))
     with pytest.warns(UserWarning, match="too low"):
         explicit("Z", 24, cutoff=0).entropy(renyi=0)
 
@@ -165,7 +171,7 @@ def test_track_takes_a_list_of_times():
 
 def test_a_result_survives_pickling():
     result = explicit("S-", 5)
-    assert pickle.loads(pickle.dumps(result)).entropy() == pytest.approx(3.7879283266)
+    assert pickle.loads(pickle.dumps(result)).entropy() == pytest.approx(ENTROPY["S-", 5])
 
 
 @pytest.mark.parametrize("dtype", [float, complex])
@@ -180,3 +186,24 @@ def test_strip_algorithms_match_lapack(monkeypatch, dtype, size, fill):
     expected = np.linalg.eigvalsh((tall.conj().T @ second.T @ tall).toarray())
     found = eigenvalues.product_eigenvalues(first, second, 1e-9)
     assert_allclose(found, expected, atol=1e-11 * expected.max())
+
+
+@pytest.mark.parametrize(("op", "t"), [("Z", 30), ("Z", 90), ("S-", 24), ("S-", 60)])
+@pytest.mark.parametrize("cutoff", [1e-4, 1e-10])
+def test_the_estimate_of_the_kept_states_is_a_little_low(op, t, cutoff):
+    bonds = explicit(op, t, cutoff=cutoff)._stored.bonds
+    assert 1 < len(bonds[len(bonds) // 2].keys) / central_states(t, cutoff, op == "Z") < 5
+
+
+def test_merging_finds_a_factor_and_a_shift_and_nothing_else():
+    def branch(name, dl, value, last_letter):
+        chain = [Row((name, n), (name, n + 1), ket=1) for n in range(60)]
+        end = [Row((name, 60), "end", bra=last_letter, dl=dl, value=value)]
+        return [Row(None, "start"), Row("start", (name, 0), *name), *chain, *end, Row("end", None)]
+
+    def n_states(*other):
+        rows = dict.fromkeys(branch((0, 0), 0, 1, 0) + branch((1, 1), *other))
+        return len({row.source for row in minimise(list(rows))})
+
+    assert n_states(3, -5, 0) == 64  # None, start, end and one branch
+    assert n_states(0, 1, 1) == 64 + 61  # they differ only after sixty letters

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rule54_mpo.evolution.exact import exact_bond_dimensions
-from rule54_mpo.evolution.growth import fit_growth
+from rule54_mpo.growth.fit import fit_growth
+from rule54_mpo.methods.exact.ranks import exact_bond_dimensions
 
 UNDECIDED = "too few steps to tell"
 T = np.arange(31)

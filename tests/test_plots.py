@@ -5,10 +5,12 @@ import csv
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from known_values import ENTROPY
 from numpy.testing import assert_allclose
 
 import rule54_mpo as r54
-from rule54_mpo import figures, plots
+from rule54_mpo import plots
+from rule54_mpo.cli import figures
 
 
 @pytest.fixture(autouse=True)
@@ -99,5 +101,5 @@ def test_figures_write_pictures_and_their_data(tmp_path):
     with (tmp_path / "new" / "figure1_growth.csv").open() as file:
         rows = {(row["model"], row["operator"], row["t"]): row for row in csv.DictReader(file)}
     assert len({key[:2] for key in rows}) == 7
-    assert float(rows["Rule 54", "Sz", "5"]["entropy"]) == pytest.approx(2.0905683146)
-    assert float(rows["Rule 54", "S+", "3"]["entropy"]) == pytest.approx(2.6781507658)
+    assert float(rows["Rule 54", "Sz", "5"]["entropy"]) == pytest.approx(ENTROPY["Z", 5])
+    assert float(rows["Rule 54", "S+", "3"]["entropy"]) == pytest.approx(ENTROPY["S-", 3])

@@ -10,12 +10,14 @@ import dense_reference as ref
 import h5py
 import numpy as np
 import pytest
+from known_values import ENTROPY
 from numpy.testing import assert_allclose, assert_array_equal
 
 import rule54_mpo as r54
-from rule54_mpo import hdf5, models
-from rule54_mpo.evolution import contraction
+from rule54_mpo import models
+from rule54_mpo.methods import METHODS
 from rule54_mpo.mpo import gram
+from rule54_mpo.storage import hdf5
 
 DATA = Path(__file__).parent / "data"
 GENERAL = ref.random_matrix(2, 0)
@@ -23,6 +25,8 @@ RUNS = {
     "mirrored": ("Y", 2, {}),
     "truncated": ({-1: ref.random_matrix(4, 1), 2: "σz"}, -2, {"length": 8, "max_bond": 6}),
     "soliton": (GENERAL, 2, {"basis": "soliton", "length": 4}),
+    "quimb": (GENERAL, -2, {"method": "quimb", "max_bond": 9}),
+    "floquet": ("S-", 2, {"model": models.Floquet(r54.tensors.qubit_step(5))}),
     "explicit": ({1: 1j * GENERAL}, -2, {"method": "explicit"}),
     "hamiltonian": ("S+", 0.12, {"model": models.TakhtajanBabujian(), "length": 4}),
     "field": ("Z", 0.12, {"model": models.TiltedIsing(), "length": 4, "order": 2}),
@@ -70,11 +74,13 @@ def test_an_explicit_result_keeps_the_spectra_that_it_has_found(tmp_path, monkey
 def test_version_1_files_open(tmp_path):
     run = r54.load(DATA / "v1_track.h5")
     assert run.bond_dimensions.tolist() == [1, 3, 10, 22]
-    assert_allclose(run.entropies, [0, 0.6408304198, 1.8499851266, 2.6781507658], atol=1e-10)
+    assert_allclose(
+        run.entropies, [0, ENTROPY["S-", 1], ENTROPY["S-", 2], ENTROPY["S-", 3]], atol=1e-10
+    )
     assert_allclose(run.otocs[-1], run.final.otoc("Z"))
     assert_allclose(run.entropy_profiles[-1], run.final.entropy_profile())
     explicit = r54.load(DATA / "v1_explicit.h5")
-    assert explicit.entropy() == pytest.approx(1.9005525657, abs=1e-10)
+    assert explicit.entropy() == pytest.approx(ENTROPY["N", -10], abs=1e-10)
     assert explicit.entropy(4) == pytest.approx(r54.evolve("N", -10).entropy(4), abs=1e-10)
     spins = r54.load(DATA / "v1_hamiltonian.h5")
     sites, model = ref.chain(4), spins.settings.model
@@ -84,7 +90,7 @@ def test_version_1_files_open(tmp_path):
     checkpoint = tmp_path / "old.h5"
     checkpoint.write_bytes((DATA / "v1_track.h5").read_bytes())
     resumed = r54.track("S-", 5, probe="Z", checkpoint=checkpoint)
-    assert resumed.entropies[-1] == pytest.approx(3.7879283266, abs=1e-10)
+    assert resumed.entropies[-1] == pytest.approx(ENTROPY["S-", 5], abs=1e-10)
 
 
 @pytest.fixture
@@ -105,8 +111,8 @@ def test_missing_foreign_and_newer_files(saved, tmp_path):
         r54.load(tmp_path / "other.h5")
     with h5py.File(saved, "r+") as file:
         assert file.attrs["package_version"].decode() == r54.__version__
-        file.attrs["format_version"] = 2
-    with pytest.raises(ValueError, match=r"run\.h5 has the newer format version 2.*upgrade"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(ValueError, match=r"run\.h5 has the newer format version 3.*upgrade"):
         r54.load(saved)
 
 
@@ -176,18 +182,22 @@ def test_a_checkpoint_folder_is_checked_first(tmp_path):
         r54.track("S-", 20, checkpoint=tmp_path / "absent" / "run.h5")
 
 
-@pytest.mark.parametrize("name", ["truncated", "soliton", "hamiltonian"])
+@pytest.mark.parametrize("name", ["truncated", "soliton", "hamiltonian", "quimb"])
 def test_ctrl_c_keeps_every_finished_step(name, tmp_path, monkeypatch):
     op, t, options = RUNS[name]
-    whole, step, calls = r54.track(op, t, **options), contraction.step, []
+    whole, method, calls = (
+        r54.track(op, t, **options),
+        METHODS[options.get("method", "contract")],
+        [],
+    )
 
     def interrupted_once(*args):
         calls.append(args)
         if len(calls) == 2:
             raise KeyboardInterrupt
-        return step(*args)
+        return method.advance(*args)
 
-    monkeypatch.setattr(contraction, "step", interrupted_once)
+    monkeypatch.setitem(METHODS, method.name, method._replace(advance=interrupted_once))
     with pytest.raises(KeyboardInterrupt):
         r54.track(op, t, checkpoint=tmp_path / "run.h5", **options)
     assert_same_track(r54.track(op, t, checkpoint=tmp_path / "run.h5", **options), whole)
@@ -218,3 +228,48 @@ def test_a_killed_process_resumes_to_the_same_answer(how, tmp_path):
     assert 3 < r54.load(path).times[-1] < 20
     resumed = r54.track("S-", 20, max_bond=32, checkpoint=path)
     assert_same_track(resumed, r54.track("S-", 20, max_bond=32))
+
+
+V1_RUNS = {
+    "soliton": ("S-", 2, {"basis": "soliton", "length": 4}),
+    "circuit": (
+        "S+",
+        -2,
+        {"model": models.Circuit(ref.random_unitary(4, 0)), "probe": "Y", "length": 5},
+    ),
+    "ising": ("Z@0 X@1", 0.3, {"model": models.TiltedIsing(), "length": 4, "probe": "N"}),
+    "explicit_track": ("Y", [1, 3], {"method": "explicit", "probe": "N"}),
+}
+
+
+@pytest.mark.parametrize("name", V1_RUNS)
+def test_version_1_checkpoints_resume(name, tmp_path):
+    op, t, options = V1_RUNS[name]
+    path = tmp_path / "old.h5"
+    path.write_bytes((DATA / f"v1_{name}.h5").read_bytes())
+    later = [*t, 5] if isinstance(t, list) else 2 * t
+    for resumed, fresh in [
+        (r54.load(path), r54.track(op, t, **options)),
+        (r54.track(op, later, checkpoint=path, **options), r54.track(op, later, **options)),
+    ]:
+        assert_allclose(resumed.entropies, fresh.entropies, atol=1e-9)
+        if "probe" in options:
+            assert_allclose(resumed.correlations, fresh.correlations, atol=1e-9)
+            assert_allclose(resumed.otocs, fresh.otocs, atol=1e-9)
+    assert_allclose(r54.load(path).entropies, fresh.entropies, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("source", "group", "entries", "message"),
+    [
+        ("v1_track.h5", "model", {"name": "Rule 201", "rule": 201}, "model 'Rule 201'"),
+        (None, "model", {"kind": "Ladder"}, "model 'Ladder'"),
+        (None, None, {"method": "magic"}, "method 'magic'"),
+    ],
+)
+def test_what_a_later_release_added_is_refused_by_name(saved, source, group, entries, message):
+    tree = hdf5.read_tree(DATA / source if source else saved, "rule54_mpo", 2)
+    tree["parameters"].get(group, tree["parameters"]).update(entries)
+    hdf5.write_tree(saved, tree)
+    with pytest.raises(ValueError, match=rf"run\.h5.*{message} is unknown"):
+        r54.load(saved)

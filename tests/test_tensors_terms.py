@@ -15,7 +15,7 @@ from soliton_reference import (
 )
 
 from rule54_mpo import automaton, tensors
-from rule54_mpo.lattice import chain_sites
+from rule54_mpo._tools.lattice import chain_sites
 from rule54_mpo.mpo.convert import from_quimb
 from rule54_mpo.mpo.sparse import SparseMPO, SparseTensor
 from rule54_mpo.tensors.mapping import sparse_soliton_map

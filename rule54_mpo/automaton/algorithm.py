@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..checks import as_integer
-from ..lattice import chain_sites
+from .._tools.checks import as_integer
+from .._tools.lattice import chain_sites
 from .sites import LEFT_MOVER_OFFSET, RIGHT_MOVER_OFFSET, as_doubled_site, doubled_sites
 from .solitons import as_admissible
 

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..checks import as_integer
-from ..lattice import chain_sites
-from ..memory import require_memory
+from .._tools.checks import as_integer
+from .._tools.lattice import chain_sites
+from .._tools.memory import require_memory
 
 Bits = NDArray[np.int8]
 

@@ -10,19 +10,19 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import as_real
-from ..lattice import chain_sites
-from ..memory import require_memory
+from .._tools.checks import as_real
+from .._tools.lattice import chain_sites
+from .._tools.memory import require_memory
 
 SPLITTING = 0  # j = 2p, a pair
-LEFT = 1  # j = 2p + 1/2, a left mover
+LEFT_MOVER = 1  # j = 2p + 1/2, a left mover
 FUSING = 2  # j = 2p + 1, a pair
-RIGHT = 3  # j = 2p - 1/2, a right mover
-KINDS = (SPLITTING, LEFT, FUSING, RIGHT)
+RIGHT_MOVER = 3  # j = 2p - 1/2, a right mover
+KINDS = (SPLITTING, LEFT_MOVER, FUSING, RIGHT_MOVER)
 
 # The kinds that hold each species, with twice the distance that it has to go to its own sublattice.
-LEFT_MOVER_OFFSET = {LEFT: 0, FUSING: 1, SPLITTING: 3}
-RIGHT_MOVER_OFFSET = {RIGHT: 0, FUSING: 1, SPLITTING: 3}
+LEFT_MOVER_OFFSET = {LEFT_MOVER: 0, FUSING: 1, SPLITTING: 3}
+RIGHT_MOVER_OFFSET = {RIGHT_MOVER: 0, FUSING: 1, SPLITTING: 3}
 
 
 def soliton_sites(length: int) -> NDArray[np.float64]:

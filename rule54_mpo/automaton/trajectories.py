@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..checks import as_integer
-from ..memory import require_memory
+from .._tools.checks import as_integer
+from .._tools.memory import require_memory
 from .rule import Bits, as_bits, history
-from .sites import LEFT, RIGHT, soliton_sites
+from .sites import LEFT_MOVER, RIGHT_MOVER, soliton_sites
 from .solitons import to_solitons
 
 
@@ -72,7 +72,7 @@ def soliton_trajectories(qubits: ArrayLike, t: int) -> Trajectories:
 def _ring(solitons: Bits, sites: NDArray[np.float64]) -> NDArray[np.bool_]:
     """Occupation by right movers from left to right, then by left movers from right to left."""
     kinds = 2 * sites % 4
-    holds_right, holds_left = kinds != LEFT, kinds != RIGHT
+    holds_right, holds_left = kinds != LEFT_MOVER, kinds != RIGHT_MOVER
     holds_right[-1], holds_left[0] = len(sites) == 1, False
     occupied = solitons == 1
     return np.concatenate([occupied & holds_right, (occupied & holds_left)[..., ::-1]], axis=-1)

@@ -1,1 +1,1 @@
-"""Heisenberg evolution: `evolve`, `track`, their results, and one file for each method."""
+"""`evolve` and `track`: check the arguments, choose a method, and loop."""

@@ -3,26 +3,30 @@
 from collections.abc import Iterable
 from typing import cast
 
-from ..checks import is_list
-from ..hdf5 import PathLike
-from ..memory import require_memory
-from ..operators import OperatorLike
-from .coordinates import cut_position
-from .evolved import EvolvedOperator, probe_matrix
-from .file_format import read_run
+from .._tools.checks import is_list
+from .._tools.memory import require_memory
+from .._tools.progress import showing_progress
+from ..measurements.recording import Recording
+from ..methods import METHODS
+from ..methods.settings import Settings
+from ..models.base import Model
+from ..operators.reading import OperatorLike
+from ..results.evolved import EvolvedOperator, as_probe
+from ..results.tracked import Track
+from ..storage.file_format import read_run
+from ..storage.hdf5 import PathLike
+from .arguments import make_settings
 from .running import result_of, run_to
-from .settings import Model, Settings, as_time, as_times, make_settings, steps_between
-from .snapshots import Recording
-from .tracked import Track
+from .times import as_time, as_times, steps_between
 
 
 def evolve(
     op: OperatorLike,
     t: float,
     *,
-    model: Model = None,
+    model: Model | None = None,
     basis: str = "qubit",
-    method: str = "contract",
+    method: str | None = None,
     length: int | None = None,
     max_bond: int | None = None,
     cutoff: float | None = None,
@@ -45,8 +49,9 @@ def evolve(
     basis
         "qubit", or "soliton" for M O(t) M†, which has a site at every half-integer too.
     method
-        "contract" steps through time. "explicit" builds a single-site operator of the infinite
-        Rule 54 chain straight from the paper's tensors, and reaches much longer times.
+        "contract" is the tuned contraction. "quimb" is the plain one, for any model with discrete
+        time. "explicit" builds a single-site operator of the infinite Rule 54 chain straight from
+        the paper's tensors, and reaches much longer times. The default is the first that applies.
     length
         None for the infinite chain, or the length of an open chain that starts at site
         -((length - 1) // 2).
@@ -79,7 +84,8 @@ def evolve(
     settings = make_settings(op, model, basis, method, length, max_bond, cutoff, dt, order)
     times = [as_time(t, settings)]
     _require_steps_fit(settings, times[0])
-    return cast(EvolvedOperator, run_to(settings, times, None, progbar, checkpoint))
+    with showing_progress(progbar):
+        return cast(EvolvedOperator, run_to(settings, times, None, checkpoint))
 
 
 def track(
@@ -89,9 +95,9 @@ def track(
     cut: float = 0,
     profiles: bool | None = None,
     probe: OperatorLike | None = None,
-    model: Model = None,
+    model: Model | None = None,
     basis: str = "qubit",
-    method: str = "contract",
+    method: str | None = None,
     length: int | None = None,
     max_bond: int | None = None,
     cutoff: float | None = None,
@@ -122,11 +128,12 @@ def track(
     [1, 3, 6, 10, 15]
     """
     settings = make_settings(op, model, basis, method, length, max_bond, cutoff, dt, order)
-    recording = Recording(
-        cut_position(cut, settings),
-        settings.method == "contract" if profiles is None else bool(profiles),
-        None if probe is None else probe_matrix(probe, settings),
-    )
+    # The profiles come first, as they include the cut.
+    is_profiled = METHODS[settings.method].has_free_profiles if profiles is None else profiles
+    recording: Recording = {"profiles": True} if is_profiled else {}
+    recording["spectrum"] = settings.dynamics.cut_position(cut, settings.length)
+    if probe is not None:
+        recording["correlation"] = recording["otoc"] = as_probe(probe, settings)
     if is_list(t):
         times = as_times(t, settings)
         _require_steps_fit(settings, times[-1])
@@ -134,13 +141,20 @@ def track(
         last = as_time(t, settings)
         _require_steps_fit(settings, last)
         times = [as_time(0, settings), *steps_between(0, last, settings.dt)]
-    return cast(Track, run_to(settings, times, recording, progbar, checkpoint))
+    with showing_progress(progbar):
+        return cast(Track, run_to(settings, times, recording, checkpoint))
 
 
 def load(path: PathLike) -> EvolvedOperator | Track:
     """Open a file written by `save`, or a checkpoint, as the kind of result that was saved.
 
     A damaged, foreign or newer file raises a ValueError that names the cause.
+
+    Examples
+    --------
+    >>> evolve("Z", 3).save("z.h5")
+    >>> load("z.h5").bond_dimension()
+    10
     """
     return result_of(read_run(path))
 

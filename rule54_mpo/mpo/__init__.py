@@ -1,1 +1,1 @@
-"""Dense and sparse MPO algebra. Nothing here knows about Rule 54."""
+"""What the methods share: MPOs as arrays, their product, and what a stored operator offers."""

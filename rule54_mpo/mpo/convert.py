@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import autoray
+import numpy as np
 
 if TYPE_CHECKING:
     from quimb.tensor import MatrixProductOperator
@@ -58,6 +59,22 @@ def from_quimb(mpo: "MatrixProductOperator", name: str = "mpo") -> list[Any]:
         shape = tuple(tensor.inds_size(leg) if leg else 1 for leg in legs)
         arrays.append(autoray.do("reshape", tensor.transpose(*indices).data, shape))
     return arrays
+
+
+def open_arrays(mpo: "MatrixProductOperator", name: str) -> list[np.ndarray]:
+    """`from_quimb` for an operator on an open chain of equal sites, in double precision."""
+    arrays = [np.asarray(array) for array in from_quimb(mpo, name)]
+    if arrays[0].shape[0] != 1:
+        raise ValueError(f"{name} is cyclic, but every chain here is open; pass an open MPO")
+    for site, array in enumerate(arrays):
+        if array.shape[2:] != (arrays[0].shape[2],) * 2 or array.shape[2] < 2:
+            raise ValueError(
+                f"site {site} of {name} is {array.shape[2]}x{array.shape[3]}; "
+                "give every site the same square shape, 2x2 or larger"
+            )
+        if not np.isfinite(array).all():
+            raise ValueError(f"site {site} of {name} holds nan or inf; pass finite entries")
+    return [array.astype(np.result_type(array, float)) for array in arrays]
 
 
 def copy_index_names(source: "MatrixProductOperator", target: "MatrixProductOperator") -> None:

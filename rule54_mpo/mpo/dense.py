@@ -1,12 +1,15 @@
-"""From `lrud` arrays and a separate scale to a quimb MPO or a dense matrix."""
+"""From a stored operator to dense arrays, a quimb MPO or a dense matrix."""
 
 import math
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.sparse import issparse
 
-from ..memory import require_memory
+from .._tools.memory import require_memory
+from .arrays import padded
 from .convert import to_quimb
+from .stored import StoredOperator, is_zero, scale_of
 
 if TYPE_CHECKING:
     from quimb.tensor import MatrixProductOperator
@@ -14,47 +17,52 @@ if TYPE_CHECKING:
 _LARGEST_SAFE_EXPONENT = 140  # quimb squares norms, and floats end at 1e308
 
 
-def scaled_mpo(arrays: list[np.ndarray], exponent: float) -> "MatrixProductOperator":
-    """The MPO of 10**exponent times `arrays`, whose tr(O†O)/d^L should be of order 1.
+def dense_arrays(stored: StoredOperator, sites: range) -> list[np.ndarray]:
+    """`lrud` arrays on `sites`, all real or all complex, with the phase but not the exponent."""
+    tensors, sizes = stored.tensors(), []
+    # A sparse operator builds its tensors on demand, so the widest one is asked about first.
+    for tensor in (tensors[len(tensors) // 2], *tensors):
+        sizes.append(tensor.letters[0].size * math.prod(tensor.blocks[0].shape))
+        require_memory(
+            16 * sum(sizes),
+            f"a dense MPO on {len(tensors)} sites, with a bond of {tensor.blocks[0].shape[0]},",
+            "use the result's own methods, which copy nothing and keep it sparse",
+        )
+    arrays = [
+        np.tensordot([b.toarray() if issparse(b) else b for b in blocks], letters, (0, 0))
+        for letters, blocks in tensors
+    ]
+    arrays[0] = arrays[0] * stored.phase
+    arrays = padded(arrays, stored.window, sites)
+    if any(np.iscomplexobj(array) and array.imag.any() for array in arrays):
+        return [array.astype(complex, copy=False) for array in arrays]
+    return [array.real for array in arrays]
+
+
+def scaled_mpo(stored: StoredOperator, sites: range) -> "MatrixProductOperator":
+    """The quimb MPO on `sites`, with its true scale.
 
     The scale goes into the first array. Where the norm would overflow, quimb's `compress` would
     silently lose rank, so there the arrays get norm 1 and `mpo.exponent` holds the scale.
     """
+    arrays = dense_arrays(stored, sites)
     root = math.sqrt(arrays[0].shape[2])
-    log_norm = exponent + len(arrays) * math.log10(root)
-    if exponent == -math.inf or abs(log_norm) < _LARGEST_SAFE_EXPONENT:
-        return to_quimb([arrays[0] * 10.0**exponent, *arrays[1:]])
+    log_norm = stored.exponent + len(arrays) * math.log10(root)
+    if is_zero(stored) or abs(log_norm) < _LARGEST_SAFE_EXPONENT:
+        # Padding shares one array between its sites, and the user may change this MPO in place.
+        rest = [array.copy() if array.shape[:2] == (1, 1) else array for array in arrays[1:]]
+        return to_quimb([arrays[0] * 10.0**stored.exponent, *rest])
     return to_quimb([array / root for array in arrays], log_norm)
 
 
-def as_scale(exponent: float) -> float:
-    """10**exponent, with an error that can be acted on if a float cannot hold it."""
-    if exponent > 308:
-        raise ValueError(
-            f"the result is of order 1e{exponent:.0f}, beyond any float; "
-            "divide the operator by a constant"
-        )
-    return 10.0**exponent
-
-
-def require_dense_fits(n_sites: int, local_dim: int) -> None:
-    """Refuse a dense matrix that cannot fit, before any tensor is built for it."""
-    require_memory(
-        3 * 8 * local_dim ** (2 * n_sites),
-        f"a dense matrix on {n_sites} sites",
-        "use .element(ket, bra) or .mpo",
-    )
-
-
-def dense_matrix(arrays: list[np.ndarray], exponent: float) -> np.ndarray:
-    """Contract the arrays. The leftmost site comes first, as in `np.kron`."""
-    matrix = np.full((1, 1, 1), as_scale(exponent))  # kets, bras, bond
-    for array in arrays:
-        rows = len(matrix) * array.shape[2]
-        require_memory(
-            2 * rows**2 * array.shape[1] * array.itemsize,
-            f"a dense matrix on {len(arrays)} sites",
-            "use .element(ket, bra) or .mpo",
-        )
+def dense_matrix(stored: StoredOperator, local_dim: int) -> np.ndarray:
+    """The matrix on `stored.sites`. The leftmost site comes first, as in `np.kron`."""
+    n_sites = len(stored.sites)
+    what, remedy = f"a dense matrix on {n_sites} sites", "use .element(ket, bra) or .mpo"
+    require_memory(3 * 8 * local_dim ** (2 * min(n_sites, 10**4)), what, remedy)
+    matrix = np.full((1, 1, 1), abs(scale_of(stored)))  # kets, bras, bond
+    for array in dense_arrays(stored, stored.sites):
+        rows = len(matrix) * local_dim
+        require_memory(2 * rows**2 * array.shape[1] * array.itemsize, what, remedy)
         matrix = np.tensordot(matrix, array, 1).transpose(0, 3, 1, 4, 2).reshape(rows, rows, -1)
     return matrix[:, :, 0]

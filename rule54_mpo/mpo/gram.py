@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from ..memory import require_memory
+from .._tools.memory import require_memory
 from .eigenvalues import product_eigenvalues
 from .sparse import SparseTensor
 
@@ -23,11 +23,6 @@ _ROUNDING = 4e-16
 # must be much lighter than the states that are pruned.
 _ENTRY_SHARE = 0.01
 REMEDY = "use a smaller t or a larger cutoff"
-
-
-def outer_gram(vector: np.ndarray) -> csr_array:
-    """The Gram matrix at an end of the chain."""
-    return csr_array(np.outer(vector.conj(), vector))
 
 
 def push(
@@ -101,11 +96,6 @@ def _push(
             sums[column] = 0
         starts[row + 1] = count
     return True
-
-
-def overlap(left: csr_array, right: csr_array) -> float:
-    """tr(O†O)/2^L from the two Gram matrices of one bond."""
-    return float(left.multiply(right).sum().real)
 
 
 def schmidt_weights(left: csr_array, right: csr_array, threshold: float) -> np.ndarray:

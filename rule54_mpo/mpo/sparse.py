@@ -8,7 +8,7 @@
              |
            lower (bra)
 
-A chain of L tensors has L + 1 bonds, numbered from the left. The outer two have size 1.
+An MPO of L tensors has L + 1 bonds, numbered from the left. The outer two have size 1.
 """
 
 from collections.abc import Hashable, Iterable, Sequence
@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..memory import require_memory
+from .._tools.memory import require_memory
 from .convert import to_quimb
 
 if TYPE_CHECKING:
@@ -48,6 +48,11 @@ class SparseTensor(NamedTuple):
         array = np.zeros(self.shape, np.result_type(self.values, float))
         np.add.at(array, (self.left, self.right, self.upper, self.lower), self.values)
         return array
+
+    def mirrored(self) -> "SparseTensor":
+        """The tensor with its two bonds exchanged."""
+        left, right, upper, lower = self.shape
+        return self._replace(shape=(right, left, upper, lower), left=self.right, right=self.left)
 
     def select(self, chosen: NDArray[Any]) -> "SparseTensor":
         """The tensor of the entries that a mask or an index array picks."""

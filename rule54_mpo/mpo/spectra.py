@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import entr, logsumexp
 
-from ..checks import as_real
+from .._tools.checks import as_real
 
 
 def as_renyi_index(renyi: object) -> float:

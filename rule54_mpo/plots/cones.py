@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize, SymLogNorm
 from matplotlib.ticker import MaxNLocator
 
-from ..evolution.tracked import Track
+from ..results.tracked import Track
 from .style import axes, is_reliable, require_track, time_label
 
 

@@ -7,10 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
-from ..evolution.evolved import EvolvedOperator
-from ..evolution.growth import fit_growth
-from ..evolution.settings import RELIABLE_WEIGHT, tolerable_loss
-from ..evolution.tracked import Track, resolved_steps, step_index
+from ..growth.fit import fit_growth
+from ..results.evolved import EvolvedOperator
+from ..results.reliability import RELIABLE_WEIGHT, tolerable_loss
+from ..results.tracked import Track, resolved_steps, step_index
+from ..results.wording import bond_is_bound
 from .style import GREY, axes, is_reliable, next_colour, require_track, time_label
 
 _MOST_MARKERS = 40
@@ -31,7 +32,7 @@ def bond_dimension(
         times, sizes, fit = run.times, run.bond_dimensions, run.growth()
         trusted = np.arange(len(times)) < resolved_steps(run)
         label = label or run.settings.operator.name
-        if run.settings.method == "explicit":
+        if bond_is_bound(run.settings):
             label += " (upper bound)"
     else:
         fit, sizes = fit_growth(run), np.asarray(run)

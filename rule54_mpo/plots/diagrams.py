@@ -11,10 +11,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import ArrayLike
 
+from .._tools.checks import as_integer
+from .._tools.lattice import chain_sites
 from ..automaton import history, soliton_trajectories
 from ..automaton.rule import as_bits
-from ..checks import as_integer
-from ..lattice import chain_sites
 from .style import BLUE, ORANGE, SKY, VERMILION, axes
 
 _DIAMOND = np.array([[-1, 0], [0, 0.5], [1, 0], [0, -0.5]])

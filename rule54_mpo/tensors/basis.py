@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ..memory import require_memory
 from ..mpo.convert import copy_index_names, from_quimb, to_quimb
+from ..mpo.product import adjoint, multiply
 from .mapping import MINIMAL_MAP, sparse_soliton_map
 
 Network = TypeVar("Network")
@@ -29,13 +29,7 @@ def to_soliton_basis(network: Network) -> Network:
     >>> f"{state.to_dense().argmax():05b}"
     '01000'
     """
-    arrays = _arrays(network)
-    padded = arrays[:1]
-    for array in arrays[1:]:
-        bond = array.shape[0]
-        padded += [np.eye(bond).reshape(bond, bond, 1, 1), array]
-    m = sparse_soliton_map(range(len(arrays)), MINIMAL_MAP).to_arrays()
-    return _like(network, _transform(m, padded, _is_operator(network)))
+    return _like(network, on_solitons(_arrays(network)))
 
 
 def to_qubit_basis(network: Network) -> Network:
@@ -58,36 +52,34 @@ def to_qubit_basis(network: Network) -> Network:
             f"network has {len(arrays)} sites, an even number; "
             "pass one on the 2L - 1 soliton sites of L qubits"
         )
-    m = sparse_soliton_map(range((len(arrays) + 1) // 2), MINIMAL_MAP)
-    padded = _transform(m.adjoint().to_arrays(), arrays, _is_operator(network))
+    return _like(network, on_qubits(arrays))
+
+
+def on_solitons(arrays: Arrays) -> Arrays:
+    """`to_soliton_basis` for arrays."""
+    padded = arrays[:1]
+    for array in arrays[1:]:
+        bond = array.shape[0]
+        padded += [np.eye(bond).reshape(bond, bond, 1, 1), array]
+    return _transformed(sparse_soliton_map(range(len(arrays)), MINIMAL_MAP).to_arrays(), padded)
+
+
+def on_qubits(arrays: Arrays) -> Arrays:
+    """`to_qubit_basis` for arrays."""
+    m = sparse_soliton_map(range((len(arrays) + 1) // 2), MINIMAL_MAP).to_arrays()
+    padded = _transformed(adjoint(m), arrays)
     # The half-integer sites have no legs left, and join the qubit on their right.
     merged = [
         np.tensordot(link[:, :, 0, 0], array, 1)
         for link, array in zip(padded[1::2], padded[2::2], strict=True)
     ]
-    return _like(network, padded[:1] + merged)
+    return padded[:1] + merged
 
 
-def _transform(m: Arrays, arrays: Arrays, both_sides: bool) -> Arrays:
-    """m A m^T on each site, or m A for a state. m is real."""
-    factors = [
-        (a, array, a if both_sides else np.ones((1,) * 4))
-        for a, array in zip(m, arrays, strict=True)
-    ]
-    shapes = [
-        (*(a.shape[n] * array.shape[n] * c.shape[n] for n in (0, 1)), a.shape[2], c.shape[2])
-        for a, array, c in factors
-    ]
-    itemsize = np.result_type(float, *{array.dtype for array in arrays}).itemsize
-    require_memory(
-        2 * itemsize * sum(np.prod(shape, dtype=float) for shape in shapes),
-        f"the change of basis, to bond dimension {max(shape[0] for shape in shapes)},",
-        "compress the network first",
-    )
-    return [
-        np.einsum("aAui,bBij,cCdj->abcABCud", *site, optimize=True).reshape(shape)
-        for site, shape in zip(factors, shapes, strict=True)
-    ]
+def _transformed(m: Arrays, arrays: Arrays) -> Arrays:
+    """m A m†, or m A for a state."""
+    is_state = arrays[0].shape[3] == 1
+    return multiply(m, arrays) if is_state else multiply(m, arrays, adjoint(m))
 
 
 def _is_operator(network: Any) -> bool:

@@ -3,7 +3,7 @@
 import numbers
 from typing import NamedTuple
 
-from ..checks import as_integer
+from .._tools.checks import as_integer
 from .counters import COUNTERS_010, COUNTERS_011, COUNTERS_111, COUNTERS_111_AT_1, CounterTable
 from .tables import Table, reflected
 from .w_tables import W1, W2, W3, W6, W7, W9

@@ -16,9 +16,9 @@ The tables accept the strings that held a pattern at the origin t steps *earlier
 from ..automaton.sites import (
     FUSING,
     KINDS,
-    LEFT,
+    LEFT_MOVER,
     LEFT_MOVER_OFFSET,
-    RIGHT,
+    RIGHT_MOVER,
     RIGHT_MOVER_OFFSET,
     SPLITTING,
 )
@@ -32,7 +32,7 @@ BEFORE, BETWEEN, AFTER = (0, 0), (1, 0), (2, 0)
 
 _OUTSIDE = everywhere(*((a, a, s, s, 0, 0) for a in (BEFORE, AFTER) for s in (F, T)))
 # (dl, dr) for an occupied site between the markers: each soliton delays the marker that it met.
-_DELAYS = {LEFT: (0, 4), RIGHT: (4, 0), SPLITTING: (4, 4), FUSING: (4, 4)}
+_DELAYS = {LEFT_MOVER: (0, 4), RIGHT_MOVER: (4, 0), SPLITTING: (4, 4), FUSING: (4, 4)}
 
 
 def collision_counters(first_j_l: int, last_j_r: int) -> CounterTable:
@@ -49,7 +49,7 @@ def collision_counters(first_j_l: int, last_j_r: int) -> CounterTable:
 
 # The distance is 2 (j_r - j), for the site j on the left of the bond. A soliton at j is counted
 # only from these distances on: j < j_r - 2 for a right mover, and so on.
-_CLEAR_OF_GHOST = {RIGHT: 5, LEFT: 3, SPLITTING: 4, FUSING: 2}
+_CLEAR_OF_GHOST = {RIGHT_MOVER: 5, LEFT_MOVER: 3, SPLITTING: 4, FUSING: 2}
 _FAR = max(_CLEAR_OF_GHOST.values())
 # dr for a left mover that is still scattering with the ghost, by its distance:
 # j_r goes from j + 1/2 to j + 1, or from j + 3/2 to j + 3.
@@ -65,7 +65,7 @@ def ghost_counters() -> CounterTable:
             passes = [(F, 0, 0)]
             if is_clear:
                 passes.append((T, *_DELAYS[kind]))
-            if kind == LEFT and distance in _SCATTERING_WITH_GHOST:
+            if kind == LEFT_MOVER and distance in _SCATTERING_WITH_GHOST:
                 passes.append((T, 0, _SCATTERING_WITH_GHOST[distance]))
             for s, dl, dr in passes:
                 onward = min(distance + dr + 1, _FAR)

@@ -11,8 +11,8 @@
 
 from typing import TYPE_CHECKING, NamedTuple
 
+from .._tools.lattice import chain_sites
 from ..automaton.sites import doubled_sites
-from ..lattice import chain_sites
 from ..mpo.sparse import Component, SparseMPO
 from .qubit import require_chain_fits
 from .tables import F, T

@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING
 
+from .._tools.lattice import chain_sites
 from ..automaton.sites import (
     LEFT_MOVER_OFFSET,
     RIGHT_MOVER_OFFSET,
     as_doubled_site,
     doubled_sites,
 )
-from ..lattice import chain_sites
 from ..mpo.sparse import SparseMPO
 from .catalogue import TERMS, as_term_number
 from .qubit import require_chain_fits

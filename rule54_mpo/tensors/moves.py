@@ -1,4 +1,4 @@
-"""Each term D·W† as a finite automaton with two counters, the same on every site and for every t.
+"""Each term D·W† as a finite-state machine with two counters, the same for all sites and times.
 
 A path runs from `LEFT_END` to `RIGHT_END`, taking on site j one of the moves of kind 2j % 4. Let x1
 be the site where its activation index changes 2|1, and x2 the one where it changes 1|0. The path is

@@ -6,10 +6,8 @@ In one layer, every bond joins a target to a control and carries the control's v
 from itertools import product
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from ..lattice import chain_sites
-from ..memory import require_memory
+from .._tools.lattice import chain_sites
+from .._tools.memory import require_memory
 from ..mpo.sparse import Component, SparseMPO
 
 if TYPE_CHECKING:
@@ -22,20 +20,6 @@ TARGET: tuple[Component, ...] = tuple(
 CONTROL: tuple[Component, ...] = ((0, 0, 0, 0), (1, 1, 1, 1))
 # Site x of the layer that updates the sites of this parity has the table LAYER[(x - parity) % 2].
 LAYER = (TARGET, CONTROL)
-
-
-def gate_permutation(diagonal: bool = False) -> np.ndarray:
-    """The gate on ket and bra alike: the new middle letter for [left, middle, right].
-
-    A letter is 2 * ket + bra, or for a diagonal operator the one bit. The gate is its own inverse.
-    """
-    new_bit = np.zeros((2, 2, 2), dtype=np.int64)
-    for left, right, upper, lower in TARGET:
-        new_bit[left, lower, right] = upper
-    if diagonal:
-        return new_bit
-    kets, bras = np.divmod(np.indices((4, 4, 4)), 2)
-    return 2 * new_bit[tuple(kets)] + new_bit[tuple(bras)]
 
 
 def sparse_layer(sites: range, parity: int) -> SparseMPO:

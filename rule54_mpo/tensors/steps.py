@@ -5,9 +5,9 @@ In U, the bond label 1 is a left mover crossing the bond, 2 a right mover, and 0
 
 from typing import TYPE_CHECKING
 
-from ..automaton.sites import FUSING, LEFT, RIGHT, SPLITTING, doubled_sites
-from ..checks import as_real
-from ..lattice import chain_sites
+from .._tools.checks import as_real
+from .._tools.lattice import chain_sites
+from ..automaton.sites import FUSING, LEFT_MOVER, RIGHT_MOVER, SPLITTING, doubled_sites
 from ..mpo.sparse import Component, SparseMPO
 from .qubit import require_chain_fits
 from .tables import F, T, Table, by_kind, everywhere, transposed
@@ -22,8 +22,8 @@ _STAYING = [(0, 0, F, F), (0, 0, T, T)]
 
 STEP = by_kind(
     {
-        LEFT: [(0, 0, F, F), (2, 2, F, F), (1, 0, F, T), (0, 1, T, F)],
-        RIGHT: [(0, 0, F, F), (1, 1, F, F), (0, 2, F, T), (2, 0, T, F)],
+        LEFT_MOVER: [(0, 0, F, F), (2, 2, F, F), (1, 0, F, T), (0, 1, T, F)],
+        RIGHT_MOVER: [(0, 0, F, F), (1, 1, F, F), (0, 2, F, T), (2, 0, T, F)],
         SPLITTING: _SCATTERING,
         FUSING: _SCATTERING,
     }
@@ -31,16 +31,16 @@ STEP = by_kind(
 INVERSE_STEP = transposed(STEP)
 HALF_STEP = by_kind(
     {
-        LEFT: [(0, 0, F, F), (1, 0, F, T), (2, 0, T, F)],
-        RIGHT: [(0, 0, F, F), (0, 2, F, T), (0, 1, T, F)],
+        LEFT_MOVER: [(0, 0, F, F), (1, 0, F, T), (2, 0, T, F)],
+        RIGHT_MOVER: [(0, 0, F, F), (0, 2, F, T), (0, 1, T, F)],
         SPLITTING: _SCATTERING,
         FUSING: _STAYING,
     }
 )
 BACKWARD_HALF_STEP = by_kind(
     {
-        LEFT: [(0, 0, F, F), (0, 1, F, T), (0, 2, T, F)],
-        RIGHT: [(0, 0, F, F), (2, 0, F, T), (1, 0, T, F)],
+        LEFT_MOVER: [(0, 0, F, F), (0, 1, F, T), (0, 2, T, F)],
+        RIGHT_MOVER: [(0, 0, F, F), (2, 0, F, T), (1, 0, T, F)],
         SPLITTING: _STAYING,
         FUSING: [*_PASSING, (2, 1, F, T), (1, 2, T, F)],
     }

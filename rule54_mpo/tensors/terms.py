@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._tools.checks import as_integer
+from .._tools.lattice import chain_sites
+from .._tools.memory import require_memory
 from ..automaton.sites import doubled_sites
 from ..automaton.solitons import to_solitons
-from ..checks import as_integer
-from ..lattice import chain_sites
-from ..memory import require_memory
 from ..mpo.sparse import SparseMPO
 from .catalogue import TERMS, Term, as_pattern, as_term, as_term_number
 from .counters import COUNTERS_111_FIRST_STEP

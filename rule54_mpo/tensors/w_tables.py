@@ -6,7 +6,14 @@ of x1, 1 between the markers and 0 on the right of x2. Terms 4, 5 and 8 are mirr
 
 from typing import Any
 
-from ..automaton.sites import FUSING, LEFT, LEFT_MOVER_OFFSET, RIGHT, RIGHT_MOVER_OFFSET, SPLITTING
+from ..automaton.sites import (
+    FUSING,
+    LEFT_MOVER,
+    LEFT_MOVER_OFFSET,
+    RIGHT_MOVER,
+    RIGHT_MOVER_OFFSET,
+    SPLITTING,
+)
 from .steps import BACKWARD_HALF_STEP, HALF_STEP, INVERSE_STEP, STEP, TRANSLATION
 from .tables import F, T, Table, by_kind, composed, everywhere, map_rows, reflected, union
 
@@ -67,11 +74,13 @@ W1 = union(
 _SHIFT_BACK = composed(TRANSLATION, BACKWARD_HALF_STEP)
 W2 = union(
     _OUTSIDE,
-    _at_x1(_SHIFT_BACK, {LEFT: (0, (0, 0), T), SPLITTING: (0, (0, 0), T), FUSING: (0, (1, 2), T)}),
+    _at_x1(
+        _SHIFT_BACK, {LEFT_MOVER: (0, (0, 0), T), SPLITTING: (0, (0, 0), T), FUSING: (0, (1, 2), T)}
+    ),
     _region(1, _SHIFT_BACK),
     by_kind(
         {
-            RIGHT: [((1, (0, 0)), (0, 0), T, F)],
+            RIGHT_MOVER: [((1, (0, 0)), (0, 0), T, F)],
             SPLITTING: [((1, (1, 0)), (0, 0), T, F)],
             FUSING: [((1, (0, 1)), (0, 0), T, F)],
         }
@@ -83,7 +92,9 @@ W2 = union(
 _SHIFT_ON = composed(TRANSLATION, HALF_STEP)
 W3 = union(
     _OUTSIDE,
-    _at_x1(_SHIFT_ON, {LEFT: (0, (0, 0), F), SPLITTING: (0, (0, 1), T), FUSING: (0, (1, 0), F)}),
+    _at_x1(
+        _SHIFT_ON, {LEFT_MOVER: (0, (0, 0), F), SPLITTING: (0, (0, 1), T), FUSING: (0, (1, 0), F)}
+    ),
     _region(1, _SHIFT_ON),
     by_kind({kind: [((1, (0, 0)), (0, 0), T, T)] for kind in RIGHT_MOVER_OFFSET}),
 )
@@ -92,17 +103,17 @@ W3 = union(
 _ADD_LEFT_MOVER = by_kind(
     {
         SPLITTING: [(2, 1, F, F), (0, 7, T, F)],
-        RIGHT: [(3, 2, F, F), (5, 2, F, T), (9, 8, T, F)],
+        RIGHT_MOVER: [(3, 2, F, F), (5, 2, F, T), (9, 8, T, F)],
         FUSING: [(4, 3, F, F), (0, 5, T, F), (10, 9, F, F)],
-        LEFT: [(0, 4, T, F), (7, 6, F, F), (0, 10, T, F)],
+        LEFT_MOVER: [(0, 4, T, F), (7, 6, F, F), (0, 10, T, F)],
     }
 )
 W6 = union(
     _OUTSIDE,
     _region(2, _ADD_LEFT_MOVER),
-    _at_x1(INVERSE_STEP, {LEFT: (1, 0, T), FUSING: (6, 2, T), SPLITTING: (8, 2, T)}),
+    _at_x1(INVERSE_STEP, {LEFT_MOVER: (1, 0, T), FUSING: (6, 2, T), SPLITTING: (8, 2, T)}),
     _region(1, INVERSE_STEP),
-    _at_x2(INVERSE_STEP, {RIGHT: (1, 0), FUSING: (6, 1), SPLITTING: (8, 1)}),
+    _at_x2(INVERSE_STEP, {RIGHT_MOVER: (1, 0), FUSING: (6, 1), SPLITTING: (8, 1)}),
     reflected(_region(2, _ADD_LEFT_MOVER)),
     _erased_pair(8, 8),
 )
@@ -111,42 +122,42 @@ W6 = union(
 _ERASE_AT_X1 = by_kind(
     {
         FUSING: [((2, 1), (1, 0), F, T)],
-        LEFT: [((2, 3), (1, 0), F, T)],
+        LEFT_MOVER: [((2, 3), (1, 0), F, T)],
         SPLITTING: [((2, 8), (1, 0), F, T)],
     }
 )
 _RECREATE_LEFT_MOVER = by_kind(
     {
         SPLITTING: [(0, 2, T, F), (4, 3, F, F)],
-        RIGHT: [(5, 4, F, F), (7, 4, F, T), (5, 8, T, F)],
+        RIGHT_MOVER: [(5, 4, F, F), (7, 4, F, T), (5, 8, T, F)],
         FUSING: [(6, 5, F, F), (0, 7, T, F)],
-        LEFT: [(2, 1, F, F), (0, 6, T, F)],
+        LEFT_MOVER: [(2, 1, F, F), (0, 6, T, F)],
     }
 )
 # The search for the second right mover starts from a label that depends on the kind of x2.
-_SEARCH_FROM = {FUSING: 1, RIGHT: 6, SPLITTING: 14}
+_SEARCH_FROM = {FUSING: 1, RIGHT_MOVER: 6, SPLITTING: 14}
 _REQUIRE_RIGHT_MOVER = union(
     by_kind(
         {
-            RIGHT: [(1, 2, F, F), (5, 0, T, T)],
+            RIGHT_MOVER: [(1, 2, F, F), (5, 0, T, T)],
             SPLITTING: [(2, 3, F, F)],
-            LEFT: [(3, 4, F, F)],
+            LEFT_MOVER: [(3, 4, F, F)],
             FUSING: [(4, 5, F, F), (4, 0, T, T)],
         }
     ),
     by_kind(
         {
             SPLITTING: [(6, 7, F, F), (10, 11, F, F), (10, 0, T, T)],
-            LEFT: [(7, 8, F, F), (11, 12, F, F), (7, 12, T, T)],
+            LEFT_MOVER: [(7, 8, F, F), (11, 12, F, F), (7, 12, T, T)],
             FUSING: [(8, 9, F, F), (12, 13, F, F), (12, 0, T, T)],
-            RIGHT: [(9, 10, F, F), (13, 0, T, T)],
+            RIGHT_MOVER: [(9, 10, F, F), (13, 0, T, T)],
         }
     ),
     by_kind(
         {
-            LEFT: [(14, 15, F, F), (18, 19, F, F)],
+            LEFT_MOVER: [(14, 15, F, F), (18, 19, F, F)],
             FUSING: [(15, 16, F, F), (19, 20, F, F), (19, 0, T, T)],
-            RIGHT: [(16, 17, F, F), (20, 0, T, T)],
+            RIGHT_MOVER: [(16, 17, F, F), (20, 0, T, T)],
             SPLITTING: [(17, 18, F, F), (17, 0, T, T)],
         }
     ),

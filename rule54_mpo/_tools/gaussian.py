@@ -1,0 +1,76 @@
+"""Complex numbers with rational parts, exactly and modulo a prime."""
+
+import numbers
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache
+from itertools import count
+from typing import Any
+
+
+@dataclass(frozen=True, slots=True)
+class Gaussian:
+    """A complex number with rational parts.
+
+    >>> complex(Gaussian.of(1 + 2j) / Gaussian.of(2j))
+    (1-0.5j)
+    """
+
+    real: Fraction
+    imag: Fraction
+
+    @classmethod
+    def of(cls, value: Any) -> "Gaussian":
+        """The number that `value` stores. For a float, that is its binary value."""
+        if isinstance(value, Gaussian):
+            return value
+        return cls(_fraction(value.real), _fraction(value.imag))
+
+    @property
+    def parts(self) -> tuple[Fraction, Fraction]:
+        return self.real, self.imag
+
+    def __add__(self, other: Any) -> "Gaussian":
+        real, imag = Gaussian.of(other).parts
+        return Gaussian(self.real + real, self.imag + imag)
+
+    def __mul__(self, other: Any) -> "Gaussian":
+        real, imag = Gaussian.of(other).parts
+        if not (imag or self.imag):
+            return Gaussian(self.real * real, imag)
+        return Gaussian(self.real * real - self.imag * imag, self.real * imag + self.imag * real)
+
+    def __truediv__(self, other: Any) -> "Gaussian":
+        real, imag = Gaussian.of(other).parts
+        squared = real**2 + imag**2
+        return self * Gaussian(real / squared, -imag / squared)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __bool__(self) -> bool:
+        return bool(self.real or self.imag)
+
+    def __complex__(self) -> complex:
+        return complex(float(self.real), float(self.imag))
+
+    def conjugate(self) -> "Gaussian":
+        return Gaussian(self.real, -self.imag)
+
+    def residue(self, prime: int) -> int:
+        """Its value modulo `prime`, between -prime/2 and prime/2, with a root of -1 for i."""
+        real, imag = (part.numerator * pow(part.denominator, -1, prime) for part in self.parts)
+        value = real + _root_of_minus_one(prime) * imag if imag else real
+        return (value + prime // 2) % prime - prime // 2
+
+
+def _fraction(part: Any) -> Fraction:
+    if isinstance(part, numbers.Rational):
+        return Fraction(int(part.numerator), int(part.denominator))
+    return Fraction(*part.as_integer_ratio())
+
+
+@cache
+def _root_of_minus_one(prime: int) -> int:
+    candidates = (pow(base, prime // 4, prime) for base in count(2))
+    return next(root for root in candidates if (root * root + 1) % prime == 0)

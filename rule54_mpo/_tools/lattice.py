@@ -1,0 +1,78 @@
+"""Coordinates of sites and cuts, and the order of the gate layers."""
+
+from .checks import as_integer
+
+
+def chain_sites(length: object) -> range:
+    """The coordinates of an open chain, with site 0 in the middle.
+
+    >>> chain_sites(5), chain_sites(4)
+    (range(-2, 3), range(-1, 3))
+    """
+    n_sites = as_integer("length", length, minimum=1)
+    first = -((n_sites - 1) // 2)
+    return range(first, first + n_sites)
+
+
+def require_inside(sites: range, length: int | None) -> None:
+    """Refuse an operator whose `sites` are not all on the chain of this `length`."""
+    if length is None:
+        return
+    chain = chain_sites(length)
+    if sites[0] not in chain or sites[-1] not in chain:
+        needed = max(1 - 2 * sites[0], 2 * sites[-1])
+        raise ValueError(
+            f"the operator on sites {sites[0]}..{sites[-1]} lies outside the chain of "
+            f"length={length}, sites {chain[0]}..{chain[-1]}; "
+            f"move it, or use length={needed} or more"
+        )
+
+
+def as_cut(cut: object, length: int | None) -> int:
+    """Check a cut, which lies between sites `cut` and `cut + 1`. It may touch a chain's end."""
+    position = as_integer("cut", cut)
+    if length is not None:
+        chain = chain_sites(length)
+        if not chain[0] - 1 <= position <= chain[-1]:
+            raise ValueError(
+                f"cut={position} lies outside the chain of length={length}, sites "
+                f"{chain[0]}..{chain[-1]}; cut=x lies between sites x and x+1 of the chain"
+            )
+    return position
+
+
+def layer_parities(t: float) -> tuple[int, int]:
+    """Parities of the two layers in the order in which they conjugate an operator.
+
+    U = U_even U_odd and O(t) = U^-t O U^t, so going forwards the even layer comes first.
+    """
+    return (0, 1) if t >= 0 else (1, 0)
+
+
+def spread(sites: range, parity: int, diagonal: bool, length: int | None) -> range:
+    """The sites that an operator on `sites` can occupy after a layer of controlled gates.
+
+    The gates update the sites of this parity. One that updates an edge site reaches one site
+    further. One that only reads it reaches two, unless the operator is diagonal and so commutes
+    with that gate.
+    """
+    left, right = (1 if x % 2 == parity else 0 if diagonal else 2 for x in (sites[0], sites[-1]))
+    return clip(range(sites.start - left, sites.stop + right), length)
+
+
+def light_cone(sites: range, t: int, diagonal: bool) -> range:
+    """The sites that an operator on `sites` can occupy after t steps of two such layers.
+
+    >>> light_cone(range(1), 2, diagonal=True), light_cone(range(1), -2, diagonal=False)
+    (range(-4, 5), range(-5, 6))
+    """
+    if t == 0:
+        return sites
+    first = spread(sites, layer_parities(t)[0], diagonal, None)
+    return range(first.start - 2 * abs(t) + 1, first.stop + 2 * abs(t) - 1)
+
+
+def clip(sites: range, length: int | None) -> range:
+    """The part of `sites` that lies on the chain."""
+    chain = sites if length is None else chain_sites(length)
+    return range(max(sites.start, chain.start), min(sites.stop, chain.stop))

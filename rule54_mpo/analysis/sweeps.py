@@ -1,0 +1,145 @@
+"""Many runs at once, on any executor."""
+
+import traceback
+from collections.abc import Iterable
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass, field, replace
+from itertools import product
+from typing import Any
+
+from .._tools.checks import is_list
+from .._tools.progress import progress, showing_progress
+from ..evolution.api import evolve
+from ..models.base import Model
+from ..operators.reading import OperatorLike
+from ..results.evolved import EvolvedOperator
+
+
+@dataclass(frozen=True)
+class SweepPoint:
+    """One point of a `sweep`. If it failed, `error` says why and the measurements are None."""
+
+    op: OperatorLike
+    t: float
+    model: Model | None
+    max_bond: int | None
+    bond_dimension: int | None = None
+    entropy: float | None = None
+    discarded_weight: float | None = None
+    error: str | None = None
+    result: EvolvedOperator | None = field(default=None, repr=False)
+
+
+def sweep(
+    ops: OperatorLike | Iterable[OperatorLike],
+    times: float | Iterable[float],
+    *,
+    models: Model | Iterable[Model | None] | None = None,
+    max_bonds: int | Iterable[int | None] | None = None,
+    executor: Executor | None = None,
+    cut: float = 0,
+    keep_results: bool = False,
+    basis: str = "qubit",
+    method: str | None = None,
+    length: int | None = None,
+    cutoff: float | None = None,
+    dt: float | None = None,
+    order: int | None = None,
+    progbar: bool | None = None,
+) -> list[SweepPoint]:
+    """`evolve` every combination, and measure it at `cut`. The last axis varies fastest.
+
+    A point that fails records its error and leaves the others alone.
+
+    Parameters
+    ----------
+    ops, times, models, max_bonds
+        The axes. Each is a list, or a single value. None among the models is Rule 54.
+    executor
+        Any `concurrent.futures` executor, such as Dask's `client.get_executor()`. By default the
+        points run here, in turn.
+    keep_results
+        Whether each point brings back its `EvolvedOperator`, which can be large.
+
+    The other parameters are those of `evolve`. `dt` and `order` go to the Hamiltonians alone.
+
+    Examples
+    --------
+    >>> [point.bond_dimension for point in sweep(["Z", "S-"], [2, 3])]
+    [6, 10, 10, 22]
+    """
+    if executor is not None and not isinstance(executor, Executor):
+        raise TypeError(
+            f"executor={executor!r} is not a concurrent.futures executor; "
+            "for a Dask client, pass client.get_executor()"
+        )
+    axes = (_operator_axis(ops), _axis(times), _axis(models), _axis(max_bonds))
+    points = [SweepPoint(*values) for values in product(*axes)]
+    options = {"basis": basis, "method": method, "length": length, "cutoff": cutoff}
+    arguments = (options, {"dt": dt, "order": order}, cut, keep_results)
+    with showing_progress(progbar):
+        if executor is None:
+            return [_run(point, *arguments) for point in progress(points, "sweep")]
+        return _run_on(executor, points, arguments)
+
+
+def _run_on(executor: Executor, points: list[SweepPoint], arguments: tuple) -> list[SweepPoint]:
+    futures = [_submit(executor, point, arguments) for point in points]
+    try:
+        pairs = list(zip(points, futures, strict=True))
+        return [_collect(*pair) for pair in progress(pairs, "sweep")]
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _axis(values: Any) -> list[Any]:
+    return list(values) if is_list(values) else [values]
+
+
+def _operator_axis(ops: Any) -> list[Any]:
+    """A bare matrix is one operator, not a list of its rows."""
+    items = _axis(ops)
+    rows = [_axis(item) for item in items]
+    is_matrix = rows and all(len(row) == len(rows) > 1 and not is_list(row[0]) for row in rows)
+    return [ops] if is_matrix or getattr(ops, "ndim", None) == 2 else items
+
+
+def _run(
+    point: SweepPoint, options: dict[str, Any], trotter: dict[str, Any], cut: float, keep: bool
+) -> SweepPoint:
+    if isinstance(point.model, Model) and point.model.is_continuous:
+        options = options | trotter
+    try:
+        result = evolve(
+            point.op, point.t, model=point.model, max_bond=point.max_bond, progbar=False, **options
+        )
+        return replace(
+            point,
+            bond_dimension=result.bond_dimension(cut),
+            entropy=result.entropy(cut),
+            discarded_weight=result.discarded_weight,
+            result=result if keep else None,
+        )
+    except Exception as error:
+        return _failed(point, error)
+
+
+def _submit(executor: Executor, point: SweepPoint, arguments: tuple) -> Future[SweepPoint]:
+    try:
+        return executor.submit(_run, point, *arguments)
+    except Exception as error:  # a pool whose worker has died takes no more
+        future: Future[SweepPoint] = Future()
+        future.set_exception(error)
+        return future
+
+
+def _collect(point: SweepPoint, future: Future[SweepPoint]) -> SweepPoint:
+    try:
+        return future.result()
+    except Exception as error:  # the worker died, or the point could not be sent
+        return _failed(point, error)
+
+
+def _failed(point: SweepPoint, error: Exception) -> SweepPoint:
+    return replace(point, error="".join(traceback.format_exception_only(error)).strip())

@@ -1,0 +1,5 @@
+"""The `rule54-mpo` command."""
+
+from .command import main
+
+__all__ = ["main"]

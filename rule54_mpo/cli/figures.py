@@ -1,0 +1,156 @@
+"""Figures 1 and 2 of the paper, recomputed, with a chaotic chain for contrast."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from .. import automaton, models, plots
+from .._tools.display import csv_table
+from .._tools.lattice import chain_sites
+from .._tools.progress import progress
+from ..evolution.api import track
+from ..results.tracked import COLUMNS, Track, records
+from ..storage.hdf5 import PathLike, as_path
+
+
+class Effort(NamedTuple):
+    """The bond limit, and the last time of each run."""
+
+    max_bond: int
+    rule54_diagonal: int
+    rule54_raising: int
+    rule54_profile: int
+    xxz: float
+    spin_one: float
+    ising: float
+
+
+QUICK = Effort(
+    128, rule54_diagonal=80, rule54_raising=32, rule54_profile=16, xxz=10, spin_one=1.2, ising=5
+)
+FULL = Effort(
+    384, rule54_diagonal=200, rule54_raising=120, rule54_profile=32, xxz=15, spin_one=1.6, ising=6
+)
+
+_LABELS = {"Sz": "$S^z$", "S+": "$S^+$", "Sz@0 Sz@1": "$S^zS^z$"}
+_TITLES = ("Rule 54", "XXZ, delta = 0.4", "Takhtajan-Babujian, spin 1", "Tilted Ising, chaotic")
+# The paper's worked example: where the pair from the origin stands after five steps.
+_EXAMPLE_TIME, _EXAMPLE_PAIR, _EXAMPLE_LENGTH = 5, [-5.5, 3.5], 25
+
+
+class _Row(NamedTuple):
+    title: str
+    growth: list[Track]
+    profile: Track
+
+
+def write_figures(folder: PathLike, effort: Effort) -> Iterator[Path]:
+    """Compute and write the pictures and their data, yielding each file's path."""
+    target = as_path(folder)
+    target.mkdir(parents=True, exist_ok=True)
+    yield from _figure_two(target)
+    rows = [_row(title, effort) for title in progress(_TITLES, "Figure 1", total=len(_TITLES))]
+    yield from _figure_one(target, rows)
+
+
+def _row(title: str, effort: Effort) -> _Row:
+    if title == _TITLES[0]:
+        lasts = {"Sz": effort.rule54_diagonal, "S+": effort.rule54_raising}
+        growth = [
+            track(op, np.unique(np.geomspace(1, last, 13).round()), method="explicit")
+            for op, last in lasts.items()
+        ]
+        return _Row(title, growth, track("Sz", effort.rule54_profile))
+    model, ops, last, dt = {
+        _TITLES[1]: (models.XXZ(0.4), list(_LABELS), effort.xxz, 0.25),
+        _TITLES[2]: (models.TakhtajanBabujian(), ["Sz"], effort.spin_one, 0.05),
+        _TITLES[3]: (models.TiltedIsing(), ["Sz"], effort.ising, 0.125),
+    }[title]
+    growth = [track(op, last, model=model, dt=dt, max_bond=effort.max_bond) for op in ops]
+    return _Row(title, growth, growth[0])
+
+
+def _figure_one(target: Path, rows: list[_Row]) -> Iterator[Path]:
+    growth = [
+        (row.title, run.settings.operator.name, *record)
+        for row in rows
+        for run in row.growth
+        for record in records(run)
+    ]
+    yield _write_csv(target / "figure1_growth.csv", ("model", "operator", *COLUMNS), growth)
+    profiles = [
+        (title, t, cut, entropy, lost)
+        for title, _, run in rows
+        for (t, *_, lost), profile in zip(records(run), run.entropy_profiles.tolist(), strict=True)
+        for cut, entropy in zip(run.cuts, profile, strict=True)
+    ]
+    header = ("model", "t", "cut", "entropy", "discarded_weight")
+    yield _write_csv(target / "figure1_profiles.csv", header, profiles)
+
+    figure = Figure(figsize=(13, 6), layout="constrained")
+    for row, (above, below) in zip(rows, figure.subplots(2, len(rows)).T, strict=True):
+        for run in row.growth:
+            plots.entropy_growth(run, above, label=_LABELS[run.settings.operator.name])
+        plots.entropy_profile(row.profile, below)
+        above.set_title(row.title)
+        below.set_title("Profile of $S^z$", fontsize="medium")
+        below.set_ylim(top=1.6 * row.profile.entropy_profiles.max())
+    yield _save(figure, target / "figure1.png")
+
+
+def _figure_two(target: Path) -> Iterator[Path]:
+    sites = chain_sites(_EXAMPLE_LENGTH)
+    collision = np.isin(sites, (-7, -6, 6, 7)).astype(int)
+    typical = _typical_configuration()
+    without_pair = np.where(np.array(sites) == 0, 0, typical)
+
+    figure = Figure(figsize=(11, 8.5), layout="constrained")
+    panels = figure.subplots(2, 2).ravel()
+    plots.spacetime(collision, _EXAMPLE_TIME, panels[0])
+    plots.spacetime(typical, _EXAMPLE_TIME, panels[1])
+    plots.ket_and_bra(typical, typical, _EXAMPLE_TIME, panels[2], folded=False)
+    plots.ket_and_bra(typical, without_pair, _EXAMPLE_TIME, panels[3])
+    titles = (
+        "(a) Two solitons delay each other",
+        "(b) A typical evolution",
+        r"(c) Diagonal, $|010\rangle\langle 010|$: ket and bra agree",
+        r"(d) Off-diagonal, $|010\rangle\langle 000|$, folded",
+    )
+    for panel, title in zip(panels, titles, strict=True):
+        panel.set_title(title, pad=20)
+    yield _save(figure, target / "figure2.png")
+
+    histories = {"collision": collision, "ket": typical, "off-diagonal bra": without_pair}
+    bits = [
+        (name, t, x, bit)
+        for name, start in histories.items()
+        for t, row in enumerate(automaton.history(start, _EXAMPLE_TIME).tolist())
+        for x, bit in zip(sites, row, strict=True)
+    ]
+    yield _write_csv(target / "figure2.csv", ("history", "t", "site", "bit"), bits)
+
+
+def _typical_configuration() -> np.ndarray:
+    """The first of some random strings whose pair from the origin ends as in the paper."""
+    middle = _EXAMPLE_LENGTH // 2
+    strings = (np.random.default_rng(54).random((2000, _EXAMPLE_LENGTH)) < 0.3).astype(int)
+    strings[:, middle - 1 : middle + 2] = 0, 1, 0
+    paths = automaton.soliton_trajectories(strings, _EXAMPLE_TIME).positions
+    return next(
+        string
+        for string, path in zip(strings, paths, strict=True)
+        if sorted(path[-1, path[0] == 0]) == _EXAMPLE_PAIR
+    )
+
+
+def _write_csv(path: Path, header: tuple[str, ...], rows: list) -> Path:
+    path.write_text(csv_table(header, rows) + "\n", encoding="utf-8")
+    return path
+
+
+def _save(figure: Figure, path: Path) -> Path:
+    figure.savefig(path, dpi=110)
+    return path

@@ -1,0 +1,1 @@
+"""The test of the claim that a bond dimension is O(t²)."""

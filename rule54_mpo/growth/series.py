@@ -1,0 +1,65 @@
+"""Bond dimensions and their times, checked."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+# The laws have up to five parameters. A verdict needs as many points again to test them on.
+MIN_POINTS_TO_DECIDE = 10
+
+
+class Series(NamedTuple):
+    dimensions: np.ndarray  # positive
+    times: np.ndarray  # ascending, from 0 or later
+
+    @property
+    def rounding(self) -> float:
+        """How far the data may lie from a smooth law merely because they are integers."""
+        return 0.0 if (self.dimensions % 1).any() else 0.5
+
+
+def as_series(bond_dimensions: ArrayLike, times: ArrayLike | None) -> Series:
+    dimensions = _as_numbers("bond_dimensions", bond_dimensions)
+    return Series(*_positive_part(dimensions, _as_times(times, len(dimensions))))
+
+
+def _positive_part(dimensions: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Drop the zeros with which a model law such as t^3 begins. Refuse any other."""
+    first = int(np.argmax(dimensions != 0)) if len(dimensions) else 0
+    if (dimensions[first:] <= 0).any():
+        raise ValueError(
+            f"bond_dimensions contains {dimensions.min():g}; pass the ranks of a nonzero operator"
+        )
+    return dimensions[first:], times[first:]
+
+
+def _as_times(times: ArrayLike | None, n_points: int) -> np.ndarray:
+    if times is None:
+        return np.arange(n_points, dtype=float)
+    moments = _as_numbers("times", times)
+    if len(moments) != n_points:
+        raise ValueError(
+            f"times has {len(moments)} entries and bond_dimensions has {n_points}; "
+            "pass one time for each bond dimension"
+        )
+    if (np.diff(abs(moments)) <= 0).any() or ((moments < 0).any() and (moments > 0).any()):
+        raise ValueError(
+            f"times={moments} must have one sign and move away from zero; sort them by size"
+        )
+    return abs(moments)
+
+
+def _as_numbers(name: str, values: ArrayLike) -> np.ndarray:
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind not in "iufO":
+            raise TypeError
+        series = array.astype(float)
+    except (TypeError, ValueError, OverflowError):
+        raise TypeError(f"{name}={values!r} is not a list of real numbers; pass one") from None
+    if series.ndim != 1:
+        raise ValueError(f"{name} has shape {series.shape}; pass one number for each time")
+    if not np.isfinite(series).all():
+        raise ValueError(f"{name} contains {series[~np.isfinite(series)][0]}; pass finite numbers")
+    return series

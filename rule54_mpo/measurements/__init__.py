@@ -1,0 +1,8 @@
+"""What can be asked of a stored operator. Each is written once, for every method and model.
+
+A module here registers what `track` keeps of it; see `recording`.
+"""
+
+from . import correlation, otoc, spectrum
+
+__all__ = ["correlation", "otoc", "spectrum"]

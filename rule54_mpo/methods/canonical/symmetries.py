@@ -1,0 +1,108 @@
+"""The alphabet that makes most of the symmetries that the gates and the operator share.
+
+Charges split every decomposition into blocks. Arithmetic is real if the evolution commutes with
+O -> P O† P and the operator is an eigenvector of that map, for P the identity (Hermitian
+operators) or the spin flip (which also respects U(1)).
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...mpo.alphabet import Alphabet, unit_alphabet
+from ...mpo.arrays import ROUNDING, Arrays, phase_between
+
+
+def symmetric_alphabet(gates: Sequence[np.ndarray], operator: Arrays) -> Alphabet:
+    """The best alphabet for conjugating `operator` by these two-site gates."""
+    d = operator[0].shape[2]
+    broken = math.gcd(*np.concatenate([_charge_changes(gate, d) for gate in gates]))
+    modulus = next(
+        modulus
+        for modulus in (0, *range(4 * (d - 1), 0, -1))
+        if math.gcd(modulus, broken) == modulus and total_charge(operator, modulus) is not None
+    )
+    levels = np.arange(d)
+    for flip in [levels[::-1], levels] if modulus in (1, 2) else [levels[::-1]]:
+        alphabet = Alphabet(_self_conjugate_matrices(flip), modulus)
+        if all(np.isrealobj(conjugation_map(gate, alphabet)) for gate in gates) and real_part(
+            [alphabet.spell(array) for array in operator]
+        ):
+            return alphabet
+    return unit_alphabet(d, modulus=modulus)
+
+
+def total_charge(operator: Arrays, modulus: int) -> int | None:
+    """The operator's charge, if it has just one: a rotation about z then only changes its phase."""
+    if modulus == 1:
+        return 0
+    d = operator[0].shape[2]
+    angle = 2 * math.pi / modulus if modulus else 1.0  # no two multiples of 1 radian coincide
+    rotation = np.exp(1j * angle * np.subtract.outer(range(d), range(d)))
+    phase = phase_between([array * rotation for array in operator], operator)
+    if phase is None:
+        return None
+    most = (d - 1) * len(operator)
+    charges = np.arange(modulus) if modulus else np.arange(-most, most + 1)
+    return int(charges[np.abs(np.exp(1j * angle * charges) - phase).argmin()])
+
+
+def real_part(tensors: list[np.ndarray]) -> tuple[list[np.ndarray], complex] | None:
+    """Real tensors and a phase that make up these complex ones, if there are any."""
+    if not any(tensor.imag.any() for tensor in tensors):
+        return [np.ascontiguousarray(tensor.real) for tensor in tensors], 1
+    # As a column of one entry, each letter has norm 1 in the convention of `arrays`.
+    columns = [math.sqrt(w.shape[1]) * w.swapaxes(1, 2)[..., np.newaxis] for w in tensors]
+    squared = phase_between(columns, [column.conj() for column in columns])
+    if squared is None:
+        return None
+    phase = squared**0.5
+    # x + iy multiplies as the real matrix [[x, y], [-y, x]].
+    real = [
+        np.concatenate([np.dstack([w.real, w.imag]), np.dstack([-w.imag, w.real])])
+        for w in [tensors[0] / phase, *tensors[1:]]
+    ]
+    real[0] = real[0][:1]
+    real[-1] = real[-1][:, :, :1]
+    return real, phase
+
+
+def _charge_changes(gate: np.ndarray, local_dim: int) -> np.ndarray:
+    level = np.add.outer(range(local_dim), range(local_dim)).ravel()
+    kets, bras = np.nonzero(np.abs(gate) > ROUNDING * np.abs(gate).max())
+    return np.unique(level[kets] - level[bras])
+
+
+def conjugation_map(gate: np.ndarray, alphabet: Alphabet) -> np.ndarray:
+    """The matrix of O -> G† O G on two sites, real if it can be, with exact zeros by charge."""
+    size, d = len(alphabet.matrices), alphabet.local_dim
+    pairs = np.einsum("kab,lcd->klacbd", alphabet.matrices, alphabet.matrices).reshape(
+        -1, d * d, d * d
+    )
+    images = gate.conj().T @ pairs @ gate
+    result = pairs.conj().reshape(size**2, -1) @ images.reshape(size**2, -1).T / d**2
+    charges = alphabet.wrap(np.add.outer(alphabet.charges, alphabet.charges)).ravel()
+    return _real_if_close(np.where(np.equal.outer(charges, charges), result, 0))
+
+
+def _real_if_close(array: np.ndarray) -> np.ndarray:
+    is_real = np.abs(array.imag).max() <= ROUNDING * np.abs(array).max()
+    return np.ascontiguousarray(array.real) if is_real else array
+
+
+def _self_conjugate_matrices(flip: np.ndarray) -> np.ndarray:
+    """Letters that O -> P O† P leaves fixed, for the permutation P = `flip`."""
+    d = len(flip)
+    units = unit_alphabet(d).matrices.reshape(d, d, d, d)
+    matrices = []
+    for unit in np.ndindex(d, d):
+        image = (flip[unit[1]], flip[unit[0]])
+        if unit == image:
+            matrices.append(units[unit])
+        else:
+            matrices.append(
+                (units[unit] + units[image] if unit < image else 1j * (units[unit] - units[image]))
+                / np.sqrt(2)
+            )
+    return np.array(matrices)

@@ -1,0 +1,68 @@
+"""A two-site gate on a canonical form, truncated optimally, one charge at a time.
+
+::
+
+    a--B--m--B--r      The merged tensor is a matrix from (a, s) to (e, r). It is block diagonal
+       |s    |e        in the charge on the middle bond, and only those blocks are stored.
+
+The blocks lie one after another in a flat array, in which entry (a, s, e, r) has the place
+`row_starts[a, s] + column_numbers[e, r]`. The gate mixes the entries that share a and r.
+"""
+
+import numpy as np
+
+from ...mpo.canonical import CanonicalForm
+from .passes import accept, column_charges, require_room
+from .truncation import Limits, Sector, split_sectors
+
+
+def apply_two_site(form: CanonicalForm, index: int, gate: np.ndarray, limits: Limits) -> None:
+    """Apply a charge-conserving matrix to the site legs of tensors `index` and `index + 1`."""
+    first, second = form.tensors[index : index + 2]
+    left, middle, right = form.charges[index : index + 3]
+    alphabet, size = form.alphabet, first.shape[1]
+    first, second = first.reshape(-1, len(middle)), second.reshape(len(middle), -1)
+    of_rows = alphabet.wrap(np.add.outer(left, alphabet.charges)).ravel()
+    of_columns = column_charges(alphabet, right)
+    charges = np.intersect1d(of_rows, of_columns)
+    places = [(np.flatnonzero(of_rows == q), np.flatnonzero(of_columns == q)) for q in charges]
+    n_entries = sum(len(rows) * len(columns) for rows, columns in places)
+    require_room(n_entries * first.itemsize, len(middle))
+
+    entries = np.empty(n_entries, first.dtype)
+    row_starts, column_numbers = np.zeros_like(of_rows), np.zeros_like(of_columns)
+    blocks, start = [], 0
+    for charge, (rows, columns) in zip(charges, places, strict=True):
+        block = entries[start : start + len(rows) * len(columns)].reshape(len(rows), -1)
+        shared = _span(middle, charge)
+        np.matmul(first[rows, shared], second[shared, columns], out=block)
+        row_starts[rows] = start + len(columns) * np.arange(len(rows))
+        column_numbers[columns] = np.arange(len(columns))
+        blocks.append(block)
+        start += block.size
+
+    row_starts, column_numbers = row_starts.reshape(-1, size), column_numbers.reshape(size, -1)
+    of_pairs = alphabet.wrap(np.add.outer(alphabet.charges, alphabet.charges))
+    of_ends = alphabet.wrap(right - left[:, np.newaxis])
+    for charge in np.unique(of_pairs):
+        (s, e), (a, r) = np.nonzero(of_pairs == charge), np.nonzero(of_ends == charge)
+        mixed = row_starts.T[s].take(a, axis=1) + column_numbers[e].take(r, axis=1)
+        pairs = s * size + e
+        entries[mixed] = gate[pairs][:, pairs] @ entries.take(mixed)
+
+    weights = np.repeat(form.values[index], size)[:, np.newaxis]
+    sectors = [
+        Sector(charge, columns, weights[rows] * block)
+        for charge, (rows, columns), block in zip(charges, places, blocks, strict=True)
+    ]
+    part = split_sectors(sectors, len(of_columns), limits, form.values[index + 1])
+    accept(form, index + 1, part)
+    updated = np.zeros((len(first), len(part.values)), first.dtype)
+    for charge, (rows, columns), block in zip(charges, places, blocks, strict=True):
+        kept = _span(part.charges, charge)
+        updated[rows, kept] = block @ (part.vectors[kept, columns].conj().T / part.norm)
+    form.tensors[index] = updated.reshape(len(left), size, -1)
+
+
+def _span(ascending: np.ndarray, charge: int) -> slice:
+    return slice(ascending.searchsorted(charge), ascending.searchsorted(charge, "right"))

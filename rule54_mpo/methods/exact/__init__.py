@@ -1,0 +1,1 @@
+"""Sparse contraction modulo a prime, free of rounding."""

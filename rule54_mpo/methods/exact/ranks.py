@@ -1,0 +1,230 @@
+"""Exact Schmidt ranks of O(t), by sparse MPO-MPO contraction modulo a prime.
+
+Conjugating by a gate permutes the ket and the bra alike, so the entries of O(t) are those of O,
+rearranged, and the contraction needs no rounding. Only a diamond of gates is applied::
+
+    time t            cut          Gates outside the operator's light cone meet the identity.
+                     /   \\         Gates outside the past light cone of the cut can be moved to
+                    /     \\        the end, where they act on one side of it and leave the rank
+                    \\     /        as it is.
+                     \\   /
+    time 0          operator
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cache, lru_cache
+from itertools import repeat
+
+import numpy as np
+
+from ..._tools.checks import as_integer
+from ..._tools.gaussian import Gaussian
+from ..._tools.lattice import as_cut, chain_sites, layer_parities, require_inside
+from ..._tools.memory import require_memory
+from ..._tools.progress import progress, showing_progress
+from ...models import Rule54
+from ...operators.local import Factor
+from ...operators.reading import OperatorLike, parse_operator
+from .modular_mpo import ModularMPO, Terms, Word
+from .modular_numbers import as_gaussian, choose_prime
+
+_FIRST_FORECAST = 16  # earlier steps are too irregular to extrapolate
+_STEEPEST_GROWTH = 3  # t sites with t^2 states each
+
+
+def exact_bond_dimensions(
+    op: OperatorLike,
+    t: int,
+    cut: int = 0,
+    *,
+    length: int | None = None,
+    prime: int | None = None,
+    progbar: bool | None = None,
+) -> list[int]:
+    """The Schmidt ranks of O(t) = U^-t O U^t at every step up to `t`, free of rounding.
+
+    Parameters
+    ----------
+    op : str, array or dict
+        A local operator, as for `evolve`, whose entries have rational real and imaginary parts.
+        Integers and `fractions.Fraction` always qualify. A float qualifies, and stands for the
+        short number, if it is the nearest double to a decimal of up to 10 digits (0.1, 1e-9), a
+        binary number of up to 33 bits (2**-70), or a fraction a/b with ab up to 8e9 (1/3).
+    t : int
+        The last time, of either sign.
+    cut : int
+        The cut between sites `cut` and `cut + 1`.
+    length : int, optional
+        The number of sites of an open chain. By default the chain is infinite.
+    prime : int, optional
+        The modulus, below 2^31; complex entries need `prime % 4 == 1`. The default is the largest
+        such prime that keeps the entries distinct from each other and from zero.
+    progbar : bool, optional
+        Whether to show progress. By default long runs show it in terminals and notebooks.
+
+    Returns
+    -------
+    list of int
+        The ranks at times 0, 1, ..., t, or 0, -1, ..., t. Those of the zero operator are 0.
+
+    Raises
+    ------
+    ValueError
+        If an entry, such as sqrt(2), is not recognisably rational.
+    MemoryError
+        As soon as the first steps show that the later ones cannot fit.
+
+    Notes
+    -----
+    A rank r modulo a prime proves that the rank over the complex numbers is at least r, since a
+    minor that is nonzero modulo the prime is nonzero. The two are equal unless the prime divides
+    every minor of the largest nonzero size (their squared moduli, if complex). Only finitely many
+    primes do, so with one near 2^31 equality is to be expected, but it is not proved. A second
+    run with another prime, such as 1000000009, is an independent check.
+
+    Time was observed to grow as about t^4, and memory as t^3.
+
+    Examples
+    --------
+    >>> exact_bond_dimensions("Z", 5)
+    [1, 3, 6, 10, 15, 21]
+    >>> exact_bond_dimensions("S-", 10)[-1]
+    417
+    """
+    ranks = stream_bond_dimensions(op, t, cut, length=length, prime=prime)
+    with showing_progress(progbar):
+        return list(progress(ranks, "exact ranks", total=abs(as_integer("t", t)) + 1))
+
+
+def stream_bond_dimensions(
+    op: OperatorLike, t: int, cut: int = 0, *, length: int | None = None, prime: int | None = None
+) -> Iterator[int]:
+    """Check the arguments of `exact_bond_dimensions` now, and yield its ranks one by one.
+
+    The work for a step depends on `t` too: it peaks near 2t/3 and then falls.
+    """
+    operator = parse_operator(op)
+    t, cut = as_integer("t", t), as_cut(cut, length)
+    require_inside(operator.sites, length)
+    require_memory(8 * abs(t), f"a list of ranks up to t={t}", "use a smaller t")
+    sites = None if length is None else chain_sites(length)
+    exact = {factor.first_site: _exact_terms(factor) for factor in operator.terms[0].factors}
+    entries = {entry for terms in exact.values() for entry in terms.values()}
+    prime = choose_prime(entries, prime)
+    if not all(exact.values()):
+        return repeat(0, abs(t) + 1)
+
+    residue = {entry: entry.residue(prime) for entry in entries}
+    factors: dict[int, Terms] = {
+        first_site: {word: residue[entry] for word, entry in terms.items()}
+        for first_site, terms in exact.items()
+        if not _is_scalar(terms)
+    }
+    if not factors:
+        return repeat(1, abs(t) + 1)
+    centre = _mirror_centre(factors, sites)
+    if centre is not None and cut < centre:
+        cut = 2 * centre - 1 - cut
+    return _ranks(ModularMPO(factors, 2, prime, centre), t, cut, sites)
+
+
+def _exact_terms(factor: Factor) -> dict[Word, Gaussian]:
+    """The nonzero entries, each under its word of letters `2 * ket + bra`."""
+    kets, bras = np.nonzero(factor.entries)
+    shifts = np.arange(factor.width)[::-1]
+    words = 2 * (kets[:, None] >> shifts & 1) + (bras[:, None] >> shifts & 1)
+    exact = lru_cache(maxsize=None, typed=True)(as_gaussian)
+    entries = map(exact, factor.entries[kets, bras])
+    return dict(zip(map(tuple, words.tolist()), entries, strict=True))
+
+
+def _is_diagonal(word: Word) -> bool:
+    return set(word) <= {0, 3}
+
+
+def _is_scalar(terms: dict[Word, Gaussian]) -> bool:
+    """Whether the terms are those of a multiple of the identity."""
+    return (
+        len(terms) == 2 ** len(next(iter(terms)))
+        and len(set(terms.values())) == 1
+        and all(map(_is_diagonal, terms))
+    )
+
+
+def _mirror_centre(factors: dict[int, Terms], sites: range | None) -> int | None:
+    """The site about which to fold the MPO, if the problem is symmetric and folding pays."""
+    # The centre of a folded MPO was observed to fill in unless the diagonal of O is zero.
+    if all(any(map(_is_diagonal, terms)) for terms in factors.values()):
+        return None
+    last_sites = {first: first + len(next(iter(terms))) - 1 for first, terms in factors.items()}
+    centre = (min(factors) + max(last_sites.values())) // 2
+    reflected = {
+        2 * centre - last_sites[first]: {word[::-1]: value for word, value in terms.items()}
+        for first, terms in factors.items()
+    }
+    chain_is_symmetric = sites is None or sites[0] + sites[-1] == 2 * centre
+    return centre if chain_is_symmetric and reflected == factors else None
+
+
+def _ranks(mpo: ModularMPO, t: int, cut: int, sites: range | None) -> Iterator[int]:
+    forecast = _MemoryForecast(mpo, t, cut, sites)
+    yield mpo.rank(cut)
+    layers_left = 2 * abs(t)
+    for step in range(1, abs(t) + 1):
+        for parity in layer_parities(t):
+            past_cone = range(cut + 1 - layers_left, cut + 1 + layers_left)
+            mpo.keep_only(range(past_cone.start - 1, past_cone.stop + 1))
+            _apply_layer(mpo, parity, past_cone, sites)
+            layers_left -= 1
+        yield mpo.rank(cut)
+        forecast.check(step)
+
+
+def _apply_layer(mpo: ModularMPO, parity: int, past_cone: range, sites: range | None) -> None:
+    light_cone = {x + offset for x in mpo.letters for offset in (-1, 0, 1)}
+    for x in sorted(light_cone):
+        on_arm = mpo.centre is None or x >= mpo.centre
+        if x % 2 == parity and x in past_cone and on_arm and (sites is None or x in sites):
+            frozen = (False, False) if sites is None else (x == sites[0], x == sites[-1])
+            mpo.apply_gate(x, _gate_table(*frozen))
+
+
+@cache
+def _gate_table(left_is_frozen: bool, right_is_frozen: bool) -> np.ndarray:
+    """The gate on letters, where a frozen neighbour counts as the letter 0 whatever it shows."""
+    left, right = ([0] * 4 if frozen else range(4) for frozen in (left_is_frozen, right_is_frozen))
+    return np.ascontiguousarray(
+        Rule54().letter_permutation()[np.ix_(left, range(4), right)], dtype=np.uint8
+    )
+
+
+class _MemoryForecast:
+    """Extrapolates the light cone of the factor nearest to the cut, to refuse early.
+
+    It looks ahead only while that cone grows freely, so it errs towards letting a run go on.
+    """
+
+    def __init__(self, mpo: ModularMPO, t: int, cut: int, sites: range | None) -> None:
+        self._mpo, self._t = mpo, t
+        self._origin = min(mpo.letters, key=lambda x: abs(x - cut))
+        self._horizon = (2 * abs(t) - abs(self._origin - cut)) // 4
+        if sites is not None:
+            self._horizon = min(self._horizon, len(sites) // 4)
+        self._sizes: list[int] = []
+
+    def check(self, step: int) -> None:
+        cone = range(self._origin - 2 * step, self._origin + 2 * step)
+        size = self._mpo.n_bytes(cone)
+        self._sizes.append(size)
+        what = f"finding exact ranks up to t={self._t}"
+        if _FIRST_FORECAST <= step < self._horizon:
+            exponent = math.log(size / self._sizes[step // 2 - 1]) / math.log(step / (step // 2))
+            exponent = min(exponent, _STEEPEST_GROWTH)
+            require_memory(
+                size * (self._horizon / step) ** exponent - size,
+                what,
+                "use a smaller t and extrapolate with fit_growth, or a finite length",
+            )
+        elif step > 1:
+            require_memory(2 * (size - self._sizes[-2]), what, f"stop at |t|={step}")

@@ -1,0 +1,139 @@
+"""Building O(t) with no stepping and no SVD, and pruning it to the states that matter.
+
+Each counter adds up about t random delays, so over random configurations the two counters are
+Gaussian, each with a variance proportional to t. The states of weight above ε then fill an ellipse
+of area proportional to t ln(1/ε), out of the O(t²) that exist. The others are pruned.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..._tools.lattice import light_cone
+from ..._tools.memory import require_memory
+from ...models import Rule54
+from ...mpo.gram import REMEDY, require_spectrum_fits
+from ...mpo.stored import StoredOperator
+from .. import canonical
+from ..base import CIRCUIT_CUTOFF, Method
+from ..settings import Settings
+from .qubit_machines import SHORTEST_TIME, operator_machine
+from .stored import StoredMachine
+
+_CUTOFF = 1e-10  # the entropy is then good to about 1e-9
+_MEASURABLE_LOSS = 1e-14  # the loss is a difference of two sums of order 1
+# A kept state takes 24 bytes on each of 4t bonds, and choosing them about as much again.
+_BYTES_PER_STATE_AND_STEP = 160
+
+
+def central_states(t: int, cutoff: float, diagonal: bool) -> int:
+    """A low estimate of the number of states kept on the central bond.
+
+    The ellipse holds about 2.4 t ln(1/cutoff) states of a diagonal operator, and five times as
+    many of another. Until t = 6 ln(1/cutoff) the edge of the counters' range clips it. The three
+    numbers are measured, and a test repeats the measurement.
+    """
+    radius_squared = min(abs(t) / 6, -math.log(max(cutoff, 1e-300)))
+    return int((2.4 if diagonal else 12) * abs(t) * radius_squared)
+
+
+def _obstacle(settings: Settings) -> str | None:
+    operator = settings.operator
+    obstacles = [
+        (settings.basis == "soliton", "basis='soliton'"),
+        (not isinstance(settings.dynamics, Rule54), f"{settings.dynamics}, only Rule 54"),
+        (len(operator.sites) > 1, f"{operator.name}, which acts on several sites"),
+        (settings.length is not None, f"a finite chain, length={settings.length}"),
+        (settings.max_bond is not None, f"max_bond={settings.max_bond}, as it prunes by cutoff"),
+    ]
+    return next((what for applies, what in obstacles if applies), None)
+
+
+def _start(settings: Settings, final_time: float, cut: int | None) -> StoredOperator:
+    operator, t = settings.operator, int(final_time)
+    states = central_states(t, settings.cutoff, operator.is_diagonal)
+    require_memory(
+        _BYTES_PER_STATE_AND_STEP * states * abs(t),
+        f"building {operator.name} at t={t} from the explicit tensors",
+        REMEDY,
+    )
+    if cut is not None and abs(cut - operator.sites[0]) < abs(t) / 4:
+        # The states of an off-diagonal operator fall into blocks, of which the largest has a third.
+        require_spectrum_fits(states if operator.is_diagonal else states // 3, 8)
+    return _build(settings, 0)
+
+
+def _advance(stored: StoredOperator, settings: Settings, t: float, next_t: float) -> StoredOperator:
+    return _build(settings, int(next_t))
+
+
+def _build(settings: Settings, t: int) -> StoredOperator:
+    """O(t), with as many states pruned as `cutoff` allows."""
+    operator = settings.operator
+    given = operator.single_site_matrix()
+    if abs(t) < SHORTEST_TIME or not given.any():
+        return _without_counters(settings, t)
+    # Without its phase, Y has real Gram matrices.
+    largest = given.flat[np.abs(given).argmax()]
+    norm = np.linalg.norm(given / largest) / math.sqrt(2)
+    matrix = given / largest / norm
+    if np.abs(matrix.imag).max() < 1e-15:
+        matrix = matrix.real
+    # A shift by one site exchanges the two directions of time.
+    machine = operator_machine(matrix, forwards=(t > 0) == (operator.sites[0] % 2 == 0))
+    sites = light_cone(operator.sites, t, operator.is_diagonal)
+    exponent, phase = math.log10(abs(largest)) + math.log10(norm), complex(largest / abs(largest))
+
+    # The identity is one path. Distinct other paths give distinct entries, so their weights add.
+    identity = matrix[0, 0]
+    total = abs(identity) ** 2 + np.linalg.norm(matrix - identity * np.eye(2)) ** 2 / 2
+    # Just outside the ellipse lie O(t) counter values for each state of the machine, on each of
+    # O(t) bonds, and each weighs about the threshold. So the loss is proportional to
+    # threshold * n_states * t². The constant is only a first guess, which the loop corrects.
+    threshold_per_loss = 8 / (machine.n_states * t**2)
+    threshold = settings.cutoff * threshold_per_loss * _faintness(matrix, settings.cutoff)
+    while True:
+        stored = StoredMachine(machine, sites, exponent, phase, threshold)
+        lost = max(0.0, total - stored.path_weight()) if threshold else 0.0
+        if lost <= max(settings.cutoff, _MEASURABLE_LOSS):
+            stored.discarded_weight = float(lost)
+            # The threshold that would have given this loss, with room for the guess being off.
+            # Spectra may neglect that much, and no more, without the report becoming untrue.
+            stored.resolution = min(threshold, 3 * lost * threshold_per_loss)
+            return stored
+        threshold *= 0.7 * settings.cutoff / lost  # aiming a little low saves a third try
+
+
+def _faintness(matrix: np.ndarray, cutoff: float) -> float:
+    """How much lower the threshold must lie for a faint part of the operator, such as εN in 1 + εN.
+
+    Such a part has a weight of order ε², but adds to a correlator at order ε.
+    """
+    moving = np.abs([matrix[1, 1] - matrix[0, 0], matrix[0, 1], matrix[1, 0]])
+    parts = np.append(moving, abs(matrix[0, 0]))
+    return float(min(1, moving.max() * parts[parts > cutoff * moving.max()].min()))
+
+
+def _without_counters(settings: Settings, t: int) -> StoredOperator:
+    """At |t| = 1 the two markers can coincide, so the operator is simply multiplied out."""
+    untruncated = replace(settings, cutoff=CIRCUIT_CUTOFF)
+    stored = canonical.METHOD.start(untruncated, 0, None)
+    if abs(t) == 1:
+        return canonical.METHOD.advance(stored, untruncated, 0, t)
+    sites = light_cone(stored.sites, t, settings.operator.is_diagonal)
+    return replace(stored, sites=sites)  # type: ignore[type-var]
+
+
+METHOD = Method(
+    "explicit",
+    "explicit tensors",
+    StoredMachine,
+    _obstacle,
+    _start,
+    _advance,
+    takes_steps=False,
+    cutoff=_CUTOFF,
+    has_free_profiles=False,
+    bond_is_bound=lambda settings: True,
+)

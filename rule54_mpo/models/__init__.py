@@ -1,0 +1,21 @@
+"""The dynamics, to pass as `model=`. The default is Rule 54.
+
+S stands for the spin operators, which are σ/2 for spin 1/2. State 0 has the highest Sz, and
+matrices on several sites put the left site first, as `np.kron` does.
+"""
+
+from .circuit import Circuit
+from .floquet import Floquet
+from .hamiltonian import Hamiltonian
+from .rule54 import Rule54
+from .spin_chains import XXZ, TakhtajanBabujian, TiltedIsing
+
+__all__ = [
+    "XXZ",
+    "Circuit",
+    "Floquet",
+    "Hamiltonian",
+    "Rule54",
+    "TakhtajanBabujian",
+    "TiltedIsing",
+]

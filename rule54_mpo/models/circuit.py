@@ -1,0 +1,69 @@
+"""Brickwork circuits."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._tools.lattice import layer_parities
+from .._tools.trees import Tree
+from ..mpo.arrays import identity_arrays, split_matrix
+from ..mpo.product import multiply
+from .two_site import TOLERANCE, TwoSiteModel, two_site_matrix
+
+
+class Circuit(TwoSiteModel):
+    """A brickwork circuit U = U_even U_odd of one two-site gate, with O(t) = U^-t O U^t.
+
+    U_even holds the gates on (x, x+1) for even x, so the odd layer meets a ket first. One unit of
+    time is both layers.
+
+    Attributes
+    ----------
+    gate, name, local_dim
+
+    Examples
+    --------
+    >>> Circuit(np.eye(4)[[0, 2, 1, 3]], name="swap")
+    swap
+    """
+
+    kind = "Circuit"
+
+    def __init__(self, gate: Any, name: str = "Circuit") -> None:
+        self.gate = two_site_matrix("gate", gate)
+        self.local_dim = math.isqrt(len(self.gate))
+        self.name = str(name)
+        defect = np.abs(self.gate.conj().T @ self.gate - np.eye(len(self.gate))).max()
+        if defect > TOLERANCE:
+            raise ValueError(
+                f"gate is not unitary: G†G differs from 1 by {defect:.2g}; pass a unitary "
+                "in double precision, or use models.Hamiltonian for a Hermitian term"
+            )
+
+    def parameters(self) -> Tree:
+        return {"gate": self.gate}
+
+    def layers(self, duration: float, order: int | None) -> list[tuple[int, float]]:
+        return [(parity, duration) for parity in layer_parities(duration)]
+
+    def bond_gate(self, label: Any, duration: float) -> np.ndarray:
+        return self.gate if duration > 0 else self.gate.conj().T
+
+    def symmetry_witnesses(self) -> list[np.ndarray]:
+        return [self.gate]
+
+    def period(self, sites: range) -> list[np.ndarray]:
+        layers = [identity_arrays(self.local_dim, len(sites)) for _ in range(2)]
+        for index, x in enumerate(sites[:-1]):
+            gate = self.bond_gate(self.bond_label(x, self.length), 1)
+            # A unitary has norm 1, so the exponent is 0.
+            layers[x % 2][index : index + 2] = split_matrix(gate, self.local_dim).arrays
+        return multiply(*layers)
+
+    def reach(self, sites: range, t: int, diagonal: bool) -> range:
+        for parity in layer_parities(t) * abs(t):
+            sites = range(
+                sites.start - (sites[0] % 2 != parity), sites.stop + (sites[-1] % 2 == parity)
+            )
+        return sites

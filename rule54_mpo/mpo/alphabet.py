@@ -1,0 +1,43 @@
+"""Alphabets: sets of single-site matrices, the letters, in which an operator is written.
+
+Letters are orthonormal under tr(A†B)/d, so an MPO becomes a matrix product state in which the
+identity has norm 1. The charge of |a><b| is a - b, taken modulo `modulus`: 0 stands for U(1), and
+1 for no symmetry.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Alphabet(NamedTuple):
+    matrices: np.ndarray  # (letter, ket, bra)
+    modulus: int = 1
+
+    @property
+    def local_dim(self) -> int:
+        return self.matrices.shape[1]
+
+    @property
+    def identity(self) -> np.ndarray:
+        return np.einsum("kaa->k", self.matrices).real / self.local_dim
+
+    @property
+    def charges(self) -> np.ndarray:
+        flat = self.matrices.reshape(len(self.matrices), -1)
+        ket, bra = np.divmod((flat != 0).argmax(axis=1), self.local_dim)
+        return self.wrap(ket - bra)
+
+    def wrap(self, charges: np.ndarray) -> np.ndarray:
+        return charges % self.modulus if self.modulus else charges
+
+    def spell(self, array: np.ndarray) -> np.ndarray:
+        """An `lrud` array as a tensor with the legs (left, letter, right)."""
+        duals = self.matrices.conj() / self.local_dim
+        return np.ascontiguousarray(np.tensordot(array, duals, ((2, 3), (1, 2))).swapaxes(1, 2))
+
+
+def unit_alphabet(local_dim: int, diagonal: bool = False, modulus: int = 1) -> Alphabet:
+    """The matrix units |a><b| in row order, or only the diagonal ones."""
+    units = np.sqrt(local_dim) * np.eye(local_dim**2).reshape(-1, local_dim, local_dim)
+    return Alphabet(units[:: local_dim + 1] if diagonal else units, modulus)

@@ -1,0 +1,1 @@
+"""Local operators: from what the user typed to a sum of terms."""

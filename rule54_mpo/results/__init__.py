@@ -1,0 +1,1 @@
+"""What `evolve` and `track` return."""

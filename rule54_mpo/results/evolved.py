@@ -1,0 +1,265 @@
+"""The result of `evolve`."""
+
+import warnings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._tools.checks import as_integer
+from .._tools.display import html_summary
+from ..measurements.correlation import correlation
+from ..measurements.otoc import otoc
+from ..measurements.recording import Profile
+from ..measurements.traces import element
+from ..methods import METHODS
+from ..methods.settings import Settings
+from ..mpo.dense import dense_matrix, scaled_mpo
+from ..mpo.spectra import as_renyi_index, entropy
+from ..mpo.stored import StoredOperator, is_zero
+from ..operators.local import LocalOperator
+from ..operators.reading import OperatorLike, parse_operator
+from ..storage.file_format import Run, write_run
+from ..storage.hdf5 import PathLike
+from .wording import bond_is_bound, describe
+
+if TYPE_CHECKING:
+    from quimb.tensor import MatrixProductOperator
+
+
+class EvolvedOperator:
+    """An operator O(t) = U^-t O U^t, as `evolve` and `load` return it.
+
+    `cut=x` lies between site x and the next one. Logarithms are natural.
+
+    Attributes
+    ----------
+    t
+        The time.
+    settings
+        The checked parameters: `operator`, `model`, `basis`, `method`, `length`, `max_bond`,
+        `cutoff`, `dt` and `order`.
+    """
+
+    def __init__(self, settings: Settings, t: float, stored: StoredOperator) -> None:
+        self.settings = settings
+        self.t = t
+        self._stored = stored
+
+    @property
+    def sites(self) -> Sequence[float]:
+        """Coordinates of the stored sites. The identity (for solitons, MM†) lies outside them.
+
+        >>> import rule54_mpo as r54
+        >>> r54.evolve("Z", 2).sites
+        range(-4, 5)
+        """
+        return self.settings.dynamics.coordinates(self._stored.sites)
+
+    @property
+    def discarded_weight(self) -> float:
+        """The share of tr(O†O) that truncation has removed. The rest is not rescaled.
+
+        >>> import rule54_mpo as r54
+        >>> round(r54.evolve("Z", 1, max_bond=2).discarded_weight, 9)
+        0.4375
+        """
+        return self._stored.discarded_weight
+
+    @property
+    def mpo(self) -> "MatrixProductOperator":
+        """A new quimb MPO on `sites`, with its true scale. Its site 0 is `sites[0]`.
+
+        Beyond about 930 qubits the norm overflows a float, and `mpo.exponent` holds the scale.
+
+        >>> import rule54_mpo as r54
+        >>> r54.evolve("Z", 2).mpo.max_bond()
+        6
+        """
+        return scaled_mpo(self._stored, self._stored.sites)
+
+    def to_dense(self) -> np.ndarray:
+        """The matrix on `sites`, with the leftmost site first, as in `np.kron`.
+
+        >>> import rule54_mpo as r54
+        >>> r54.evolve("S-", 1).to_dense().shape  # on 5 sites
+        (32, 32)
+        """
+        return dense_matrix(self._stored, self.settings.operator.local_dim)
+
+    def element(self, ket: str | Sequence[int], bra: str | Sequence[int]) -> complex:
+        """<ket|O(t)|bra>, with one digit for each of `sites`, as a string or a list.
+
+        >>> import rule54_mpo as r54
+        >>> round(r54.evolve("Z", 1).element("00000", "00000"), 12)
+        1.0
+        """
+        digits = self._digits("ket", ket), self._digits("bra", bra)
+        value = element(self._stored, *digits, self.settings.operator.local_dim)
+        return value if value.imag else value.real
+
+    def bond_dimension(self, cut: float = 0) -> int:
+        """The size of the bond at `cut`.
+
+        From contraction, it is the number of Schmidt values that truncation kept. From the
+        explicit tensors, it is the construction's, and so an upper bound on the rank.
+
+        >>> import rule54_mpo as r54
+        >>> r54.evolve("S-", 3).bond_dimension()
+        22
+        """
+        position = self._position(cut)
+        return 0 if is_zero(self._stored) else self._stored.bond_dimensions([position])[0]
+
+    def schmidt_weights(self, cut: float = 0) -> np.ndarray:
+        """The squared Schmidt values at `cut`, descending, with sum 1.
+
+        >>> import rule54_mpo as r54
+        >>> r54.evolve("Z", 1).schmidt_weights().round(12).tolist()
+        [0.5, 0.25, 0.25]
+        """
+        require_entropy(self._stored, self.settings)
+        return self._stored.spectra([self._position(cut)])[0].copy()
+
+    def entropy(self, cut: float = 0, renyi: float = 1) -> float:
+        """The operator entanglement at `cut`, for a Rényi index from 0 to `math.inf`.
+
+        >>> import rule54_mpo as r54
+        >>> round(r54.evolve("Z", 1).entropy(renyi=2), 6)  # ln(8/3)
+        0.980829
+        """
+        index = as_renyi_index(renyi)
+        return float(entropies_of([self.schmidt_weights(cut)], index, self)[0])
+
+    def entropy_profile(self, renyi: float = 1) -> np.ndarray:
+        """The entropy at every cut between stored sites, which are the cuts `sites[:-1]`.
+
+        >>> import rule54_mpo as r54
+        >>> r54.evolve("Z", 1).entropy_profile().round(3).tolist()
+        [0.562, 1.04, 1.04, 0.562]
+        """
+        index = as_renyi_index(renyi)
+        require_entropy(self._stored, self.settings)
+        cuts = self._stored.window[:-1]
+        entropies = entropies_of(self._stored.spectra(cuts), index, self)
+        return Profile(cuts.start, entropies).on(self._stored.sites[:-1])
+
+    def correlation(self, probe: OperatorLike) -> np.ndarray:
+        """tr(O(t) B_x) / d^L for each x of `sites`, where B is the single-site `probe`.
+
+        The result is real if O and B are Hermitian, or its imaginary part is rounding error.
+
+        >>> import rule54_mpo as r54
+        >>> r54.evolve("Z", 2).correlation("Z")[1:-1].round(12).tolist()
+        [0.0625, 0.125, -0.1875, 0.125, -0.1875, 0.125, 0.0625]
+        """
+        checked = as_probe(probe, self.settings)
+        values = correlation(self._stored, checked).on(self._stored.sites)
+        return tidy_correlation(values, checked, self.settings)
+
+    def otoc(self, probe: OperatorLike) -> np.ndarray:
+        """tr([O(t), B_x]† [O(t), B_x]) / (2 d^L) for each x of `sites`.
+
+        >>> import rule54_mpo as r54
+        >>> r54.evolve("Z", 1).otoc("X").round(12).tolist()
+        [0.5, 1.0, 1.25, 1.0, 0.5]
+        """
+        return otoc(self._stored, as_probe(probe, self.settings)).on(self._stored.sites)
+
+    def save(self, path: PathLike) -> None:
+        """Write an HDF5 file for `load`, atomically replacing any file of that name.
+
+        >>> import rule54_mpo as r54
+        >>> r54.evolve("Z", 2).save("z.h5")
+        >>> r54.load("z.h5").t
+        2
+        """
+        write_run(path, Run(self.settings, self.t, self._stored))
+
+    def __repr__(self) -> str:
+        facts = ", ".join(f"{name} {value}" for name, value in self._facts().items())
+        return f"<{self._title()}: {facts}>"
+
+    def _repr_html_(self) -> str:
+        return html_summary(self._title(), [], list(self._facts().items()))
+
+    def _position(self, cut: object) -> int:
+        return self.settings.dynamics.cut_position(cut, self.settings.length)
+
+    def _title(self) -> str:
+        return f"{self.settings.operator.name} at t={self.t:g} ({describe(self.settings)})"
+
+    def _facts(self) -> dict[str, str]:
+        facts = {"sites": f"{self.sites[0]}..{self.sites[-1]}"}
+        if bond_is_bound(self.settings):  # whose entropy can take minutes
+            facts["rank at cut 0"] = f"at most {self.bond_dimension()}"
+        else:
+            facts["bond dimension at cut 0"] = str(self.bond_dimension())
+            facts["entropy"] = "undefined" if is_zero(self._stored) else f"{self.entropy():.6f}"
+        return {**facts, "discarded weight": f"{self.discarded_weight:.1e}"}
+
+    def _digits(self, name: str, string: Any) -> list[int]:
+        if isinstance(string, str):
+            string = [int(c) if c.isdecimal() else c for c in string if c not in " ,|<>⟨⟩"]
+        elif np.ndim(string) != 1:
+            raise TypeError(f"{name}={string!r} is not a string or list of digits; pass one")
+        digits = [
+            as_integer(f"a digit of {name}", int(d) if isinstance(d, bool | np.bool_) else d, 0)
+            for d in string
+        ]
+        sites, d = self.sites, self.settings.operator.local_dim
+        if len(digits) != len(sites):
+            raise ValueError(
+                f"{name} has {len(digits)} digits; pass {len(sites)}, "
+                f"one for each of the sites {sites[0]}..{sites[-1]}"
+            )
+        if max(digits) >= d:
+            raise ValueError(f"{name} holds the digit {max(digits)}; use digits from 0 to {d - 1}")
+        return digits
+
+
+def require_entropy(stored: StoredOperator, settings: Settings) -> None:
+    """Refuse the zero operator, which cannot be normalised."""
+    if is_zero(stored):
+        raise ValueError(
+            f"the operator {settings.operator.name} is zero, so it has no Schmidt weights and no "
+            "entropy; pass a non-zero operator"
+        )
+
+
+def entropies_of(
+    spectra: Sequence[np.ndarray], renyi: object, result: EvolvedOperator
+) -> np.ndarray:
+    """Entropies of spectra, with a warning where the explicit method's accuracy does not reach."""
+    index = as_renyi_index(renyi)
+    smallest = min((weights[-1] for weights in spectra), default=1)
+    is_incomplete = result.discarded_weight > 1e-15 or smallest < 1e-13
+    if index < 1 and not METHODS[result.settings.method].takes_steps and is_incomplete:
+        warnings.warn(
+            f"renyi={index:g} depends on the smallest Schmidt weights, which method='explicit' "
+            "loses, so this entropy may be too low; use method='contract' or exact_bond_dimensions",
+            stacklevel=3,
+        )
+    return np.array([entropy(weights, index) for weights in spectra])
+
+
+def as_probe(probe: OperatorLike, settings: Settings) -> LocalOperator:
+    """Check the operator B of a correlator or an OTOC."""
+    if not settings.dynamics.takes_probes:
+        raise ValueError(
+            f"a probe acts on qubits, not on basis={settings.basis!r}; use basis='qubit'"
+        )
+    operator = parse_operator(probe, d := settings.operator.local_dim)
+    if operator.sites != range(1):
+        raise ValueError(
+            f"the probe {operator.name} has a position or several sites; pass one name such as "
+            f"'Sz' or a {d}x{d} matrix, which is then placed on every site in turn"
+        )
+    return operator
+
+
+def tidy_correlation(values: np.ndarray, probe: LocalOperator, settings: Settings) -> np.ndarray:
+    """Drop an imaginary part that only rounding or truncation can have made."""
+    must_be_real = settings.operator.is_hermitian and probe.is_hermitian
+    is_rounding = np.abs(values.imag).max() <= 1e-12 * np.abs(values).max()
+    return values.real.copy() if must_be_real or is_rounding else values

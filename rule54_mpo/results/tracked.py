@@ -1,0 +1,290 @@
+"""The result of `track`."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._tools.checks import as_positive, as_real
+from .._tools.display import html_summary, text_table
+from .._tools.lattice import chain_sites
+from ..growth.fit import GrowthFit, fit_growth
+from ..measurements.recording import Recording, Snapshot
+from ..storage.file_format import Run, write_run
+from ..storage.hdf5 import PathLike
+from .evolved import EvolvedOperator, entropies_of, tidy_correlation
+from .reliability import RELIABLE_WEIGHT, tolerable_loss
+from .wording import bond_is_bound, describe
+
+COLUMNS = ("t", "bond_dimension", "entropy", "discarded_weight")
+# A rank counts as resolved while nothing above rounding error has gone or is about to.
+_RESOLVED_WEIGHT = 1e-20
+_FOR_PROFILES, _FOR_PROBES = "with profiles=True", "in the qubit basis with probe='Sz'"
+
+
+class Track:
+    """Measurements of O(t) = U^-t O U^t at a series of times, as `track` and `load` return them.
+
+    Every array has one entry, or one row, for each of `times`.
+
+    Attributes
+    ----------
+    final
+        The `EvolvedOperator` at the last time reached.
+    settings
+        The checked parameters, as on `final`.
+    """
+
+    def __init__(
+        self, final: EvolvedOperator, recording: Recording, snapshots: Sequence[Snapshot]
+    ) -> None:
+        self.final = final
+        self.settings = final.settings
+        self._recording = recording
+        self._snapshots = tuple(snapshots)
+
+    @property
+    def cut(self) -> float:
+        """The cut of `bond_dimensions`, `entropies` and `schmidt_weights`.
+
+        >>> import rule54_mpo as r54
+        >>> r54.track("Z", 2, cut=1).cut
+        1
+        """
+        position = self._recording["spectrum"]
+        return self.settings.dynamics.coordinates(range(position, position + 1))[0]
+
+    @property
+    def times(self) -> np.ndarray:
+        """The times that were measured.
+
+        >>> import rule54_mpo as r54
+        >>> r54.track("Z", -2).times.tolist()
+        [0, -1, -2]
+        """
+        return self._column("t")
+
+    @property
+    def bond_dimensions(self) -> np.ndarray:
+        """The bond dimension at `cut`. For method="explicit" it is an upper bound on the rank.
+
+        >>> import rule54_mpo as r54
+        >>> r54.track("S-", 3).bond_dimensions.tolist()
+        [1, 3, 10, 22]
+        """
+        return self._column("bond_dimension")
+
+    @property
+    def entropies(self) -> np.ndarray:
+        """The von Neumann operator entanglement at `cut`.
+
+        >>> import rule54_mpo as r54
+        >>> r54.track("Z", 2).entropies.round(4).tolist()
+        [0.0, 1.0397, 1.3563]
+        """
+        return self.renyi_entropies(1)
+
+    @property
+    def discarded_weights(self) -> np.ndarray:
+        """The share of tr(O†O) that truncation had removed by each time.
+
+        >>> import rule54_mpo as r54
+        >>> r54.track("Z", 1, max_bond=2).discarded_weights.round(9).tolist()
+        [0.0, 0.4375]
+        """
+        return self._column("discarded_weight")
+
+    @property
+    def sites(self) -> Sequence[float]:
+        """The columns of `correlations` and `otocs`: every site that was stored at some time.
+
+        >>> import rule54_mpo as r54
+        >>> r54.track("Z", 2).sites
+        range(-4, 5)
+        """
+        return self.settings.dynamics.coordinates(self._positions())
+
+    @property
+    def cuts(self) -> Sequence[float]:
+        """The columns of `bond_profiles` and `entropy_profiles`.
+
+        >>> import rule54_mpo as r54
+        >>> r54.track("Z", 2).cuts
+        range(-4, 4)
+        """
+        return self.sites[:-1]
+
+    @property
+    def bond_profiles(self) -> np.ndarray:
+        """The bond dimension at each time and each of `cuts`.
+
+        >>> import rule54_mpo as r54
+        >>> r54.track("Z", 1).bond_profiles.tolist()
+        [[1, 1, 1, 1], [2, 3, 3, 2]]
+        """
+        return self._rows("bond_profile", self._positions()[:-1], _FOR_PROFILES)
+
+    @property
+    def entropy_profiles(self) -> np.ndarray:
+        """The von Neumann operator entanglement at each time and each of `cuts`.
+
+        >>> import rule54_mpo as r54
+        >>> r54.track("Z", 1).entropy_profiles.round(2).tolist()
+        [[0.0, 0.0, 0.0, 0.0], [0.56, 1.04, 1.04, 0.56]]
+        """
+        return self._rows("entropy_profile", self._positions()[:-1], _FOR_PROFILES)
+
+    @property
+    def correlations(self) -> np.ndarray:
+        """`correlation(probe)` at each time and each of `sites`.
+
+        >>> import rule54_mpo as r54
+        >>> r54.track("Z", 2, probe="Z").correlations.shape  # times, sites
+        (3, 9)
+        """
+        values = self._rows("correlation", self._positions(), _FOR_PROBES)
+        return tidy_correlation(values, self._recording["correlation"], self.settings)
+
+    @property
+    def otocs(self) -> np.ndarray:
+        """`otoc(probe)` at each time and each of `sites`.
+
+        >>> import rule54_mpo as r54
+        >>> r54.track("Z", 1, probe="X").otocs.round(9).tolist()
+        [[0.0, 0.0, 2.0, 0.0, 0.0], [0.5, 1.0, 1.25, 1.0, 0.5]]
+        """
+        return self._rows("otoc", self._positions(), _FOR_PROBES)
+
+    def renyi_entropies(self, renyi: float) -> np.ndarray:
+        """The entropy at `cut` for a Rényi index from 0 to `math.inf`.
+
+        >>> import rule54_mpo as r54
+        >>> np.exp(r54.track("Z", 2).renyi_entropies(0)).round(9).tolist()
+        [1.0, 3.0, 6.0]
+        """
+        return entropies_of(
+            [snapshot["weights"] for snapshot in self._snapshots], renyi, self.final
+        )
+
+    def schmidt_weights(self, t: float) -> np.ndarray:
+        """The Schmidt weights at `cut`, at one of `times`.
+
+        >>> import rule54_mpo as r54
+        >>> r54.track("Z", 2).schmidt_weights(1).round(12).tolist()
+        [0.5, 0.25, 0.25]
+        """
+        return self._snapshots[step_index(self, t)]["weights"].copy()
+
+    def reliable_until(self, discarded_weight: float = RELIABLE_WEIGHT) -> float:
+        """The last time up to which truncation had removed at most this share, or 0 if none.
+
+        The share is lowered for a finer `dt` than the default, and for an operator that is partly
+        the identity, so that it stands for about the same error in any run.
+
+        This is a quick guide. `check_convergence` measures the error of the entropy itself.
+
+        >>> import rule54_mpo as r54
+        >>> r54.track("Z", 5, max_bond=10).reliable_until()
+        3
+        """
+        share = as_positive("discarded_weight", discarded_weight)
+        limit = tolerable_loss(self.settings, share, longest_gap(self))
+        count = _leading_count(self.discarded_weights <= limit)
+        return self._snapshots[count - 1]["t"] if count else 0
+
+    def growth(self) -> GrowthFit:
+        """Test the O(t²) claim on `bond_dimensions`.
+
+        A capped bond dimension says nothing about the claim, so the fit stops where `max_bond`,
+        `cutoff` or rounding starts to hide Schmidt values, or the ends of the chain can matter.
+
+        >>> import rule54_mpo as r54
+        >>> print(r54.track("Z", 10).growth())
+        Bond dimension O(t²): yes (exponent 2.00, coefficient of t² 0.5)
+        """
+        count = min(
+            resolved_steps(self), steps_before_the_ends(self.times, self.cut, self.settings.length)
+        )
+        return fit_growth(self.bond_dimensions[:count], np.abs(self.times[:count]))
+
+    def save(self, path: PathLike) -> None:
+        """Write an HDF5 file for `load`, atomically replacing any file of that name.
+
+        >>> import rule54_mpo as r54
+        >>> r54.track("Z", 2).save("z.h5")
+        >>> r54.load("z.h5").bond_dimensions.tolist()
+        [1, 3, 6]
+        """
+        final = self.final
+        write_run(
+            path, Run(self.settings, final.t, final._stored, self._recording, self._snapshots)
+        )
+
+    def __repr__(self) -> str:
+        return f"{self._title()}\n{text_table(*_table(self))}"
+
+    def _repr_html_(self) -> str:
+        return html_summary(self._title(), *_table(self))
+
+    def _title(self) -> str:
+        return f"{self.settings.operator.name} at cut {self.cut:g} ({describe(self.settings)})"
+
+    def _column(self, name: str) -> np.ndarray:
+        return np.array([snapshot[name] for snapshot in self._snapshots])
+
+    def _positions(self) -> range:
+        starts = self._column("first_site")
+        stops = starts + self._column("n_sites")
+        return range(min(starts, default=0), max(stops, default=0))
+
+    def _rows(self, name: str, positions: range, remedy: str) -> np.ndarray:
+        if any(name not in snapshot for snapshot in self._snapshots):
+            raise ValueError(f"this run kept no {name.replace('_', ' ')}s; track it again {remedy}")
+        return np.array([snapshot[name].on(positions) for snapshot in self._snapshots])
+
+
+def records(run: Track) -> list[tuple[float, int, float, float]]:
+    """One row of COLUMNS for each time."""
+    columns = (run.times, run.bond_dimensions, run.entropies, run.discarded_weights)
+    return list(zip(*(column.tolist() for column in columns), strict=True))
+
+
+def _table(run: Track) -> tuple[list[str], list[list[str]]]:
+    bond = "bond (upper bound)" if bond_is_bound(run.settings) else "bond dimension"
+    rows = [[f"{t:g}", str(chi), f"{s:.10f}", f"{lost:.1e}"] for t, chi, s, lost in records(run)]
+    return ["t", bond, "entropy", "discarded"], rows
+
+
+def longest_gap(run: Track) -> float:
+    """The longest stretch between measurements, which no step exceeds."""
+    return float(np.abs(np.diff(run.times, prepend=0)).max(initial=0)) or math.inf
+
+
+def step_index(run: Track, t: float) -> int:
+    """Where a time stands in `run.times`."""
+    matches = np.flatnonzero(np.isclose(run.times, as_real("t", t), rtol=1e-9, atol=0))
+    if not len(matches):
+        raise ValueError(f"t={t} was not tracked; pass one of {run.times}")
+    return int(matches[0])
+
+
+def resolved_steps(run: Track) -> int:
+    """How many of the first bond dimensions owe nothing to truncation."""
+    resolved = [
+        bond_is_bound(run.settings)
+        or snapshot["discarded_weight"] < _RESOLVED_WEIGHT < snapshot["weights"][-1]
+        for snapshot in run._snapshots
+    ]
+    return _leading_count(np.array(resolved, dtype=bool))
+
+
+def steps_before_the_ends(times: np.ndarray, cut: float, length: int | None) -> int:
+    """How many of the first times have a past light cone of the cut that fits in the chain."""
+    if length is None:
+        return len(times)
+    chain = chain_sites(length)
+    return _leading_count(2 * np.abs(times) <= min(cut - chain[0], chain[-1] - cut))
+
+
+def _leading_count(flags: np.ndarray) -> int:
+    return int(np.logical_and.accumulate(flags).sum())

@@ -1,0 +1,130 @@
+"""The layout of saved runs, which docs/file-format.md describes.
+
+Files outlive releases. A change of layout raises FORMAT_VERSION, and `migrations` must then convert
+every older layout; tests/data keeps files of each. A new model, method or measurement is no change
+of layout: a release that does not know it refuses the file by that name.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._tools.trees import Tree, known, pack, unpack
+from ..measurements.recording import MEASUREMENTS, Profile, Recording, Snapshot
+from ..methods import METHODS
+from ..methods.settings import Settings
+from ..models import Rule54
+from ..models.base import model_from_tree, model_tree
+from ..mpo.stored import StoredOperator
+from ..operators.local import LocalOperator
+from ..version import __version__
+from .hdf5 import PathLike, read_tree, write_tree
+from .migrations import upgraded
+
+FORMAT_NAME = "rule54_mpo"
+FORMAT_VERSION = 2
+
+_PLAIN_SETTINGS = ("basis", "method", "length", "max_bond", "cutoff", "dt", "order")
+
+
+class Run(NamedTuple):
+    """All that a file holds. Without a recording it is one evolved operator."""
+
+    settings: Settings
+    t: float
+    stored: StoredOperator
+    recording: Recording | None = None
+    snapshots: Sequence[Snapshot] = ()
+
+
+def write_run(path: PathLike, run: Run) -> None:
+    """Write the current format."""
+    stored = run.stored
+    tree = {
+        "format": FORMAT_NAME,
+        "format_version": FORMAT_VERSION,
+        "package_version": __version__,
+        "t": run.t,
+        "parameters": {
+            **parameters_tree(run.settings),
+            "has_model": run.settings.model is not None,
+        },
+        "operator": {
+            "sites": np.array([stored.sites[0], stored.sites[-1]]),
+            stored.kind: stored.to_tree(),
+        },
+    }
+    if run.recording is not None:
+        tree |= {"recording": recording_tree(run.recording), "steps": _steps_tree(run.snapshots)}
+    write_tree(path, tree)
+
+
+def read_run(path: PathLike) -> Run:
+    """Read a file of any format version so far."""
+    tree = read_tree(path, FORMAT_NAME, FORMAT_VERSION)
+    try:
+        tree = upgraded(tree)
+        run = Run(_settings(tree["parameters"]), tree["t"], _stored(tree["operator"]))
+        if "recording" not in tree:
+            return run
+        recording = {
+            name: known("measurement", name, MEASUREMENTS).from_tree(saved)
+            for name, saved in tree["recording"].items()
+        }
+    except ValueError as error:
+        raise ValueError(f"cannot open {path}: {error}") from None
+    return run._replace(recording=recording, snapshots=_snapshots(tree["steps"]))
+
+
+def parameters_tree(settings: Settings) -> Tree:
+    """The settings as plain values."""
+    return {
+        "operator": settings.operator.to_tree(),
+        "model": model_tree(settings.model or Rule54()),
+        **{name: getattr(settings, name) for name in _PLAIN_SETTINGS},
+    }
+
+
+def recording_tree(recording: Recording) -> Tree:
+    return {name: MEASUREMENTS[name].to_tree(argument) for name, argument in recording.items()}
+
+
+def _settings(tree: Tree) -> Settings:
+    known("method", tree["method"], METHODS)
+    model = model_from_tree(tree["model"])
+    plain: dict[str, Any] = {name: tree.get(name) for name in _PLAIN_SETTINGS}
+    operator = LocalOperator.from_tree(tree["operator"])
+    return Settings(operator, model if tree["has_model"] else None, **plain)
+
+
+def _stored(tree: Tree) -> StoredOperator:
+    first, last = tree["sites"].tolist()
+    (kind,) = tree.keys() - {"sites"}
+    kinds = {method.stored.kind: method.stored for method in METHODS.values()}
+    return known("kind of operator", kind, kinds).from_tree(tree[kind], range(first, last + 1))
+
+
+def _steps_tree(snapshots: Sequence[Snapshot]) -> Tree:
+    names = snapshots[0] if snapshots else ()
+    return {name: _column_tree([snapshot[name] for snapshot in snapshots]) for name in names}
+
+
+def _column_tree(column: list[Any]) -> Any:
+    if isinstance(column[0], Profile):
+        first, values, outside = zip(*column, strict=True)
+        return {"first": np.array(first), "outside": np.array(outside), **pack(values)}
+    return pack(column) if isinstance(column[0], np.ndarray) else np.array(column)
+
+
+def _snapshots(tree: Tree) -> list[Snapshot]:
+    columns = [_column(saved) for saved in tree.values()]
+    return [dict(zip(tree, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def _column(saved: Any) -> list[Any]:
+    if not isinstance(saved, dict):
+        return saved.tolist()
+    if "first" not in saved:
+        return unpack(saved)
+    return list(map(Profile, saved["first"].tolist(), unpack(saved), saved["outside"].tolist()))

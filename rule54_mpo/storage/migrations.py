@@ -1,0 +1,57 @@
+"""From the trees of older format versions to the current one."""
+
+import numpy as np
+
+from .._tools.trees import Tree
+
+_OUTSIDE_IN_VERSION_1 = {"bond_profile": 1, "entropy_profile": 0.0, "otoc": 0.0}
+
+
+def upgraded(tree: Tree) -> Tree:
+    return _from_version_1(tree) if tree["format_version"] == 1 else tree
+
+
+def _from_version_1(tree: Tree) -> Tree:
+    parameters = tree["parameters"]
+    operator = parameters["operator"]
+    model = _model(parameters["model"])
+    parameters |= {
+        "operator": _product(operator["name"], operator["local_dim"], operator["factors"]),
+        "model": model,
+        "has_model": model["kind"] != "Rule54",
+    }
+    if "recording" in tree:
+        tree["recording"], tree["steps"] = _track(tree["recording"], tree["steps"])
+    return tree
+
+
+def _product(name: str, local_dim: int, factors: Tree) -> Tree:
+    terms = {"0": {"coefficient": 1, "factors": factors}}
+    return {"name": name, "local_dim": local_dim, "terms": terms}
+
+
+def _model(saved: Tree) -> Tree:
+    """Version 1 names no kind, but each of its three has other entries."""
+    name = saved.pop("name")
+    kinds = {("field", "term"): "Hamiltonian", ("gate",): "Circuit"}
+    is_rule54 = name == "Rule 54" and not saved
+    kind = "Rule54" if is_rule54 else kinds.get(tuple(sorted(saved)), name)
+    return {"kind": kind, "name": name, "parameters": saved}
+
+
+def _track(saved: Tree, steps: Tree) -> tuple[Tree, Tree]:
+    recording, wanted = {"spectrum": saved.pop("cut")}, []
+    if saved.pop("profiles"):
+        recording["profiles"] = True
+        wanted += ["bond_profile", "entropy_profile"]
+    if (probe := saved.pop("probe", None)) is not None:
+        recording["correlation"] = recording["otoc"] = _product("probe", len(probe), {"0": probe})
+        wanted += ["correlation", "otoc"]
+    first = steps["first_site"]
+    outside = {name: np.full(len(first), value) for name, value in _OUTSIDE_IN_VERSION_1.items()}
+    outside["correlation"] = steps.pop("outer_correlation")
+    for name in outside:
+        column = steps.pop(name)
+        if name in wanted:
+            steps[name] = {**column, "first": first, "outside": outside[name]}
+    return recording | saved, steps
