@@ -56,6 +56,12 @@ def test_list_of_times_and_saving(capsys, tmp_path):
     assert r54.load(tmp_path / "n.h5").times.tolist() == [-10, -20]
 
 
+def test_a_bound_is_announced_and_a_csv_name_gets_csv(capsys, tmp_path):
+    _, out, err = run(capsys, "Z", 4, "--method", "explicit", "--csv", "--save", tmp_path / "z.CSV")
+    assert "upper bound on the rank" in err
+    assert (tmp_path / "z.CSV").read_text() == out
+
+
 def test_truncation_is_announced(capsys):
     _, out, _ = run(capsys, "S-", 6, "--max-bond", 10)
     assert "unreliable after t=2" in out

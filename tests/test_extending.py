@@ -13,6 +13,7 @@ from rule54_mpo.evolution.running import run_to
 from rule54_mpo.measurements.recording import MEASUREMENTS
 from rule54_mpo.methods import METHODS
 from rule54_mpo.models import base
+from rule54_mpo.storage.checkpoints import Checkpoint
 
 PAGE = (Path(__file__).parents[1] / "docs" / "architecture.md").read_text("utf-8")
 
@@ -41,7 +42,7 @@ def test_a_new_model_evolves_and_is_saved(added, tmp_path):
 def test_a_new_measurement_works_for_every_method_and_is_saved(added, method, tmp_path):
     matrix = ref.random_matrix(2, 0)
     settings = r54.evolve(matrix, 0, method=method).settings
-    run_to(settings, [1, 2], {"spectrum": 0, "trace": True}, tmp_path / "run.h5")
+    run_to(settings, [1, 2], {"spectrum": 0, "trace": True}, Checkpoint(tmp_path / "run.h5"))
     assert_allclose(r54.load(tmp_path / "run.h5")._column("trace"), [np.trace(matrix) / 2] * 2)
     del MEASUREMENTS["trace"]
     with pytest.raises(ValueError, match="measurement 'trace' is unknown"):

@@ -42,10 +42,7 @@ def test_lower_order_terms_do_not_bias_the_fit(quadratic, linear, periodic):
 @pytest.mark.parametrize(
     ("data", "exponent"),
     [
-        (np.full(31, 4), 0),
-        (1 + T % 3, 0),
-        (np.minimum(1 + T**2, 30), 0),
-        (50 + np.random.default_rng(0).integers(3, size=31), 0),
+        (1 + (T + 3) // 4, 1),
         (100 + 3 * T, 1),
         (np.round(1 + 2**0.5 * T), 1),
         (np.round(1 + 3 * T**1.5), 1.5),
@@ -55,6 +52,21 @@ def test_lower_order_terms_do_not_bias_the_fit(quadratic, linear, periodic):
 def test_slow_growth_gets_a_yes(data, exponent):
     fit = fit_growth(data)
     assert (fit.verdict, fit.exponent) == ("yes", pytest.approx(exponent, abs=0.1))
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        np.full(31, 4),
+        1 + T % 3,
+        np.minimum(1 + T**2, 30),
+        np.minimum(2.0**T, 2.0**27),
+        50 + np.random.default_rng(0).integers(3, size=31),
+    ],
+)
+def test_data_that_have_stopped_growing_get_no_yes(data):
+    fit = fit_growth(data)
+    assert (fit.verdict, fit.exponent) == ("the data do not grow", 0)
 
 
 FAST_LAWS = {

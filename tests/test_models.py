@@ -189,6 +189,7 @@ def test_truncated_run_stays_close_to_the_exact_one():
     "term",
     [qu.ham_heis(2), qu.ham_heis(2, sparse=True), np.asarray(qu.ham_heis(2)).reshape([2] * 4)],
 )
+@pytest.mark.filterwarnings("ignore:term has four legs")
 def test_quimb_operators_are_accepted(term):
     assert_allclose(models.Hamiltonian(term).term, xxz_term(1))
 

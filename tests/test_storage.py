@@ -147,7 +147,7 @@ def test_a_failed_write_leaves_the_old_file(saved, monkeypatch):
     def fail(descriptor):
         raise OSError("No space left on device")
 
-    monkeypatch.setattr(hdf5.os, "fsync", fail)
+    monkeypatch.setattr("os.fsync", fail)
     with pytest.raises(OSError, match="No space"):
         r54.track("Z", 3).save(saved)
     with pytest.warns(UserWarning, match="could not update"):

@@ -59,7 +59,10 @@ class Fatal:
 
 
 def test_a_dead_worker_does_not_lose_finished_points():
-    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as executor:
+    with (
+        ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as executor,
+        pytest.warns(UserWarning, match="a worker died.*new executor"),
+    ):
         good, fatal = r54.sweep(["Z", Fatal()], 2, executor=executor)
     assert good.bond_dimension == 6
     assert "BrokenProcessPool" in fatal.error

@@ -6,9 +6,12 @@ import numbers
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, TypeGuard
 
+from .warn import warn
+
 
 def as_real(name: str, value: object, minimum: float | None = None) -> float:
     """Return `value` as a finite float that is at least `minimum`."""
+    value = _scalar(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name}={value!r} is a {type(value).__name__}; pass a real number")
     try:
@@ -32,6 +35,7 @@ def as_positive(name: str, value: object) -> float:
 
 def as_integer(name: str, value: object, minimum: int | None = None) -> int:
     """Return `value` as an int. NumPy integers and whole floats such as 3.0 pass."""
+    value = _scalar(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name}={value!r} is a {type(value).__name__}; pass an integer")
     number = as_real(name, value, minimum)
@@ -41,6 +45,24 @@ def as_integer(name: str, value: object, minimum: int | None = None) -> int:
             f"pass an integer such as {math.floor(number)} or {math.ceil(number)}"
         )
     return int(value) if isinstance(value, numbers.Integral) else int(number)
+
+
+def as_limit(name: str, value: object, minimum: int) -> int | None:
+    """Return `value` as an int, or None if it is None or infinity, which both mean no limit."""
+    if value is None or (isinstance(value := _scalar(value), numbers.Real) and value == math.inf):
+        return None
+    if isinstance(value, numbers.Real) and value < minimum:
+        raise ValueError(
+            f"{name}={value} is too small; pass {minimum} or more, or None for no limit"
+        )
+    return as_integer(name, value)
+
+
+def as_flag(name: str, value: object) -> bool:
+    """Return `value` as a bool. A string such as "no" would count as True."""
+    if isinstance(value, str):
+        warn(f"{name}={value!r} is a string, and counts as {bool(value)}; pass True or False")
+    return bool(value)
 
 
 def as_choice(name: str, value: object, choices: Collection[str]) -> str:
@@ -54,6 +76,15 @@ def as_choice(name: str, value: object, choices: Collection[str]) -> str:
 
 
 def is_list(value: object) -> TypeGuard[Iterable[Any]]:
-    """Whether an argument holds several values. A name, a dict and a 0-d array are one each."""
+    """Whether an argument holds several values. A name, a dict, an MPO and a 0-d array do not."""
     is_one = isinstance(value, str | Mapping) or getattr(value, "ndim", None) == 0
-    return isinstance(value, Iterable) and not is_one
+    return isinstance(value, Iterable) and not is_one and not hasattr(value, "to_dense")
+
+
+def _scalar(value: Any) -> Any:
+    """The number in a 0-d array."""
+    return (
+        value.item()
+        if getattr(value, "shape", None) == () and not isinstance(value, numbers.Real)
+        else value
+    )

@@ -1,33 +1,27 @@
 """Refuse work that cannot fit in memory before it starts."""
 
-import contextlib
 import math
-import os
-from pathlib import Path
 
-import psutil
+from .limits import available_memory
 
-LIMIT_VARIABLE = "RULE54_MPO_MEMORY_GIB"
-_ALWAYS_FITS = 2**26  # asking the system about less would cost more than the work
+# Asking the system about less would cost more than the work. Small requests can pile up too, but
+# most are for work arrays that are freed again, so the system is asked once for every few.
+_ALWAYS_FITS = 2**26
 _UNITS = ("B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB")
+_unchecked = 0.0
 
 
 def require_memory(n_bytes: float, what: str, remedy: str) -> None:
     """Raise MemoryError, with the size and the remedy, unless `n_bytes` more can be allocated."""
-    if n_bytes < _ALWAYS_FITS:
+    global _unchecked
+    if n_bytes < _ALWAYS_FITS and (_unchecked := _unchecked + n_bytes) < 4 * _ALWAYS_FITS:
         return
-    available = available_memory()
+    _unchecked, available = 0.0, available_memory()
     if n_bytes > available:
         raise MemoryError(
             f"{what} needs about {format_bytes(n_bytes)}, "
             f"but {format_bytes(available)} is available; {remedy}"
         )
-
-
-def available_memory() -> float:
-    """Bytes that may still be allocated, by the machine, its container and the user's limit."""
-    room = min(_container_limit(), _user_limit()) - psutil.Process().memory_info().rss
-    return max(0.0, min(psutil.virtual_memory().available, room))
 
 
 def format_bytes(n_bytes: float) -> str:
@@ -40,21 +34,3 @@ def format_bytes(n_bytes: float) -> str:
     if power >= len(_UNITS):
         return f"1e{round(math.log10(n_bytes))} bytes"
     return f"{n_bytes / 1024**power:.1f} {_UNITS[power]}"
-
-
-def _user_limit() -> float:
-    text = os.environ.get(LIMIT_VARIABLE)
-    if not text:
-        return math.inf
-    try:
-        return float(text) * 2**30
-    except ValueError:
-        raise ValueError(f"{LIMIT_VARIABLE}={text!r} is not a number; set it in GiB") from None
-
-
-def _container_limit() -> float:
-    """The limit of a Linux control group (Docker, Kubernetes)."""
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            return int(Path("/sys/fs/cgroup", name).read_text())
-    return math.inf

@@ -2,24 +2,31 @@
 
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import Any, TypeVar
+
+from .checks import as_flag
 
 Item = TypeVar("Item")
 _QUIET_SECONDS = 1.0
 _progbar: ContextVar[bool | None] = ContextVar("progbar", default=None)
+_observer: ContextVar[Callable[[Any], None] | None] = ContextVar("observer", default=None)
 
 
 @contextmanager
 def showing_progress(progbar: bool | None) -> Iterator[None]:
     """Apply the user's `progbar` to every bar inside. None leaves the choice as it is."""
-    token = _progbar.set(_progbar.get() if progbar is None else progbar)
+    token = _progbar.set(_progbar.get() if progbar is None else as_flag("progbar", progbar))
     try:
         yield
     finally:
         _progbar.reset(token)
+
+
+def chosen_progbar() -> bool | None:
+    return _progbar.get()
 
 
 def progress(items: Iterable[Item], description: str, total: int | None = None) -> Iterable[Item]:
@@ -33,6 +40,28 @@ def progress(items: Iterable[Item], description: str, total: int | None = None) 
         from tqdm.auto import tqdm
     delay = 0.0 if progbar else _QUIET_SECONDS
     return tqdm(items, desc=description, total=total, leave=False, delay=delay)
+
+
+@contextmanager
+def reporting_to(observer: Callable[[Any], None]) -> Iterator[None]:
+    """Show `observer` the result so far, each time that the work inside has more."""
+    token = _observer.set(observer)
+    try:
+        yield
+    finally:
+        _observer.reset(token)
+
+
+def report(so_far: object) -> None:
+    if observer := _observer.get():
+        observer(so_far)
+
+
+def print_above_bars(text: str) -> None:
+    """Print at once, without tearing a bar."""
+    bars = sys.modules.get("tqdm.std")
+    with bars.tqdm.external_write_mode() if bars else nullcontext():
+        print(text, flush=True)
 
 
 def _someone_is_watching() -> bool:

@@ -5,32 +5,28 @@ between them on small matrices was observed to be ten times slower with two thre
 """
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import cache
 from threading import Lock
 
 from threadpoolctl import ThreadpoolController
 
-# The limit belongs to the process, so the first thread to enter sets it and the last one lifts it.
-_lock = Lock()
-_users: list[None] = []
-_limit = ExitStack()
+# The limit may belong to the process, and must be lifted by the thread that set it. So one thread
+# at a time takes charge, and the others leave it alone.
+_in_charge = Lock()
 
 
 @contextmanager
 def single_threaded() -> Iterator[None]:
     """Limit BLAS to one thread, and restore the user's setting afterwards."""
-    with _lock:
-        if not _users:
-            _limit.enter_context(_controller().limit(limits=1, user_api="blas"))
-        _users.append(None)
-    try:
+    if not _in_charge.acquire(blocking=False):
         yield
+        return
+    try:
+        with _controller().limit(limits=1, user_api="blas"):
+            yield
     finally:
-        with _lock:
-            _users.pop()
-            if not _users:
-                _limit.close()
+        _in_charge.release()
 
 
 @cache

@@ -36,3 +36,13 @@ def known(what: str, name: str, table: Mapping[str, Item]) -> Item:
     if name not in table:
         raise ValueError(f"the {what} {name!r} is unknown to this release; upgrade the package")
     return table[name]
+
+
+def same_values(first: Any, second: Any) -> bool:
+    """Compare two trees. Names are only labels."""
+    if isinstance(first, dict) and isinstance(second, dict):
+        keys = first.keys() - {"name"}
+        return keys == second.keys() - {"name"} and all(
+            same_values(first[k], second[k]) for k in keys
+        )
+    return np.array_equal(first, second)

@@ -8,7 +8,8 @@ from .._tools.checks import as_positive
 from .._tools.progress import showing_progress
 from ..evolution.running import run_to
 from ..methods.settings import Settings
-from ..results.tracked import Track, longest_gap
+from ..results.tracked import Track, longest_gap, quietly
+from ..storage.checkpoints import Checkpoint
 
 
 @dataclass(frozen=True)
@@ -64,9 +65,9 @@ def check_convergence(
 
     def change(finer: Settings) -> np.ndarray:
         with showing_progress(progbar):
-            rerun = run_to(finer, run.times.tolist(), recording, None)
+            rerun = run_to(finer, run.times.tolist(), recording, Checkpoint(None))
         assert isinstance(rerun, Track)
-        return np.abs(rerun.entropies - run.entropies)
+        return np.abs(quietly(rerun).entropies - quietly(run).entropies)
 
     larger = settings.max_bond and 2 * settings.max_bond
     truncation = change(replace(settings, max_bond=larger, cutoff=settings.cutoff / 100))

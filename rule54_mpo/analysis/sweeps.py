@@ -2,13 +2,15 @@
 
 import traceback
 from collections.abc import Iterable
-from concurrent.futures import Executor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future
 from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
 
-from .._tools.checks import is_list
+from .._tools.checks import as_flag, is_list
+from .._tools.interrupts import with_partial
 from .._tools.progress import progress, showing_progress
+from .._tools.warn import collecting_warnings, warn
 from ..evolution.api import evolve
 from ..models.base import Model
 from ..operators.reading import OperatorLike
@@ -49,7 +51,9 @@ def sweep(
 ) -> list[SweepPoint]:
     """`evolve` every combination, and measure it at `cut`. The last axis varies fastest.
 
-    A point that fails records its error and leaves the others alone.
+    A point that fails records its error and leaves the others alone. A `ProcessPoolExecutor` that
+    loses a worker, though, fails every point that had not finished. After Ctrl-C, the finished
+    points are in the error's attribute `partial`.
 
     Parameters
     ----------
@@ -76,21 +80,38 @@ def sweep(
     axes = (_operator_axis(ops), _axis(times), _axis(models), _axis(max_bonds))
     points = [SweepPoint(*values) for values in product(*axes)]
     options = {"basis": basis, "method": method, "length": length, "cutoff": cutoff}
-    arguments = (options, {"dt": dt, "order": order}, cut, keep_results)
-    with showing_progress(progbar):
-        if executor is None:
-            return [_run(point, *arguments) for point in progress(points, "sweep")]
-        return _run_on(executor, points, arguments)
-
-
-def _run_on(executor: Executor, points: list[SweepPoint], arguments: tuple) -> list[SweepPoint]:
-    futures = [_submit(executor, point, arguments) for point in points]
+    arguments = (options, {"dt": dt, "order": order}, cut, as_flag("keep_results", keep_results))
+    if (dt, order) != (None, None) and not any(map(_is_continuous, axes[2])):
+        warn(f"dt={dt} and order={order} go to Hamiltonians, but this sweep has none")
+    done: list[tuple[SweepPoint, list[str]]] = []
+    futures = [] if executor is None else [_submit(executor, point, arguments) for point in points]
     try:
-        pairs = list(zip(points, futures, strict=True))
-        return [_collect(*pair) for pair in progress(pairs, "sweep")]
+        with showing_progress(progbar):
+            for index, point in enumerate(progress(points, "sweep")):
+                done.append(_collect(point, futures[index]) if futures else _run(point, *arguments))
+    except KeyboardInterrupt as interrupt:
+        later = [
+            f.result()
+            for f in futures[len(done) :]
+            if f.done() and not f.cancelled() and not f.exception()
+        ]
+        raise with_partial(interrupt, [point for point, _ in done + later]) from None
     finally:
         for future in futures:
             future.cancel()
+    _pass_on([message for _, messages in done for message in messages])
+    return [point for point, _ in done]
+
+
+def _pass_on(messages: list[str]) -> None:
+    """A worker's warnings would never reach the user."""
+    if messages:
+        others = f" ({len(messages) - 1} more warnings from this sweep are left out)"
+        warn(messages[0] + (others if len(messages) > 1 else ""))
+
+
+def _is_continuous(model: object) -> bool:
+    return isinstance(model, Model) and model.is_continuous
 
 
 def _axis(values: Any) -> list[Any]:
@@ -107,38 +128,51 @@ def _operator_axis(ops: Any) -> list[Any]:
 
 def _run(
     point: SweepPoint, options: dict[str, Any], trotter: dict[str, Any], cut: float, keep: bool
-) -> SweepPoint:
-    if isinstance(point.model, Model) and point.model.is_continuous:
+) -> tuple[SweepPoint, list[str]]:
+    """The measured point, and its warnings."""
+    if _is_continuous(point.model):
         options = options | trotter
-    try:
-        result = evolve(
-            point.op, point.t, model=point.model, max_bond=point.max_bond, progbar=False, **options
-        )
-        return replace(
-            point,
-            bond_dimension=result.bond_dimension(cut),
-            entropy=result.entropy(cut),
-            discarded_weight=result.discarded_weight,
-            result=result if keep else None,
-        )
-    except Exception as error:
-        return _failed(point, error)
+    with collecting_warnings() as messages:
+        try:
+            result = evolve(
+                point.op,
+                point.t,
+                model=point.model,
+                max_bond=point.max_bond,
+                progbar=False,
+                **options,
+            )
+            point = replace(
+                point,
+                bond_dimension=result.bond_dimension(cut),
+                entropy=result.entropy(cut),
+                discarded_weight=result.discarded_weight,
+                result=result if keep else None,
+            )
+        except Exception as error:
+            point = _failed(point, error)
+    return point, messages
 
 
-def _submit(executor: Executor, point: SweepPoint, arguments: tuple) -> Future[SweepPoint]:
+def _submit(executor: Executor, point: SweepPoint, arguments: tuple) -> Future:
     try:
         return executor.submit(_run, point, *arguments)
     except Exception as error:  # a pool whose worker has died takes no more
-        future: Future[SweepPoint] = Future()
+        future: Future = Future()
         future.set_exception(error)
         return future
 
 
-def _collect(point: SweepPoint, future: Future[SweepPoint]) -> SweepPoint:
+def _collect(point: SweepPoint, future: Future) -> tuple[SweepPoint, list[str]]:
     try:
         return future.result()
-    except Exception as error:  # the worker died, or the point could not be sent
-        return _failed(point, error)
+    except BrokenExecutor as error:
+        return _failed(point, error), [
+            "a worker died, perhaps for lack of memory, and its pool failed every unfinished "
+            "point; the finished ones are kept, so sweep those with an error on a new executor"
+        ]
+    except Exception as error:  # the point could not be sent
+        return _failed(point, error), []
 
 
 def _failed(point: SweepPoint, error: Exception) -> SweepPoint:

@@ -78,7 +78,7 @@ def _evolution_parser() -> _Parser:
 
     add = parser.add_argument_group("output").add_argument
     add("--csv", action="store_true", help="print CSV at full precision")
-    add("--save", metavar="FILE", help="write the run to an HDF5 file")
+    add("--save", metavar="FILE", help="write the run to an HDF5 file, or the table to a .csv")
     add("--checkpoint", metavar="FILE", help="keep this file up to date, and resume from it")
     return parser
 

@@ -12,8 +12,9 @@ from .._tools.display import csv_table
 from .._tools.lattice import chain_sites
 from .._tools.progress import progress
 from ..evolution.api import track
-from ..results.tracked import COLUMNS, Track, records
-from ..storage.hdf5 import PathLike, as_path
+from ..results.tracked import COLUMNS, Track, quietly, records
+from ..storage.files import PathLike, as_path
+from ..storage.tables import write_csv
 
 
 class Effort(NamedTuple):
@@ -69,7 +70,7 @@ def _row(title: str, effort: Effort) -> _Row:
         _TITLES[2]: (models.TakhtajanBabujian(), ["Sz"], effort.spin_one, 0.05),
         _TITLES[3]: (models.TiltedIsing(), ["Sz"], effort.ising, 0.125),
     }[title]
-    growth = [track(op, last, model=model, dt=dt, max_bond=effort.max_bond) for op in ops]
+    growth = [quietly(track(op, last, model=model, dt=dt, max_bond=effort.max_bond)) for op in ops]
     return _Row(title, growth, growth[0])
 
 
@@ -147,8 +148,7 @@ def _typical_configuration() -> np.ndarray:
 
 
 def _write_csv(path: Path, header: tuple[str, ...], rows: list) -> Path:
-    path.write_text(csv_table(header, rows) + "\n", encoding="utf-8")
-    return path
+    return write_csv(path, csv_table(header, rows))
 
 
 def _save(figure: Figure, path: Path) -> Path:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import cast
 
-from .._tools.checks import is_list
+from .._tools.checks import as_flag, is_list
 from .._tools.memory import require_memory
 from .._tools.progress import showing_progress
 from ..measurements.recording import Recording
@@ -13,8 +13,9 @@ from ..models.base import Model
 from ..operators.reading import OperatorLike
 from ..results.evolved import EvolvedOperator, as_probe
 from ..results.tracked import Track
+from ..storage.checkpoints import Checkpoint
 from ..storage.file_format import read_run
-from ..storage.hdf5 import PathLike
+from ..storage.files import PathLike
 from .arguments import make_settings
 from .running import result_of, run_to
 from .times import as_time, as_times, steps_between
@@ -40,8 +41,9 @@ def evolve(
     Parameters
     ----------
     op
-        A name ("Z", "S+", "|010><000|@-1"), a product ("X@0 Y@1"), a d^k x d^k matrix that starts
-        at site 0, or {first_site: name or matrix, ...}.
+        A name ("Z", "S+", "|010><000|@-1"), a product ("X@0 Y@1"), a d^k x d^k matrix or a quimb
+        MPO that starts at site 0, or {first_site: any of them, ...}. An earlier result goes on
+        from where it is, on its own sites and chain.
     t
         The time, of either sign. For a circuit it is an integer, and one unit is both layers.
     model
@@ -63,7 +65,8 @@ def evolve(
         For method="explicit" it bounds the whole loss, by default to 1e-10.
     dt, order
         The Trotter step and order (1, 2 or 4) of a Hamiltonian. The defaults are fourth order and
-        0.1, or less if the two-site term has a spectrum wider than 3. The last step lands on t.
+        0.1 if the two-site term's spectrum has a width from 0.3 to 3, and scale with the units
+        of energy otherwise. The last step lands on t.
     progbar
         Whether to show progress. By default long work does, in terminals and notebooks.
     checkpoint
@@ -73,7 +76,7 @@ def evolve(
     ------
     MemoryError
         Before work that cannot fit. If that shows only on the way, it is an `OutOfMemory`, whose
-        `partial` holds the result so far.
+        `partial` holds the result so far. So does that of a `KeyboardInterrupt`.
 
     Examples
     --------
@@ -81,11 +84,13 @@ def evolve(
     >>> Ot.bond_dimension(), round(Ot.entropy(), 6)
     (10, 1.625693)
     """
-    settings = make_settings(op, model, basis, method, length, max_bond, cutoff, dt, order)
+    file = Checkpoint(checkpoint)
+    saved = file.read()
+    settings = make_settings(op, model, basis, method, length, max_bond, cutoff, dt, order, saved)
     times = [as_time(t, settings)]
     _require_steps_fit(settings, times[0])
     with showing_progress(progbar):
-        return cast(EvolvedOperator, run_to(settings, times, None, checkpoint))
+        return cast(EvolvedOperator, run_to(settings, times, None, file, saved))
 
 
 def track(
@@ -127,9 +132,15 @@ def track(
     >>> track("Z", 4).bond_dimensions.tolist()
     [1, 3, 6, 10, 15]
     """
-    settings = make_settings(op, model, basis, method, length, max_bond, cutoff, dt, order)
+    file = Checkpoint(checkpoint)
+    saved = file.read()
+    settings = make_settings(op, model, basis, method, length, max_bond, cutoff, dt, order, saved)
     # The profiles come first, as they include the cut.
-    is_profiled = METHODS[settings.method].has_free_profiles if profiles is None else profiles
+    is_profiled = (
+        METHODS[settings.method].has_free_profiles
+        if profiles is None
+        else as_flag("profiles", profiles)
+    )
     recording: Recording = {"profiles": True} if is_profiled else {}
     recording["spectrum"] = settings.dynamics.cut_position(cut, settings.length)
     if probe is not None:
@@ -142,7 +153,7 @@ def track(
         _require_steps_fit(settings, last)
         times = [as_time(0, settings), *steps_between(0, last, settings.dt)]
     with showing_progress(progbar):
-        return cast(Track, run_to(settings, times, recording, checkpoint))
+        return cast(Track, run_to(settings, times, recording, file, saved))
 
 
 def load(path: PathLike) -> EvolvedOperator | Track:

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from .._tools.progress import progress
+from .._tools.interrupts import interruptible, raise_if_interrupted, with_partial
+from .._tools.progress import progress, report
 from ..measurements.recording import Recording, take_snapshot
 from ..methods import METHODS
 from ..methods.settings import Settings
@@ -10,8 +11,7 @@ from ..results.evolved import EvolvedOperator, require_entropy
 from ..results.tracked import Track
 from ..storage.checkpoints import Checkpoint
 from ..storage.file_format import Run
-from ..storage.hdf5 import PathLike
-from .times import stops
+from .times import is_later, is_same_time, stops
 
 
 class OutOfMemory(MemoryError):
@@ -36,33 +36,40 @@ def run_to(
     settings: Settings,
     times: Sequence[float],
     recording: Recording | None,
-    checkpoint_path: PathLike | None,
+    checkpoint: Checkpoint,
+    saved: Run | None = None,
 ) -> Track | EvolvedOperator:
-    """Run to the last of `times`, and measure at each of them if there is a `recording`."""
-    checkpoint = Checkpoint(checkpoint_path)
-    run = _start(settings, times, recording)
-    if saved := checkpoint.resume(settings, recording):
-        _require_on_the_way(saved, run, times, checkpoint)
-        run = saved
-    marks = set(times)
-    remaining = sum(1 for t in stops(settings, times) if abs(t) > abs(run.t))
-    ahead = (t for t in stops(settings, times) if abs(t) > abs(run.t))
+    """Run to the last of `times`, and measure at each of them if there is a `recording`.
+
+    `saved` is what the checkpoint held.
+    """
+    with interruptible():
+        run = _start(settings, times, recording)
+    if saved:
+        checkpoint.require_same(saved, settings, recording)
+        run = _resumed(saved, run, times, checkpoint)
+    marks, advance = set(times), METHODS[settings.method].advance
+    ahead = [t for t in stops(settings, times) if is_later(t, run.t)]
     try:
-        if run.t in marks and not run.snapshots:
-            run = _measured(run)
-        for t in progress(ahead, f"evolving {settings.operator.name}", remaining):
-            moved = run._replace(
-                t=t, stored=METHODS[settings.method].advance(run.stored, settings, run.t, t)
-            )
-            run = _measured(moved) if t in marks else moved
-            checkpoint.update(run)
-    except MemoryError as error:
-        stopped = OutOfMemory(f"stopped after t={run.t:g}: {error}")
-        stopped.add_note("The result so far is in this error's attribute `partial`.")
-        stopped.partial = result_of(run)
-        raise stopped from None
-    finally:
-        checkpoint.update(run, force=True)
+        try:
+            with interruptible():
+                if run.t in marks and not run.snapshots:
+                    run = _measured(run)
+                report(result_of(run))
+                for t in progress(ahead, f"evolving {settings.operator.name}"):
+                    moved = run._replace(t=t, stored=advance(run.stored, settings, run.t, t))
+                    run = _measured(moved) if t in marks else moved
+                    checkpoint.update(run)
+                    report(result_of(run))
+                    raise_if_interrupted()
+        finally:
+            checkpoint.update(run, force=True)
+    except (MemoryError, KeyboardInterrupt) as error:
+        is_memory = isinstance(error, MemoryError)
+        stopped = OutOfMemory(f"stopped after t={run.t:g}: {error}") if is_memory else error
+        if checkpoint.saved_time is not None:
+            stopped.add_note(f"The run up to t={checkpoint.saved_time:g} is in {checkpoint.path}.")
+        raise with_partial(stopped, result_of(run)) from None
     return result_of(run)
 
 
@@ -81,17 +88,23 @@ def _measured(run: Run) -> Run:
     return run._replace(snapshots=(*run.snapshots, snapshot))
 
 
-def _require_on_the_way(
-    saved: Run, fresh: Run, times: Sequence[float], checkpoint: Checkpoint
-) -> None:
-    """A run may resume from any file that it would itself have written."""
-    passed = [] if saved.recording is None else [t for t in times if abs(t) <= abs(saved.t)]
+def _resumed(saved: Run, fresh: Run, times: Sequence[float], checkpoint: Checkpoint) -> Run:
+    """A run may resume from any file that it would itself have written, up to rounding."""
+    settings = fresh.settings
+    t = next((t for t in (fresh.t, *stops(settings, times)) if is_same_time(t, saved.t)), None)
+    passed = [] if saved.recording is None else [t for t in times if not is_later(t, saved.t)]
+    taken = [snapshot["t"] for snapshot in saved.snapshots]
+    # A run that was stopped during its first measurement has none yet.
+    passed = [] if saved.t == 0 and not taken else passed
     if (
-        (saved.t != 0 and saved.t not in stops(saved.settings, times))
-        or passed != [snapshot["t"] for snapshot in saved.snapshots]
+        t is None
+        or len(passed) != len(taken)
+        or not all(map(is_same_time, passed, taken))
         # A window that is cut out of a background was fixed by the final time.
-        or (saved.settings.dynamics.edge_depth and saved.stored.sites != fresh.stored.sites)
+        or (settings.dynamics.edge_depth and saved.stored.sites != fresh.stored.sites)
     ):
         raise checkpoint.refusal(
             f"its steps, up to t={saved.t:g}, are not the start of this run to t={times[-1]:g}"
         )
+    snapshots = [snapshot | {"t": t} for t, snapshot in zip(passed, saved.snapshots, strict=True)]
+    return fresh._replace(t=t, stored=saved.stored, snapshots=snapshots)

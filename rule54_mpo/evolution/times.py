@@ -1,11 +1,13 @@
 """The times at which a run measures, and the steps between them."""
 
 import math
+import reprlib
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
-from .._tools.checks import as_integer, as_real
+from .._tools.checks import as_integer, as_real, is_list
+from .._tools.warn import warn
 from ..methods import METHODS
 from ..methods.settings import Settings
 
@@ -23,18 +25,39 @@ def stops(settings: Settings, times: Sequence[float]) -> Iterator[float]:
 
 def as_time(t: object, settings: Settings) -> float:
     """Any real number for a Hamiltonian, and an integer for a circuit."""
-    return as_real("t", t) if settings.dynamics.is_continuous else as_integer("t", t)
+    if is_list(t):
+        raise TypeError(f"t={reprlib.repr(t)} holds several times; pass one, or use track or sweep")
+    if settings.dynamics.is_continuous:
+        return as_real("t", t)
+    is_nearly_whole = isinstance(t, float) and math.isfinite(t) and is_same_time(t, round(t))
+    return as_integer("t", round(cast(float, t)) if is_nearly_whole else t)
+
+
+def is_same_time(first: float, second: float) -> bool:
+    """Whether two times differ by rounding alone, as 3 * 0.1 and 0.3 do."""
+    return math.isclose(first, second, rel_tol=1e-12)
+
+
+def is_later(t: float, than: float) -> bool:
+    """Whether a time lies further from 0, by more than rounding."""
+    return abs(t) > abs(than) and not is_same_time(t, than)
 
 
 def as_times(times: Iterable[Any], settings: Settings) -> list[float]:
     """Check a list of times, which must lead away from 0."""
-    checked = [as_time(t, settings) for t in times]
-    if not checked or any(a * b < 0 or abs(b) <= abs(a) for a, b in pairwise(checked)):
+    given = [as_time(t, settings) for t in times]
+    distinct = given[:1] + [b for a, b in pairwise(given) if not is_same_time(a, b)]
+    if not given or any(a * b < 0 or abs(b) <= abs(a) for a, b in pairwise(distinct)):
         raise ValueError(
-            f"the times {checked} do not lead away from 0; pass one or more, all of one sign, "
-            "in order of growing |t|"
+            f"the times {reprlib.repr(given)} do not lead away from 0; pass one or more, all of "
+            "one sign, in order of growing |t|, as sorted(times, key=abs) gives them"
         )
-    return checked
+    if len(distinct) < len(given):
+        warn(
+            f"the list of times has repeats, so its {len(given)} entries give {len(distinct)} "
+            "rows; read the times from the result, or pass np.unique(times)"
+        )
+    return distinct
 
 
 def steps_between(start: float, stop: float, dt: float | None) -> Iterator[float]:

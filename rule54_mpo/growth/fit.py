@@ -25,7 +25,7 @@ from .polynomial import polynomial_law
 from .series import MIN_POINTS_TO_DECIDE, Series, as_series
 from .smooth import smooth_law
 
-Verdict: TypeAlias = Literal["yes", "no", "too few steps to tell"]
+Verdict: TypeAlias = Literal["yes", "no", "too few steps to tell", "the data do not grow"]
 
 _MIN_POINTS_TO_ESTIMATE = 6  # the exponent needs three curvatures, each from three points
 # If the operator reaches the cut after a delay, its transient lasts a few delays.
@@ -43,8 +43,8 @@ class GrowthFit:
     coefficient : float
         The coefficient of t^2, taken as half the second derivative; likewise NaN. It has settled
         only if the verdict is "yes".
-    verdict : {"yes", "no", "too few steps to tell"}
-        Whether the data grow no faster than t^2.
+    verdict : {"yes", "no", "too few steps to tell", "the data do not grow"}
+        Whether the data grow no faster than t^2. Data that have stopped growing may be capped.
     """
 
     exponent: float
@@ -53,6 +53,8 @@ class GrowthFit:
 
     def __str__(self) -> str:
         answer = f"Bond dimension O(t²): {self.verdict}"
+        if self.verdict == "the data do not grow":
+            return f"{answer}; if max_bond or the chain's length caps them, they say nothing"
         if math.isnan(self.exponent):
             return answer
         figures = f"exponent {self.exponent:.2f}, coefficient of t² {self.coefficient:.4g}"
@@ -66,7 +68,7 @@ def fit_growth(bond_dimensions: ArrayLike, times: ArrayLike | None = None) -> Gr
     ----------
     bond_dimensions : sequence of numbers
         Untruncated ranks, best from `exact_bond_dimensions`. A `max_bond`, a `cutoff` or a short
-        chain caps the growth, and the fit then describes the cap.
+        chain caps the growth, and the verdict then says that the data do not grow.
     times : sequence of numbers, optional
         Their times, of one sign and moving away from zero. The default is 0, 1, 2, ...
 
@@ -100,6 +102,8 @@ def fit_growth(bond_dimensions: ArrayLike, times: ArrayLike | None = None) -> Gr
     exponent, coefficient = local_exponent(series, curvature), curvature.values[-1]
     verdict: Verdict = "too few steps to tell"
     if _is_long_enough(series):
+        if _has_stopped_growing(series.dimensions):
+            return GrowthFit(0.0, 0.0, "the data do not grow")
         if (law := polynomial_law(series)) is not None:
             exponent, coefficient = law
             verdict = "yes" if exponent <= 2 else "no"
@@ -119,3 +123,10 @@ def _is_long_enough(series: Series) -> bool:
     delay = times[changes[0]] - times[0] if len(changes) else 0
     shortest = max(2 * times[0], _MIN_TIME_IN_DELAYS * delay)
     return len(times) >= MIN_POINTS_TO_DECIDE and bool(times[-1] >= shortest)
+
+
+def _has_stopped_growing(dimensions: np.ndarray) -> bool:
+    """Whether the last record is old: three points back, and twice as far as any pause before."""
+    records = np.flatnonzero(np.diff(np.maximum.accumulate(dimensions), prepend=0))
+    longest_pause = np.diff(records[1:]).max(initial=1)
+    return bool(len(dimensions) - records[-1] > max(2, 2 * longest_pause))

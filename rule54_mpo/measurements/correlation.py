@@ -10,9 +10,7 @@ from .traces import carry, carry_back
 
 def correlation(stored: StoredOperator, probe: LocalOperator) -> Profile:
     tensors, d = stored.tensors(), probe.local_dim
-    traced, probed = (
-        m[np.newaxis, np.newaxis] / d for m in (np.eye(d), probe.single_site_matrix())
-    )
+    traced, probed = (m[np.newaxis, np.newaxis] / d for m in (np.eye(d), probe.matrix()))
     rights = [np.ones((1, 1))]
     for site in range(len(tensors) - 1, 0, -1):
         rights.append(carry_back(rights[-1], tensors[site], traced))

@@ -12,7 +12,7 @@ from .recording import MEASUREMENTS, Measurement, Profile
 
 
 def otoc(stored: StoredOperator, probe: LocalOperator) -> Profile:
-    matrix, squares = probe.single_site_matrix(), []
+    matrix, squares = probe.matrix(), []
     for (letters, blocks), (left, right) in zip(stored.tensors(), stored.grams(1), strict=True):
         commutators = (letters @ matrix - matrix @ letters).reshape(len(letters), -1)
         square = 0.0

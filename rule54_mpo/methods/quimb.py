@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._tools.compiled import quimb_tensor
 from ..mpo.alphabet import unit_alphabet
 from ..mpo.canonical import CanonicalForm, StoredForm
 from ..mpo.conjugate import conjugate
@@ -26,6 +27,7 @@ def _start(settings: Settings, final_time: float, cut: int | None) -> StoredForm
         settings.operator, final_time, settings.length
     )
     empty = CanonicalForm(first_site, [], [], [], unit_alphabet(arrays[0].shape[2]), exponent)
+    empty.discarded_weight = settings.operator.discarded_weight
     return _compressed(_unit_mpo(arrays), empty, settings)
 
 
@@ -67,8 +69,7 @@ def _compressed(mpo: Any, old: CanonicalForm, settings: Settings) -> StoredForm:
 
 def _truncate(mpo: Any, max_bond: int | None, cutoff: float) -> tuple[list[np.ndarray], float]:
     """What `mpo.compress` does, but returning the Schmidt values and the share that was lost."""
-    from quimb.tensor import tensor_compress_bond
-
+    qtn = quimb_tensor()
     options = {
         "max_bond": max_bond,
         "cutoff": max(cutoff, _ROUNDING_WEIGHT),
@@ -79,14 +80,13 @@ def _truncate(mpo: Any, max_bond: int | None, cutoff: float) -> tuple[list[np.nd
     for site in range(mpo.L - 1, 0, -1):
         left, right = mpo[site - 1], mpo[site]
         norm, info = right.norm(), {"error": 0.0}
-        tensor_compress_bond(
+        qtn.tensor_compress_bond(
             left, right, reduced="right", absorb="left", compress_opts={"info": info}, **options
         )
         lost += float(info["error"] / norm) ** 2 * (1 - lost)
         # The left part is an isometry times the Schmidt values.
-        kept = np.linalg.norm(
-            left.to_dense(left.bonds(right), set(left.inds) - set(right.inds)), axis=1
-        )
+        outer = [index for index in left.inds if index not in right.inds]
+        kept = np.linalg.norm(left.to_dense(left.bonds(right), outer), axis=1)
         values.insert(0, kept / np.linalg.norm(kept))
     return [np.ones(1), *values], lost
 

@@ -33,7 +33,7 @@ class Model:
             _KINDS[cls.kind] = cls
 
     def __repr__(self) -> str:
-        return self.name
+        return self.name + (f" (local dimension {self.local_dim})" if self.local_dim != 2 else "")
 
     def period(self, sites: range) -> list[np.ndarray]:
         """One unit of time as `lrud` arrays, on an open chain of these sites."""
@@ -84,6 +84,10 @@ class Model:
     ) -> tuple[int, ScaledMPO]:
         """The first stored position and the MPO with which a run to time t starts."""
         return operator.sites[0], operator.mpo
+
+    def decode(self, position: int, arrays: list[np.ndarray]) -> tuple[int, list[np.ndarray]]:
+        """From a stored MPO back to the sites of the chain: the first site and the arrays."""
+        return position, arrays
 
     def positions(self, window: range, length: int | None) -> range:
         """The stored positions that the user sees, if the tensors fill `window`."""

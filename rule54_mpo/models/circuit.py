@@ -9,7 +9,8 @@ from .._tools.lattice import layer_parities
 from .._tools.trees import Tree
 from ..mpo.arrays import identity_arrays, split_matrix
 from ..mpo.product import multiply
-from .two_site import TOLERANCE, TwoSiteModel, two_site_matrix
+from .inputs import as_name, as_unitary, non_unitarity, two_site_matrix
+from .two_site import TwoSiteModel
 
 
 class Circuit(TwoSiteModel):
@@ -31,15 +32,9 @@ class Circuit(TwoSiteModel):
     kind = "Circuit"
 
     def __init__(self, gate: Any, name: str = "Circuit") -> None:
-        self.gate = two_site_matrix("gate", gate)
+        self.name = as_name(name, "Circuit takes one gate for both layers; use Floquet for others")
+        self.gate = as_unitary("gate", two_site_matrix("gate", gate, non_unitarity))
         self.local_dim = math.isqrt(len(self.gate))
-        self.name = str(name)
-        defect = np.abs(self.gate.conj().T @ self.gate - np.eye(len(self.gate))).max()
-        if defect > TOLERANCE:
-            raise ValueError(
-                f"gate is not unitary: G†G differs from 1 by {defect:.2g}; pass a unitary "
-                "in double precision, or use models.Hamiltonian for a Hermitian term"
-            )
 
     def parameters(self) -> Tree:
         return {"gate": self.gate}

@@ -11,9 +11,21 @@ import scipy.linalg
 from .._tools.checks import as_integer, as_positive
 from .._tools.lattice import chain_sites, layer_parities
 from .._tools.trees import Tree
-from ..operators.matrices import as_matrix
-from .two_site import TOLERANCE, TwoSiteModel, two_site_matrix
+from ..mpo.alphabet import unit_alphabet
+from ..mpo.arrays import ROUNDING
+from .inputs import (
+    as_hermitian,
+    as_name,
+    is_symbolic,
+    matrix_on_sites,
+    non_hermiticity,
+    two_site_matrix,
+)
+from .two_site import TwoSiteModel
 
+# The default cutoff leaves room for a coupling that turns the operator by this angle in a step.
+# A weaker one lowers the cutoff.
+_WEAK_ANGLE = 1e-3
 _SUZUKI = 1 / (4 - 4 ** (1 / 3))
 # Five second-order steps of these lengths make one of fourth order.
 _STAGES = {2: [1.0], 4: [_SUZUKI, _SUZUKI, 1 - 4 * _SUZUKI, _SUZUKI, _SUZUKI]}
@@ -25,10 +37,11 @@ class Hamiltonian(TwoSiteModel):
     Parameters
     ----------
     term
-        A Hermitian d² x d² matrix: an array, nested lists, or a dense or sparse quimb operator.
+        A Hermitian d² x d² matrix: an array, nested lists, an operator of quimb, QuTiP, Qiskit or
+        TeNPy, or a string such as "Z@0 Z@1".
     field
-        A Hermitian d x d matrix. Unlike a field folded into `term`, it acts in full on the end
-        sites of a finite chain.
+        A Hermitian d x d matrix, or a name. Unlike a field folded into `term`, it acts in full on
+        the end sites of a finite chain.
     name
         For legends and messages.
 
@@ -46,17 +59,19 @@ class Hamiltonian(TwoSiteModel):
     is_continuous = True
 
     def __init__(self, term: Any, field: Any = None, name: str = "Hamiltonian") -> None:
-        self.term = _hermitian("term", two_site_matrix("term", term))
-        self.local_dim = d = math.isqrt(len(self.term))
-        self.field = _hermitian(
-            "field", as_matrix("field", 0 * np.eye(d) if field is None else field)
-        )
-        self.name = str(name)
-        if len(self.field) != d:
+        self.name = as_name(name, "add further matrices to the term or to the field")
+        # Names do not say their local dimension, so they take it from a matrix beside them.
+        has_matrix = field is not None and not is_symbolic(field)
+        d = len(matrix_on_sites("field", field, 1)) if has_matrix else 2
+        self.term = as_hermitian("term", two_site_matrix("term", term, non_hermiticity, d))
+        self.local_dim = math.isqrt(len(self.term))
+        if has_matrix and d != self.local_dim:
             raise ValueError(
-                f"field has shape {self.field.shape}, but the term has local dimension {d}; "
-                f"pass a {d}x{d} field"
+                f"field has shape {(d, d)}, but the term has local dimension {self.local_dim}; "
+                f"pass a {self.local_dim}x{self.local_dim} field"
             )
+        given = np.zeros((self.local_dim,) * 2) if field is None else field
+        self.field = as_hermitian("field", matrix_on_sites("field", given, 1, self.local_dim))
 
     def parameters(self) -> Tree:
         return {"term": self.term, "field": self.field}
@@ -68,15 +83,30 @@ class Hamiltonian(TwoSiteModel):
         return self._default_dt if dt is None else as_positive("dt", dt), checked
 
     def fineness(self, dt: float) -> float:
-        return min(1, dt / self._default_dt)
+        weakest = min(1, self._weakest_coupling * self._default_dt / _WEAK_ANGLE)
+        return min(1, dt / self._default_dt) * weakest
 
     @cached_property
     def _default_dt(self) -> float:
-        """A round number that is small against the fastest frequency of the term, in any units."""
-        width = float(np.ptp(np.linalg.eigvalsh(self.bond_term((False, False)))))
-        limit = 0.301 / max(width, 3.0)
-        sizes = [float(f"{digit}e{math.floor(math.log10(limit))}") for digit in (1, 2, 5)]
+        """A round number that is small against the fastest frequency w of the term.
+
+        It is 0.1 for w from 0.3 to 3, ten times that for each decade below, and up to 0.3/w above.
+        """
+        width = float(np.ptp(np.linalg.eigvalsh(self.bond_term((False, False))))) or 1.0
+        limit = 0.301 / width
+        digits = (1, 2, 5) if width > 3 else (1,)
+        sizes = [float(f"{digit}e{math.floor(math.log10(limit))}") for digit in digits]
         return max(size for size in sizes if size <= limit * (1 + 1e-9))
+
+    @cached_property
+    def _weakest_coupling(self) -> float:
+        """The smallest coefficient of the term in products of Pauli-like matrices."""
+        d = self.local_dim
+        letters = _traceless_letters(d).reshape(d * d, -1).conj() / d
+        term = self.bond_term((False, False)).reshape(d, d, d, d).swapaxes(1, 2).reshape(d * d, -1)
+        sizes = np.abs(letters @ term @ letters.T).ravel()
+        # The first is the identity's, which moves nothing.
+        return float(sizes[1:][sizes[1:] > 10 * ROUNDING * sizes.max()].min(initial=math.inf))
 
     def layers(self, duration: float, order: int | None) -> list[tuple[int, float]]:
         if order not in _STAGES:
@@ -108,16 +138,6 @@ class Hamiltonian(TwoSiteModel):
         return [_cayley_transform(term) for term in terms]
 
 
-def _hermitian(name: str, matrix: np.ndarray) -> np.ndarray:
-    defect = np.abs(matrix - matrix.conj().T).max()
-    if defect > TOLERANCE * np.abs(matrix).max():
-        raise ValueError(
-            f"{name} is not Hermitian: it differs from its adjoint by {defect:.2g}; add the "
-            "adjoint, or use models.Circuit for a unitary gate"
-        )
-    return (matrix + matrix.conj().T) / 2
-
-
 def _cayley_transform(term: np.ndarray) -> np.ndarray:
     """A unitary with exactly the symmetries of `term`, whatever its scale.
 
@@ -128,3 +148,10 @@ def _cayley_transform(term: np.ndarray) -> np.ndarray:
     traceless = term - np.trace(term) / len(term) * identity
     scaled = 0.5j * traceless / (np.linalg.norm(traceless, 2) or 1)
     return np.linalg.solve(identity + scaled, identity - scaled)
+
+
+def _traceless_letters(d: int) -> np.ndarray:
+    """The identity, and then Gell-Mann's matrices, which for d = 2 are Pauli's."""
+    diagonal = [np.diag(row) for row in math.sqrt(d) * scipy.linalg.helmert(d, full=True)]
+    units = unit_alphabet(d).matrices.reshape(d, d, d, d)[np.triu_indices(d, 1)] / math.sqrt(2)
+    return np.concatenate([diagonal, units + units.mT, 1j * (units - units.mT)])

@@ -10,7 +10,7 @@ from .._tools.lattice import chain_sites
 from .._tools.trees import Tree
 from ..mpo.arrays import ScaledMPO, normalised, padded
 from ..operators.local import LocalOperator
-from ..tensors.basis import on_solitons
+from ..tensors.basis import on_qubits, on_solitons
 from ..tensors.qubit import TARGET
 from ..tensors.steps import sparse_soliton_step
 from .base import Model
@@ -85,6 +85,9 @@ class SolitonRule54(Model):
         arrays, exponent = operator.mpo
         solitons = on_solitons(padded(arrays, operator.sites, qubits))
         return 2 * qubits.start, normalised(solitons, exponent)
+
+    def decode(self, position: int, arrays: list[np.ndarray]) -> tuple[int, list[np.ndarray]]:
+        return position // 2, on_qubits(arrays)
 
     def positions(self, window: range, length: int | None) -> range:
         return window

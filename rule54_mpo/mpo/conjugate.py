@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from .._tools.compiled import quimb_tensor
 from .convert import copy_index_names, from_quimb, to_quimb
 from .product import adjoint, multiply
 
@@ -51,10 +52,9 @@ def _require_matching(operators: list[Any], unitaries: list[Any]) -> None:
 
 
 def _assemble(arrays: list[Any], exponent: float) -> "MatrixProductOperator":
-    from quimb.tensor import MatrixProductOperator
-
+    qtn = quimb_tensor()
     if arrays[0].shape[0] == 1:
         return to_quimb(arrays, exponent)
-    ring = MatrixProductOperator(arrays, shape="lrud")
+    ring = qtn.MatrixProductOperator(arrays, shape="lrud")
     ring.exponent = exponent
     return ring

@@ -5,10 +5,13 @@ first and last array have size 1.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import autoray
 import numpy as np
+
+from .._tools.compiled import quimb_tensor
 
 if TYPE_CHECKING:
     from quimb.tensor import MatrixProductOperator
@@ -16,40 +19,42 @@ if TYPE_CHECKING:
 
 def to_quimb(arrays: Sequence[Any], exponent: float = 0.0) -> "MatrixProductOperator":
     """The open MPO of these arrays, times 10**exponent."""
-    from quimb.tensor import MatrixProductOperator
-
+    qtn = quimb_tensor()
     # quimb reads four-leg ends as a ring, so the outer bonds must go.
     trimmed = list(arrays)
     trimmed[-1] = trimmed[-1][:, 0]
     trimmed[0] = trimmed[0][0]
-    mpo = MatrixProductOperator(trimmed, shape="lrud")
+    mpo = qtn.MatrixProductOperator(trimmed, shape="lrud")
     mpo.exponent = exponent
     return mpo
 
 
-def from_quimb(mpo: "MatrixProductOperator", name: str = "mpo") -> list[Any]:
+def from_quimb(
+    mpo: "MatrixProductOperator", name: str = "mpo", sites: range | None = None
+) -> list[Any]:
     """The arrays of an MPO on their own backend, found by index name, without its `exponent`.
 
-    The outer bonds of a ring keep their size. `name` is for error messages.
+    The outer bonds of a ring keep their size. `name` is for error messages. By default
+    the `sites` are all of the MPO's.
     """
-    from quimb.tensor import MatrixProductOperator
-
-    if not isinstance(mpo, MatrixProductOperator):
+    qtn = quimb_tensor()
+    if not isinstance(mpo, qtn.MatrixProductOperator):
         raise TypeError(f"{name} is a {type(mpo).__name__}; pass a quimb MatrixProductOperator")
-    missing = sorted(set(range(mpo.L)) - set(mpo.gen_sites_present()))
+    sites = sites or range(mpo.L)
+    missing = sorted(set(sites) - set(mpo.gen_sites_present()))
     if missing:
         raise ValueError(f"{name} has no tensor on sites {missing}; call its fill_empty_sites()")
-    if mpo.num_tensors != mpo.L:
+    if mpo.num_tensors != len(sites):
         raise ValueError(
-            f"{name} has {mpo.num_tensors} tensors on {mpo.L} sites; contract each site to one"
+            f"{name} has {mpo.num_tensors} tensors on {len(sites)} sites; contract each site to one"
         )
-    tensors = [mpo[site] for site in range(mpo.L)]
-    bonds = [sorted(tensors[site - 1].bonds(tensors[site])) for site in range(1, mpo.L)]
-    ring = sorted(tensors[-1].bonds(tensors[0])) if mpo.L > 2 else []
+    tensors = [mpo[site] for site in sites]
+    bonds = [sorted(before.bonds(after)) for before, after in pairwise(tensors)]
+    ring = sorted(tensors[-1].bonds(tensors[0])) if len(sites) > 2 else []
     bonds = [ring, *bonds, ring]
     arrays = []
-    for site, tensor in enumerate(tensors):
-        legs = [bonds[site], bonds[site + 1], [mpo.upper_ind(site)], [mpo.lower_ind(site)]]
+    for n, (site, tensor) in enumerate(zip(sites, tensors, strict=True)):
+        legs = [bonds[n], bonds[n + 1], [mpo.upper_ind(site)], [mpo.lower_ind(site)]]
         indices = [index for leg in legs for index in leg]
         if sorted(indices) != sorted(tensor.inds):
             raise ValueError(
@@ -61,9 +66,11 @@ def from_quimb(mpo: "MatrixProductOperator", name: str = "mpo") -> list[Any]:
     return arrays
 
 
-def open_arrays(mpo: "MatrixProductOperator", name: str) -> list[np.ndarray]:
+def open_arrays(
+    mpo: "MatrixProductOperator", name: str, sites: range | None = None
+) -> list[np.ndarray]:
     """`from_quimb` for an operator on an open chain of equal sites, in double precision."""
-    arrays = [np.asarray(array) for array in from_quimb(mpo, name)]
+    arrays = [np.asarray(array) for array in from_quimb(mpo, name, sites)]
     if arrays[0].shape[0] != 1:
         raise ValueError(f"{name} is cyclic, but every chain here is open; pass an open MPO")
     for site, array in enumerate(arrays):

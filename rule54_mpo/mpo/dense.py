@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import issparse
 
 from .._tools.memory import require_memory
-from .arrays import padded
+from .arrays import Arrays, padded
 from .convert import to_quimb
 from .stored import StoredOperator, is_zero, scale_of
 
@@ -56,13 +56,22 @@ def scaled_mpo(stored: StoredOperator, sites: range) -> "MatrixProductOperator":
 
 
 def dense_matrix(stored: StoredOperator, local_dim: int) -> np.ndarray:
-    """The matrix on `stored.sites`. The leftmost site comes first, as in `np.kron`."""
-    n_sites = len(stored.sites)
-    what, remedy = f"a dense matrix on {n_sites} sites", "use .element(ket, bra) or .mpo"
-    require_memory(3 * 8 * local_dim ** (2 * min(n_sites, 10**4)), what, remedy)
-    matrix = np.full((1, 1, 1), abs(scale_of(stored)))  # kets, bras, bond
-    for array in dense_arrays(stored, stored.sites):
-        rows = len(matrix) * local_dim
-        require_memory(2 * rows**2 * array.shape[1] * array.itemsize, what, remedy)
+    """The matrix on `stored.sites`."""
+    _require_dense_fits(len(stored.sites), 24 * local_dim ** (2 * min(len(stored.sites), 10**4)))
+    return contracted(dense_arrays(stored, stored.sites), abs(scale_of(stored)))
+
+
+def contracted(arrays: Arrays, scale: float) -> np.ndarray:
+    """The matrix of an MPO. The leftmost site comes first, as in `np.kron`."""
+    d = arrays[0].shape[2]
+    _require_dense_fits(len(arrays), 24 * d ** (2 * len(arrays)))
+    matrix = np.full((1, 1, 1), scale)  # kets, bras, bond
+    for array in arrays:
+        rows = len(matrix) * d
+        _require_dense_fits(len(arrays), 3 * rows**2 * array.shape[1] * array.itemsize)
         matrix = np.tensordot(matrix, array, 1).transpose(0, 3, 1, 4, 2).reshape(rows, rows, -1)
     return matrix[:, :, 0]
+
+
+def _require_dense_fits(n_sites: int, n_bytes: int) -> None:
+    require_memory(n_bytes, f"a dense matrix on {n_sites} sites", "use .element(ket, bra) or .mpo")

@@ -9,11 +9,11 @@ to the cut, one site at a time, as a sparse matrix. An entry's importance is its
 norms of the two states' other halves, and entries of negligible importance are left out.
 """
 
-import numba
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from .._tools.compiled import compiled
 from .._tools.memory import require_memory
 from .eigenvalues import product_eigenvalues
 from .sparse import SparseTensor
@@ -58,7 +58,7 @@ def push(
     return csr_array((entries[: starts[-1]], columns[: starts[-1]], indptr), (n_right, n_right))
 
 
-@numba.njit(cache=True)
+@compiled
 def _push(
     gram: tuple, out: tuple, into: tuple, norms: np.ndarray, threshold: float, result: tuple
 ) -> bool:

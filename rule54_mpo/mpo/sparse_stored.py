@@ -1,6 +1,5 @@
 """The measurements' view of a sparse operator on qubits: its tensors, Gram matrices and spectra."""
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -8,11 +7,15 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from .._tools.progress import progress
+from .._tools.warn import warn
 from . import gram
 from .alphabet import unit_alphabet
 from .scans import backwards
 from .sparse import SparseTensor
 from .stored import SiteTensor
+
+_UNITS = unit_alphabet(2).matrices
+_SMALL_BLOCK = 4000  # entries; a smaller matrix costs less as a dense one
 
 
 class OnDemand(Sequence):
@@ -76,10 +79,9 @@ class SparseOperator:
     def _check_norm(self, total: float, n_states: int) -> None:
         """The weights must add up to 1, less what was pruned. That tests the whole calculation."""
         if abs(total - 1) > 10 * (self.discarded_weight + self.resolution * n_states) + 1e-10:
-            warnings.warn(
+            warn(
                 f"the Schmidt weights add up to {total:.12f} instead of 1, so the entropy is less "
                 "accurate than discarded_weight suggests; use a smaller cutoff",
-                stacklevel=5,
             )
 
     def _gram_pairs(self, first: int, last: int, gap: int) -> Iterator[tuple[csr_array, csr_array]]:
@@ -103,9 +105,9 @@ class SparseOperator:
 
 
 def _by_letter(tensor: SparseTensor) -> SiteTensor:
-    n_left, n_right = tensor.shape[:2]
-    rows = (2 * tensor.upper + tensor.lower) * n_left + tensor.left
-    stacked = csr_array((tensor.values / np.sqrt(2), (rows, tensor.right)), (4 * n_left, n_right))
-    return SiteTensor(
-        unit_alphabet(2).matrices, [stacked[k * n_left : (k + 1) * n_left] for k in range(4)]
-    )
+    shape, letters = tensor.shape[:2], 2 * tensor.upper + tensor.lower
+    scaled = tensor._replace(values=tensor.values / np.sqrt(2))
+    if shape[0] * shape[1] <= _SMALL_BLOCK:
+        return SiteTensor(_UNITS, list(scaled.to_dense().reshape(*shape, 4).transpose(2, 0, 1)))
+    parts = [scaled.select(letters == letter) for letter in range(4)]
+    return SiteTensor(_UNITS, [csr_array((p.values, (p.left, p.right)), shape) for p in parts])

@@ -1,27 +1,17 @@
 """A local operator: a sum of terms, each a product of factors, with the identity elsewhere."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._tools.trees import Tree, listed, numbered
-from ..mpo.arrays import ScaledMPO, distance, identity_arrays, overlap, phase_between, split_matrix
+from .._tools.trees import Tree, listed, numbered, same_values
+from ..mpo.arrays import ScaledMPO, distance, identity_arrays, overlap, phase_between
+from ..mpo.dense import contracted
 from ..mpo.product import adjoint
-
-
-class Factor(NamedTuple):
-    """A matrix on `width` consecutive sites, the leftmost site first."""
-
-    first_site: int
-    width: int
-    matrix: np.ndarray
-    entries: np.ndarray  # the matrix before rounding to floats, for exact arithmetic
-
-    @property
-    def sites(self) -> range:
-        return range(self.first_site, self.first_site + self.width)
+from .factors import Factor, factor_from_tree
 
 
 class Term(NamedTuple):
@@ -39,7 +29,7 @@ class LocalOperator:
 
     def __eq__(self, other: object) -> bool:
         """Equal terms make equal operators, however they were spelt."""
-        return isinstance(other, LocalOperator) and _key(self) == _key(other)
+        return isinstance(other, LocalOperator) and same_values(self.to_tree(), other.to_tree())
 
     @cached_property
     def sites(self) -> range:
@@ -53,7 +43,7 @@ class LocalOperator:
         arrays: list[np.ndarray] = []
         exponent = 0.0
         for factor in factors:
-            part = split_matrix(factor.matrix, self.local_dim)
+            part = factor.to_mpo(self.local_dim)
             gap = factor.first_site - self.sites[0] - len(arrays)
             arrays += identity_arrays(self.local_dim, gap) + part.arrays
             exponent += part.exponent
@@ -61,11 +51,13 @@ class LocalOperator:
 
     @cached_property
     def is_diagonal(self) -> bool:
-        return all(
-            np.count_nonzero(factor.entries) == np.count_nonzero(np.diagonal(factor.entries))
-            for term in self.terms
-            for factor in term.factors
-        )
+        return all(factor.is_diagonal for term in self.terms for factor in term.factors)
+
+    @property
+    def discarded_weight(self) -> float:
+        """What earlier evolutions of its factors had lost."""
+        losses = [factor.discarded_weight for term in self.terms for factor in term.factors]
+        return -math.expm1(sum(math.log1p(-lost) for lost in losses)) + 0.0
 
     @cached_property
     def is_hermitian(self) -> bool:
@@ -85,15 +77,25 @@ class LocalOperator:
         arrays, identity = self.mpo.arrays, identity_arrays(self.local_dim, len(self.sites))
         return distance(arrays, identity, overlap(identity, arrays)) ** 2
 
-    def single_site_matrix(self) -> np.ndarray:
-        """The matrix of an operator that acts on one site."""
-        return np.sum([coefficient * factor.matrix for coefficient, (factor,) in self.terms], 0)
+    def matrix(self) -> np.ndarray:
+        """The dense matrix on `sites`. Entries that no term reaches are exactly zero."""
+        total = 0 * contracted(identity_arrays(self.local_dim, len(self.sites)), 1)
+        for coefficient, factors in self.terms:
+            product, site = np.full((1, 1), coefficient), self.sites.start
+            for factor in factors:
+                gap = np.eye(self.local_dim ** (factor.first_site - site))
+                product, site = (
+                    np.kron(np.kron(product, gap), factor.as_matrix().matrix),
+                    factor.sites.stop,
+                )
+            total = total + np.kron(product, np.eye(self.local_dim ** (self.sites.stop - site)))
+        return total
 
     def to_tree(self) -> Tree:
         terms = [
             {
                 "coefficient": coefficient,
-                "factors": {str(factor.first_site): factor.matrix for factor in factors},
+                "factors": {str(factor.first_site): factor.to_tree() for factor in factors},
             }
             for coefficient, factors in self.terms
         ]
@@ -103,17 +105,7 @@ class LocalOperator:
     def from_tree(cls, tree: Tree) -> Self:
         d, terms = tree["local_dim"], []
         for term in listed(tree["terms"]):
-            matrices = {int(site): matrix for site, matrix in term["factors"].items()}
-            factors = [
-                Factor(site, round(np.log(len(matrix)) / np.log(d)), matrix, matrix)
-                for site, matrix in sorted(matrices.items())
-            ]
+            sites = sorted(map(int, term["factors"]))
+            factors = (factor_from_tree(site, term["factors"][str(site)], d) for site in sites)
             terms.append(Term(term["coefficient"], tuple(factors)))
         return cls(tuple(terms), d, tree["name"])
-
-
-def _key(operator: LocalOperator) -> list:
-    return [
-        (coefficient, [(factor.first_site, factor.matrix.tolist()) for factor in factors])
-        for coefficient, factors in operator.terms
-    ]

@@ -1,19 +1,31 @@
 """Matrices as users pass them."""
 
-from typing import Any
+import reprlib
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .foreign import unwrapped
 
-def as_matrix(name: str, value: Any) -> np.ndarray:
-    """A finite square matrix as a new float or complex array, from lists, quimb or SciPy."""
-    entries = entries_of(name, value)
+
+class GivenMatrix(NamedTuple):
+    matrix: np.ndarray  # new, finite and square, of floats or complex numbers
+    entries: np.ndarray  # before rounding to floats
+    site_dims: list[int] | None  # if the object knew its sites
+
+
+def read_matrix(name: str, value: Any) -> GivenMatrix:
+    """Check a matrix from lists, NumPy, SciPy, quimb, QuTiP, Qiskit or TeNPy."""
+    value, site_dims = unwrapped(name, value)
+    entries = _entries(name, value)
     try:
-        matrix = entries.astype(complex)
+        matrix = entries.astype(complex, copy=False)
     except OverflowError:
         raise ValueError(f"{name} has an entry beyond 1e308; divide it by a constant") from None
     except (TypeError, ValueError):
-        raise TypeError(f"{name} has entries that are not numbers: {value!r}; fix them") from None
+        raise TypeError(
+            f"{name} has entries that are not numbers: {reprlib.repr(value)}; fix them"
+        ) from None
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"{name} has shape {matrix.shape}; pass a square matrix")
     if not np.isfinite(matrix).all():
@@ -21,22 +33,22 @@ def as_matrix(name: str, value: Any) -> np.ndarray:
         raise ValueError(
             f"{name} has {entries[row, column]} at [{row}, {column}]; pass finite entries"
         )
-    return matrix if matrix.imag.any() else matrix.real.copy()
+    return GivenMatrix(matrix if matrix.imag.any() else matrix.real.copy(), entries, site_dims)
 
 
-def entries_of(name: str, value: Any) -> np.ndarray:
-    """The entries as they were given, before rounding to floats."""
-    if hasattr(value, "to_dense"):
-        value = value.to_dense()
-    if hasattr(value, "toarray"):
-        value = value.toarray()
+def _entries(name: str, value: Any) -> np.ndarray:
     try:
         entries = np.array(value)
     except ValueError:
-        raise ValueError(f"{name}={value!r} has ragged rows; pass a square matrix") from None
+        raise ValueError(
+            f"{name}={reprlib.repr(value)} has ragged rows; pass a square matrix"
+        ) from None
     if entries.ndim == 0 or entries.dtype.kind not in "biufcO":
-        hint = "; for a product write 'X@0 Y@1'" if entries.dtype.kind == "U" else ""
-        raise TypeError(f"{name}={value!r} is not a matrix; pass a square array of numbers{hint}")
+        is_names = entries.ndim and entries.dtype.kind == "U"
+        raise TypeError(
+            f"{name}={reprlib.repr(value)} is not a matrix but a {type(value).__name__}; pass a "
+            "square array of numbers" + ("; for a product write 'X@0 Y@1'" if is_names else "")
+        )
     # Among floats, NumPy would round a large integer of a list.
     is_rounded = isinstance(value, list | tuple) and entries.dtype.kind in "fc"
     return (

@@ -6,29 +6,37 @@ from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._tools.checks import as_integer
-from .local import Factor, LocalOperator, Term
-from .matrices import as_matrix, entries_of
+from .._tools.lattice import chain_sites
+from .._tools.warn import warn
+from ..mpo.convert import open_arrays
+from .factors import Factor, MatrixFactor, MPOFactor
+from .foreign import is_quimb_mpo, site_sizes
+from .local import LocalOperator, Term
+from .matrices import read_matrix
 from .names import split_product, symbol_matrix
 
-OperatorLike: TypeAlias = str | ArrayLike | Mapping[int, str | ArrayLike] | LocalOperator
+OperatorLike: TypeAlias = Any  # see `parse_operator`
+ORIGIN_TAG = "FIRST_SITE="  # on a result's MPO, followed by the coordinate of its site 0
 
 
-def parse_operator(op: OperatorLike, local_dim: int = 2) -> LocalOperator:
-    """Read a name, a product of names, a matrix starting at site 0, or {first_site: either}.
+def parse_operator(
+    op: OperatorLike, local_dim: int = 2, length: int | None = None
+) -> LocalOperator:
+    """Read a string, a matrix, a quimb MPO, an earlier result, or {first_site: any of them}.
+
+    A matrix starts at site 0. So does an MPO, unless it fills the chain of this `length`.
 
     >>> parse_operator("σx@-1 |10><01|@2").sites
     range(-1, 4)
     """
+    if hasattr(op, "_as_operator"):
+        op = op._as_operator()
     if isinstance(op, LocalOperator):
-        if op.local_dim != local_dim:
-            raise ValueError(
-                f"{op.name} has local dimension {op.local_dim}; the model needs {local_dim}"
-            )
+        _require_dimension(op.name, op.local_dim, local_dim)
         return op
-    parts: Mapping[Any, Any] = op if isinstance(op, Mapping) else {0: op}
+    parts: Mapping[Any, Any] = op if isinstance(op, Mapping) else {_first_site(op, length): op}
     if not parts:
         raise ValueError("the operator {} has no factors; use 'I' for the identity")
     named = sorted(
@@ -51,18 +59,66 @@ def parse_operator(op: OperatorLike, local_dim: int = 2) -> LocalOperator:
     return LocalOperator((Term(1, tuple(factor for _, factor in named)),), local_dim, label)
 
 
+def _first_site(op: Any, length: int | None) -> int:
+    if not is_quimb_mpo(op):
+        return 0
+    first = chain_sites(length)[0] if length == op.L else 0
+    for origin in (
+        int(tag.removeprefix(ORIGIN_TAG)) for tag in op.tags if str(tag).startswith(ORIGIN_TAG)
+    ):
+        if origin != first:
+            warn(
+                f"this MPO came from a result whose sites start at {origin}, but here its site 0 "
+                f"is site {first}; pass the result itself, or {{{origin}: mpo}}"
+            )
+    return first
+
+
+def _require_dimension(name: str, found: int, local_dim: int) -> None:
+    if found != local_dim:
+        raise ValueError(
+            f"{name} has local dimension {found}, but the model has {local_dim}; "
+            "pass a model of its dimension"
+        )
+
+
 def _named_factors(part: Any, first_site: int, local_dim: int) -> list[tuple[str, Factor]]:
-    if not isinstance(part, str):
-        factor = _factor(part, first_site, local_dim)
-        return [(f"<{len(factor.matrix)}x{len(factor.matrix)} matrix>", factor)]
-    return [
-        (symbol, _factor(symbol_matrix(symbol, local_dim), first_site + offset, local_dim))
-        for symbol, offset in split_product(part)
-    ]
+    if isinstance(part, str):
+        return [
+            (symbol, _factor(symbol_matrix(symbol, local_dim), first_site + offset, local_dim))
+            for symbol, offset in split_product(part)
+        ]
+    if hasattr(part, "_as_operator"):
+        operator = parse_operator(part, local_dim)
+        ((_, (factor,)),) = operator.terms
+        shift = first_site - part._first_site()
+        return [(operator.name, factor._replace(first_site=factor.first_site + shift))]
+    if is_quimb_mpo(part) and _can_stay_an_mpo(part, local_dim):
+        return [(f"<MPO on {part.num_tensors} sites>", _mpo_factor(part, first_site))]
+    matrix = _factor(part, first_site, local_dim)
+    return [(f"<{len(matrix.matrix)}x{len(matrix.matrix)} matrix>", matrix)]
 
 
-def _factor(value: Any, first_site: int, local_dim: int) -> Factor:
-    matrix = as_matrix("operator", value)
+def _can_stay_an_mpo(mpo: Any, local_dim: int) -> bool:
+    """A ring, or an MPO with other sites than the model's, is read as its matrix."""
+    return not mpo.cyclic and set(site_sizes(mpo)) == {local_dim}
+
+
+def _mpo_factor(mpo: Any, site_zero: int) -> MPOFactor:
+    """An MPO may have tensors on only some of its sites. They keep their places."""
+    present = list(mpo.gen_sites_present())
+    if mpo.num_tensors > len(present):  # a lazy product
+        mpo = mpo.copy()
+        for site in present:
+            mpo ^= mpo.site_tag(site)
+    sites = range(present[0], present[-1] + 1)
+    if len(present) < len(sites):
+        mpo = mpo.fill_empty_sites("minimal")
+    return MPOFactor(site_zero + sites[0], open_arrays(mpo, "operator", sites), float(mpo.exponent))
+
+
+def _factor(value: Any, first_site: int, local_dim: int) -> MatrixFactor:
+    matrix, entries, site_dims = read_matrix("operator", value)
     width = max(1, round(math.log(max(len(matrix), 1), local_dim)))
     if local_dim**width != len(matrix):
         raise ValueError(
@@ -71,4 +127,9 @@ def _factor(value: Any, first_site: int, local_dim: int) -> Factor:
         )
     if 0 < (largest := np.abs(matrix).max()) < 1e-300:
         raise ValueError(f"operator has no entry above {largest:.1g}; multiply it by a constant")
-    return Factor(first_site, width, matrix, entries_of("operator", value))
+    if site_dims not in (None, [local_dim] * width, [len(matrix)]):
+        warn(
+            f"operator acts on sites of sizes {site_dims}, but is read as "
+            f"{width} of size {local_dim}"
+        )
+    return MatrixFactor(first_site, width, matrix, entries)

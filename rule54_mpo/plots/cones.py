@@ -6,7 +6,7 @@ from matplotlib.colors import Normalize, SymLogNorm
 from matplotlib.ticker import MaxNLocator
 
 from ..results.tracked import Track
-from .style import axes, is_reliable, require_track, time_label
+from .style import as_track, axes, is_reliable, time_label
 
 
 def correlation_cone(run: Track, ax: Axes | None = None) -> Axes:
@@ -18,7 +18,7 @@ def correlation_cone(run: Track, ax: Axes | None = None) -> Axes:
     >>> correlation_cone(track("Z", 3, probe="Z")).get_xlabel()
     'site $x$'
     """
-    require_track(run)
+    run = as_track(run)
     values, label = run.correlations, r"\mathrm{tr}(O(t)\,B_x)/d^L"
     if np.iscomplexobj(values):
         values, label = np.abs(values), f"|{label}|"
@@ -33,7 +33,7 @@ def otoc_cone(run: Track, ax: Axes | None = None) -> Axes:
     >>> otoc_cone(track("Z", 3, probe="X")).get_ylabel()
     'time $t$'
     """
-    require_track(run)
+    run = as_track(run)
     values, label = run.otocs, r"\|[O(t), B_x]\|^2/(2 d^L)"
     return _cone(run, values, axes(ax), "viridis", Normalize(0, values.max() or 1), label)
 

@@ -9,10 +9,10 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodF
 
 from ..growth.fit import fit_growth
 from ..results.evolved import EvolvedOperator
-from ..results.reliability import RELIABLE_WEIGHT, tolerable_loss
+from ..results.reliability import tolerable_loss
 from ..results.tracked import Track, resolved_steps, step_index
 from ..results.wording import bond_is_bound
-from .style import GREY, axes, is_reliable, next_colour, require_track, time_label
+from .style import GREY, as_track, axes, is_reliable, next_colour, time_label
 
 _MOST_MARKERS = 40
 _PROFILES = 4
@@ -29,6 +29,7 @@ def bond_dimension(
     'bond dimension'
     """
     if isinstance(run, Track):
+        run = as_track(run)
         times, sizes, fit = run.times, run.bond_dimensions, run.growth()
         trusted = np.arange(len(times)) < resolved_steps(run)
         label = label or run.settings.operator.name
@@ -55,7 +56,7 @@ def entropy_growth(run: Track, ax: Axes | None = None, *, label: str | None = No
     >>> entropy_growth(track("Z", 4)).get_xscale()
     'log'
     """
-    require_track(run)
+    run = as_track(run)
     ax = axes(ax)
     _curve(ax, run.times, run.entropies, is_reliable(run), label or run.settings.operator.name)
     ax.set_ylabel("operator entanglement $S$")
@@ -74,10 +75,10 @@ def entropy_profile(
     """
     if isinstance(run, EvolvedOperator):
         cuts = run.sites[:-1]
-        limit = tolerable_loss(run.settings, RELIABLE_WEIGHT)
+        limit = tolerable_loss(run.settings)
         curves = [(run.t, run.entropy_profile(), run.discarded_weight <= limit)]
     else:
-        require_track(run)
+        run = as_track(run)
         cuts, profiles, trusted = run.cuts, run.entropy_profiles, is_reliable(run)
         spaced = np.linspace(0, len(profiles) - 1, _PROFILES + 1)[1:].round().astype(int)
         rows = np.unique(spaced) if times is None else [step_index(run, t) for t in np.ravel(times)]

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import ArrayLike
 
-from .._tools.checks import as_integer
+from .._tools.checks import as_flag, as_integer
 from .._tools.lattice import chain_sites
 from ..automaton import history, soliton_trajectories
 from ..automaton.rule import as_bits
@@ -56,7 +56,7 @@ def ket_and_bra(
     t = as_integer("t", t, minimum=1)
     ax = axes(ax)
     upper, lower = history(kets, t), history(bras, t)
-    if folded:
+    if folded := as_flag("folded", folded):
         _cells(ax, np.array(["white", "#F5D0B8", "#BFDCEE", _SHARED])[2 * upper + lower])
     else:
         _cells(ax, np.where(upper, _SHARED, "white"))

@@ -4,7 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..results.tracked import Track
+from ..results.tracked import Track, quietly
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = PALETTE = (
@@ -29,10 +29,11 @@ def next_colour(ax: Axes) -> str:
     return min(PALETTE, key=used.count)
 
 
-def require_track(run: object) -> None:
-    """Refuse anything but a tracked run."""
+def as_track(run: object) -> Track:
+    """Refuse anything but a tracked run. Pictures mark truncation, so they need not warn of it."""
     if not isinstance(run, Track):
         raise TypeError(f"run is a {type(run).__name__}; pass the result of track()")
+    return quietly(run)
 
 
 def is_reliable(run: Track) -> np.ndarray:

@@ -1,30 +1,56 @@
 """The result of `evolve`."""
 
-import warnings
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 
 from .._tools.checks import as_integer
 from .._tools.display import html_summary
+from .._tools.interrupts import interruptible
+from .._tools.progress import chosen_progbar, showing_progress
 from ..measurements.correlation import correlation
 from ..measurements.otoc import otoc
 from ..measurements.recording import Profile
 from ..measurements.traces import element
-from ..methods import METHODS
 from ..methods.settings import Settings
-from ..mpo.dense import dense_matrix, scaled_mpo
+from ..mpo.dense import dense_arrays, dense_matrix, scaled_mpo
 from ..mpo.spectra import as_renyi_index, entropy
 from ..mpo.stored import StoredOperator, is_zero
-from ..operators.local import LocalOperator
-from ..operators.reading import OperatorLike, parse_operator
+from ..operators.factors import MPOFactor
+from ..operators.local import LocalOperator, Term
+from ..operators.reading import ORIGIN_TAG, OperatorLike, parse_operator
 from ..storage.file_format import Run, write_run
-from ..storage.hdf5 import PathLike
+from ..storage.files import PathLike
+from .reliability import Caveats, lacks_small_weights, tolerable_loss, truncation_message
 from .wording import bond_is_bound, describe
 
 if TYPE_CHECKING:
     from quimb.tensor import MatrixProductOperator
+
+
+_Arguments = ParamSpec("_Arguments")
+_Value = TypeVar("_Value")
+
+
+def _reading(
+    measure: Callable[Concatenate["EvolvedOperator", _Arguments], _Value],
+) -> Callable[Concatenate["EvolvedOperator", _Arguments], _Value]:
+    """For every number that leaves a result: it is as quiet as its run, and warns if spoilt."""
+
+    @wraps(measure)
+    def wrapper(
+        self: "EvolvedOperator", /, *args: _Arguments.args, **kwargs: _Arguments.kwargs
+    ) -> _Value:
+        with showing_progress(self._progbar), interruptible():
+            value = measure(self, *args, **kwargs)
+        if self.discarded_weight > tolerable_loss(self.settings):
+            message = truncation_message(self.settings, self.discarded_weight, f"at t={self.t:g}")
+            self._caveats.say("truncation", message)
+        return value
+
+    return wrapper
 
 
 class EvolvedOperator:
@@ -45,6 +71,8 @@ class EvolvedOperator:
         self.settings = settings
         self.t = t
         self._stored = stored
+        self._progbar = chosen_progbar()
+        self._caveats = Caveats()
 
     @property
     def sites(self) -> Sequence[float]:
@@ -67,6 +95,7 @@ class EvolvedOperator:
         return self._stored.discarded_weight
 
     @property
+    @_reading
     def mpo(self) -> "MatrixProductOperator":
         """A new quimb MPO on `sites`, with its true scale. Its site 0 is `sites[0]`.
 
@@ -76,8 +105,12 @@ class EvolvedOperator:
         >>> r54.evolve("Z", 2).mpo.max_bond()
         6
         """
-        return scaled_mpo(self._stored, self._stored.sites)
+        mpo = scaled_mpo(self._stored, self._stored.sites)
+        if self.settings.dynamics.takes_probes:
+            mpo[0].add_tag(f"{ORIGIN_TAG}{self.sites[0]}")
+        return mpo
 
+    @_reading
     def to_dense(self) -> np.ndarray:
         """The matrix on `sites`, with the leftmost site first, as in `np.kron`.
 
@@ -87,6 +120,7 @@ class EvolvedOperator:
         """
         return dense_matrix(self._stored, self.settings.operator.local_dim)
 
+    @_reading
     def element(self, ket: str | Sequence[int], bra: str | Sequence[int]) -> complex:
         """<ket|O(t)|bra>, with one digit for each of `sites`, as a string or a list.
 
@@ -98,6 +132,7 @@ class EvolvedOperator:
         value = element(self._stored, *digits, self.settings.operator.local_dim)
         return value if value.imag else value.real
 
+    @_reading
     def bond_dimension(self, cut: float = 0) -> int:
         """The size of the bond at `cut`.
 
@@ -111,6 +146,7 @@ class EvolvedOperator:
         position = self._position(cut)
         return 0 if is_zero(self._stored) else self._stored.bond_dimensions([position])[0]
 
+    @_reading
     def schmidt_weights(self, cut: float = 0) -> np.ndarray:
         """The squared Schmidt values at `cut`, descending, with sum 1.
 
@@ -131,6 +167,7 @@ class EvolvedOperator:
         index = as_renyi_index(renyi)
         return float(entropies_of([self.schmidt_weights(cut)], index, self)[0])
 
+    @_reading
     def entropy_profile(self, renyi: float = 1) -> np.ndarray:
         """The entropy at every cut between stored sites, which are the cuts `sites[:-1]`.
 
@@ -144,6 +181,7 @@ class EvolvedOperator:
         entropies = entropies_of(self._stored.spectra(cuts), index, self)
         return Profile(cuts.start, entropies).on(self._stored.sites[:-1])
 
+    @_reading
     def correlation(self, probe: OperatorLike) -> np.ndarray:
         """tr(O(t) B_x) / d^L for each x of `sites`, where B is the single-site `probe`.
 
@@ -157,6 +195,7 @@ class EvolvedOperator:
         values = correlation(self._stored, checked).on(self._stored.sites)
         return tidy_correlation(values, checked, self.settings)
 
+    @_reading
     def otoc(self, probe: OperatorLike) -> np.ndarray:
         """tr([O(t), B_x]† [O(t), B_x]) / (2 d^L) for each x of `sites`.
 
@@ -182,6 +221,18 @@ class EvolvedOperator:
 
     def _repr_html_(self) -> str:
         return html_summary(self._title(), [], list(self._facts().items()))
+
+    def _as_operator(self) -> LocalOperator:
+        """O(t) as the start of another run, in the qubit basis."""
+        stored = self._stored
+        arrays = dense_arrays(stored, stored.window)
+        first_site, arrays = self.settings.dynamics.decode(stored.window[0], arrays)
+        factor = MPOFactor(first_site, arrays, stored.exponent, self.discarded_weight)
+        name = f"({self.settings.operator.name} at t={self.t:g})"
+        return LocalOperator((Term(1, (factor,)),), self.settings.operator.local_dim, name)
+
+    def _first_site(self) -> int:
+        return int(self.sites[0])
 
     def _position(self, cut: object) -> int:
         return self.settings.dynamics.cut_position(cut, self.settings.length)
@@ -230,15 +281,17 @@ def require_entropy(stored: StoredOperator, settings: Settings) -> None:
 def entropies_of(
     spectra: Sequence[np.ndarray], renyi: object, result: EvolvedOperator
 ) -> np.ndarray:
-    """Entropies of spectra, with a warning where the explicit method's accuracy does not reach."""
+    """Entropies of spectra, with a warning if they need small weights that are missing."""
     index = as_renyi_index(renyi)
-    smallest = min((weights[-1] for weights in spectra), default=1)
-    is_incomplete = result.discarded_weight > 1e-15 or smallest < 1e-13
-    if index < 1 and not METHODS[result.settings.method].takes_steps and is_incomplete:
-        warnings.warn(
-            f"renyi={index:g} depends on the smallest Schmidt weights, which method='explicit' "
-            "loses, so this entropy may be too low; use method='contract' or exact_bond_dimensions",
-            stacklevel=3,
+    is_spoilt = result.discarded_weight > tolerable_loss(result.settings)  # which has been said
+    if not is_spoilt and lacks_small_weights(
+        spectra, index, result.discarded_weight, result.settings
+    ):
+        result._caveats.say(
+            "small weights",
+            f"renyi={index:g} depends on the smallest Schmidt weights, which this run has lost, so "
+            "the entropy may be too low; use method='contract' with a smaller cutoff, or "
+            "exact_bond_dimensions",
         )
     return np.array([entropy(weights, index) for weights in spectra])
 

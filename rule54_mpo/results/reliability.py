@@ -1,20 +1,66 @@
-"""How much truncation a result can bear."""
+"""How much truncation a result can bear, and the warnings when it has had more."""
 
 import math
+from collections.abc import Sequence
 
+import numpy as np
+
+from .._tools.warn import warn
+from ..methods import METHODS
 from ..methods.base import CIRCUIT_CUTOFF
 from ..methods.settings import Settings
 
 RELIABLE_WEIGHT = 1e-3  # observed to go with an entropy error of a few hundredths
+_RELIABLE_ENTROPY = 1e-2
 
 
-def tolerable_loss(settings: Settings, discarded_weight: float, step: float = math.inf) -> float:
+class Caveats:
+    """Says each thing once. A `Track` shares one with its final operator."""
+
+    def __init__(self) -> None:
+        self._said: set[str] = set()
+
+    def say(self, topic: str, message: str) -> None:
+        if topic not in self._said:
+            self._said.add(topic)
+            warn(message)
+
+    def silence(self, topic: str) -> None:
+        """For a caller who tells the user in its own way."""
+        self._said.add(topic)
+
+
+def tolerable_loss(
+    settings: Settings, discarded_weight: float = RELIABLE_WEIGHT, step: float = math.inf
+) -> float:
     """A limit on the discarded weight, lowered to mean the same error in any run.
 
     Only the part that evolves can be spoilt. And n short steps lose 1/n of the weight that one
     long step does, for the same error, since their losses add in amplitude.
     """
     fineness = settings.dynamics.fineness(min(settings.dt or 1, step))
-    return max(
-        discarded_weight * settings.operator.traceless_share * fineness, 1e4 * CIRCUIT_CUTOFF
+    limit = discarded_weight * settings.operator.traceless_share * fineness
+    return max(limit, 1e4 * CIRCUIT_CUTOFF)
+
+
+def truncation_message(settings: Settings, discarded_weight: float, when: str) -> str:
+    remedy = "a larger max_bond" if settings.max_bond else "a smaller cutoff"
+    return (
+        f"truncation has removed {discarded_weight:.2g} of tr(O†O), so the numbers {when} are "
+        f"past reliable_until() and entropies may be far too low; use {remedy}"
     )
+
+
+def lacks_small_weights(
+    spectra: Sequence[np.ndarray], renyi: float, discarded_weight: float, settings: Settings
+) -> bool:
+    """Whether a Rényi entropy below index 1 would feel the weights that are missing."""
+    if renyi >= 1 or not spectra:
+        return False
+    smallest = min(weights[-1] for weights in spectra)
+    if not METHODS[settings.method].has_free_profiles:  # from Gram matrices, good to 1e-14
+        return discarded_weight > 1e-15 or smallest < 1e-13
+    # Had the missing weights all been as large as the smallest one kept, they would add this.
+    weights = max(spectra, key=len)
+    missing = discarded_weight * weights[-1] ** (renyi - 1)
+    return bool(missing > _RELIABLE_ENTROPY * (1 - renyi) * np.sum(weights**renyi))

@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any, NoReturn
 
 import numpy as np
 
 from .._tools.checks import as_positive, as_real
-from .._tools.display import html_summary, text_table
+from .._tools.display import csv_table, html_summary, text_table
 from .._tools.lattice import chain_sites
 from ..growth.fit import GrowthFit, fit_growth
 from ..measurements.recording import Recording, Snapshot
 from ..storage.file_format import Run, write_run
-from ..storage.hdf5 import PathLike
+from ..storage.files import PathLike
+from ..storage.tables import write_csv
 from .evolved import EvolvedOperator, entropies_of, tidy_correlation
-from .reliability import RELIABLE_WEIGHT, tolerable_loss
+from .reliability import RELIABLE_WEIGHT, tolerable_loss, truncation_message
 from .wording import bond_is_bound, describe
 
 COLUMNS = ("t", "bond_dimension", "entropy", "discarded_weight")
@@ -72,7 +74,7 @@ class Track:
         >>> r54.track("S-", 3).bond_dimensions.tolist()
         [1, 3, 10, 22]
         """
-        return self._column("bond_dimension")
+        return np.array(self._values("bond_dimension"))
 
     @property
     def entropies(self) -> np.ndarray:
@@ -162,9 +164,7 @@ class Track:
         >>> np.exp(r54.track("Z", 2).renyi_entropies(0)).round(9).tolist()
         [1.0, 3.0, 6.0]
         """
-        return entropies_of(
-            [snapshot["weights"] for snapshot in self._snapshots], renyi, self.final
-        )
+        return entropies_of(self._values("weights"), renyi, self.final)
 
     def schmidt_weights(self, t: float) -> np.ndarray:
         """The Schmidt weights at `cut`, at one of `times`.
@@ -173,7 +173,7 @@ class Track:
         >>> r54.track("Z", 2).schmidt_weights(1).round(12).tolist()
         [0.5, 0.25, 0.25]
         """
-        return self._snapshots[step_index(self, t)]["weights"].copy()
+        return self._values("weights")[step_index(self, t)].copy()
 
     def reliable_until(self, discarded_weight: float = RELIABLE_WEIGHT) -> float:
         """The last time up to which truncation had removed at most this share, or 0 if none.
@@ -205,7 +205,7 @@ class Track:
         count = min(
             resolved_steps(self), steps_before_the_ends(self.times, self.cut, self.settings.length)
         )
-        return fit_growth(self.bond_dimensions[:count], np.abs(self.times[:count]))
+        return fit_growth(self._column("bond_dimension")[:count], np.abs(self.times[:count]))
 
     def save(self, path: PathLike) -> None:
         """Write an HDF5 file for `load`, atomically replacing any file of that name.
@@ -220,6 +220,16 @@ class Track:
             path, Run(self.settings, final.t, final._stored, self._recording, self._snapshots)
         )
 
+    def to_csv(self, path: PathLike) -> None:
+        """Write what the command prints with `--csv`: one row for each time, at full precision.
+
+        >>> import rule54_mpo as r54
+        >>> r54.track("Z", 2).to_csv("z.csv")
+        >>> np.loadtxt("z.csv", delimiter=",", skiprows=1)[:, 1].tolist()
+        [1.0, 3.0, 6.0]
+        """
+        write_csv(path, csv_table(COLUMNS, records(self)))
+
     def __repr__(self) -> str:
         return f"{self._title()}\n{text_table(*_table(self))}"
 
@@ -232,6 +242,17 @@ class Track:
     def _column(self, name: str) -> np.ndarray:
         return np.array([snapshot[name] for snapshot in self._snapshots])
 
+    def _values(self, name: str) -> list[Any]:
+        """A column that truncation can spoil, with a warning if it has."""
+        if self._snapshots and (until := self.reliable_until()) != self._snapshots[-1]["t"]:
+            lost = self._snapshots[-1]["discarded_weight"]
+            message = truncation_message(self.settings, lost, f"after t={until:g}")
+            self.final._caveats.say("truncation", message)
+        return [snapshot[name] for snapshot in self._snapshots]
+
+    def _as_operator(self) -> NoReturn:
+        raise TypeError("the operator is a Track; pass its .final")
+
     def _positions(self) -> range:
         starts = self._column("first_site")
         stops = starts + self._column("n_sites")
@@ -240,7 +261,14 @@ class Track:
     def _rows(self, name: str, positions: range, remedy: str) -> np.ndarray:
         if any(name not in snapshot for snapshot in self._snapshots):
             raise ValueError(f"this run kept no {name.replace('_', ' ')}s; track it again {remedy}")
-        return np.array([snapshot[name].on(positions) for snapshot in self._snapshots])
+        return np.array([profile.on(positions) for profile in self._values(name)])
+
+
+def quietly(run: Track, first_row: int = 0) -> Track:
+    """A copy that does not warn of truncation, for callers who show it in their own way."""
+    final = EvolvedOperator(run.settings, run.final.t, run.final._stored)
+    final._caveats.silence("truncation")
+    return Track(final, run._recording, run._snapshots[first_row:])
 
 
 def records(run: Track) -> list[tuple[float, int, float, float]]:
@@ -249,10 +277,19 @@ def records(run: Track) -> list[tuple[float, int, float, float]]:
     return list(zip(*(column.tolist() for column in columns), strict=True))
 
 
-def _table(run: Track) -> tuple[list[str], list[list[str]]]:
+def headings(run: Track) -> list[str]:
+    """COLUMNS, for people."""
     bond = "bond (upper bound)" if bond_is_bound(run.settings) else "bond dimension"
-    rows = [[f"{t:g}", str(chi), f"{s:.10f}", f"{lost:.1e}"] for t, chi, s, lost in records(run)]
-    return ["t", bond, "entropy", "discarded"], rows
+    return ["t", bond, "entropy", "discarded"]
+
+
+def cells(record: tuple[float, int, float, float]) -> list[str]:
+    t, bond, entropy, lost = record
+    return [f"{t:g}", str(bond), f"{entropy:.10f}", f"{lost:.1e}"]
+
+
+def _table(run: Track) -> tuple[list[str], list[list[str]]]:
+    return headings(run), [cells(record) for record in records(run)]
 
 
 def longest_gap(run: Track) -> float:

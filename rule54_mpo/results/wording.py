@@ -7,7 +7,7 @@ from ..methods.settings import Settings
 def describe(settings: Settings) -> str:
     """One line for tables and reprs."""
     parts = [
-        settings.dynamics.name,
+        repr(settings.dynamics),
         "infinite chain" if settings.length is None else f"length={settings.length}",
         "" if settings.basis == "qubit" else f"{settings.basis} basis",
         METHODS[settings.method].label,

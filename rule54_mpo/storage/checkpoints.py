@@ -1,16 +1,17 @@
 """Checkpoints: ordinary saved files that a run keeps up to date and can resume from."""
 
 import time
-import warnings
 from typing import Any
 
 import numpy as np
 
-from .._tools.trees import Tree
+from .._tools.interrupts import uninterrupted
+from .._tools.trees import Tree, same_values
+from .._tools.warn import warn
 from ..measurements.recording import Recording
 from ..methods.settings import Settings
 from .file_format import Run, parameters_tree, read_run, recording_tree, write_run
-from .hdf5 import PathLike, writable_path
+from .files import PathLike, writable_path
 
 _WORK_PER_WRITE = 10  # so that writing takes about a tenth of the time at most
 _KEYWORDS = {"spectrum": "cut", "correlation": "probe"}  # of `track`, for these measurements
@@ -20,58 +21,64 @@ class Checkpoint:
     """The file at `path`. With `path=None`, nothing is read or written."""
 
     def __init__(self, path: PathLike | None) -> None:
-        self._path = None if path is None else writable_path(path)
+        self.path = None if path is None else writable_path(path)
         self._next_write = time.monotonic()
-        self._written: Run | None = None
+        self._written: tuple[float, int] | None = None  # its time and its number of snapshots
+        self._has_warned = False
 
-    def resume(self, settings: Settings, recording: Recording | None) -> Run | None:
-        """The saved run, if there is one. A run with other parameters is refused."""
-        if self._path is None or not self._path.exists():
+    def read(self) -> Run | None:
+        """The saved run, if there is one. An empty file, as `mktemp` leaves it, holds none."""
+        if self.path is None or not self.path.exists() or not self.path.stat().st_size:
             return None
-        saved = read_run(self._path)
-        theirs = _identity(saved.settings, saved.recording)
-        ours = _identity(settings, recording)
+        try:
+            saved = read_run(self.path)
+        except ValueError as error:
+            raise ValueError(f"{error}. To start afresh, name another checkpoint file") from None
+        self._written = saved.t, len(saved.snapshots)
+        return saved
+
+    def require_same(self, saved: Run, settings: Settings, recording: Recording | None) -> None:
+        """Refuse a saved run with other parameters."""
+        theirs, ours = _identity(saved.settings, saved.recording), _identity(settings, recording)
         for name in ours | theirs:
-            if not _same(theirs.get(name), ours.get(name)):
+            if not same_values(theirs.get(name), ours.get(name)):
                 keyword = _KEYWORDS.get(name, name)
                 raise self.refusal(
                     f"it has {keyword}={_label(theirs.get(name))} and this run has another, "
                     f"{keyword}={_label(ours.get(name))}"
                 )
-        self._written = saved._replace(settings=settings, recording=recording)
-        return self._written
+
+    @property
+    def saved_time(self) -> float | None:
+        """The time of the run that the file holds."""
+        return None if self._written is None else self._written[0]
 
     def refusal(self, reason: str) -> ValueError:
         """The error for a file that belongs to another run."""
         return ValueError(
-            f"cannot resume from {self._path}: {reason}; "
+            f"cannot resume from {self.path}: {reason}; "
             "repeat the original parameters, or name another checkpoint file"
         )
 
     def update(self, run: Run, force: bool = False) -> None:
         """Write the run if enough work has been done since the last write."""
-        start = time.monotonic()
-        if self._path is None or run is self._written or (start < self._next_write and not force):
+        start, state = time.monotonic(), (run.t, len(run.snapshots))
+        if self.path is None or state == self._written or (start < self._next_write and not force):
             return
-        try:
-            write_run(self._path, run)
-            self._written = run
-        except OSError as error:  # a full disk must not cost the run itself
-            warnings.warn(f"could not update the checkpoint {self._path}: {error}", stacklevel=4)
+        with uninterrupted():
+            try:
+                write_run(self.path, run)
+                self._written, self._has_warned = state, False
+            except Exception as error:  # whatever it was, it must not cost the run itself
+                if not self._has_warned:
+                    warn(f"could not update the checkpoint {self.path}: {error}; the run goes on")
+                self._has_warned = True
         self._next_write = start + (1 + _WORK_PER_WRITE) * (time.monotonic() - start)
 
 
 def _identity(settings: Settings, recording: Recording | None) -> Tree:
     function = "evolve" if recording is None else "track"
     return {**parameters_tree(settings), "function": function, **recording_tree(recording or {})}
-
-
-def _same(first: Any, second: Any) -> bool:
-    """Compare by value. Names are only labels."""
-    if isinstance(first, dict) and isinstance(second, dict):
-        keys = first.keys() - {"name"}
-        return keys == second.keys() - {"name"} and all(_same(first[k], second[k]) for k in keys)
-    return np.array_equal(first, second)
 
 
 def _label(value: Any) -> str:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._tools.trees import Tree, known, pack, unpack
+from .._tools.warn import warn
 from ..measurements.recording import MEASUREMENTS, Profile, Recording, Snapshot
 from ..methods import METHODS
 from ..methods.settings import Settings
@@ -19,8 +20,10 @@ from ..models.base import model_from_tree, model_tree
 from ..mpo.stored import StoredOperator
 from ..operators.local import LocalOperator
 from ..version import __version__
-from .hdf5 import PathLike, read_tree, write_tree
+from .files import PathLike
+from .hdf5 import read_tree, write_tree
 from .migrations import upgraded
+from .tables import is_csv
 
 FORMAT_NAME = "rule54_mpo"
 FORMAT_VERSION = 2
@@ -36,10 +39,13 @@ class Run(NamedTuple):
     stored: StoredOperator
     recording: Recording | None = None
     snapshots: Sequence[Snapshot] = ()
+    format_version: int = FORMAT_VERSION  # of the file that it was read from
 
 
 def write_run(path: PathLike, run: Run) -> None:
     """Write the current format."""
+    if is_csv(path):
+        warn(f"{path} will be an HDF5 file, whatever its name; for a table, use Track.to_csv")
     stored = run.stored
     tree = {
         "format": FORMAT_NAME,
@@ -66,6 +72,7 @@ def read_run(path: PathLike) -> Run:
     try:
         tree = upgraded(tree)
         run = Run(_settings(tree["parameters"]), tree["t"], _stored(tree["operator"]))
+        run = run._replace(format_version=tree["format_version"])
         if "recording" not in tree:
             return run
         recording = {

@@ -4,54 +4,32 @@ Dictionaries become groups, arrays datasets, and numbers and strings attributes.
 """
 
 import hashlib
-import os
-import uuid
+import io
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any
 
 import h5py
 import numpy as np
 
+from .._tools.interrupts import uninterrupted
 from .._tools.memory import require_memory
 from .._tools.trees import Tree
-
-PathLike: TypeAlias = str | os.PathLike[str]
+from .files import PathLike, as_path, writable_path, write_atomically
 
 _CHECKSUM = "sha256"
-
-
-def as_path(path: PathLike) -> Path:
-    """Check a file name and expand `~`."""
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path={path!r} is not a file name; pass a str or a Path")
-    return Path(path).expanduser()
-
-
-def writable_path(path: PathLike) -> Path:
-    """Check, before any work is done, that a file can be written there."""
-    target = as_path(path).resolve()
-    if target.is_dir():
-        raise IsADirectoryError(f"{target} is a folder; give the name of a file")
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"cannot write {target}: its folder does not exist; create it")
-    if not os.access(target.parent, os.W_OK):
-        raise PermissionError(f"cannot write {target}: its folder is read-only; choose another")
-    return target
+_BIG = "big_integer"
 
 
 def write_tree(path: PathLike, tree: Tree) -> None:
-    """Write beside `path`, then rename: a crash leaves the old file or the new one, whole."""
-    target = writable_path(path)
-    scratch = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.tmp")
-    try:
+    """The file is put together in memory, since HDF5 can crash when a write fails."""
+    writable_path(path)
+    tree = _with_plain_leaves(tree)
+    require_memory(1.2 * _n_bytes(tree), f"writing {path}", "free some memory")
+    with uninterrupted(), io.BytesIO() as image:
         # From this layout on, HDF5 puts checksums on its own bookkeeping.
-        with h5py.File(scratch, "w-", libver=("v110", "v110"), locking=False) as file:
+        with h5py.File(image, "w", libver=("v110", "v110")) as file:
             _write_group(file, {**tree, _CHECKSUM: _checksum(tree)})
-        with scratch.open("rb+") as handle:
-            os.fsync(handle.fileno())
-        scratch.replace(target)
-    finally:
-        scratch.unlink(missing_ok=True)
+        write_atomically(path, image.getvalue())
 
 
 def read_tree(path: PathLike, format_name: str, newest_version: int) -> Tree:
@@ -59,21 +37,59 @@ def read_tree(path: PathLike, format_name: str, newest_version: int) -> Tree:
     source = as_path(path)
     if not source.is_file():
         raise FileNotFoundError(f"there is no file {source}; check the name")
+    source.open("rb").close()  # a file that may not be read is not damaged
     if not h5py.is_hdf5(source):
         raise ValueError(
             f"{source} is not an HDF5 file, or its start is damaged; load a file written by save()"
         )
     try:
-        with h5py.File(source, "r", locking=False) as file:
+        with uninterrupted(), _opened(source) as file:
             problem = _identity_problem(_attributes(file), format_name, newest_version)
             tree = {} if problem else _read_group(file)
     except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
+        if "already open for write" in str(error):
+            raise ValueError(f"another program is writing {source}; close it there") from None
         raise ValueError(f"{source} is damaged ({error}); restore it or run again") from None
     if problem:
         raise ValueError(f"{source} {problem}")
     if tree.pop(_CHECKSUM, None) != _checksum(tree):
         raise ValueError(f"{source} is damaged (its checksum differs); restore it or run again")
-    return tree
+    return _with_big_integers(tree)
+
+
+def _opened(source: Path) -> h5py.File:
+    """Without a lock, which many cluster disks lack, unless this process already holds one."""
+    try:
+        return h5py.File(source, "r", locking=False)
+    except OSError as error:
+        if "lock" not in str(error):
+            raise
+        return h5py.File(source, "r")
+
+
+def _with_plain_leaves(value: Any) -> Any:
+    """HDF5 has no integers beyond 64 bits, and its strings are valid UTF-8."""
+    if isinstance(value, dict):
+        return {key: _with_plain_leaves(item) for key, item in value.items()}
+    if isinstance(value, str):
+        return value.encode(errors="backslashreplace").decode().replace("\0", " ")
+    return {_BIG: str(value)} if isinstance(value, int) and abs(value) >= 2**63 else value
+
+
+def _with_big_integers(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    return (
+        int(value[_BIG]) if _BIG in value else {k: _with_big_integers(v) for k, v in value.items()}
+    )
+
+
+def _n_bytes(value: Any) -> int:
+    return (
+        sum(map(_n_bytes, value.values()))
+        if isinstance(value, dict)
+        else getattr(value, "nbytes", 0)
+    )
 
 
 def _identity_problem(header: Tree, format_name: str, newest_version: int) -> str | None:
@@ -127,5 +143,5 @@ def _checksum(tree: Tree) -> str:
         else:
             array = np.asarray(value)
             digest.update(np.array(array.shape, dtype="<i8").tobytes())
-            digest.update(array.astype(array.dtype.newbyteorder("<"), copy=False).tobytes())
+            digest.update(np.ascontiguousarray(array, array.dtype.newbyteorder("<")).data)
     return digest.hexdigest()

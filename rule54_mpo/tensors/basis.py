@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from .._tools.compiled import quimb_tensor
 from ..mpo.convert import copy_index_names, from_quimb, to_quimb
 from ..mpo.product import adjoint, multiply
 from .mapping import MINIMAL_MAP, sparse_soliton_map
@@ -83,14 +84,13 @@ def _transformed(m: Arrays, arrays: Arrays) -> Arrays:
 
 
 def _is_operator(network: Any) -> bool:
-    from quimb.tensor import MatrixProductOperator, MatrixProductState
-
-    if not isinstance(network, MatrixProductOperator | MatrixProductState):
+    qtn = quimb_tensor()
+    if not isinstance(network, qtn.MatrixProductOperator | qtn.MatrixProductState):
         raise TypeError(
             f"network is a {type(network).__name__}; "
             "pass a quimb MatrixProductState or MatrixProductOperator"
         )
-    return isinstance(network, MatrixProductOperator)
+    return isinstance(network, qtn.MatrixProductOperator)
 
 
 def _arrays(network: Any) -> Arrays:
@@ -110,20 +110,18 @@ def _arrays(network: Any) -> Arrays:
 
 def _as_column(state: Any) -> Any:
     """A copy of an MPS as an MPO whose lower legs have size 1."""
-    from quimb.tensor import MatrixProductOperator
-
+    qtn = quimb_tensor()
     column, lower = state.copy(), "__column{}"
     for site in state.gen_sites_present():
         column.select_tensors(state.site_tag(site))[0].new_ind(lower.format(site))
     return column.view_as_(
-        MatrixProductOperator, upper_ind_id=state.site_ind_id, lower_ind_id=lower
+        qtn.MatrixProductOperator, upper_ind_id=state.site_ind_id, lower_ind_id=lower
     )
 
 
 def _like(network: Any, arrays: Arrays) -> Any:
     """A network of the same class, scale and index names."""
-    from quimb.tensor import MatrixProductState
-
+    qtn = quimb_tensor()
     if _is_operator(network):
         result = to_quimb(arrays)
         copy_index_names(network, result)
@@ -131,7 +129,7 @@ def _like(network: Any, arrays: Arrays) -> Any:
         columns = [array[..., 0] for array in arrays]
         columns[-1] = columns[-1][:, 0]
         columns[0] = columns[0][0]
-        result = MatrixProductState(columns, shape="lrp", site_ind_id=network.site_ind_id)
+        result = qtn.MatrixProductState(columns, shape="lrp", site_ind_id=network.site_ind_id)
     result.site_tag_id = network.site_tag_id
     result.exponent = network.exponent
     return result

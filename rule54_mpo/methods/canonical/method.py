@@ -38,6 +38,7 @@ def _start(settings: Settings, final_time: float, cut: int | None) -> StoredForm
     assert steps is not None
     _require_fits(settings, int(final_time))
     form = steps.start(settings, final_time)
+    form.discarded_weight += settings.operator.discarded_weight
     compress(form, Limits(settings.max_bond, settings.cutoff))
     return stored_form(form, settings)
 
@@ -62,6 +63,8 @@ def _require_fits(settings: Settings, t: int) -> None:
         model.expected_bond(growing, operator.is_diagonal, settings.cutoff) if is_predictable else 1
     )
     bond = min(bond, settings.max_bond or bond)
+    if bond <= 1:
+        return
     letters = model.local_dim ** (1 if operator.is_diagonal else 2)
     # Two forms are alive during a step. Their bonds shrink towards the ends, which leaves a
     # third of the entries of one full form.

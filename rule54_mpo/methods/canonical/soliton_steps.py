@@ -37,5 +37,5 @@ def _apply(form: CanonicalForm, maps: list[np.ndarray]) -> None:
     """Apply an MPO to the letters, which leaves the form in need of `compress`."""
     columns = [tensor.swapaxes(1, 2)[..., np.newaxis] for tensor in form.tensors]
     product = multiply(maps, columns, remedy="set a smaller max_bond, or use basis='qubit'")
-    form.tensors = [array[..., 0].swapaxes(1, 2) for array in product]
+    form.tensors = [np.ascontiguousarray(array[..., 0].swapaxes(1, 2)) for array in product]
     form.charges = [np.zeros(size, np.int64) for size in [*map(len, product), 1]]

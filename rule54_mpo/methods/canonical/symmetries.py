@@ -12,6 +12,7 @@ import numpy as np
 
 from ...mpo.alphabet import Alphabet, unit_alphabet
 from ...mpo.arrays import ROUNDING, Arrays, phase_between
+from .conjugation import is_real_map
 
 
 def symmetric_alphabet(gates: Sequence[np.ndarray], operator: Arrays) -> Alphabet:
@@ -26,7 +27,7 @@ def symmetric_alphabet(gates: Sequence[np.ndarray], operator: Arrays) -> Alphabe
     levels = np.arange(d)
     for flip in [levels[::-1], levels] if modulus in (1, 2) else [levels[::-1]]:
         alphabet = Alphabet(_self_conjugate_matrices(flip), modulus)
-        if all(np.isrealobj(conjugation_map(gate, alphabet)) for gate in gates) and real_part(
+        if all(is_real_map(gate, alphabet) for gate in gates) and real_part(
             [alphabet.spell(array) for array in operator]
         ):
             return alphabet
@@ -72,23 +73,6 @@ def _charge_changes(gate: np.ndarray, local_dim: int) -> np.ndarray:
     level = np.add.outer(range(local_dim), range(local_dim)).ravel()
     kets, bras = np.nonzero(np.abs(gate) > ROUNDING * np.abs(gate).max())
     return np.unique(level[kets] - level[bras])
-
-
-def conjugation_map(gate: np.ndarray, alphabet: Alphabet) -> np.ndarray:
-    """The matrix of O -> G† O G on two sites, real if it can be, with exact zeros by charge."""
-    size, d = len(alphabet.matrices), alphabet.local_dim
-    pairs = np.einsum("kab,lcd->klacbd", alphabet.matrices, alphabet.matrices).reshape(
-        -1, d * d, d * d
-    )
-    images = gate.conj().T @ pairs @ gate
-    result = pairs.conj().reshape(size**2, -1) @ images.reshape(size**2, -1).T / d**2
-    charges = alphabet.wrap(np.add.outer(alphabet.charges, alphabet.charges)).ravel()
-    return _real_if_close(np.where(np.equal.outer(charges, charges), result, 0))
-
-
-def _real_if_close(array: np.ndarray) -> np.ndarray:
-    is_real = np.abs(array.imag).max() <= ROUNDING * np.abs(array).max()
-    return np.ascontiguousarray(array.real) if is_real else array
 
 
 def _self_conjugate_matrices(flip: np.ndarray) -> np.ndarray:

@@ -22,6 +22,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...mpo.canonical import CanonicalForm
+from .conjugation import tabulated
 from .passes import HARMLESS_LOSS, absorb, accept, require_room, weighted_tensor
 from .sketch import random_matrix, row_space
 from .truncation import Limits, Split, split
@@ -162,7 +163,7 @@ def apply_at_end(form: CanonicalForm, index: int, maps: np.ndarray, limits: Limi
         form.tensors[0] = maps[0, :, 0] @ form.tensors[0]
     elif index == 0:
         gate = np.einsum("ser,ef->serf", maps[0], same)
-        apply_two_site(form, 0, gate.reshape(same.size, -1), limits)
+        apply_two_site(form, 0, tabulated(gate.reshape(same.size, -1)), limits)
     else:
         gate = np.einsum("csr,cf->csfr", maps[:, :, 0], same)
-        apply_two_site(form, index - 1, gate.reshape(same.size, -1), limits)
+        apply_two_site(form, index - 1, tabulated(gate.reshape(same.size, -1)), limits)

@@ -12,12 +12,13 @@ The blocks lie one after another in a flat array, in which entry (a, s, e, r) ha
 import numpy as np
 
 from ...mpo.canonical import CanonicalForm
+from .conjugation import PairMap
 from .passes import accept, column_charges, require_room
 from .truncation import Limits, Sector, split_sectors
 
 
-def apply_two_site(form: CanonicalForm, index: int, gate: np.ndarray, limits: Limits) -> None:
-    """Apply a charge-conserving matrix to the site legs of tensors `index` and `index + 1`."""
+def apply_two_site(form: CanonicalForm, index: int, gate: PairMap, limits: Limits) -> None:
+    """Apply a charge-conserving map to the letters of tensors `index` and `index + 1`."""
     first, second = form.tensors[index : index + 2]
     left, middle, right = form.charges[index : index + 3]
     alphabet, size = form.alphabet, first.shape[1]
@@ -47,8 +48,7 @@ def apply_two_site(form: CanonicalForm, index: int, gate: np.ndarray, limits: Li
     for charge in np.unique(of_pairs):
         (s, e), (a, r) = np.nonzero(of_pairs == charge), np.nonzero(of_ends == charge)
         mixed = row_starts.T[s].take(a, axis=1) + column_numbers[e].take(r, axis=1)
-        pairs = s * size + e
-        entries[mixed] = gate[pairs][:, pairs] @ entries.take(mixed)
+        entries[mixed] = gate(s * size + e, entries.take(mixed))
 
     weights = np.repeat(form.values[index], size)[:, np.newaxis]
     sectors = [

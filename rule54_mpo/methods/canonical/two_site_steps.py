@@ -10,10 +10,13 @@ from ..._tools.lattice import clip
 from ...models.two_site import TwoSiteModel
 from ...mpo.canonical import CanonicalForm
 from ..settings import Settings
+from .conjugation import PairMap, conjugation, imaginary_share, is_real_map
 from .passes import canonical_form, extend, weighted_tensor
-from .symmetries import conjugation_map, symmetric_alphabet
+from .symmetries import symmetric_alphabet
 from .truncation import ROUNDING_WEIGHT, Limits
 from .two_site_gate import apply_two_site
+
+_SHORT_STEP = 10  # a cutoff that suits dt also suits a step that is this many times shorter
 
 
 def start(settings: Settings, final_time: float) -> CanonicalForm:
@@ -21,7 +24,7 @@ def start(settings: Settings, final_time: float) -> CanonicalForm:
     operator, gates = settings.operator, cast(TwoSiteModel, settings.dynamics).symmetry_witnesses()
     alphabet = symmetric_alphabet(gates, operator.mpo.arrays)
     form = canonical_form(operator.sites[0], operator.mpo, alphabet)
-    if any(np.iscomplexobj(conjugation_map(gate, alphabet)) for gate in gates):
+    if not all(is_real_map(gate, alphabet) for gate in gates):
         form.tensors = [tensor.astype(complex) for tensor in form.tensors]
     return form
 
@@ -31,15 +34,17 @@ def step(form: CanonicalForm, settings: Settings, duration: float, limits: Limit
     model = cast(TwoSiteModel, settings.dynamics)
 
     @cache
-    def gate_map(label: Hashable, time: float) -> np.ndarray:
-        matrix = conjugation_map(model.bond_gate(label, time), form.alphabet)
-        if np.iscomplexobj(form.tensors[0]):
-            return matrix
-        # `start` left the tensors real only if a symmetry makes every such matrix real.
-        if np.abs(matrix.imag).max() > 1e-9:
+    def gate_map(label: Hashable, time: float) -> PairMap:
+        gate, is_real = model.bond_gate(label, time), np.isrealobj(form.tensors[0])
+        # `start` left the tensors real only if a symmetry makes every such map real.
+        if is_real and imaginary_share(gate, form.alphabet) > 1e-9:
             raise ValueError(f"dt={settings.dt} is too long for {model}; use a smaller dt")
-        return np.ascontiguousarray(matrix.real)
+        return conjugation(gate, form.alphabet, is_real)
 
+    if settings.dt:
+        # A step adds weights of the order of its squared length, so a very short one keeps more.
+        shortness = min(1, _SHORT_STEP * duration / settings.dt, key=abs)
+        limits = limits._replace(cutoff=limits.cutoff * shortness**2)
     for parity, time in model.layers(duration, settings.order):
         _grow(form, parity, max(limits.cutoff, ROUNDING_WEIGHT), settings.length)
         for index in range((parity - form.first_site) % 2, len(form.tensors) - 1, 2):

@@ -10,13 +10,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
+from ..._tools.compiled import compiled
 from ..._tools.memory import format_bytes, require_memory
 
 _MAX_ENTRIES = 2**31 - 1
-_UNCHECKED_BYTES = 2**27  # asking the system about less than this would cost more than the work
+_UNCHECKED_BYTES = 2**22  # even the message would cost more than such a matrix
 _NONE = 2**32 - 1
 
 
@@ -154,7 +154,7 @@ def _require_room(n_entries: int, bytes_per_entry: int) -> None:
         )
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def _residue(value: int, prime: int) -> int:
     half = prime >> 1
     if -half <= value <= half:
@@ -163,7 +163,7 @@ def _residue(value: int, prime: int) -> int:
     return value - prime if value > half else value
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def _inverse(value: int, prime: int) -> int:
     """Euclid's algorithm, keeping `factor * value = remainder` modulo the prime."""
     remainder, factor = abs(value), 1 if value > 0 else -1
@@ -175,7 +175,7 @@ def _inverse(value: int, prime: int) -> int:
     return factor
 
 
-@njit(cache=True)
+@compiled
 def _first_places(keys: np.ndarray, n_keys: int) -> np.ndarray:
     """For a counting sort: item k + 1 is where the items with key k begin."""
     places = np.zeros(n_keys + 2, np.uint32)
@@ -186,7 +186,7 @@ def _first_places(keys: np.ndarray, n_keys: int) -> np.ndarray:
     return places[:-1]
 
 
-@njit(cache=True)
+@compiled
 def _sort_by_row(rows: np.ndarray, columns: np.ndarray, values: np.ndarray, n_rows: int) -> tuple:
     starts = _first_places(rows, n_rows)
     sorted_columns, sorted_values = np.empty_like(columns), np.empty_like(values)
@@ -198,7 +198,7 @@ def _sort_by_row(rows: np.ndarray, columns: np.ndarray, values: np.ndarray, n_ro
     return starts, sorted_columns, sorted_values
 
 
-@njit(cache=True)
+@compiled
 def _shortest_first(starts: np.ndarray) -> np.ndarray:
     """The rows that are not empty, in a stable order of length."""
     rows, lengths = np.empty(len(starts), np.uint32), np.empty(len(starts), np.uint32)
@@ -216,7 +216,7 @@ def _shortest_first(starts: np.ndarray) -> np.ndarray:
     return order
 
 
-@njit(cache=True)
+@compiled
 def _count_terms(left_columns: np.ndarray, right_starts: np.ndarray) -> np.int64:
     n_terms = np.int64(0)
     for middle in left_columns:
@@ -224,7 +224,7 @@ def _count_terms(left_columns: np.ndarray, right_starts: np.ndarray) -> np.int64
     return n_terms
 
 
-@njit(cache=True)
+@compiled
 def _multiply_into_blocks(
     left: SparseMatrix,
     right: SparseMatrix,
@@ -277,7 +277,7 @@ def _multiply_into_blocks(
     return starts, columns, values
 
 
-@njit(cache=True)
+@compiled
 def _eliminate(matrix: SparseMatrix, capacity: int, prime: int) -> tuple[bool, tuple, tuple]:
     """Gaussian elimination. Returns whether `capacity` sufficed, the coefficients and the span.
 

@@ -18,13 +18,14 @@ from itertools import repeat
 
 import numpy as np
 
-from ..._tools.checks import as_integer
+from ..._tools.checks import as_integer, as_limit
 from ..._tools.gaussian import Gaussian
+from ..._tools.interrupts import interruptible, raise_if_interrupted, with_partial
 from ..._tools.lattice import as_cut, chain_sites, layer_parities, require_inside
 from ..._tools.memory import require_memory
-from ..._tools.progress import progress, showing_progress
+from ..._tools.progress import progress, report, showing_progress
 from ...models import Rule54
-from ...operators.local import Factor
+from ...operators.factors import MatrixFactor
 from ...operators.reading import OperatorLike, parse_operator
 from .modular_mpo import ModularMPO, Terms, Word
 from .modular_numbers import as_gaussian, choose_prime
@@ -93,8 +94,16 @@ def exact_bond_dimensions(
     417
     """
     ranks = stream_bond_dimensions(op, t, cut, length=length, prime=prime)
-    with showing_progress(progbar):
-        return list(progress(ranks, "exact ranks", total=abs(as_integer("t", t)) + 1))
+    found: list[int] = []
+    try:
+        with showing_progress(progbar), interruptible():
+            for rank in progress(ranks, "exact ranks", total=abs(as_integer("t", t)) + 1):
+                found.append(rank)
+                report(found)
+                raise_if_interrupted()
+    except (KeyboardInterrupt, MemoryError) as error:
+        raise with_partial(error, found) from None
+    return found
 
 
 def stream_bond_dimensions(
@@ -104,12 +113,15 @@ def stream_bond_dimensions(
 
     The work for a step depends on `t` too: it peaks near 2t/3 and then falls.
     """
-    operator = parse_operator(op)
+    length = as_limit("length", length, minimum=1)
+    operator = parse_operator(op, 2, length)
     t, cut = as_integer("t", t), as_cut(cut, length)
     require_inside(operator.sites, length)
     require_memory(8 * abs(t), f"a list of ranks up to t={t}", "use a smaller t")
     sites = None if length is None else chain_sites(length)
-    exact = {factor.first_site: _exact_terms(factor) for factor in operator.terms[0].factors}
+    exact = {
+        factor.first_site: _exact_terms(factor.as_matrix()) for factor in operator.terms[0].factors
+    }
     entries = {entry for terms in exact.values() for entry in terms.values()}
     prime = choose_prime(entries, prime)
     if not all(exact.values()):
@@ -129,7 +141,7 @@ def stream_bond_dimensions(
     return _ranks(ModularMPO(factors, 2, prime, centre), t, cut, sites)
 
 
-def _exact_terms(factor: Factor) -> dict[Word, Gaussian]:
+def _exact_terms(factor: MatrixFactor) -> dict[Word, Gaussian]:
     """The nonzero entries, each under its word of letters `2 * ket + bra`."""
     kets, bras = np.nonzero(factor.entries)
     shifts = np.arange(factor.width)[::-1]

@@ -71,7 +71,7 @@ def _advance(stored: StoredOperator, settings: Settings, t: float, next_t: float
 def _build(settings: Settings, t: int) -> StoredOperator:
     """O(t), with as many states pruned as `cutoff` allows."""
     operator = settings.operator
-    given = operator.single_site_matrix()
+    given = operator.matrix()
     if abs(t) < SHORTEST_TIME or not given.any():
         return _without_counters(settings, t)
     # Without its phase, Y has real Gram matrices.

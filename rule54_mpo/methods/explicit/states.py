@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from ..._tools.compiled import compiled
 from ...mpo.scans import backwards
 from ...mpo.sparse import SparseTensor
 from .machine import BRA, DL, DR, KET, OUTSIDE, SOURCE, TARGET, Machine
@@ -194,7 +194,7 @@ def _successors(grid: Grid, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray, n
     return source, rows, keys[source] + grid.shifts[rows]
 
 
-@numba.njit(cache=True)
+@compiled
 def _spread(
     keys: np.ndarray,
     weights: np.ndarray,
@@ -226,7 +226,7 @@ def _spread(
     return touched[:n_kept].copy(), new_weights[:n_kept].copy()
 
 
-@numba.njit(cache=True)
+@compiled
 def _collect(
     keys: np.ndarray,
     area: int,

@@ -1,0 +1,108 @@
+"""The matrices and names that users give to models."""
+
+import numbers
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from .._tools.warn import warn
+from ..operators.matrices import read_matrix
+from ..operators.reading import parse_operator
+
+_EXACT = 1e-10  # how far from unitary or Hermitian a matrix in double precision may be
+_ROUNDED = 1e-3  # and one that was printed with four digits or more
+
+
+def as_name(name: object, remedy: str) -> str:
+    """`remedy` is for a matrix or the like that landed in the place of the name."""
+    if isinstance(name, numbers.Number | None):
+        warn(f"name={name!r} only labels the model; if it was meant otherwise, {remedy}")
+    elif not isinstance(name, str | os.PathLike):
+        raise TypeError(f"name is a {type(name).__name__}, not a string; {remedy}")
+    return str(name)
+
+
+def is_symbolic(value: Any) -> bool:
+    """Whether an operator is given by names, and so does not say its local dimension."""
+    return isinstance(value, str | Mapping)
+
+
+def matrix_on_sites(name: str, value: Any, n_sites: int, local_dim: int = 2) -> np.ndarray:
+    """Check a matrix on `n_sites` equal sites. Only names need the `local_dim`."""
+    if is_symbolic(value):
+        operator = parse_operator(value, local_dim)
+        if len(operator.sites) != n_sites:
+            example = " ".join(f"Sz@{site}" for site in range(n_sites))
+            raise ValueError(
+                f"{name}={operator.name!r} spans {len(operator.sites)} of the {n_sites} "
+                f"neighbouring sites that it must act on; write it like {example!r}, "
+                "with I for an idle site"
+            )
+        value = operator.matrix()
+    matrix, _, site_dims = read_matrix(name, value)
+    d = round(len(matrix) ** (1 / n_sites))
+    if d < 2 or d**n_sites != len(matrix):
+        shape = {1: "d x d", 2: "d² x d²", 3: "d³ x d³"}[n_sites]
+        raise ValueError(
+            f"{name} has shape {matrix.shape}; pass a {shape} matrix for sites of equal local "
+            f"dimension d, such as {2**n_sites}x{2**n_sites} or {3**n_sites}x{3**n_sites}"
+        )
+    if site_dims not in (None, [d] * n_sites, [len(matrix)]):
+        warn(f"{name} acts on sites of sizes {site_dims}, but is read as {n_sites} of size {d}")
+    return matrix
+
+
+def two_site_matrix(
+    name: str, value: Any, defect: Callable[[np.ndarray], float], local_dim: int = 2
+) -> np.ndarray:
+    """`matrix_on_sites`, or a tensor in quimb's order of legs, of which `defect` should be 0."""
+    if not (isinstance(value, np.ndarray) and value.ndim == 4 and len(set(value.shape)) == 1):
+        return matrix_on_sites(name, value, 2, local_dim)
+    size = len(value) ** 2
+    matrix, other = (
+        matrix_on_sites(name, v.reshape(size, size), 2) for v in (value, value.swapaxes(1, 2))
+    )
+    if defect(other) <= _EXACT and not np.allclose(matrix, other, atol=_EXACT * abs(matrix).max()):
+        message = (
+            f"{name} has four legs, which are read as (ket 0, ket 1, bra 0, bra 1); if they are in "
+            "TeNPy's order (ket 0, bra 0, ket 1, bra 1), pass its transpose(0, 2, 1, 3), and "
+            f"reshape it to {size}x{size} in either case"
+        )
+        if defect(matrix) > _ROUNDED:
+            raise ValueError(message)
+        warn(message)
+    return matrix
+
+
+def non_hermiticity(matrix: np.ndarray) -> float:
+    return float(np.abs(matrix - matrix.conj().T).max() / (np.abs(matrix).max() or 1))
+
+
+def non_unitarity(matrix: np.ndarray) -> float:
+    return float(np.abs(matrix.conj().T @ matrix - np.eye(len(matrix))).max())
+
+
+def as_hermitian(name: str, matrix: np.ndarray) -> np.ndarray:
+    defect = non_hermiticity(matrix)
+    problem = f"{name} is not Hermitian: it differs from its adjoint by {defect:.2g} of its size"
+    if defect > _ROUNDED:
+        raise ValueError(f"{problem}; add the adjoint, or use models.Circuit for a unitary gate")
+    if defect > _EXACT:
+        warn(f"{problem}, as if it had been rounded; using its Hermitian part")
+    return (matrix + matrix.conj().T) / 2
+
+
+def as_unitary(name: str, matrix: np.ndarray) -> np.ndarray:
+    defect = non_unitarity(matrix)
+    problem = f"{name} is not unitary: G†G differs from 1 by {defect:.2g}"
+    if defect > _ROUNDED:
+        raise ValueError(
+            f"{problem}; pass a unitary, or use models.Hamiltonian for a Hermitian term"
+        )
+    if defect <= _EXACT:
+        return matrix
+    warn(f"{problem}, as if it had been rounded; using the nearest unitary")
+    return scipy.linalg.polar(matrix)[0]
