@@ -7,7 +7,7 @@ import argparse
 import sys
 import time
 
-from common import Measurement, baseline, describe_machine, growth_exponent, measure
+from common import Measurement, baseline, describe_machine, growth_exponent, measure, print_row
 
 from rule54_mpo.growth.fit import fit_growth
 from rule54_mpo.methods.exact.ranks import stream_bond_dimensions
@@ -32,10 +32,6 @@ def ranks_within(name: str, t: int, seconds: float = float("inf")) -> list[int]:
 
 def run(name: str, t: int, seconds: float = float("inf")) -> Measurement:
     return measure(ranks_within, name, t, seconds, warm_up=(name, 2))
-
-
-def print_row(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
 def report(name: str, unit: float, quimb_rank: int) -> tuple[dict[int, Measurement], bool]:

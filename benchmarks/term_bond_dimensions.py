@@ -6,6 +6,8 @@ python benchmarks/term_bond_dimensions.py [largest t, 50 by default]
 import argparse
 import time
 
+from common import print_row
+
 import rule54_mpo as r54
 from rule54_mpo.tensors.catalogue import DIAGONAL_TERMS, OFFDIAGONAL_TERMS
 
@@ -17,10 +19,6 @@ def central_and_widest_bond(term: str | int, t: int) -> tuple[int, int]:
     length = 4 * t + 3
     mpo = r54.tensors.sparse_term(term, t, length)
     return mpo.bond_sizes()[length - 1], mpo.max_bond()
-
-
-def print_row(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
 def print_table(operator: str, terms: tuple, times: list[int]) -> None:

@@ -19,12 +19,13 @@ def chain(length):
     return range(-((length - 1) // 2), length - (length - 1) // 2)
 
 
-def run_bits(bits, sites, t):
-    """U^t on rows of bits, with frozen zeros beyond both ends."""
+def run_bits(bits, sites, t, rule=54):
+    """U^t on rows of bits, with frozen zeros beyond both ends. Each layer is its own inverse."""
     padded = np.pad(bits, [(0, 0), (1, 1)])
     for parity in ([1, 0] if t > 0 else [0, 1]) * abs(t):
         columns = np.array([n + 1 for n, x in enumerate(sites) if x % 2 == parity], dtype=int)
-        padded[:, columns] ^= padded[:, columns - 1] | padded[:, columns + 1]
+        left, middle, right = (padded[:, columns + side] for side in (-1, 0, 1))
+        padded[:, columns] = rule >> (4 * left + 2 * middle + right) & 1
     return padded[:, 1:-1]
 
 
@@ -35,10 +36,10 @@ def embed(matrix, first_site, sites, d=2):
     )
 
 
-def rule54_evolved(full_matrix, sites, t):
+def rule54_evolved(full_matrix, sites, t, rule=54):
     """U^-t O U^t."""
     powers = 2 ** np.arange(len(sites))[::-1]
-    images = run_bits(np.arange(2 ** len(sites))[:, None] // powers % 2, sites, t) @ powers
+    images = run_bits(np.arange(2 ** len(sites))[:, None] // powers % 2, sites, t, rule) @ powers
     return full_matrix[np.ix_(images, images)]
 
 

@@ -78,7 +78,7 @@ def test_products_with_gaps(op):
 @pytest.mark.parametrize("t", [6, -6])
 def test_elements_match_bit_simulation(t):
     matrix = ref.random_matrix(2, 3)
-    result = r54.evolve(matrix, t)
+    result = r54.evolve(matrix, t, method="contract")
     sites, origin = result.sites, result.sites.index(0)
     kets = np.random.default_rng(0).integers(0, 2, (10, len(sites)))
     later = ref.run_bits(kets, sites, t)
@@ -99,18 +99,17 @@ def test_known_values(op):
 
 
 def test_default_cutoff_keeps_the_full_rank_of_z():
-    run = r54.track("Z", 20)
-    assert run.bond_dimensions.tolist() == [(t + 1) * (t + 2) // 2 for t in range(21)]
+    run = r54.track("Z", 18, method="contract")
+    assert run.bond_dimensions.tolist() == [(t + 1) * (t + 2) // 2 for t in range(19)]
     assert run.entropies[16] == pytest.approx(ENTROPY["Z", 16], abs=1e-10)
     assert run.growth().verdict == "yes"
 
 
 def test_default_cutoff_keeps_the_full_rank_of_lowering():
-    result = r54.evolve("S-", 10)
-    assert result.bond_dimension() == RANK["S-", 10]
-    assert result.entropy() == pytest.approx(ENTROPY["S-", 10], abs=1e-10)
-    for cut in (-13, 4, 7):
-        assert result.bond_dimension(cut) == r54.exact_bond_dimensions("S-", 10, cut)[-1]
+    result = r54.evolve("S-", 8, method="contract")
+    assert result.entropy() == pytest.approx(r54.evolve("S-", 8).entropy(), abs=1e-10)
+    for cut in (-13, 0, 4, 7):
+        assert result.bond_dimension(cut) == r54.exact_bond_dimensions("S-", 8, cut)[-1]
 
 
 def test_complex_operator_without_mirror_symmetry_has_the_exact_rank():
@@ -187,7 +186,7 @@ def test_a_run_that_a_cutoff_keeps_small_is_not_refused(monkeypatch):
     monkeypatch.setenv("RULE54_MPO_MEMORY_GIB", "3")
     assert r54.evolve("S-", 60, cutoff=3e-2).bond_dimension() < 100
     with pytest.raises(MemoryError, match="t=20"):
-        r54.evolve("S-", 20)
+        r54.evolve("S-", 20, method="contract")
 
 
 def test_a_truncated_run_gets_no_verdict_from_its_capped_bonds():

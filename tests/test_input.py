@@ -75,7 +75,7 @@ def test_large_integers_among_floats_stay_exact():
 
 REJECTED = [
     (lambda: evolve("Q", 1), ValueError, "'Q'.*use I, X"),
-    (lambda: evolve("Y*", 1), ValueError, "unknown operator 'Y"),
+    (lambda: evolve("Y*", 1), ValueError, "'Y.*missing"),
     (lambda: evolve("Y@0*", 1), ValueError, "cannot read"),
     (lambda: evolve("Z", 10**400), ValueError, "t lies beyond"),
     (lambda: evolve(1e-320j * np.eye(2), 1), ValueError, "multiply it"),

@@ -27,6 +27,7 @@ RUNS = {
     "soliton": (GENERAL, 2, {"basis": "soliton", "length": 4}),
     "quimb": (GENERAL, -2, {"method": "quimb", "max_bond": 9}),
     "floquet": ("S-", 2, {"model": models.Floquet(r54.tensors.qubit_step(5))}),
+    "exact": ("0.3 X0 Z1 - 1j N@-1", -1, {"method": "exact"}),
     "explicit": ({1: 1j * GENERAL}, -2, {"method": "explicit"}),
     "hamiltonian": ("S+", 0.12, {"model": models.TakhtajanBabujian(), "length": 4}),
     "field": ("Z", 0.12, {"model": models.TiltedIsing(), "length": 4, "order": 2}),

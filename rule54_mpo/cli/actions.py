@@ -114,9 +114,9 @@ def _finish(run: Track, table: _Table, path: str | None) -> None:
 
 
 def _print_ranks(args: argparse.Namespace) -> None:
-    defaults = {"model": "rule54", "method": "contract", "basis": "qubit"}
-    for name in (*_NOT_FOR_EXACT, *defaults):
-        if getattr(args, name) not in (None, defaults.get(name)):
+    allowed = {"model": ["rule54"], "method": ["contract", "exact"], "basis": ["qubit"]}
+    for name in (*_NOT_FOR_EXACT, *allowed):
+        if getattr(args, name) not in (None, *allowed.get(name, [])):
             raise ValueError(
                 f"--exact gives the ranks of Rule 54 and takes no --{name.replace('_', '-')}; "
                 "leave out one of the two"

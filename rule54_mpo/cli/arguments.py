@@ -1,6 +1,7 @@
 """The command's arguments. Nothing numerical is imported here, so that --help answers at once."""
 
 import argparse
+import re
 from collections.abc import Sequence
 from typing import NoReturn
 
@@ -26,7 +27,12 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     """Read the command line. `figures` is True for the subcommand of that name."""
     if list(argv[:1]) == ["figures"]:
         return _figures_parser().parse_args(argv[1:])
-    return _evolution_parser().parse_intermixed_args(argv)
+    # An operator may start with a minus sign, which argparse overlooks behind a space.
+    words = [
+        f" {word}" if re.fullmatch(r"-(?![-h]|[\d.]+(e[+-]?\d+)?$).+", word) else word
+        for word in argv
+    ]
+    return _evolution_parser().parse_intermixed_args(words)
 
 
 def number(text: str) -> float:
@@ -56,7 +62,7 @@ def _evolution_parser() -> _Parser:
     add("--length", type=number, help="sites of an open chain (default: infinite)")
 
     add = parser.add_argument_group("method").add_argument
-    add("--method", help="contract (default), quimb, or explicit for long times")
+    add("--method", help="contract, quimb, exact or explicit (default: the fastest safe one)")
     add("--basis", default="qubit", help="qubit (default) or soliton")
     add("--exact", action="store_true", help="print exact ranks instead, without entropies")
     add("--max-bond", type=number, help="the most Schmidt values to keep")

@@ -1,5 +1,6 @@
 """`evolve`, `track` and `load`."""
 
+import reprlib
 from collections.abc import Iterable
 from typing import cast
 
@@ -18,7 +19,7 @@ from ..storage.file_format import read_run
 from ..storage.files import PathLike
 from .arguments import make_settings
 from .running import result_of, run_to
-from .times import as_time, as_times, steps_between
+from .times import as_time, steps_between
 
 
 def evolve(
@@ -41,9 +42,9 @@ def evolve(
     Parameters
     ----------
     op
-        A name ("Z", "S+", "|010><000|@-1"), a product ("X@0 Y@1"), a d^k x d^k matrix or a quimb
-        MPO that starts at site 0, or {first_site: any of them, ...}. An earlier result goes on
-        from where it is, on its own sites and chain.
+        A name ("Z", "S+", "|010><000|@-1"), a product ("X@0 Y@1"), a sum ("S+0 S-1 + h.c."), a
+        d^k x d^k matrix or a quimb MPO that starts at site 0, or {first_site: any of them, ...}.
+        An earlier result goes on from where it is, on its own sites and chain.
     t
         The time, of either sign. For a circuit it is an integer, and one unit is both layers.
     model
@@ -51,9 +52,10 @@ def evolve(
     basis
         "qubit", or "soliton" for M O(t) M†, which has a site at every half-integer too.
     method
-        "contract" is the tuned contraction. "quimb" is the plain one, for any model with discrete
-        time. "explicit" builds a single-site operator of the infinite Rule 54 chain straight from
-        the paper's tensors, and reaches much longer times. The default is the first that applies.
+        "contract" is the tuned contraction, and "quimb" the plain one. "exact" contracts an
+        automaton without rounding, and reaches long times for any local operator. "explicit"
+        builds a single-site operator of Rule 54 from the paper's tensors, and reaches the longest.
+        The default is "exact" where it is faster, and otherwise the first that applies.
     length
         None for the infinite chain, or the length of an open chain that starts at site
         -((length - 1) // 2).
@@ -84,10 +86,13 @@ def evolve(
     >>> Ot.bond_dimension(), round(Ot.entropy(), 6)
     (10, 1.625693)
     """
+    if is_list(t):
+        raise TypeError(f"t={reprlib.repr(t)} holds several times; pass one, or use track or sweep")
     file = Checkpoint(checkpoint)
     saved = file.read()
-    settings = make_settings(op, model, basis, method, length, max_bond, cutoff, dt, order, saved)
-    times = [as_time(t, settings)]
+    settings, times = make_settings(
+        op, t, model, basis, method, length, max_bond, cutoff, dt, order, saved
+    )
     _require_steps_fit(settings, times[0])
     with showing_progress(progbar):
         return cast(EvolvedOperator, run_to(settings, times, None, file, saved))
@@ -121,7 +126,8 @@ def track(
         Where to keep the Schmidt weights: between site `cut` and the next.
     profiles
         Whether to keep the bond dimension and entropy at all cuts. By default contraction does.
-        method="explicit" does not, as each cut costs it one more diagonalisation.
+        For the other methods each cut costs as much as the first, so "exact" finds them only when
+        they are first read, and "explicit" only with `profiles=True`.
     probe
         A single-site operator B, to keep its correlation and OTOC at all sites.
 
@@ -134,7 +140,9 @@ def track(
     """
     file = Checkpoint(checkpoint)
     saved = file.read()
-    settings = make_settings(op, model, basis, method, length, max_bond, cutoff, dt, order, saved)
+    settings, times = make_settings(
+        op, t, model, basis, method, length, max_bond, cutoff, dt, order, saved
+    )
     # The profiles come first, as they include the cut.
     is_profiled = (
         METHODS[settings.method].has_free_profiles
@@ -145,13 +153,9 @@ def track(
     recording["spectrum"] = settings.dynamics.cut_position(cut, settings.length)
     if probe is not None:
         recording["correlation"] = recording["otoc"] = as_probe(probe, settings)
-    if is_list(t):
-        times = as_times(t, settings)
-        _require_steps_fit(settings, times[-1])
-    else:
-        last = as_time(t, settings)
-        _require_steps_fit(settings, last)
-        times = [as_time(0, settings), *steps_between(0, last, settings.dt)]
+    _require_steps_fit(settings, times[-1])
+    if not is_list(t):
+        times = [as_time(0, settings), *steps_between(0, times[0], settings.dt)]
     with showing_progress(progbar):
         return cast(Track, run_to(settings, times, recording, file, saved))
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any, cast
 
-from .._tools.checks import as_integer, as_real, is_list
+from .._tools.checks import as_integer, as_real
 from .._tools.warn import warn
 from ..methods import METHODS
 from ..methods.settings import Settings
@@ -25,8 +25,6 @@ def stops(settings: Settings, times: Sequence[float]) -> Iterator[float]:
 
 def as_time(t: object, settings: Settings) -> float:
     """Any real number for a Hamiltonian, and an integer for a circuit."""
-    if is_list(t):
-        raise TypeError(f"t={reprlib.repr(t)} holds several times; pass one, or use track or sweep")
     if settings.dynamics.is_continuous:
         return as_real("t", t)
     is_nearly_whole = isinstance(t, float) and math.isfinite(t) and is_same_time(t, round(t))

@@ -2,18 +2,20 @@
 
 import numpy as np
 
-from ..mpo.spectra import entropy
 from ..mpo.stored import StoredOperator
 from .recording import MEASUREMENTS, Measurement, Profile, Snapshot
 
 
 def _at_cut(stored: StoredOperator, cut: int) -> Snapshot:
-    return {"bond_dimension": stored.bond_dimensions([cut])[0], "weights": stored.spectra([cut])[0]}
+    return {
+        "bond_dimension": stored.bond_dimensions([cut])[0],
+        **stored.spectra([cut])[0].to_tree(),
+    }
 
 
 def _at_all_cuts(stored: StoredOperator, _: bool) -> Snapshot:
     cuts = stored.window[:-1]
-    entropies = [entropy(weights) for weights in stored.spectra(cuts)]
+    entropies = [spectrum.entropy()[0] for spectrum in stored.spectra(cuts)]
     return {
         "bond_profile": Profile(cuts.start, np.array(stored.bond_dimensions(cuts), np.int64), 1),
         "entropy_profile": Profile(cuts.start, np.array(entropies)),

@@ -1,5 +1,5 @@
 """The ways to evolve an operator. Each has a room of its own, and one entry here."""
 
-from . import canonical, explicit, quimb
+from . import canonical, exact, explicit, quimb
 
-METHODS = {method.name: method for method in (canonical.METHOD, quimb.METHOD, explicit.METHOD)}
+METHODS = {room.METHOD.name: room.METHOD for room in (canonical, quimb, exact, explicit)}

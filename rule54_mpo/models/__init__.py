@@ -4,14 +4,15 @@ S stands for the spin operators, which are σ/2 for spin 1/2. State 0 has the hi
 matrices on several sites put the left site first, as `np.kron` does.
 """
 
+from .automaton import Automaton, Rule54
 from .circuit import Circuit
 from .floquet import Floquet
 from .hamiltonian import Hamiltonian
-from .rule54 import Rule54
 from .spin_chains import XXZ, TakhtajanBabujian, TiltedIsing
 
 __all__ = [
     "XXZ",
+    "Automaton",
     "Circuit",
     "Floquet",
     "Hamiltonian",

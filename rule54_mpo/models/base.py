@@ -28,6 +28,10 @@ class Model:
     edge_depth: ClassVar[int] = 0  # see `StoredForm`
     takes_probes: ClassVar[bool] = True
 
+    @property
+    def is_rule54(self) -> bool:
+        return False
+
     def __init_subclass__(cls) -> None:
         if "kind" in vars(cls):
             _KINDS[cls.kind] = cls

@@ -14,6 +14,15 @@ class ThreeSiteModel(Model):
     local_dim = 2
     unitaries: np.ndarray  # [left, right] is the 2x2 unitary for these values of the controls
 
+    @property
+    def is_classical(self) -> bool:
+        """Whether U only permutes the configurations."""
+        return bool(np.isin(self.unitaries, (0, 1)).all())
+
+    @property
+    def is_mirror_symmetric(self) -> bool:
+        return np.array_equal(self.unitaries[0, 1], self.unitaries[1, 0])
+
     def period(self, sites: range) -> list[np.ndarray]:
         return multiply(self._layer(sites, 0), self._layer(sites, 1))
 

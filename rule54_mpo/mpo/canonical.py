@@ -22,6 +22,7 @@ from scipy.sparse import diags_array
 
 from .._tools.trees import Tree, listed, numbered, pack, unpack
 from .alphabet import Alphabet
+from .spectra import Spectrum
 from .stored import Matrix, SiteTensor
 
 _PLAIN_FIELDS = ("first_site", "exponent", "phase", "discarded_weight", "mirrored")
@@ -102,8 +103,11 @@ class StoredForm:
     def bond_dimensions(self, cuts: Sequence[int]) -> list[int]:
         return [len(self._values(self._deep_enough(cut))) for cut in cuts]
 
-    def spectra(self, cuts: Sequence[int]) -> list[np.ndarray]:
-        return [np.sort(self._values(self._deep_enough(cut)) ** 2)[::-1] for cut in cuts]
+    def spectra(self, cuts: Sequence[int], in_full: bool = False) -> list[Spectrum]:
+        return [Spectrum(np.sort(self._values(self._deep_enough(cut)) ** 2)[::-1]) for cut in cuts]
+
+    def compact(self) -> Self:
+        return self
 
     def to_tree(self) -> Tree:
         form = self.form

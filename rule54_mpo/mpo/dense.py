@@ -1,6 +1,8 @@
 """From a stored operator to dense arrays, a quimb MPO or a dense matrix."""
 
 import math
+from collections.abc import Sequence
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,7 +11,7 @@ from scipy.sparse import issparse
 from .._tools.memory import require_memory
 from .arrays import Arrays, padded
 from .convert import to_quimb
-from .stored import StoredOperator, is_zero, scale_of
+from .stored import SiteTensor, StoredOperator, is_zero, scale_of
 
 if TYPE_CHECKING:
     from quimb.tensor import MatrixProductOperator
@@ -19,24 +21,29 @@ _LARGEST_SAFE_EXPONENT = 140  # quimb squares norms, and floats end at 1e308
 
 def dense_arrays(stored: StoredOperator, sites: range) -> list[np.ndarray]:
     """`lrud` arrays on `sites`, all real or all complex, with the phase but not the exponent."""
-    tensors, sizes = stored.tensors(), []
-    # A sparse operator builds its tensors on demand, so the widest one is asked about first.
-    for tensor in (tensors[len(tensors) // 2], *tensors):
-        sizes.append(tensor.letters[0].size * math.prod(tensor.blocks[0].shape))
-        require_memory(
-            16 * sum(sizes),
-            f"a dense MPO on {len(tensors)} sites, with a bond of {tensor.blocks[0].shape[0]},",
-            "use the result's own methods, which copy nothing and keep it sparse",
-        )
-    arrays = [
-        np.tensordot([b.toarray() if issparse(b) else b for b in blocks], letters, (0, 0))
-        for letters, blocks in tensors
-    ]
+    arrays = site_arrays(stored.tensors())
     arrays[0] = arrays[0] * stored.phase
     arrays = padded(arrays, stored.window, sites)
     if any(np.iscomplexobj(array) and array.imag.any() for array in arrays):
         return [array.astype(complex, copy=False) for array in arrays]
     return [array.real for array in arrays]
+
+
+def site_arrays(tensors: Sequence[SiteTensor]) -> list[np.ndarray]:
+    """Site tensors as `lrud` arrays."""
+    sizes = []
+    # A sparse operator builds its tensors on demand, so the widest one is asked about first.
+    for tensor in chain([tensors[len(tensors) // 2]], tensors):
+        sizes.append(tensor.letters[0].size * math.prod(tensor.blocks[0].shape))
+        require_memory(
+            tensor.letters.itemsize * 2 * sum(sizes),
+            f"a dense MPO on {len(tensors)} sites, with a bond of {tensor.blocks[0].shape[0]},",
+            "use the result's own methods, which copy nothing and keep it sparse",
+        )
+    return [
+        np.tensordot([b.toarray() if issparse(b) else b for b in blocks], letters, (0, 0))
+        for letters, blocks in tensors
+    ]
 
 
 def scaled_mpo(stored: StoredOperator, sites: range) -> "MatrixProductOperator":
@@ -45,6 +52,7 @@ def scaled_mpo(stored: StoredOperator, sites: range) -> "MatrixProductOperator":
     The scale goes into the first array. Where the norm would overflow, quimb's `compress` would
     silently lose rank, so there the arrays get norm 1 and `mpo.exponent` holds the scale.
     """
+    stored = stored.compact()
     arrays = dense_arrays(stored, sites)
     root = math.sqrt(arrays[0].shape[2])
     log_norm = stored.exponent + len(arrays) * math.log10(root)
@@ -58,6 +66,7 @@ def scaled_mpo(stored: StoredOperator, sites: range) -> "MatrixProductOperator":
 def dense_matrix(stored: StoredOperator, local_dim: int) -> np.ndarray:
     """The matrix on `stored.sites`."""
     _require_dense_fits(len(stored.sites), 24 * local_dim ** (2 * min(len(stored.sites), 10**4)))
+    stored = stored.compact()
     return contracted(dense_arrays(stored, stored.sites), abs(scale_of(stored)))
 
 

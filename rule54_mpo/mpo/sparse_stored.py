@@ -6,16 +6,25 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
+from .._tools.interrupts import raise_if_interrupted
 from .._tools.progress import progress
+from .._tools.trees import Tree
 from .._tools.warn import warn
 from . import gram
 from .alphabet import unit_alphabet
 from .scans import backwards
+from .schmidt import spectrum_of
 from .sparse import SparseTensor
+from .spectra import Spectrum
 from .stored import SiteTensor
 
 _UNITS = unit_alphabet(2).matrices
 _SMALL_BLOCK = 4000  # entries; a smaller matrix costs less as a dense one
+_TOLERANCE = 1e-10
+
+
+class NormError(ArithmeticError):
+    """tr(O†O) did not come out as it must."""
 
 
 class OnDemand(Sequence):
@@ -39,17 +48,22 @@ class SparseOperator:
     """
 
     window: range
-    discarded_weight: float
-    resolution: float
-    known_spectra: dict[int, np.ndarray]
+    known_spectra: dict[int, Spectrum]
+    discarded_weight: float = 0.0
+    resolution: float = 0.0
 
     def sparse_tensors(self, focus: np.ndarray | None = None) -> Sequence[SparseTensor]:
         """As `StoredOperator.tensors`."""
         raise NotImplementedError
 
-    def part_weights(self, bond: int) -> tuple[np.ndarray, np.ndarray]:
-        """About the squared norms of the left and of the right part of each state of a bond."""
-        raise NotImplementedError
+    def part_weights(self, bond: int) -> tuple[np.ndarray | None, np.ndarray | None]:
+        """About the squared norms of the left and of the right part of each state, if known."""
+        return None, None
+
+    @property
+    def tolerance(self) -> float:
+        """The error that an entropy from determinants may have: no more than pruning causes."""
+        return max(_TOLERANCE, self.discarded_weight)
 
     def require_spectrum_fits(self, bond: int) -> None:
         """Refuse a spectrum that is sure not to fit, before its Gram matrices are carried."""
@@ -61,22 +75,43 @@ class SparseOperator:
     def grams(self, width: int) -> Iterator[tuple[csr_array, csr_array]]:
         return self._gram_pairs(0, len(self.window) - width, width)
 
-    def spectra(self, cuts: Sequence[int]) -> list[np.ndarray]:
-        if missing := self.inner_bonds([cut for cut in cuts if cut not in self.known_spectra]):
-            self.require_spectrum_fits(min(missing, key=lambda n: abs(2 * n - len(self.window))))
+    def spectra(self, cuts: Sequence[int], in_full: bool = False) -> list[Spectrum]:
+        known = self.known_spectra
+        wanted = [cut for cut in cuts if cut not in known or (in_full and known[cut].determinants)]
+        if missing := self.inner_bonds(wanted):
+            if in_full:
+                self.require_spectrum_fits(
+                    min(missing, key=lambda n: abs(2 * n - len(self.window)))
+                )
             pairs = self._gram_pairs(missing[0], missing[-1], 0)
             for bond, (left, right) in enumerate(pairs, missing[0]):
                 if bond in missing:
-                    weights = gram.schmidt_weights(left, right, self.resolution)
-                    self._check_norm(weights.sum(), left.shape[0])
-                    self.known_spectra[self.window[bond - 1]] = weights / weights.sum()
-        return [self.known_spectra.get(cut, np.ones(1)) for cut in cuts]
+                    self.check_norm(gram.overlap(left, right), left.shape[0])
+                    tolerance = None if in_full else self.tolerance
+                    known[self.window[bond - 1]] = spectrum_of(
+                        left, right, self.resolution, tolerance
+                    )
+        return [known.get(cut, Spectrum(np.ones(1))) for cut in cuts]
+
+    def compact(self) -> Any:
+        return self
+
+    def squared_norm(self) -> float:
+        middle = len(self.window) // 2
+        return gram.overlap(*next(self._gram_pairs(middle, middle, 0)))
+
+    def spectra_tree(self) -> Tree:
+        return {"spectra": {str(cut): known.to_tree() for cut, known in self.known_spectra.items()}}
+
+    @staticmethod
+    def spectra_from_tree(tree: Tree) -> dict[int, Spectrum]:
+        return {int(cut): Spectrum.from_tree(saved) for cut, saved in tree["spectra"].items()}
 
     def inner_bonds(self, cuts: Sequence[int]) -> list[int]:
         """The numbers of the bonds at those cuts that lie within the window."""
         return sorted({cut + 1 - self.window[0] for cut in cuts if cut in self.window[:-1]})
 
-    def _check_norm(self, total: float, n_states: int) -> None:
+    def check_norm(self, total: float, n_states: int) -> None:
         """The weights must add up to 1, less what was pruned. That tests the whole calculation."""
         if abs(total - 1) > 10 * (self.discarded_weight + self.resolution * n_states) + 1e-10:
             warn(
@@ -95,6 +130,7 @@ class SparseOperator:
         left = right = csr_array(np.ones((1, 1)))
         for bond in progress(range(len(tensors) - 1, last + gap - 1, -1), "right half"):
             right = leftwards(right, bond)
+            raise_if_interrupted()
         rights = backwards(right, lambda m, n: leftwards(m, last + gap - 1 - n), last - first)
         for bond in progress(range(last + 1), "left half"):
             if bond:

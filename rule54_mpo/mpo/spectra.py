@@ -1,11 +1,44 @@
 """Entropies of Schmidt weights."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import entr, logsumexp
 
 from .._tools.checks import as_real
+from .._tools.trees import Tree
+from .determinants import Determinants
+
+
+class Spectrum(NamedTuple):
+    """What is known of the Schmidt weights at one cut: themselves, or else their determinants."""
+
+    weights: np.ndarray  # positive and descending, with sum 1; or empty
+    determinants: Determinants | None = None
+    floor: float = 0.0  # weights of this order and below are lost in rounding
+    is_full: bool = True  # False if asking for it in full would give more
+
+    def entropy(self, renyi: float = 1) -> tuple[float, float]:
+        """The Rényi entropy, and a bound on the error of its quadrature."""
+        if self.determinants:
+            return self.determinants.entropy(renyi)
+        return entropy(self.weights, renyi), 0.0
+
+    def to_tree(self) -> Tree:
+        packed = self.determinants.packed() if self.determinants else np.zeros(0)
+        return {
+            "weights": self.weights,
+            "determinants": packed,
+            "floor": self.floor,
+            "is_full": self.is_full,
+        }
+
+    @classmethod
+    def from_tree(cls, tree: Tree) -> "Spectrum":
+        packed = tree["determinants"]
+        unpacked = Determinants.unpacked(packed) if len(packed) else None
+        return cls(tree["weights"], unpacked, tree["floor"], tree["is_full"])
 
 
 def as_renyi_index(renyi: object) -> float:

@@ -7,6 +7,8 @@ from typing import Any, ClassVar, NamedTuple, Protocol, Self
 import numpy as np
 
 from .._tools.trees import Tree
+from .arrays import ScaledMPO
+from .spectra import Spectrum
 
 Matrix = Any  # a NumPy array or a SciPy sparse array; measurements use only what both can do
 
@@ -58,8 +60,11 @@ class StoredOperator(Protocol):
 
     def bond_dimensions(self, cuts: Sequence[int]) -> list[int]: ...
 
-    def spectra(self, cuts: Sequence[int]) -> list[np.ndarray]:
-        """Positive Schmidt weights at each cut, descending, with sum 1."""
+    def spectra(self, cuts: Sequence[int], in_full: bool = False) -> list[Spectrum]:
+        """Enough for the von Neumann entropy at each cut, or `in_full`, all the weights it can."""
+
+    def compact(self) -> "StoredOperator":
+        """The same operator in the form that is best to hand out as dense arrays."""
 
     def to_tree(self) -> Tree: ...
 
@@ -67,7 +72,7 @@ class StoredOperator(Protocol):
     def from_tree(cls, tree: Tree, sites: range) -> Self: ...
 
 
-def is_zero(stored: StoredOperator) -> bool:
+def is_zero(stored: StoredOperator | ScaledMPO) -> bool:
     return stored.exponent == -math.inf
 
 

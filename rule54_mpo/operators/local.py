@@ -7,11 +7,21 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from .._tools.memory import require_memory
 from .._tools.trees import Tree, listed, numbered, same_values
-from ..mpo.arrays import ScaledMPO, distance, identity_arrays, overlap, phase_between
+from ..mpo.arrays import (
+    ROUNDING,
+    ScaledMPO,
+    distance,
+    identity_arrays,
+    normalised,
+    overlap,
+    phase_between,
+)
 from ..mpo.dense import contracted
 from ..mpo.product import adjoint
 from .factors import Factor, factor_from_tree
+from .sums import sum_graph
 
 
 class Term(NamedTuple):
@@ -23,6 +33,8 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LocalOperator:
+    """If there are several terms, every factor is a matrix on one site."""
+
     terms: tuple[Term, ...]
     local_dim: int
     name: str
@@ -39,19 +51,18 @@ class LocalOperator:
     @cached_property
     def mpo(self) -> ScaledMPO:
         """The operator on `sites`. Every floating-point method starts from this."""
-        ((_, factors),) = self.terms
-        arrays: list[np.ndarray] = []
-        exponent = 0.0
-        for factor in factors:
-            part = factor.to_mpo(self.local_dim)
-            gap = factor.first_site - self.sites[0] - len(arrays)
-            arrays += identity_arrays(self.local_dim, gap) + part.arrays
-            exponent += part.exponent
-        return ScaledMPO(arrays, exponent)
+        return _product_mpo(self) if len(self.terms) == 1 else _sum_mpo(self)
 
     @cached_property
     def is_diagonal(self) -> bool:
         return all(factor.is_diagonal for term in self.terms for factor in term.factors)
+
+    @property
+    def has_only_zero_terms(self) -> bool:
+        return not any(
+            coefficient and all(factor.as_matrix().entries.any() for factor in factors)
+            for coefficient, factors in self.terms
+        )
 
     @property
     def discarded_weight(self) -> float:
@@ -109,3 +120,45 @@ class LocalOperator:
             factors = (factor_from_tree(site, term["factors"][str(site)], d) for site in sites)
             terms.append(Term(term["coefficient"], tuple(factors)))
         return cls(tuple(terms), d, tree["name"])
+
+
+def _product_mpo(operator: LocalOperator) -> ScaledMPO:
+    ((coefficient, factors),) = operator.terms
+    arrays: list[np.ndarray] = []
+    exponent = math.log10(abs(coefficient)) if coefficient else -math.inf
+    for factor in factors:
+        part = factor.to_mpo(operator.local_dim)
+        gap = factor.first_site - operator.sites[0] - len(arrays)
+        arrays += identity_arrays(operator.local_dim, gap) + part.arrays
+        exponent += part.exponent
+    arrays[-1] = arrays[-1] * (coefficient / abs(coefficient) if coefficient else 1)
+    return ScaledMPO(arrays, exponent)
+
+
+def _sum_mpo(operator: LocalOperator) -> ScaledMPO:
+    d, arrays = operator.local_dim, []
+    largest = max(abs(coefficient) for coefficient, _ in operator.terms) or 1
+    terms = [Term(coefficient / largest, factors) for coefficient, factors in operator.terms]
+    for edges in sum_graph(terms, operator.sites):
+        left, right = max(e.left for e in edges) + 1, max(e.right for e in edges) + 1
+        require_memory(
+            64 * left * right * d**2, f"a sum with bond dimension {left}", "use fewer terms"
+        )
+        array = np.zeros((left, right, d, d), complex)
+        for edge in edges:
+            matrix = edge.factor.as_matrix().matrix if edge.factor else np.eye(d)
+            array[edge.left, edge.right] += edge.coefficient * matrix
+        arrays.append(array if array.imag.any() else array.real)
+    arrays, exponent = normalised(arrays)
+    # What is left of terms that cancel, as in "N - |1><1|", is rounding error.
+    sizes = [
+        np.log10(
+            abs(coefficient)
+            * math.prod(np.linalg.norm(f.as_matrix().matrix) / d**0.5 for f in factors)
+            or 1e-300
+        )
+        for coefficient, factors in terms
+    ]
+    if exponent < max(sizes) + math.log10(ROUNDING):
+        return ScaledMPO(identity_arrays(d, len(arrays)), -math.inf)
+    return ScaledMPO(arrays, exponent + math.log10(largest))

@@ -26,26 +26,45 @@ _DECORATION = re.compile(r"[\s^_{}\\$]")
 _LOOKALIKES = str.maketrans("⟩〉⟨〈−–∣", ">><<--|")
 _KET_BRA = re.compile(r"\|(\d+)><(\d+)\|")
 _PLACED = re.compile(r"([^@]+)@\s*([+-]?\s*\d+)(?:[\s,*⊗]+(?=[^\s,*⊗])|[\s,]*$)")
-_FORMS = "use I, X, Y, Z, N, Sx, Sy, Sz, S+, S-, |1><0|, a product such as 'X@0 Y@1', or a matrix"
+FORMS = (
+    "use I, X, Y, Z, N, Sx, Sy, Sz, S+, S-, |1><0|, a product such as 'X@0 Y@1', "
+    "a sum such as '0.5 S+@0 S-@1 + h.c.', or a matrix"
+)
 
 
-def split_product(text: str) -> list[tuple[str, int]]:
-    """Split a product into clean symbols and their sites.
+def plain_text(text: str) -> str:
+    """Without the variants of characters that editors and keyboards produce."""
+    return unicodedata.normalize("NFKC", text).translate(_LOOKALIKES).strip()
+
+
+def split_product(text: str) -> list[tuple[str, int]] | None:
+    """The clean symbols and the sites of one name, or of a product like 'X@0 Y@1'; else None.
+
+    Here, unlike in a sum, a name may hold spaces.
 
     >>> split_product(" σx @ -1  S^+@2 ")
     [('X', -1), ('S+', 2)]
     """
-    plain = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES).strip()
+    plain, factors = plain_text(text), []
     if "@" not in plain:
-        return [(_clean_symbol(plain, text), 0)]
-    if _PLACED.sub("", plain).strip():
-        raise ValueError(
-            f"cannot read the operator {text!r}; give every factor an integer site, as in 'X@0 Y@1'"
-        )
-    return [
-        (_clean_symbol(symbol, text), int("".join(site.split())))
-        for symbol, site in _PLACED.findall(plain)
-    ]
+        _refuse_unplaced_product(plain, text)
+        return [(symbol, 0)] if (symbol := known_symbol(plain)) else None
+    position = 0
+    while position < len(plain):
+        if not ((match := _PLACED.match(plain, position)) and (symbol := known_symbol(match[1]))):
+            return None
+        factors.append((symbol, int("".join(match[2].split()))))
+        position = match.end()
+    return factors
+
+
+def known_symbol(spelling: str) -> str | None:
+    key = _DECORATION.sub("", spelling).lower()
+    return key if _KET_BRA.fullmatch(key) else _SPELLINGS.get(key)
+
+
+def adjoint_symbol(symbol: str) -> str:
+    return {"S+": "S-", "S-": "S+"}.get(symbol) or _KET_BRA.sub(r"|\2><\1|", symbol)
 
 
 def symbol_matrix(symbol: str, local_dim: int) -> np.ndarray:
@@ -71,12 +90,8 @@ def symbol_matrix(symbol: str, local_dim: int) -> np.ndarray:
     }[symbol]
 
 
-def _clean_symbol(symbol: str, text: str) -> str:
-    key = _DECORATION.sub("", symbol).lower()
-    if _KET_BRA.fullmatch(key):
-        return key
-    if key in _SPELLINGS:
-        return _SPELLINGS[key]
+def _refuse_unplaced_product(plain: str, text: str) -> None:
+    key = _DECORATION.sub("", plain).lower()
     pieces = re.findall(r"[sσ][xyz+-]|[ixyzn]", key)
     if len(pieces) > 1 and "".join(pieces) == key:
         product = " ".join(f"{_SPELLINGS[piece]}@{site}" for site, piece in enumerate(pieces))
@@ -84,7 +99,6 @@ def _clean_symbol(symbol: str, text: str) -> str:
             f"the operator {text!r} is ambiguous: it does not say where each factor acts; "
             f"give the sites, as in {product!r}"
         )
-    raise ValueError(f"unknown operator {text!r}; {_FORMS}")
 
 
 def _ket_bra(symbol: str, ket: str, bra: str, local_dim: int) -> np.ndarray:

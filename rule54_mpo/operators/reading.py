@@ -2,15 +2,19 @@
 
 import math
 from collections.abc import Mapping
-from itertools import pairwise
+from functools import cache
+from itertools import pairwise, product
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._tools.checks import as_integer
+from .._tools.gaussian import Gaussian
 from .._tools.lattice import chain_sites
+from .._tools.memory import require_memory
 from .._tools.warn import warn
 from ..mpo.convert import open_arrays
+from .expressions import overlap_error, parse_sum
 from .factors import Factor, MatrixFactor, MPOFactor
 from .foreign import is_quimb_mpo, site_sizes
 from .local import LocalOperator, Term
@@ -18,6 +22,7 @@ from .matrices import read_matrix
 from .names import split_product, symbol_matrix
 
 OperatorLike: TypeAlias = Any  # see `parse_operator`
+_LONGEST_NAME = 100
 ORIGIN_TAG = "FIRST_SITE="  # on a result's MPO, followed by the coordinate of its site 0
 
 
@@ -43,20 +48,64 @@ def parse_operator(
         (
             pair
             for site, part in parts.items()
-            for pair in _named_factors(part, as_integer("site", site), local_dim)
+            for pair in _named_sums(part, as_integer("site", site), local_dim)
         ),
-        key=lambda pair: pair[1].first_site,
+        key=lambda pair: min(term.factors[0].first_site for term in pair[1]),
     )
-    for (name, factor), (next_name, next_factor) in pairwise(named):
-        if next_factor.first_site in factor.sites:
-            raise ValueError(
-                f"{name} and {next_name} both act on site {next_factor.first_site}, so their order "
-                "is ambiguous; give each its own site, as in 'X@0 Y@1', or pass the product matrix"
-            )
-    label = " ".join(f"{name}@{factor.first_site}" for name, factor in named)
-    if len(named) == 1:
+    names = [f"({name})" if len(terms) > 1 < len(named) else name for name, terms in named]
+    label = " ".join(names)
+    if len(named) == 1 and len(named[0][1]) == 1 and label.count("@") == 1:
         label = label.removesuffix("@0")
-    return LocalOperator((Term(1, tuple(factor for _, factor in named)),), local_dim, label)
+    label = label if len(label) <= _LONGEST_NAME else f"{label[: _LONGEST_NAME - 3]}..."
+    return LocalOperator(_multiplied_out(named, local_dim), local_dim, label)
+
+
+def _multiplied_out(named: list[tuple[str, list[Term]]], local_dim: int) -> tuple[Term, ...]:
+    """The terms of a product of sums. If there are several, each factor has one site."""
+    sums = [[(name, term) for term in terms] for name, terms in named]
+    if any(len(terms) > 1 for terms in sums):
+        sums = [
+            [(name, part) for name, term in terms for part in _by_site(term, local_dim)]
+            for terms in sums
+        ]
+    count = math.prod(map(len, sums))
+    require_memory(1000 * count * len(sums), f"multiplying out {count} terms", "pass a quimb MPO")
+    terms = []
+    for choice in product(*sums):
+        placed = [
+            (name.rpartition("@")[0] or name, f) for name, term in choice for f in term.factors
+        ]
+        placed.sort(key=lambda pair: pair[1].first_site)
+        for (name, factor), (next_name, next_factor) in pairwise(placed):
+            if next_factor.first_site in factor.sites:
+                raise overlap_error(name, next_name, next_factor.first_site)
+        coefficient = math.prod(term.coefficient for _, term in choice)
+        terms.append(Term(coefficient, tuple(factor for _, factor in placed)))
+    return tuple(terms)
+
+
+def _by_site(term: Term, local_dim: int) -> list[Term]:
+    """A term with a matrix on several sites, as one term for each entry."""
+    factor = term.factors[0]
+    if len(factor.sites) == 1:
+        return [term._replace(factors=(factor.as_matrix(), *term.factors[1:]))]
+    matrix, shape = factor.as_matrix().matrix, [local_dim] * len(factor.sites)
+    units = np.eye(local_dim**2).reshape(local_dim, local_dim, local_dim, local_dim)
+    return [
+        Term(
+            term.coefficient * matrix[ket, bra].item(),
+            tuple(
+                MatrixFactor(site, 1, units[a, b], units[a, b])
+                for site, a, b in zip(
+                    factor.sites,
+                    np.unravel_index(ket, shape),
+                    np.unravel_index(bra, shape),
+                    strict=True,
+                )
+            ),
+        )
+        for ket, bra in np.argwhere(matrix).tolist() or [[0, 0]]
+    ]
 
 
 def _first_site(op: Any, length: int | None) -> int:
@@ -82,21 +131,50 @@ def _require_dimension(name: str, found: int, local_dim: int) -> None:
         )
 
 
-def _named_factors(part: Any, first_site: int, local_dim: int) -> list[tuple[str, Factor]]:
-    if isinstance(part, str):
-        return [
-            (symbol, _factor(symbol_matrix(symbol, local_dim), first_site + offset, local_dim))
-            for symbol, offset in split_product(part)
-        ]
+def _named_sums(part: Any, site: int, local_dim: int) -> list[tuple[str, list[Term]]]:
+    """What multiplies into the operator for one entry of {first_site: part}."""
+    if not isinstance(part, str):
+        name, factor = _named_factor(part, site, local_dim)
+        return [(f"{name}@{factor.first_site}", [Term(1, (factor,))])]
+    on_site_zero = cache(lambda symbol: _factor(symbol_matrix(symbol, local_dim), 0, local_dim))
+
+    def placed(offset: int, symbol: str) -> MatrixFactor:
+        return on_site_zero(symbol)._replace(first_site=site + offset)
+
+    if (symbols := split_product(part)) is not None:
+        return [(f"{name}@{site + x}", [Term(1, (placed(x, name),))]) for name, x in symbols]
+    words = parse_sum(part)
+    # A number is a multiple of the identity, which may stand on any site.
+    identity = ((min((word[0][0] for word in words if word), default=0), "I"),)
+    terms = [
+        Term(_coefficient(value, part), tuple(placed(*pair) for pair in word or identity))
+        for word, value in words.items()
+    ]
+    name = " ".join(part.split())
+    return [
+        (
+            f"({name})@{site}" if site else name,
+            [term for term in terms if term.coefficient] or terms[:1],
+        )
+    ]
+
+
+def _coefficient(value: Gaussian, text: str) -> complex:
+    if value and not 1e-300 < max(map(abs, value.parts)) < 1e300:
+        raise ValueError(f"{text[:80]!r} has a coefficient beyond 1e±300; rescale the operator")
+    return complex(value) if value.imag else float(value.real)
+
+
+def _named_factor(part: Any, first_site: int, local_dim: int) -> tuple[str, Factor]:
     if hasattr(part, "_as_operator"):
         operator = parse_operator(part, local_dim)
         ((_, (factor,)),) = operator.terms
         shift = first_site - part._first_site()
-        return [(operator.name, factor._replace(first_site=factor.first_site + shift))]
+        return operator.name, factor._replace(first_site=factor.first_site + shift)
     if is_quimb_mpo(part) and _can_stay_an_mpo(part, local_dim):
-        return [(f"<MPO on {part.num_tensors} sites>", _mpo_factor(part, first_site))]
+        return f"<MPO on {part.num_tensors} sites>", _mpo_factor(part, first_site)
     matrix = _factor(part, first_site, local_dim)
-    return [(f"<{len(matrix.matrix)}x{len(matrix.matrix)} matrix>", matrix)]
+    return f"<{len(matrix.matrix)}x{len(matrix.matrix)} matrix>", matrix
 
 
 def _can_stay_an_mpo(mpo: Any, local_dim: int) -> bool:

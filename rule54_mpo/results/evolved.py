@@ -14,22 +14,25 @@ from ..measurements.correlation import correlation
 from ..measurements.otoc import otoc
 from ..measurements.recording import Profile
 from ..measurements.traces import element
+from ..methods import METHODS
 from ..methods.settings import Settings
 from ..mpo.dense import dense_arrays, dense_matrix, scaled_mpo
-from ..mpo.spectra import as_renyi_index, entropy
+from ..mpo.spectra import Spectrum, as_renyi_index
 from ..mpo.stored import StoredOperator, is_zero
 from ..operators.factors import MPOFactor
 from ..operators.local import LocalOperator, Term
 from ..operators.reading import ORIGIN_TAG, OperatorLike, parse_operator
 from ..storage.file_format import Run, write_run
 from ..storage.files import PathLike
-from .reliability import Caveats, lacks_small_weights, tolerable_loss, truncation_message
-from .wording import bond_is_bound, describe
+from .entropies import entropies_of, sufficient
+from .reliability import Caveats, tolerable_loss, truncation_message
+from .wording import bond_is_bound, describe, knows_ranks
 
 if TYPE_CHECKING:
     from quimb.tensor import MatrixProductOperator
 
 
+_QUICK_ENTROPY = 1000  # a larger bond dimension would keep a repr waiting
 _Arguments = ParamSpec("_Arguments")
 _Value = TypeVar("_Value")
 
@@ -136,8 +139,9 @@ class EvolvedOperator:
     def bond_dimension(self, cut: float = 0) -> int:
         """The size of the bond at `cut`.
 
-        From contraction, it is the number of Schmidt values that truncation kept. From the
-        explicit tensors, it is the construction's, and so an upper bound on the rank.
+        From floating-point contraction, it is the number of Schmidt values that truncation kept.
+        From the exact one, it is the rank, or an upper bound on it if entries are irrational.
+        From the explicit tensors, it is the construction's, and so an upper bound too.
 
         >>> import rule54_mpo as r54
         >>> r54.evolve("S-", 3).bond_dimension()
@@ -155,8 +159,9 @@ class EvolvedOperator:
         [0.5, 0.25, 0.25]
         """
         require_entropy(self._stored, self.settings)
-        return self._stored.spectra([self._position(cut)])[0].copy()
+        return self._stored.spectra([self._position(cut)], in_full=True)[0].weights.copy()
 
+    @_reading
     def entropy(self, cut: float = 0, renyi: float = 1) -> float:
         """The operator entanglement at `cut`, for a Rényi index from 0 to `math.inf`.
 
@@ -164,8 +169,20 @@ class EvolvedOperator:
         >>> round(r54.evolve("Z", 1).entropy(renyi=2), 6)  # ln(8/3)
         0.980829
         """
+        return float(self._entropies([self._position(cut)], renyi)[0])
+
+    @_reading
+    def entropy_error(self, cut: float = 0, renyi: float = 1) -> float:
+        """A bound on what quadrature adds to the error of `entropy`. Truncation is not included.
+
+        Large sparse operators get their entropies from determinants. For the others it is 0.
+
+        >>> import rule54_mpo as r54
+        >>> r54.evolve("Z", 2).entropy_error()
+        0.0
+        """
         index = as_renyi_index(renyi)
-        return float(entropies_of([self.schmidt_weights(cut)], index, self)[0])
+        return self._spectra([self._position(cut)], index)[0].entropy(index)[1]
 
     @_reading
     def entropy_profile(self, renyi: float = 1) -> np.ndarray:
@@ -175,11 +192,8 @@ class EvolvedOperator:
         >>> r54.evolve("Z", 1).entropy_profile().round(3).tolist()
         [0.562, 1.04, 1.04, 0.562]
         """
-        index = as_renyi_index(renyi)
-        require_entropy(self._stored, self.settings)
         cuts = self._stored.window[:-1]
-        entropies = entropies_of(self._stored.spectra(cuts), index, self)
-        return Profile(cuts.start, entropies).on(self._stored.sites[:-1])
+        return Profile(cuts.start, self._entropies(cuts, renyi)).on(self._stored.sites[:-1])
 
     @_reading
     def correlation(self, probe: OperatorLike) -> np.ndarray:
@@ -222,9 +236,25 @@ class EvolvedOperator:
     def _repr_html_(self) -> str:
         return html_summary(self._title(), [], list(self._facts().items()))
 
+    def _spectra(self, cuts: Sequence[int], renyi: float) -> list[Spectrum]:
+        stored = self._stored
+        require_entropy(stored, self.settings)
+        return sufficient(
+            stored.spectra(cuts),
+            renyi,
+            lambda short: stored.spectra([cuts[n] for n in short], in_full=True),
+        )
+
+    def _entropies(self, cuts: Sequence[int], renyi: object) -> np.ndarray:
+        index = as_renyi_index(renyi)
+        if index == 0 and knows_ranks(self.settings) and not is_zero(self._stored):
+            return np.log(self._stored.bond_dimensions(cuts))
+        spectra = self._spectra(cuts, index)
+        return entropies_of(spectra, index, self.discarded_weight, self.settings, self._caveats)
+
     def _as_operator(self) -> LocalOperator:
         """O(t) as the start of another run, in the qubit basis."""
-        stored = self._stored
+        stored = self._stored.compact()
         arrays = dense_arrays(stored, stored.window)
         first_site, arrays = self.settings.dynamics.decode(stored.window[0], arrays)
         factor = MPOFactor(first_site, arrays, stored.exponent, self.discarded_weight)
@@ -241,11 +271,13 @@ class EvolvedOperator:
         return f"{self.settings.operator.name} at t={self.t:g} ({describe(self.settings)})"
 
     def _facts(self) -> dict[str, str]:
-        facts = {"sites": f"{self.sites[0]}..{self.sites[-1]}"}
-        if bond_is_bound(self.settings):  # whose entropy can take minutes
-            facts["rank at cut 0"] = f"at most {self.bond_dimension()}"
+        facts, bond = {"sites": f"{self.sites[0]}..{self.sites[-1]}"}, self.bond_dimension()
+        if bond_is_bound(self.settings):
+            facts["rank at cut 0"] = f"at most {bond}"
         else:
-            facts["bond dimension at cut 0"] = str(self.bond_dimension())
+            facts["bond dimension at cut 0"] = str(bond)
+        method = METHODS[self.settings.method]
+        if method.has_free_profiles or (method.takes_steps and bond <= _QUICK_ENTROPY):
             facts["entropy"] = "undefined" if is_zero(self._stored) else f"{self.entropy():.6f}"
         return {**facts, "discarded weight": f"{self.discarded_weight:.1e}"}
 
@@ -276,24 +308,6 @@ def require_entropy(stored: StoredOperator, settings: Settings) -> None:
             f"the operator {settings.operator.name} is zero, so it has no Schmidt weights and no "
             "entropy; pass a non-zero operator"
         )
-
-
-def entropies_of(
-    spectra: Sequence[np.ndarray], renyi: object, result: EvolvedOperator
-) -> np.ndarray:
-    """Entropies of spectra, with a warning if they need small weights that are missing."""
-    index = as_renyi_index(renyi)
-    is_spoilt = result.discarded_weight > tolerable_loss(result.settings)  # which has been said
-    if not is_spoilt and lacks_small_weights(
-        spectra, index, result.discarded_weight, result.settings
-    ):
-        result._caveats.say(
-            "small weights",
-            f"renyi={index:g} depends on the smallest Schmidt weights, which this run has lost, so "
-            "the entropy may be too low; use method='contract' with a smaller cutoff, or "
-            "exact_bond_dimensions",
-        )
-    return np.array([entropy(weights, index) for weights in spectra])
 
 
 def as_probe(probe: OperatorLike, settings: Settings) -> LocalOperator:

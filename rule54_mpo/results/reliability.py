@@ -1,17 +1,12 @@
 """How much truncation a result can bear, and the warnings when it has had more."""
 
 import math
-from collections.abc import Sequence
-
-import numpy as np
 
 from .._tools.warn import warn
-from ..methods import METHODS
 from ..methods.base import CIRCUIT_CUTOFF
 from ..methods.settings import Settings
 
 RELIABLE_WEIGHT = 1e-3  # observed to go with an entropy error of a few hundredths
-_RELIABLE_ENTROPY = 1e-2
 
 
 class Caveats:
@@ -49,18 +44,3 @@ def truncation_message(settings: Settings, discarded_weight: float, when: str) -
         f"truncation has removed {discarded_weight:.2g} of tr(O†O), so the numbers {when} are "
         f"past reliable_until() and entropies may be far too low; use {remedy}"
     )
-
-
-def lacks_small_weights(
-    spectra: Sequence[np.ndarray], renyi: float, discarded_weight: float, settings: Settings
-) -> bool:
-    """Whether a Rényi entropy below index 1 would feel the weights that are missing."""
-    if renyi >= 1 or not spectra:
-        return False
-    smallest = min(weights[-1] for weights in spectra)
-    if not METHODS[settings.method].has_free_profiles:  # from Gram matrices, good to 1e-14
-        return discarded_weight > 1e-15 or smallest < 1e-13
-    # Had the missing weights all been as large as the smallest one kept, they would add this.
-    weights = max(spectra, key=len)
-    missing = discarded_weight * weights[-1] ** (renyi - 1)
-    return bool(missing > _RELIABLE_ENTROPY * (1 - renyi) * np.sum(weights**renyi))

@@ -1,22 +1,28 @@
 """The result of `track`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
 
 from .._tools.checks import as_positive, as_real
 from .._tools.display import csv_table, html_summary, text_table
+from .._tools.interrupts import interruptible
 from .._tools.lattice import chain_sites
+from .._tools.progress import progress, showing_progress
 from ..growth.fit import GrowthFit, fit_growth
-from ..measurements.recording import Recording, Snapshot
+from ..measurements.recording import MEASUREMENTS, Recording, Snapshot
+from ..methods import METHODS
+from ..mpo.spectra import Spectrum, as_renyi_index
+from ..mpo.stored import StoredOperator
 from ..storage.file_format import Run, write_run
 from ..storage.files import PathLike
 from ..storage.tables import write_csv
-from .evolved import EvolvedOperator, entropies_of, tidy_correlation
+from .entropies import entropies_of, sufficient
+from .evolved import EvolvedOperator, tidy_correlation
 from .reliability import RELIABLE_WEIGHT, tolerable_loss, truncation_message
-from .wording import bond_is_bound, describe
+from .wording import bond_is_bound, describe, knows_ranks
 
 COLUMNS = ("t", "bond_dimension", "entropy", "discarded_weight")
 # A rank counts as resolved while nothing above rounding error has gone or is about to.
@@ -68,7 +74,7 @@ class Track:
 
     @property
     def bond_dimensions(self) -> np.ndarray:
-        """The bond dimension at `cut`. For method="explicit" it is an upper bound on the rank.
+        """The bond dimension at `cut`. See `EvolvedOperator.bond_dimension`.
 
         >>> import rule54_mpo as r54
         >>> r54.track("S-", 3).bond_dimensions.tolist()
@@ -164,7 +170,13 @@ class Track:
         >>> np.exp(r54.track("Z", 2).renyi_entropies(0)).round(9).tolist()
         [1.0, 3.0, 6.0]
         """
-        return entropies_of(self._values("weights"), renyi, self.final)
+        index = as_renyi_index(renyi)
+        if index == 0 and knows_ranks(self.settings):
+            return np.log(self.bond_dimensions)
+        spectra = sufficient(self._spectra(), index, self._in_full)
+        return entropies_of(
+            spectra, index, self.final.discarded_weight, self.settings, self.final._caveats
+        )
 
     def schmidt_weights(self, t: float) -> np.ndarray:
         """The Schmidt weights at `cut`, at one of `times`.
@@ -173,7 +185,9 @@ class Track:
         >>> r54.track("Z", 2).schmidt_weights(1).round(12).tolist()
         [0.5, 0.25, 0.25]
         """
-        return self._values("weights")[step_index(self, t)].copy()
+        row = step_index(self, t)
+        spectrum = self._spectra()[row]
+        return (spectrum if spectrum.is_full else self._in_full([row])[0]).weights.copy()
 
     def reliable_until(self, discarded_weight: float = RELIABLE_WEIGHT) -> float:
         """The last time up to which truncation had removed at most this share, or 0 if none.
@@ -250,6 +264,23 @@ class Track:
             self.final._caveats.say("truncation", message)
         return [snapshot[name] for snapshot in self._snapshots]
 
+    def _spectra(self) -> list[Spectrum]:
+        self._values("weights")
+        return [Spectrum.from_tree(snapshot) for snapshot in self._snapshots]
+
+    def _in_full(self, rows: Sequence[int]) -> list[Spectrum]:
+        cut = self._recording["spectrum"]
+        self._catch_up(rows, lambda stored: stored.spectra([cut], in_full=True)[0].to_tree())
+        return [Spectrum.from_tree(self._snapshots[row]) for row in rows]
+
+    def _catch_up(self, rows: Sequence[int], measure: Callable[[StoredOperator], Snapshot]) -> None:
+        """Measure more at these times. Only methods that repeat their steps exactly need this."""
+        times = [self._snapshots[row]["t"] for row in rows]
+        with showing_progress(self.final._progbar), interruptible():
+            found = [measure(stored) for stored in operators_at(times, self.final)]
+        for row, columns in zip(rows, found, strict=True):
+            self._snapshots[row].update(columns)
+
     def _as_operator(self) -> NoReturn:
         raise TypeError("the operator is a Track; pass its .final")
 
@@ -259,9 +290,21 @@ class Track:
         return range(min(starts, default=0), max(stops, default=0))
 
     def _rows(self, name: str, positions: range, remedy: str) -> np.ndarray:
-        if any(name not in snapshot for snapshot in self._snapshots):
+        lacking = [row for row, snapshot in enumerate(self._snapshots) if name not in snapshot]
+        if lacking and remedy == _FOR_PROFILES and METHODS[self.settings.method].catches_up:
+            self._catch_up(lacking, lambda stored: MEASUREMENTS["profiles"].take(stored, True))
+        elif lacking:
             raise ValueError(f"this run kept no {name.replace('_', ' ')}s; track it again {remedy}")
         return np.array([profile.on(positions) for profile in self._values(name)])
+
+
+def operators_at(times: Sequence[float], final: EvolvedOperator) -> Iterator[StoredOperator]:
+    """The operators that a run in discrete time had on its way to `final`."""
+    settings, method = final.settings, METHODS[final.settings.method]
+    stored, now = method.start(settings, final.t, None), 0.0
+    for t in progress(times, "measuring again"):
+        stored, now = final._stored if t == final.t else method.advance(stored, settings, now, t), t
+        yield stored
 
 
 def quietly(run: Track, first_row: int = 0) -> Track:
@@ -308,7 +351,7 @@ def step_index(run: Track, t: float) -> int:
 def resolved_steps(run: Track) -> int:
     """How many of the first bond dimensions owe nothing to truncation."""
     resolved = [
-        bond_is_bound(run.settings)
+        not METHODS[run.settings.method].truncates
         or snapshot["discarded_weight"] < _RESOLVED_WEIGHT < snapshot["weights"][-1]
         for snapshot in run._snapshots
     ]

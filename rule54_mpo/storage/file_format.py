@@ -113,7 +113,8 @@ def _stored(tree: Tree) -> StoredOperator:
 
 
 def _steps_tree(snapshots: Sequence[Snapshot]) -> Tree:
-    names = snapshots[0] if snapshots else ()
+    # A column that was added on demand may be missing at later times.
+    names = [name for name in snapshots[0] if name in snapshots[-1]] if snapshots else []
     return {name: _column_tree([snapshot[name] for snapshot in snapshots]) for name in names}
 
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from .._tools.trees import Tree
+from .._tools.trees import Tree, pack
 
+_GRAM_FLOOR = 1e-14
 _OUTSIDE_IN_VERSION_1 = {"bond_profile": 1, "entropy_profile": 0.0, "otoc": 0.0}
 
 
@@ -20,8 +21,24 @@ def _from_version_1(tree: Tree) -> Tree:
         "model": model,
         "has_model": model["kind"] != "Rule54",
     }
+    if counters := tree["operator"].get("counters"):
+        counters["spectra"] = {
+            cut: {
+                "weights": weights,
+                "determinants": np.zeros(0),
+                "floor": _GRAM_FLOOR,
+                "is_full": True,
+            }
+            for cut, weights in counters["spectra"].items()
+        }
     if "recording" in tree:
         tree["recording"], tree["steps"] = _track(tree["recording"], tree["steps"])
+        n_steps = len(tree["steps"]["t"])
+        tree["steps"] |= {
+            "determinants": pack([np.zeros(0)] * n_steps),
+            "floor": np.full(n_steps, _GRAM_FLOOR if counters else 0.0),
+            "is_full": np.full(n_steps, True),
+        }
     return tree
 
 

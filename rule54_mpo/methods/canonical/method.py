@@ -5,7 +5,7 @@ from types import ModuleType
 
 from ..._tools.memory import require_memory
 from ..._tools.threads import single_threaded
-from ...models.rule54 import SolitonRule54
+from ...models.soliton import SolitonRule54
 from ...models.three_site import ThreeSiteModel
 from ...models.two_site import TwoSiteModel
 from ...mpo.canonical import StoredForm
@@ -73,9 +73,8 @@ def _require_fits(settings: Settings, t: int) -> None:
     require_memory(
         (16 if is_complex else 8) * entries,
         f"contracting {operator.name} to t={t}, with a bond dimension of about {bond},",
-        "truncate with max_bond, use method='explicit' for the entropies of a single-site "
-        "operator, or exact_bond_dimensions for ranks",
+        "truncate with max_bond, or use method='exact', or method='explicit' for one site",
     )
 
 
-METHOD = Method("contract", "", StoredForm, _obstacle, _start, _advance)
+METHOD = Method("contract", "contracted", StoredForm, _obstacle, _start, _advance)

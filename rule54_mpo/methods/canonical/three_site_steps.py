@@ -46,4 +46,10 @@ def _stays_symmetric(settings: Settings) -> bool:
     chain = sites if settings.length is None else chain_sites(settings.length)
     is_centred = sites[0] + sites[-1] == chain[0] + chain[-1]
     # On three sites, a gate at the end would also change the centre.
-    return is_centred and settings.length != 3 and settings.operator.is_mirror_symmetric
+    is_symmetric = cast(ThreeSiteModel, settings.dynamics).is_mirror_symmetric
+    return (
+        is_symmetric
+        and is_centred
+        and settings.length != 3
+        and settings.operator.is_mirror_symmetric
+    )

@@ -1,1 +1,5 @@
-"""Sparse contraction modulo a prime, free of rounding."""
+"""Sparse contraction modulo primes, free of rounding: ranks alone, or the whole operator."""
+
+from .method import METHOD
+
+__all__ = ["METHOD"]

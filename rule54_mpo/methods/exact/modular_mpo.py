@@ -1,6 +1,6 @@
 """A minimal sparse MPO modulo a prime on the infinite chain, under controlled permutations.
 
-A site's ket and bra digits form one letter, `local_dim * ket + bra`. Each site has a list of
+A site's ket and bra digits form one letter, `2 * ket + bra`. Each site has a list of
 states, each state shows one letter, and a sparse matrix links the states of neighbouring sites::
 
         letter       letter       letter
@@ -18,11 +18,14 @@ link. A gate is invertible, so it leaves the other sites minimal, and one rank f
 restores its own. No pass along the chain is needed.
 """
 
+import copy
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import TypeAlias
 
 import numpy as np
 
+from ..._tools.trees import Tree, pack, unpack
 from .modular_matrix import (
     SparseMatrix,
     factorise,
@@ -36,89 +39,162 @@ from .modular_matrix import (
 
 Word: TypeAlias = tuple[int, ...]
 Terms: TypeAlias = Mapping[Word, int]  # an operator on consecutive sites: nonzero residues by word
+# Likewise, as the edges (left node, letter, right node, residue) of each site. Each end is node 0.
+Block: TypeAlias = list[list[tuple[int, int, int, int]]]
+
+_LINK_ARRAYS = ("starts", "columns", "values")
+_LETTERS = np.arange(4, dtype=np.uint8)
+_IDENTITY = np.array([0, 3], np.uint8)
+_UNCHANGED = np.ascontiguousarray(np.indices((4, 4, 4), np.uint8)[1])
 
 
 class ModularMPO:
-    """The product of `factors`, given by first site, with the identity on all sites not stored.
+    """The product of `blocks`, given by first site, with the identity on all sites not stored.
 
     With a `centre`, the operator and every gate layer must be symmetric under reflection about
     that site. Only the right arm is then stored, and the left one is its transpose. The centre
     lists its states twice, with their links to the left and then with those to the right, so
-    that the changes of the next site's states reach both.
+    that changes of the next site's states reach both.
     """
 
-    def __init__(
-        self, factors: Mapping[int, Terms], local_dim: int, prime: int, centre: int | None = None
-    ) -> None:
+    def __init__(self, blocks: Mapping[int, Block], prime: int) -> None:
         self.prime = prime
-        self.centre = centre
+        self.centre: int | None = None
         self.letters: dict[int, np.ndarray] = {}
-        self._links: dict[int, SparseMatrix] = {}
-        self._identity = (np.arange(local_dim) * (local_dim + 1)).astype(np.uint8)
-        if centre is None:
-            for first_site in sorted(factors):
-                self._insert(first_site, factors[first_site])
-        else:
-            self._insert_arm(centre, factors)
-        # The states have independent right parts already. One pass makes the left parts so.
-        unchanged = np.indices((local_dim**2,) * 3, np.uint8)[1]
-        for site in sorted(self.letters):
-            self.apply_gate(site, unchanged)
+        self.links: dict[int, SparseMatrix] = {}
+        for first_site in sorted(blocks):
+            self._insert(first_site, blocks[first_site])
+        # One pass makes the states' right parts independent, and one their left parts.
+        for site in sorted(self.letters, reverse=True):
+            self._drop_dependent_right_parts(site)
+        self._drop_dependent_left_parts()
+
+    @classmethod
+    def folded(cls, factors: Mapping[int, Terms], prime: int, centre: int) -> "ModularMPO":
+        """The right arm of a product of factors that is symmetric about `centre`."""
+        mpo = cls({}, prime)
+        mpo.centre = centre
+        mpo._insert_arm(centre, factors)
+        mpo._drop_dependent_left_parts()  # the words' endings are independent already
+        return mpo
+
+    def copy(self) -> "ModularMPO":
+        """An MPO that can be updated freely. Arrays are shared, as none is ever changed."""
+        other = copy.copy(self)
+        other.letters, other.links = dict(self.letters), dict(self.links)
+        return other
+
+    def to_tree(self) -> Tree:
+        links = self.links.values()
+        return {
+            "prime": self.prime,
+            "sites": np.array(list(self.letters), np.int64),
+            "letters": pack(list(self.letters.values())),
+            "links": np.array([(x, link.n_columns) for x, link in self.links.items()], np.int64),
+            **{name: pack([getattr(link, name) for link in links]) for name in _LINK_ARRAYS},
+        }
+
+    @classmethod
+    def from_tree(cls, tree: Tree) -> "ModularMPO":
+        mpo = cls({}, tree["prime"])
+        mpo.letters = dict(zip(tree["sites"].tolist(), unpack(tree["letters"]), strict=True))
+        arrays = zip(*(unpack(tree[name]) for name in _LINK_ARRAYS), strict=True)
+        for (site, n_columns), (starts, columns, values) in zip(
+            tree["links"].tolist(), arrays, strict=True
+        ):
+            mpo.links[site] = SparseMatrix(starts, columns, values, n_columns)
+        return mpo
+
+    @property
+    def is_zero(self) -> bool:
+        return not all(map(len, self.letters.values()))
+
+    def is_diagonal(self, site: int) -> bool:
+        return not (self.letters_at(site) % 3).any()
+
+    def store_identity(self, sites: Iterable[int]) -> None:
+        """Count these sites as stored, since a gate has tied them to their neighbours."""
+        for site in sites:
+            if self.centre is None or site > self.centre:
+                self.letters.setdefault(site, _IDENTITY)
 
     def apply_gate(self, site: int, table: np.ndarray) -> None:
         """Replace the letter on `site` by `table[left letter, letter, right letter]`."""
-        own, after, right = self._letters(site), self._letters(site + 1), self._link(site)
+        own, after, right = self.letters_at(site), self.letters_at(site + 1), self.link(site)
         if site == self.centre:
             half = len(own) // 2
             before, left = after, transpose(row_slice(right, 0, half))
             own, right = own[half:], row_slice(right, half, 2 * half)
         else:
-            before, left = self._letters(site - 1), self._link(site - 1)
+            before, left = self.letters_at(site - 1), self.link(site - 1)
         blocks = multiply_into_blocks(left, right, (before, own, after), table, self.prime)
         # One block for each new letter. Its independent rows are the new states with that letter.
         left, right, ranks = factorise(blocks, self.prime)
-        own = np.arange(len(ranks), dtype=np.uint8).repeat(ranks)
+        own = _LETTERS.repeat(ranks)
         if site == self.centre:
             self._store_centre(site, own, transpose(left), right)
         else:
-            self._links[site - 1], self.letters[site], self._links[site] = left, own, right
+            self.links[site - 1], self.letters[site], self.links[site] = left, own, right
 
     def rank(self, cut: int) -> int:
         """The Schmidt rank between sites `cut` and `cut + 1`, which must lie on the stored arm."""
-        return factorise([self._link(cut)], self.prime)[1].n_rows
+        return factorise([self.link(cut)], self.prime)[1].n_rows
 
     def keep_only(self, sites: range) -> None:
         """Free all other sites. Gates and ranks that involve only `sites` remain valid."""
         self.letters = {x: letters for x, letters in self.letters.items() if x in sites}
-        self._links = {x: link for x, link in self._links.items() if x in sites[:-1]}
+        self.links = {x: link for x, link in self.links.items() if x in sites[:-1]}
 
     def n_bytes(self, sites: range) -> int:
         """The memory that the links to the right of `sites` occupy."""
-        return sum(link.n_bytes for x, link in self._links.items() if x in sites)
+        return sum(link.n_bytes for x, link in self.links.items() if x in sites)
 
-    def _letters(self, site: int) -> np.ndarray:
-        return self.letters.get(site, self._identity)
+    def letters_at(self, site: int) -> np.ndarray:
+        return self.letters.get(site, _IDENTITY)
 
-    def _link(self, site: int) -> SparseMatrix:
-        if site in self._links:
-            return self._links[site]
-        return _equal_rows(len(self._letters(site)), [1] * len(self._letters(site + 1)))
+    def link(self, site: int) -> SparseMatrix:
+        if site in self.links:
+            return self.links[site]
+        return _equal_rows(len(self.letters_at(site)), [1] * len(self.letters_at(site + 1)))
 
     def _store_centre(
         self, site: int, letters: np.ndarray, to_left: SparseMatrix, to_right: SparseMatrix
     ) -> None:
         self.letters[site] = np.tile(letters, 2)
-        self._links[site] = stack([to_left, to_right])
+        self.links[site] = stack([to_left, to_right])
 
-    def _insert(self, first_site: int, terms: Terms) -> None:
-        """Store a factor to the right of all others. A site's states are the words' endings."""
-        n_before = len(self._letters(first_site - 1))
-        self._links[first_site - 1] = _equal_rows(n_before, list(terms.values()))
-        self._insert_words(first_site, _numbered(terms))
+    def _drop_dependent_left_parts(self) -> None:
+        for site in sorted(self.letters):
+            self.apply_gate(site, _UNCHANGED)
+
+    def _drop_dependent_right_parts(self, site: int) -> None:
+        """Factorising the columns of the product mirrors what `apply_gate` does to its rows."""
+        labels = self.letters_at(site + 1), self.letters[site], self.letters_at(site - 1)
+        left, right = transpose(self.link(site)), transpose(self.link(site - 1))
+        blocks = multiply_into_blocks(left, right, labels, _UNCHANGED, self.prime)
+        after, before, ranks = factorise(blocks, self.prime)
+        self.letters[site] = _LETTERS.repeat(ranks)
+        self.links[site - 1], self.links[site] = transpose(before), transpose(after)
+
+    def _insert(self, first_site: int, block: Block) -> None:
+        """Store a block to the right of all others. A state is a letter and the node after it."""
+        arrivals = {0: list(range(len(self.letters_at(first_site - 1))))}
+        for site, edges in enumerate(block, first_site):
+            states = _numbered((letter, right) for _, letter, right, _ in edges)
+            entries: dict[tuple[int, int], int] = defaultdict(int)
+            for left, letter, right, value in edges:
+                for row in arrivals.get(left, []):
+                    entries[row, states[letter, right]] += value
+            shape = len(self.letters_at(site - 1)), len(states)
+            self.links[site - 1] = _from_dict(entries, shape, self.prime)
+            self.letters[site] = np.array([letter for letter, _ in states], np.uint8)
+            arrivals = defaultdict(list)
+            for (_, right), row in states.items():
+                arrivals[right].append(row)
 
     def _insert_arm(self, centre: int, factors: Mapping[int, Terms]) -> None:
         """Store the right half of the factor on the centre, and the factors beyond it."""
-        central: Terms = {(letter,): 1 for letter in self._identity.tolist()}
+        central: Terms = {(letter,): 1 for letter in _IDENTITY.tolist()}
         middle = 0
         for first_site, terms in factors.items():
             if 0 <= centre - first_site < len(next(iter(terms))):
@@ -126,27 +202,47 @@ class ModularMPO:
         halves = _numbered(word[middle:] for word in central)
         self._insert_words(centre, halves)
         for first_site in sorted(x for x in factors if x > centre):
-            self._insert(first_site, factors[first_site])
+            self._insert(first_site, block_of_words(factors[first_site]))
         weights = from_entries(
             [halves[word[middle:]] for word in central],
             [halves[word[middle::-1]] for word in central],
             list(central.values()),
             (len(halves), len(halves)),
         )
-        link = self._link(centre)
+        link = self.link(centre)
         self._store_centre(centre, self.letters[centre], multiply(weights, link, self.prime), link)
 
     def _insert_words(self, site: int, words: dict[Word, int]) -> None:
         self.letters[site] = np.array([word[0] for word in words], np.uint8)
         endings = _numbered(word[1:] for word in words)
         if () not in endings:
-            self._links[site] = from_entries(
+            self.links[site] = from_entries(
                 range(len(words)),
                 [endings[word[1:]] for word in words],
                 np.ones(len(words)),
                 (len(words), len(endings)),
             )
             self._insert_words(site + 1, endings)
+
+
+def block_of_words(terms: Terms) -> Block:
+    """A node is the ending of a word."""
+    block, words = [], [(0, word, value) for word, value in terms.items()]
+    for _ in next(iter(terms)):
+        endings = _numbered(word[1:] for _, word, _ in words)
+        block.append([(node, word[0], endings[word[1:]], value) for node, word, value in words])
+        words = [(node, ending, 1) for ending, node in endings.items()]
+    return block
+
+
+def _from_dict(
+    entries: Mapping[tuple[int, int], int], shape: tuple[int, int], prime: int
+) -> SparseMatrix:
+    centred = [
+        (*place, (value + prime // 2) % prime - prime // 2) for place, value in entries.items()
+    ]
+    rows, columns, values = np.array([entry for entry in centred if entry[2]]).reshape(-1, 3).T
+    return from_entries(rows, columns, values, shape)
 
 
 def _numbered(words: Iterable[Word]) -> dict[Word, int]:

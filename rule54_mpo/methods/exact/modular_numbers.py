@@ -5,6 +5,7 @@ import numbers
 from collections.abc import Collection, Iterator
 from decimal import Decimal
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -68,8 +69,7 @@ def choose_prime(entries: Collection[Gaussian], prime: object = None) -> int:
     A prime suits them if each has a residue, and these differ from each other and from zero.
     """
     if prime is None:
-        candidates = range(PRIME_LIMIT - 3, 0, -4)
-        return next(p for p in candidates if _is_prime(p) and not _objection(entries, p))
+        return next(p for p in large_primes() if not _objection(entries, p))
     chosen = as_integer("prime", prime)
     if chosen >= PRIME_LIMIT:
         objection = "is not below 2^31"
@@ -80,6 +80,11 @@ def choose_prime(entries: Collection[Gaussian], prime: object = None) -> int:
             f"prime={chosen} {objection}; leave it out, or pass another such as 1000000009"
         )
     return chosen
+
+
+def large_primes() -> Iterator[int]:
+    """The primes below 2^31 in which -1 has a square root, from the largest down."""
+    return filter(_is_prime, range(PRIME_LIMIT - 3, 0, -4))
 
 
 def _objection(entries: Collection[Gaussian], prime: int) -> str:
@@ -93,5 +98,6 @@ def _objection(entries: Collection[Gaussian], prime: int) -> str:
     return ""
 
 
+@cache
 def _is_prime(number: int) -> bool:
     return number > 1 and all(number % factor for factor in range(2, math.isqrt(number) + 1))

@@ -13,22 +13,29 @@ rearranged, and the contraction needs no rounding. Only a diamond of gates is ap
 
 import math
 from collections.abc import Iterator
-from functools import cache, lru_cache
+from functools import lru_cache
 from itertools import repeat
 
-import numpy as np
-
 from ..._tools.checks import as_integer, as_limit
-from ..._tools.gaussian import Gaussian
 from ..._tools.interrupts import interruptible, raise_if_interrupted, with_partial
-from ..._tools.lattice import as_cut, chain_sites, layer_parities, require_inside
+from ..._tools.lattice import as_cut, layer_parities, require_inside
 from ..._tools.memory import require_memory
 from ..._tools.progress import progress, report, showing_progress
 from ...models import Rule54
-from ...operators.factors import MatrixFactor
+from ...models.base import Model
+from ...models.checking import require_model
+from ...models.three_site import ThreeSiteModel
 from ...operators.reading import OperatorLike, parse_operator
-from .modular_mpo import ModularMPO, Terms, Word
+from .layers import Layers
+from .modular_mpo import ModularMPO, Terms
 from .modular_numbers import as_gaussian, choose_prime
+from .start import (
+    exact_entries,
+    is_diagonal_word,
+    is_multiple_of_identity,
+    modular_mpo,
+    residue_words,
+)
 
 _FIRST_FORECAST = 16  # earlier steps are too irregular to extrapolate
 _STEEPEST_GROWTH = 3  # t sites with t^2 states each
@@ -39,6 +46,7 @@ def exact_bond_dimensions(
     t: int,
     cut: int = 0,
     *,
+    model: Model | None = None,
     length: int | None = None,
     prime: int | None = None,
     progbar: bool | None = None,
@@ -56,6 +64,8 @@ def exact_bond_dimensions(
         The last time, of either sign.
     cut : int
         The cut between sites `cut` and `cut + 1`.
+    model : models.Automaton, optional
+        By default Rule 54.
     length : int, optional
         The number of sites of an open chain. By default the chain is infinite.
     prime : int, optional
@@ -93,7 +103,7 @@ def exact_bond_dimensions(
     >>> exact_bond_dimensions("S-", 10)[-1]
     417
     """
-    ranks = stream_bond_dimensions(op, t, cut, length=length, prime=prime)
+    ranks = stream_bond_dimensions(op, t, cut, model=model, length=length, prime=prime)
     found: list[int] = []
     try:
         with showing_progress(progbar), interruptible():
@@ -107,7 +117,13 @@ def exact_bond_dimensions(
 
 
 def stream_bond_dimensions(
-    op: OperatorLike, t: int, cut: int = 0, *, length: int | None = None, prime: int | None = None
+    op: OperatorLike,
+    t: int,
+    cut: int = 0,
+    *,
+    model: Model | None = None,
+    length: int | None = None,
+    prime: int | None = None,
 ) -> Iterator[int]:
     """Check the arguments of `exact_bond_dimensions` now, and yield its ranks one by one.
 
@@ -118,56 +134,32 @@ def stream_bond_dimensions(
     t, cut = as_integer("t", t), as_cut(cut, length)
     require_inside(operator.sites, length)
     require_memory(8 * abs(t), f"a list of ranks up to t={t}", "use a smaller t")
-    sites = None if length is None else chain_sites(length)
-    exact = {
-        factor.first_site: _exact_terms(factor.as_matrix()) for factor in operator.terms[0].factors
-    }
-    entries = {entry for terms in exact.values() for entry in terms.values()}
-    prime = choose_prime(entries, prime)
-    if not all(exact.values()):
+    require_model(model)
+    dynamics = model or Rule54()
+    if not (isinstance(dynamics, ThreeSiteModel) and dynamics.is_classical):
+        raise ValueError(
+            f"exact ranks need gates that permute the configurations, and those of {dynamics} do "
+            "not; use track, which counts Schmidt values"
+        )
+    layers, read = Layers(dynamics, length), lru_cache(maxsize=None, typed=True)(as_gaussian)
+    prime = choose_prime(exact_entries(operator, read), prime)
+    if operator.has_only_zero_terms:
         return repeat(0, abs(t) + 1)
-
-    residue = {entry: entry.residue(prime) for entry in entries}
-    factors: dict[int, Terms] = {
-        first_site: {word: residue[entry] for word, entry in terms.items()}
-        for first_site, terms in exact.items()
-        if not _is_scalar(terms)
-    }
-    if not factors:
+    if is_multiple_of_identity(operator, read):
         return repeat(1, abs(t) + 1)
-    centre = _mirror_centre(factors, sites)
+    centre = None
+    if dynamics.is_mirror_symmetric and len(operator.terms) == 1:
+        centre = _mirror_centre(residue_words(operator, read, prime), layers.sites)
     if centre is not None and cut < centre:
         cut = 2 * centre - 1 - cut
-    return _ranks(ModularMPO(factors, 2, prime, centre), t, cut, sites)
-
-
-def _exact_terms(factor: MatrixFactor) -> dict[Word, Gaussian]:
-    """The nonzero entries, each under its word of letters `2 * ket + bra`."""
-    kets, bras = np.nonzero(factor.entries)
-    shifts = np.arange(factor.width)[::-1]
-    words = 2 * (kets[:, None] >> shifts & 1) + (bras[:, None] >> shifts & 1)
-    exact = lru_cache(maxsize=None, typed=True)(as_gaussian)
-    entries = map(exact, factor.entries[kets, bras])
-    return dict(zip(map(tuple, words.tolist()), entries, strict=True))
-
-
-def _is_diagonal(word: Word) -> bool:
-    return set(word) <= {0, 3}
-
-
-def _is_scalar(terms: dict[Word, Gaussian]) -> bool:
-    """Whether the terms are those of a multiple of the identity."""
-    return (
-        len(terms) == 2 ** len(next(iter(terms)))
-        and len(set(terms.values())) == 1
-        and all(map(_is_diagonal, terms))
-    )
+    mpo = modular_mpo(operator, read, prime, centre)
+    return repeat(0, abs(t) + 1) if mpo.is_zero else _ranks(mpo, t, cut, layers)
 
 
 def _mirror_centre(factors: dict[int, Terms], sites: range | None) -> int | None:
     """The site about which to fold the MPO, if the problem is symmetric and folding pays."""
     # The centre of a folded MPO was observed to fill in unless the diagonal of O is zero.
-    if all(any(map(_is_diagonal, terms)) for terms in factors.values()):
+    if all(any(map(is_diagonal_word, terms)) for terms in factors.values()):
         return None
     last_sites = {first: first + len(next(iter(terms))) - 1 for first, terms in factors.items()}
     centre = (min(factors) + max(last_sites.values())) // 2
@@ -179,39 +171,21 @@ def _mirror_centre(factors: dict[int, Terms], sites: range | None) -> int | None
     return centre if chain_is_symmetric and reflected == factors else None
 
 
-def _ranks(mpo: ModularMPO, t: int, cut: int, sites: range | None) -> Iterator[int]:
-    forecast = _MemoryForecast(mpo, t, cut, sites)
+def _ranks(mpo: ModularMPO, t: int, cut: int, layers: Layers) -> Iterator[int]:
+    forecast = MemoryForecast(mpo, t, cut, layers.sites)
     yield mpo.rank(cut)
     layers_left = 2 * abs(t)
     for step in range(1, abs(t) + 1):
         for parity in layer_parities(t):
             past_cone = range(cut + 1 - layers_left, cut + 1 + layers_left)
             mpo.keep_only(range(past_cone.start - 1, past_cone.stop + 1))
-            _apply_layer(mpo, parity, past_cone, sites)
+            layers.apply(mpo, parity, past_cone)
             layers_left -= 1
         yield mpo.rank(cut)
         forecast.check(step)
 
 
-def _apply_layer(mpo: ModularMPO, parity: int, past_cone: range, sites: range | None) -> None:
-    light_cone = {x + offset for x in mpo.letters for offset in (-1, 0, 1)}
-    for x in sorted(light_cone):
-        on_arm = mpo.centre is None or x >= mpo.centre
-        if x % 2 == parity and x in past_cone and on_arm and (sites is None or x in sites):
-            frozen = (False, False) if sites is None else (x == sites[0], x == sites[-1])
-            mpo.apply_gate(x, _gate_table(*frozen))
-
-
-@cache
-def _gate_table(left_is_frozen: bool, right_is_frozen: bool) -> np.ndarray:
-    """The gate on letters, where a frozen neighbour counts as the letter 0 whatever it shows."""
-    left, right = ([0] * 4 if frozen else range(4) for frozen in (left_is_frozen, right_is_frozen))
-    return np.ascontiguousarray(
-        Rule54().letter_permutation()[np.ix_(left, range(4), right)], dtype=np.uint8
-    )
-
-
-class _MemoryForecast:
+class MemoryForecast:
     """Extrapolates the light cone of the factor nearest to the cut, to refuse early.
 
     It looks ahead only while that cone grows freely, so it errs towards letting a run go on.

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..._tools.lattice import light_cone
 from ..._tools.memory import require_memory
-from ...models import Rule54
-from ...mpo.gram import REMEDY, require_spectrum_fits
+from ...mpo.gram import REMEDY
+from ...mpo.schmidt import require_spectrum_fits
 from ...mpo.stored import StoredOperator
 from .. import canonical
 from ..base import CIRCUIT_CUTOFF, Method
@@ -42,7 +42,7 @@ def _obstacle(settings: Settings) -> str | None:
     operator = settings.operator
     obstacles = [
         (settings.basis == "soliton", "basis='soliton'"),
-        (not isinstance(settings.dynamics, Rule54), f"{settings.dynamics}, only Rule 54"),
+        (not settings.dynamics.is_rule54, f"{settings.dynamics}, only Rule 54"),
         (len(operator.sites) > 1, f"{operator.name}, which acts on several sites"),
         (settings.length is not None, f"a finite chain, length={settings.length}"),
         (settings.max_bond is not None, f"max_bond={settings.max_bond}, as it prunes by cutoff"),
@@ -58,9 +58,8 @@ def _start(settings: Settings, final_time: float, cut: int | None) -> StoredOper
         f"building {operator.name} at t={t} from the explicit tensors",
         REMEDY,
     )
-    if cut is not None and abs(cut - operator.sites[0]) < abs(t) / 4:
-        # The states of an off-diagonal operator fall into blocks, of which the largest has a third.
-        require_spectrum_fits(states if operator.is_diagonal else states // 3, 8)
+    if operator.is_diagonal and cut is not None and abs(cut - operator.sites[0]) < abs(t) / 4:
+        require_spectrum_fits(states, 8)
     return _build(settings, 0)
 
 
@@ -135,5 +134,6 @@ METHOD = Method(
     takes_steps=False,
     cutoff=_CUTOFF,
     has_free_profiles=False,
+    truncates=False,
     bond_is_bound=lambda settings: True,
 )

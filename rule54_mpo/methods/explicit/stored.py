@@ -8,9 +8,10 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ..._tools.trees import Tree
-from ...mpo import gram
+from ...mpo.schmidt import require_spectrum_fits
 from ...mpo.sparse import SparseTensor
 from ...mpo.sparse_stored import OnDemand, SparseOperator
+from ...mpo.spectra import Spectrum
 from .machine import Machine
 from .states import Bond, Grid, count_states, lay_out, site_tensor, weighty_bonds
 
@@ -34,7 +35,7 @@ class StoredMachine(SparseOperator):
     threshold: float
     resolution: float = 0.0
     discarded_weight: float = 0.0
-    known_spectra: dict[int, np.ndarray] = field(default_factory=dict)
+    known_spectra: dict[int, Spectrum] = field(default_factory=dict)
 
     @property
     def sites(self) -> range:
@@ -72,14 +73,12 @@ class StoredMachine(SparseOperator):
 
     def require_spectrum_fits(self, bond: int) -> None:
         n_blocks = 1 if np.isin(self.grid.letters, (0, 3)).all() else _MOST_BLOCKS
-        gram.require_spectrum_fits(
-            len(self.bonds[bond].keys) // n_blocks, self.grid.values.itemsize
-        )
+        require_spectrum_fits(len(self.bonds[bond].keys) // n_blocks, self.grid.values.itemsize)
 
     def to_tree(self) -> Tree:
         return {
             **self.machine._asdict(),
-            "spectra": {str(cut): weights for cut, weights in self.known_spectra.items()},
+            **self.spectra_tree(),
             **{name: getattr(self, name) for name in _PLAIN_FIELDS},
         }
 
@@ -88,6 +87,6 @@ class StoredMachine(SparseOperator):
         return cls(
             Machine(tree["table"], tree["values"]),
             sites,
-            known_spectra={int(cut): weights for cut, weights in tree["spectra"].items()},
+            known_spectra=cls.spectra_from_tree(tree),
             **{name: tree[name] for name in _PLAIN_FIELDS},
         )

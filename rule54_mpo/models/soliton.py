@@ -1,54 +1,18 @@
-"""The paper's model, in the qubit basis and in the soliton basis."""
+"""Rule 54 in the soliton basis."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from .._tools.checks import as_real
 from .._tools.lattice import chain_sites
-from .._tools.trees import Tree
 from ..mpo.arrays import ScaledMPO, normalised, padded
 from ..operators.local import LocalOperator
 from ..tensors.basis import on_qubits, on_solitons
-from ..tensors.qubit import TARGET
 from ..tensors.steps import sparse_soliton_step
 from .base import Model
-from .three_site import ThreeSiteModel
 
 _MARGIN = 5  # qubits between the final light cone and the end of the soliton window
-
-
-class Rule54(ThreeSiteModel):
-    """The gate `s[x] ^= s[x-1] | s[x+1]`, with U = U_even U_odd. It is what `model=None` means.
-
-    Attributes
-    ----------
-    name, local_dim
-
-    Examples
-    --------
-    >>> Rule54()
-    Rule 54
-    """
-
-    kind = "Rule54"
-
-    def __init__(self) -> None:
-        self.name = "Rule 54"
-        self.unitaries = np.zeros((2, 2, 2, 2))
-        self.unitaries[tuple(np.transpose(TARGET))] = 1
-
-    def parameters(self) -> Tree:
-        return {}
-
-    def expected_bond(self, t: int, diagonal: bool, cutoff: float) -> int:
-        # The ranks of Z and S- are about t²/2 and 5t². Of their Schmidt values, a number of
-        # order t ln(1/cutoff) is observed above the cutoff.
-        return int((0.5 if diagonal else 4.5) * t * min(t, -math.log(max(cutoff, 1e-300))))
-
-    def in_basis(self, basis: str) -> Model:
-        return self if basis == "qubit" else SolitonRule54()
 
 
 class SolitonRule54(Model):
@@ -65,6 +29,9 @@ class SolitonRule54(Model):
     edge_depth = 4
     takes_probes = False
 
+    def __init__(self, on_qubits: Model) -> None:
+        self._on_qubits = on_qubits
+
     def period(self, sites: range) -> list[np.ndarray]:
         return sparse_soliton_step(range(sites[0] // 2, sites[-1] // 2 + 1)).to_arrays()
 
@@ -72,13 +39,13 @@ class SolitonRule54(Model):
         return sites
 
     def expected_bond(self, t: int, diagonal: bool, cutoff: float) -> int:
-        return Rule54().expected_bond(t, diagonal, cutoff)
+        return self._on_qubits.expected_bond(t, diagonal, cutoff)
 
     def encode(
         self, operator: LocalOperator, t: float, length: int | None
     ) -> tuple[int, ScaledMPO]:
         if length is None:
-            cone = Rule54().reach(operator.sites, int(t), operator.is_diagonal)
+            cone = self._on_qubits.reach(operator.sites, int(t), operator.is_diagonal)
             qubits = range(cone.start - _MARGIN, cone.stop + _MARGIN)
         else:
             qubits = chain_sites(length)

@@ -1,0 +1,65 @@
+"""Which method runs: the named one, or the fastest that gives the same answers as contraction."""
+
+from .._tools.checks import as_choice
+from ..methods import METHODS
+from ..methods.exact.pieces import count_pieces, pieces
+from ..methods.settings import Settings
+
+# Measured: the time from which the exact contraction is faster, for a diagonal operator or not.
+_EXACT_FROM = {True: 9, False: 6}
+_MOST_PIECES = 16  # each costs an evolution of its own
+_FAINTEST_PIECE = 1e-4  # below this, contraction would not resolve the rank that a piece adds
+_STEPS_TO_COMPARE = 3
+
+
+def choose_method(name: object, settings: Settings, t: float, saved: str | None) -> str:
+    """`saved` is the method of a checkpoint, which a run without a named method follows."""
+    covering = [method.name for method in METHODS.values() if not method.obstacle(settings)]
+    if name is not None:
+        chosen = as_choice("method", name, METHODS)
+        if obstacle := METHODS[chosen].obstacle(settings):
+            raise ValueError(
+                f"method={chosen!r} does not cover {obstacle}; use method={covering[0]!r}"
+            )
+        return chosen
+    if "exact" not in covering or saved == covering[0]:
+        return covering[0]
+    return "exact" if saved == "exact" or _prefers_exact(settings, int(t)) else covering[0]
+
+
+def _prefers_exact(settings: Settings, t: int) -> bool:
+    operator = settings.operator
+    # Once solitons return from the ends, the sparse MPO fills in.
+    is_free = settings.length is None or settings.length >= 4 * abs(t)
+    if not (
+        settings.dynamics.is_rule54 and is_free and abs(t) >= _EXACT_FROM[operator.is_diagonal]
+    ):
+        return False
+    if operator.traceless_share < 1e-20:
+        return False
+    try:
+        METHODS["contract"].start(settings, t, None)
+    except MemoryError:
+        return True
+    if count_pieces(operator, 0) > _MOST_PIECES:
+        return False
+    sizes = [abs(piece.coefficient) for piece in pieces(operator, 0, None)]
+    if not sizes or min(sizes) < _FAINTEST_PIECE * max(sizes):
+        return False
+    return not METHODS["exact"].bond_is_bound(settings) or _bound_is_reached(settings, t // abs(t))
+
+
+def _bound_is_reached(settings: Settings, direction: int) -> bool:
+    """Rounding hides relations between irrational entries, such as those of a product.
+
+    The first steps of both methods show whether there are any.
+    """
+    profiles = []
+    for method in (METHODS["contract"], METHODS["exact"]):
+        stored = method.start(settings, 0, None)
+        steps = [stored.bond_dimensions(stored.window)]
+        for t in range(0, direction * _STEPS_TO_COMPARE, direction):
+            stored = method.advance(stored, settings, t, t + direction)
+            steps.append(stored.bond_dimensions(stored.window))
+        profiles.append(steps)
+    return profiles[0] == profiles[1]

@@ -1,0 +1,128 @@
+"""Splitting an operator into pieces whose entries are 0, 1 and -1.
+
+The evolution is linear, so O(t) = Σ coefficient * piece(t). Only the pieces go through modular
+arithmetic, and the coefficients may be any complex numbers.
+
+The fractions in an evolved piece grow with t, and those of a diagonal one so fast that floats
+cannot add them up: Z has lost six digits by t = 60. Those of a projector on three sites, such as
+the paper's |010><010|, were then observed to stay below 2^11. So a finer `level` makes more pieces,
+which cost more but keep their digits:
+
+===== ==========================================================================================
+0     Entries of equal size stay together. Z, X X and the hopping term are one piece each.
+1     Each entry is a piece. A diagonal one is split by the value of the site on its right.
+2     Likewise by the sites on both sides.
+3     By two sites on each side, and an off-diagonal entry by one.
+===== ==========================================================================================
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from ...operators.factors import Factor, MatrixFactor
+from ...operators.local import LocalOperator, Term
+
+LEVELS = range(4)
+# For each level, the offsets of the sites that split a diagonal entry and an off-diagonal one.
+_SPLIT_BY = {1: ([1], []), 2: ([-1, 1], []), 3: ([-2, -1, 1, 2], [-1, 1])}
+_UNITS = np.eye(4, dtype=int).reshape(4, 2, 2)
+
+
+class Piece(NamedTuple):
+    coefficient: complex
+    operator: LocalOperator
+
+
+def count_pieces(operator: LocalOperator, level: int) -> float:
+    """An upper bound, which takes no memory to find."""
+    if level == 0:
+        counts = [math.prod(len(_sizes(f)) for f in factors) for _, factors in operator.terms]
+        return (
+            len(pieces(operator, 0, None)) if len(counts) > 1 and max(counts) == 1 else sum(counts)
+        )
+    return sum(
+        math.prod(
+            np.count_nonzero(f.as_matrix().matrix) * 2.0 ** len(_SPLIT_BY[level][0])
+            for f in factors[:50]
+        )
+        for _, factors in operator.terms
+    )
+
+
+def pieces(operator: LocalOperator, level: int, chain: range | None) -> list[Piece]:
+    groups = _by_size(operator) if level == 0 else _by_entry(operator, level, chain)
+    return [Piece(c, LocalOperator(tuple(terms), 2, "a piece")) for c, terms in groups]
+
+
+def _by_size(operator: LocalOperator) -> list[tuple[complex, list[Term]]]:
+    terms = [
+        (coefficient * math.prod(size for size, _ in choice), tuple(signs for _, signs in choice))
+        for coefficient, factors in operator.terms
+        for choice in product(*map(_sign_patterns, factors))
+    ]
+    if len(operator.terms) == 1:
+        return [(coefficient, [Term(1, factors)]) for coefficient, factors in terms]
+    groups: dict[complex, list[Term]] = defaultdict(list)
+    for coefficient, factors in terms:
+        sign = -1 if -coefficient in groups else 1
+        groups[sign * coefficient].append(Term(sign, factors))
+    return list(groups.items())
+
+
+def _sizes(factor: Factor) -> list[complex]:
+    """The distinct nonzero entries, up to their sign."""
+    matrix = factor.as_matrix().matrix
+    entries = matrix[matrix != 0]
+    return np.unique(np.maximum(entries, -entries)).tolist()
+
+
+def _sign_patterns(factor: Factor) -> Iterator[tuple[complex, MatrixFactor]]:
+    whole = factor.as_matrix()
+    for size in _sizes(whole):
+        signs = (whole.matrix == size).astype(int) - (whole.matrix == -size)
+        yield size, whole._replace(matrix=signs, entries=signs)
+
+
+def _by_entry(
+    operator: LocalOperator, level: int, chain: range | None
+) -> list[tuple[complex, list[Term]]]:
+    totals: dict[tuple, complex] = defaultdict(complex)
+    for coefficient, factors in operator.terms:
+        for choice in product(*(_entries(factor.as_matrix()) for factor in factors)):
+            letters = {site: letter for _, placed in choice for site, letter in placed.items()}
+            offsets = _SPLIT_BY[level][not set(letters.values()) <= {0, 3}]
+            around = {x + step for x in letters for step in offsets} - letters.keys()
+            sites = [x for x in around if chain is None or x in chain]
+            for bits in product((0, 3), repeat=len(sites)):
+                word = tuple(sorted([*letters.items(), *zip(sites, bits, strict=True)]))
+                totals[word] += coefficient * math.prod(value for value, _ in choice)
+    identity = [MatrixFactor(operator.sites[0], 1, _UNITS[0] + _UNITS[3], _UNITS[0] + _UNITS[3])]
+    return [
+        (
+            value,
+            [
+                Term(
+                    1,
+                    tuple([MatrixFactor(x, 1, _UNITS[k], _UNITS[k]) for x, k in word] or identity),
+                )
+            ],
+        )
+        for word, value in totals.items()
+        if value
+    ]
+
+
+def _entries(factor: MatrixFactor) -> list[tuple[complex, dict[int, int]]]:
+    """Each value with its letter on each site. One site first gives up the identity."""
+    identity = factor.matrix[0, 0] if factor.width == 1 else 0
+    rest, shape = factor.matrix - identity * np.eye(len(factor.matrix)), [2] * factor.width
+    entries: list[tuple[complex, dict[int, int]]] = [(identity, {})] if identity else []
+    for ket, bra in zip(*np.nonzero(rest), strict=True):
+        letters = 2 * np.array(np.unravel_index(ket, shape)) + np.unravel_index(bra, shape)
+        entries.append((rest[ket, bra], dict(zip(factor.sites, letters.tolist(), strict=True))))
+    return entries

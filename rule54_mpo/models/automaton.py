@@ -1,0 +1,84 @@
+"""The reversible cellular automata on the staggered lattice, of which Rule 54 is one."""
+
+import math
+
+import numpy as np
+
+from .._tools.checks import as_integer
+from .._tools.trees import Tree
+from .base import Model
+from .soliton import SolitonRule54
+from .three_site import ThreeSiteModel
+
+# For each pair of neighbours, the two values of the middle bit must have different images.
+REVERSIBLE_RULES = tuple(rule for rule in range(256) if (rule ^ rule >> 2) & 0b110011 == 0b110011)
+
+
+class Automaton(ThreeSiteModel):
+    """s[x] becomes bit number 4 s[x-1] + 2 s[x] + s[x+1] of the Wolfram number `rule`.
+
+    U = U_even U_odd, as for Rule 54, and frozen zeros lie beyond the ends of a finite chain.
+
+    Attributes
+    ----------
+    rule, name, local_dim
+
+    Examples
+    --------
+    >>> import rule54_mpo as r54
+    >>> r54.exact_bond_dimensions("Z", 5, model=Automaton(201))
+    [1, 3, 5, 7, 11, 16]
+    """
+
+    kind = "Automaton"
+
+    def __init__(self, rule: int) -> None:
+        self.rule = as_integer("rule", rule)
+        if self.rule not in REVERSIBLE_RULES:
+            raise ValueError(
+                f"rule={rule} is not a reversible Wolfram rule; use one of "
+                + ", ".join(map(str, REVERSIBLE_RULES))
+            )
+        self.name = f"Rule {self.rule}"
+        left, old, right = np.indices((2, 2, 2))
+        self.unitaries = np.zeros((2, 2, 2, 2))
+        self.unitaries[left, right, self.rule >> (4 * left + 2 * old + right) & 1, old] = 1
+
+    @property
+    def is_rule54(self) -> bool:
+        return self.rule == 54
+
+    def parameters(self) -> Tree:
+        return {"rule": self.rule}
+
+    def expected_bond(self, t: int, diagonal: bool, cutoff: float) -> int:
+        # The ranks of Z and S- are about t²/2 and 5t². Of their Schmidt values, a number of
+        # order t ln(1/cutoff) is observed above the cutoff.
+        resolved = min(t, -math.log(max(cutoff, 1e-300)))
+        return int((0.5 if diagonal else 4.5) * t * resolved) if self.is_rule54 else 1
+
+    def in_basis(self, basis: str) -> Model:
+        is_soliton = basis == "soliton" and self.is_rule54
+        return SolitonRule54(self) if is_soliton else super().in_basis(basis)
+
+
+class Rule54(Automaton):
+    """The gate `s[x] ^= s[x-1] | s[x+1]`, with U = U_even U_odd. It is what `model=None` means.
+
+    Attributes
+    ----------
+    rule, name, local_dim
+
+    Examples
+    --------
+    >>> Rule54()
+    Rule 54
+    """
+
+    kind = "Rule54"
+
+    def __init__(self) -> None:
+        super().__init__(54)
+
+    def parameters(self) -> Tree:
+        return {}

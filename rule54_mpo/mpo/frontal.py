@@ -1,0 +1,210 @@
+"""ln|det(A + σB)| for sparse Hermitian A and B and many σ, by the multifrontal method.
+
+The rows are grouped into *nodes*, and every principal submatrix on whole nodes must be invertible.
+Nodes are eliminated in an order that creates little fill. Those that are eliminated together form,
+with the later rows that they touch, a dense *front*. Its Schur complement is added into the front
+of its parent. All arithmetic is then dense LAPACK, and the plan serves for every σ. SciPy's SuperLU
+was observed to be ten times slower, and cannot reuse a plan.
+"""
+
+from collections import defaultdict
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+from scipy.sparse import coo_array, csr_array, eye_array
+from scipy.sparse.linalg import spilu
+
+from .._tools.compiled import compiled
+
+# In multiplications: what a front costs in Python, and what each of its entries costs to move.
+_COST_OF_A_FRONT, _COST_OF_AN_ENTRY = 6e5, 25
+_LARGEST_SIGMA_TO_INVERT = 3e4  # an inverse is twice as fast as solving, but loses digits as σ³
+_STRIP = 256  # rows of a Schur complement that are computed at once, up to the diagonal
+
+
+class _Front(NamedTuple):
+    n_pivots: int
+    size: int
+    places: np.ndarray  # of the matrices' own entries, in the flattened lower triangle
+    constants: np.ndarray
+    slopes: np.ndarray
+    children: list[tuple[int, np.ndarray]]  # each with the rows here of its Schur complement
+
+
+class Plan(NamedTuple):
+    fronts: list[_Front]
+    dtype: np.dtype
+
+    @property
+    def cost(self) -> float:
+        """Of one determinant, in multiplications."""
+        return sum(_cost(front.n_pivots, front.size - front.n_pivots) for front in self.fronts)
+
+    @property
+    def n_bytes(self) -> int:
+        """The most that fronts and waiting Schur complements take at one time."""
+        waiting: dict[int, int] = {}
+        most = 0
+        for index, front in enumerate(self.fronts):
+            most = (
+                max(most, sum(waiting.values()) + 3 * front.size**2) if front.size > 300 else most
+            )
+            for child, _ in front.children:
+                del waiting[child]
+            waiting[index] = (front.size - front.n_pivots) ** 2
+        return most * self.dtype.itemsize
+
+
+def make_plan(constant: csr_array, slope: csr_array, nodes: np.ndarray) -> Plan:
+    """`nodes` gives the number of each row's node."""
+    groups = _groups(((constant != 0) + (slope != 0)).tocoo(), nodes)[nodes]
+    order = np.argsort(groups, kind="stable")
+    groups = groups[order]
+    matrices = [matrix[order][:, order].tocsc() for matrix in (constant, slope)]
+    edges = np.flatnonzero(np.diff(groups, prepend=-1, append=-1)).tolist()
+    fronts: list[_Front] = []
+    children: dict[int, list[tuple[int, np.ndarray]]] = defaultdict(list)
+    for start, stop in pairwise(edges):
+        entries = [_lower_entries(matrix, start, stop) for matrix in matrices]
+        below = children.pop(groups[start], [])
+        touched = [
+            np.arange(start, stop),
+            entries[0][0],
+            entries[1][0],
+            *(rows for _, rows in below),
+        ]
+        rows = np.unique(np.concatenate(touched))
+        if len(rows) > stop - start:
+            children[groups[rows[stop - start]]].append((len(fronts), rows[stop - start :]))
+        places = [rows.searchsorted(row) * len(rows) + column for row, column, _ in entries]
+        below = [(child, rows.searchsorted(theirs)) for child, theirs in below]
+        fronts.append(
+            _Front(
+                stop - start, len(rows), np.concatenate(places), entries[0][2], entries[1][2], below
+            )
+        )
+    return Plan(fronts, np.result_type(constant.dtype, slope.dtype, float))
+
+
+def log_determinant(plan: Plan, sigma: float) -> float:
+    """ln|det(A + σB)|. Only the lower triangles of the fronts are kept up."""
+    names = "getrf", "getri", "getrs"
+    getrf, getri, getrs = scipy.linalg.get_lapack_funcs(names, dtype=plan.dtype)
+    complements: dict[int, np.ndarray] = {}
+    total = 0.0
+    for index, (count, size, places, constants, slopes, children) in enumerate(plan.fronts):
+        front = np.zeros((size, size), plan.dtype)
+        front.ravel()[places[: len(constants)]] = constants
+        front.ravel()[places[len(constants) :]] += sigma * slopes
+        for child, rows in children:
+            _add_lower(front, complements.pop(child), rows)
+        _mirror_lower(front, count)
+        factors, pivots, _ = getrf(front[:count, :count])
+        total += np.log(np.abs(factors.diagonal())).sum()
+        if size > count:
+            side = front[count:, :count]
+            if sigma < _LARGEST_SIGMA_TO_INVERT:
+                solved = getri(factors, pivots, lwork=64 * count)[0] @ side.conj().T
+            else:
+                solved = getrs(factors, pivots, side.conj().T)[0]
+            rest = complements[index] = np.empty((size - count, size - count), plan.dtype)
+            for top in range(0, len(rest), _STRIP):
+                stop = top + _STRIP
+                np.matmul(side[top:stop], solved[:, :stop], out=rest[top:stop, :stop])
+            _subtract_from_lower(front, rest)
+    return float(total)
+
+
+def _lower_entries(matrix: csr_array, start: int, stop: int) -> tuple[np.ndarray, ...]:
+    """The rows, the columns counted from `start`, and the values, in these columns."""
+    span = slice(matrix.indptr[start], matrix.indptr[stop])
+    columns = np.repeat(np.arange(stop - start), np.diff(matrix.indptr[start : stop + 1]))
+    rows = matrix.indices[span]
+    is_kept = (rows >= columns + start) & (matrix.data[span] != 0)
+    return rows[is_kept], columns[is_kept], matrix.data[span][is_kept]
+
+
+def _cost(n_pivots: float, n_others: float) -> float:
+    products = n_pivots**3 + 2 * n_pivots**2 * n_others + n_pivots * n_others**2 / 2
+    return _COST_OF_A_FRONT + products + _COST_OF_AN_ENTRY * (n_pivots + n_others) ** 2
+
+
+def _groups(pattern: coo_array, nodes: np.ndarray) -> np.ndarray:
+    """For each node, the place of its front in the order of elimination."""
+    n_nodes = int(nodes.max()) + 1
+    place = _minimum_degree(
+        csr_array((pattern.data, (nodes[pattern.row], nodes[pattern.col])), (n_nodes, n_nodes))
+    )
+    of_rows, sizes = place[nodes], np.bincount(place[nodes])
+    touched = csr_array((pattern.data, (pattern.row, of_rows[pattern.col])), (len(nodes), n_nodes))
+    rows = np.argsort(of_rows, kind="stable")
+    tree = _elimination_tree(touched.indptr, touched.indices, rows, of_rows, n_nodes)
+    parents, others = (array.tolist() for array in tree)
+    # A node joins its parent's front if that is cheaper than a front of its own.
+    pivots, joins, root = sizes.tolist(), list(range(n_nodes)), None
+    for node, parent in enumerate(parents):
+        if parent < 0:  # small components share a front too
+            if root is not None and pivots[root] + pivots[node] < 100:
+                joins[root], pivots[node] = node, pivots[node] + pivots[root]
+            root = node
+        elif _cost(pivots[node] + pivots[parent], others[parent]) < _cost(
+            pivots[node], others[node]
+        ) + _cost(pivots[parent], others[parent]):
+            joins[node], pivots[parent] = parent, pivots[parent] + pivots[node]
+    for node in reversed(range(len(joins))):
+        joins[node] = joins[joins[node]]
+    return np.array(joins)[place]
+
+
+def _minimum_degree(graph: csr_array) -> np.ndarray:
+    """Each node's place. SciPy offers the ordering only as part of a factorisation, so make one."""
+    size = graph.shape[0]
+    dominant = (graph.astype(float) + size * eye_array(size)).tocsc()
+    options = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
+    return spilu(dominant, drop_tol=1, fill_factor=1, permc_spec="MMD_AT_PLUS_A", **options).perm_c
+
+
+@compiled
+def _elimination_tree(
+    starts: np.ndarray, touched: np.ndarray, rows: np.ndarray, nodes: np.ndarray, n_nodes: int
+) -> tuple:
+    """Each node's parent, or -1, and the number of later rows that it touches when eliminated."""
+    parents, visitor = np.full(n_nodes, -1), np.full(n_nodes, -1)
+    others = np.zeros(n_nodes, np.int64)
+    for row in rows:
+        for entry in range(starts[row], starts[row + 1]):
+            earlier = np.int64(touched[entry])
+            while earlier < nodes[row] and visitor[earlier] != row:
+                visitor[earlier] = row
+                others[earlier] += 1
+                if parents[earlier] < 0:
+                    parents[earlier] = nodes[row]
+                earlier = parents[earlier]
+    return parents, others
+
+
+@compiled
+def _add_lower(front: np.ndarray, complement: np.ndarray, rows: np.ndarray) -> None:
+    for i in range(len(rows)):
+        target, source = front[rows[i]], complement[i]
+        for j in range(i + 1):
+            target[np.uint64(rows[j])] += source[j]
+
+
+@compiled
+def _mirror_lower(front: np.ndarray, count: int) -> None:
+    for i in range(count):
+        for j in range(i):
+            front[j, i] = np.conj(front[i, j])
+
+
+@compiled
+def _subtract_from_lower(front: np.ndarray, product: np.ndarray) -> None:
+    """Replace `product` by the last rows and columns of `front` less itself."""
+    count = len(front) - len(product)
+    for i in range(len(product)):
+        source, target = front[count + i, count:], product[i]
+        for j in range(i + 1):
+            target[j] = source[j] - target[j]

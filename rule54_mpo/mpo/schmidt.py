@@ -1,0 +1,117 @@
+"""From the two Gram matrices of a bond to its spectrum, by the cheaper of two routes.
+
+The Schmidt weights are the eigenvalues of ρ = G_L G_R^T. Small or dense matrices are diagonalised.
+For large sparse ones, entropies come from the determinants
+
+    |det [[σ G_L, 1], [1, -σ G_R^T]]| = det(1 + σ²ρ),
+
+which stay as sparse as the Gram matrices themselves, unlike their product.
+"""
+
+import numpy as np
+from scipy.sparse import block_array, block_diag, csr_array, eye_array
+from scipy.sparse.csgraph import connected_components
+
+from .._tools.memory import require_memory
+from .._tools.warn import warn
+from .determinants import choose_shifts, determinants, largest_eigenvalue
+from .eigenvalues import product_eigenvalues
+from .frontal import make_plan
+from .gram import REMEDY, overlap, scaled
+from .spectra import Spectrum
+
+_ROUNDING = 4e-16
+_NEGLIGIBLE = 1e-21  # a state's weight; its overlaps with all others cannot add up to 1e-10
+_GRAM_FLOOR = 1e-14
+_ALWAYS_DIAGONALISED = 1500  # states in a block; planning the determinants would take as long
+_ENTRY_SHARE = 1e-4  # of the tolerance: smaller entries only add fill to the determinants
+_DENSE_FILL = 0.1  # a fuller Gram matrix leaves the determinants nothing to gain
+_COST_OF_EIGENVALUES = 4  # measured: times the cube of the size, in the units of `Plan.cost`
+
+
+def spectrum_of(
+    left: csr_array, right: csr_array, resolution: float, tolerance: float | None
+) -> Spectrum:
+    """Weights of the order of `resolution` are neglected. Without a `tolerance`, diagonalise."""
+    weights = (left.diagonal() * right.diagonal()).real
+    kept = np.flatnonzero(weights > max(resolution / 100, _NEGLIGIBLE))
+    left, right, weights = left[kept][:, kept], right[kept][:, kept], weights[kept]
+    # In this gauge the right parts have norm 1, so `left` has the states' weights on its diagonal.
+    norms = np.sqrt(right.diagonal().real)
+    left, right = scaled(left, norms), scaled(right, 1 / norms)
+    trace = overlap(left, right)
+    labels = _block_labels(left, right, weights, resolution)
+    sizes = np.bincount(labels).astype(float)
+    is_sparse = left.nnz + right.nnz < 2 * _DENSE_FILL * sizes @ sizes
+    if tolerance and is_sparse and sizes.max() > _ALWAYS_DIAGONALISED:
+        budget = _COST_OF_EIGENVALUES * np.sum(sizes**3)
+        if spectrum := _by_determinants(left, right, weights, labels, tolerance, budget):
+            return spectrum
+    require_spectrum_fits(int(sizes.max()), np.result_type(left.dtype, right.dtype).itemsize)
+    floor = max(resolution, _ROUNDING * weights.max())
+    order = np.argsort(labels, kind="stable")
+    found = [weights[sizes[labels] == 1]] + [
+        product_eigenvalues(left[block][:, block], right[block][:, block], floor)
+        for block in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+        if len(block) > 1
+    ]
+    values = np.sort(np.concatenate(found))[::-1]
+    values = values[values > 8 * floor]
+    if abs(values.sum() - trace) > 1e-9 + 100 * floor * len(weights):
+        warn(
+            f"the Schmidt weights add up to {values.sum():.12f} instead of {trace:.12f}, so the "
+            "entropy is less accurate than discarded_weight suggests; use a smaller cutoff"
+        )
+    return Spectrum(values / values.sum(), floor=_GRAM_FLOOR)
+
+
+def require_spectrum_fits(block_size: int, itemsize: int, remedy: str = REMEDY) -> None:
+    """Refuse a diagonalisation whose dense matrices cannot fit."""
+    require_memory(
+        2.6 * itemsize * block_size**2, f"diagonalising a block of {block_size} states", remedy
+    )
+
+
+def _by_determinants(
+    left: csr_array,
+    right: csr_array,
+    weights: np.ndarray,
+    labels: np.ndarray,
+    tolerance: float,
+    budget: float,
+) -> Spectrum | None:
+    """None if they would cost more than the `budget`."""
+    require_memory(200 * (left.nnz + right.nnz), "planning the determinants", REMEDY)
+    # Both matrices get the same diagonal, so that the pivots are compared fairly.
+    left, right = scaled(left, weights**-0.25), scaled(right, weights**0.25)
+    for matrix in (left, right):
+        is_between_blocks = np.repeat(labels, np.diff(matrix.indptr)) != labels[matrix.indices]
+        matrix.data[is_between_blocks | (np.abs(matrix.data) < _ENTRY_SHARE * tolerance)] = 0
+        matrix.eliminate_zeros()
+    count, identity = len(weights), eye_array(len(weights))
+    constant = block_array([[None, identity], [identity, None]], format="csr")
+    plan = make_plan(constant, block_diag([left, -right.T], "csr"), np.tile(np.arange(count), 2))
+    if plan.cost * len(choose_shifts(count, 1e-2, tolerance)) > budget:
+        return None
+    trace = overlap(left, right)
+    start = np.random.default_rng(54).normal(size=count).astype(plan.dtype)
+    largest = largest_eigenvalue(lambda vector: left @ (right.T @ vector), start)
+    return Spectrum(
+        np.zeros(0),
+        determinants(plan, count, trace, largest, tolerance),
+        _GRAM_FLOOR,
+        is_full=False,
+    )
+
+
+def _block_labels(
+    left: csr_array, right: csr_array, weights: np.ndarray, threshold: float
+) -> np.ndarray:
+    """Groups of states that can be treated apart.
+
+    An overlap between groups moves weight only at second order, so its square is what counts.
+    """
+    links = [abs(scaled(left, weights**-0.25)), abs(scaled(right, weights**0.25))]
+    for link in links:
+        link.data = link.data**2 > threshold
+    return connected_components((links[0] + links[1]) > 0, directed=False)[1]

@@ -1,0 +1,67 @@
+"""Entropies of results, with the spectrum completed where an index needs that."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..methods.settings import Settings
+from ..mpo.spectra import Spectrum
+from .reliability import Caveats, tolerable_loss
+
+_GOOD_ENOUGH = 1e-4  # a larger bound on a quadrature's error sends for the weights themselves
+_RELIABLE_ENTROPY = 1e-2
+
+
+def sufficient(
+    spectra: Sequence[Spectrum], renyi: float, in_full: Callable[[list[int]], Sequence[Spectrum]]
+) -> list[Spectrum]:
+    """`in_full(indices)` gives all the weights of those spectra that fall short for this index."""
+    short = [
+        index
+        for index, spectrum in enumerate(spectra)
+        if (
+            spectrum.entropy(renyi)[1] > _GOOD_ENOUGH
+            if spectrum.determinants
+            else renyi < 1 and not spectrum.is_full
+        )
+    ]
+    better = dict(zip(short, in_full(short) if short else (), strict=True))
+    return [better.get(index, spectrum) for index, spectrum in enumerate(spectra)]
+
+
+def entropies_of(
+    spectra: Sequence[Spectrum],
+    renyi: float,
+    discarded_weight: float,
+    settings: Settings,
+    caveats: Caveats,
+) -> np.ndarray:
+    """With a warning if the index needs small weights that are missing."""
+    is_spoilt = discarded_weight > tolerable_loss(settings)  # which has been said
+    if (
+        renyi < 1
+        and not is_spoilt
+        and any(_lacks_small_weights(s, renyi, discarded_weight) for s in spectra)
+    ):
+        caveats.say(
+            "small weights",
+            f"renyi={renyi:g} depends on the smallest Schmidt weights, which this run has lost, so "
+            "the entropy may be too low; use a smaller cutoff, or method='exact' for index 0",
+        )
+    return np.array([spectrum.entropy(renyi)[0] for spectrum in spectra])
+
+
+def _lacks_small_weights(spectrum: Spectrum, renyi: float, lost: float) -> bool:
+    if spectrum.determinants:
+        return lost > 1e-15
+    weights = spectrum.weights
+    if spectrum.floor:
+        return lost > 1e-15 or weights[-1] < 10 * spectrum.floor
+    # Had the missing weights all been as large as the smallest one kept, they would add this.
+    missing = lost * weights[-1] ** (renyi - 1)
+    return (
+        len(weights) > 1
+        and math.isfinite(missing)
+        and missing > _RELIABLE_ENTROPY * (1 - renyi) * np.sum(weights**renyi)
+    )

@@ -1,0 +1,174 @@
+"""`method="exact"`: against dense matrices, bit simulation and floating-point contraction."""
+
+import math
+import pickle
+
+import dense_reference as ref
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from known_values import ENTROPY, RANK
+from numpy.testing import assert_allclose
+
+import rule54_mpo as r54
+from rule54_mpo import models
+from rule54_mpo.methods.exact import evolved_pieces, lifting, pieces, stored
+from rule54_mpo.models.automaton import REVERSIBLE_RULES
+
+HOPPING = "S+@0 S-@1 + h.c."
+GENERAL = ref.random_matrix(2, 0)
+
+
+def exact(op, t, **options):
+    return r54.evolve(op, t, method="exact", **options)
+
+
+@given(st.data())
+def test_any_operator_rule_and_chain_matches_dense_matrices(data):
+    length, rule = data.draw(st.integers(1, 7)), data.draw(st.sampled_from(REVERSIBLE_RULES))
+    width, t = data.draw(st.integers(1, min(2, length))), data.draw(st.integers(-5, 5))
+    sites = ref.chain(length)
+    first = data.draw(st.sampled_from(sites[: length - width + 1]))
+    matrix = ref.random_matrix(2**width, data.draw(st.integers(0, 99)))
+    matrix = data.draw(st.sampled_from([matrix, matrix.round(), np.diag(np.diag(matrix))]))
+    expected = ref.rule54_evolved(ref.embed(matrix, first, sites), sites, t, rule)
+    result = exact({first: matrix}, t, length=length, model=models.Automaton(rule))
+    ref.assert_describes(result, expected)
+    for n_left, cut in enumerate(sites, 1):
+        assert result.bond_dimension(cut) == len(ref.schmidt_weights(expected, n_left))
+
+
+@pytest.mark.parametrize("level", pieces.LEVELS)
+@pytest.mark.parametrize("length", [None, 5])
+@pytest.mark.parametrize(("op", "t"), [({-2: GENERAL}, 1), ("N", -2), ("X1 - 0.3j N0 + 2", -1)])
+def test_the_pieces_of_every_level_add_up(op, t, length, level):
+    result = exact(op, t, length=length)
+    result._stored.pieces = evolved_pieces.evolved_pieces(result._stored.problem, level, t)
+    ref.assert_describes(result, r54.evolve(op, t, length=length, method="quimb").to_dense())
+
+
+@pytest.mark.parametrize(("op", "t"), [("S-", 10), ("Z", 16), ("N", -20), ("N", -40)])
+def test_known_values(op, t):
+    result = r54.evolve(op, t)
+    assert result.settings.method == "exact"
+    assert "exact contraction" in repr(result)
+    assert result.entropy() == pytest.approx(ENTROPY[op, t], abs=1e-9)
+    assert result.bond_dimension() == RANK.get((op, t), r54.exact_bond_dimensions(op, t)[-1])
+
+
+@pytest.mark.parametrize(
+    ("op", "t"), [(HOPPING, -6), ("Z", 16), ("1 - 0.3 N@1", 9), ("sqrt(2) 1j S- + N", 6)]
+)
+def test_the_default_returns_what_contraction_does(op, t):
+    run, plain = (r54.track(op, t, cut=1, probe="Y", method=m) for m in (None, "contract"))
+    assert run.settings.method == "exact"
+    assert (run.sites, run.final.sites) == (plain.sites, plain.final.sites)
+    assert run.bond_profiles.tolist() == plain.bond_profiles.tolist()
+    for name in ("entropies", "entropy_profiles", "correlations", "otocs", "discarded_weights"):
+        assert_allclose(getattr(run, name), getattr(plain, name), atol=1e-10)
+    for renyi in (0, 0.1, 2, math.inf):
+        assert_allclose(run.renyi_entropies(renyi), plain.renyi_entropies(renyi), atol=1e-9)
+    for time in (t, run.times[-2]):
+        assert_allclose(run.schmidt_weights(time), plain.schmidt_weights(time), rtol=1e-6)
+    assert run.growth() == plain.growth()
+    mine, theirs = run.final.mpo, plain.final.mpo
+    assert mine.bond_sizes() == theirs.bond_sizes()
+    assert mine.H @ theirs == pytest.approx(theirs.norm() ** 2, rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("op", "t", "options", "method"),
+    [
+        ("S-", 2, {}, "contract"),
+        ("Z", 12, {"max_bond": 999}, "contract"),
+        ("Z", 12, {"cutoff": 1e-12}, "contract"),
+        ("Z", 12, {"length": 9}, "contract"),
+        ("1 + 1e-9 Z", 12, {}, "contract"),
+        (np.kron(np.diag([1, np.pi]), np.diag([np.e, 3**0.5])), 12, {}, "contract"),
+        ("Z", 12, {"length": 99, "cutoff": 0}, "exact"),
+    ],
+)
+def test_the_default_is_exact_only_where_that_changes_nothing(op, t, options, method):
+    assert r54.evolve(op, t, **options).settings.method == method
+
+
+def test_irrational_entries_give_a_bound_and_say_so():
+    product = np.kron(np.diag([1, np.pi]), np.diag([np.e, 3**0.5]))
+    result = exact(product, 0)
+    assert "at most 2" in repr(result)
+    assert len(result.schmidt_weights()) == 1
+    assert "upper bound" in repr(r54.track("sqrt(2) X + Z", 1, method="exact"))
+    assert "at most" not in repr(exact("0.1 X + 1/3 Z", 1))
+
+
+def test_elements_match_bit_simulation_at_a_long_time():
+    result, t = exact(HOPPING, 20), 20
+    sites, origin = result.sites, result.sites.index(0)
+    kets = (np.random.default_rng(0).random((12, len(sites))) < np.linspace(0, 1, 12)[:, None]) * 1
+    later = ref.run_bits(kets, sites, t)
+    bras = ref.run_bits(later ^ np.isin(np.arange(len(sites)), (origin, origin + 1)), sites, -t)
+    found = [result.element(ket, bra) for ket, bra in zip(kets, bras, strict=True)]
+    assert_allclose(found, later[:, origin] != later[:, origin + 1], atol=1e-9)
+    assert 0 < sum(found) < 12
+
+
+def test_primes_are_added_as_needed(monkeypatch):
+    monkeypatch.setattr(lifting, "_SMALL", 0)
+    monkeypatch.setattr(lifting, "_MARGIN", 2**40)
+    result = exact("Z", 10)
+    assert result.entropy() == pytest.approx(ENTROPY["Z", 10], abs=1e-10)
+    assert len(result._stored.pieces[0].mpos) == 2
+
+
+def test_a_wrong_norm_brings_finer_pieces_and_in_the_end_a_refusal(monkeypatch):
+    values = lifting.Lift.values
+    result = exact("Z", 5)
+    monkeypatch.setattr(
+        lifting.Lift, "values", lambda *a: values(*a) * (1 + 1e-9 * (result._stored.level < 2))
+    )
+    assert_allclose(result.correlation("Z"), r54.evolve("Z", 5).correlation("Z"), atol=1e-12)
+    assert result._stored.level == 2
+    monkeypatch.setattr(stored, "_NORM_ERROR", -1)
+    with pytest.raises(ValueError, match=r"cannot measure Z at t=3.*norm.*method='contract'"):
+        exact("Z", 3).entropy()
+
+
+def test_a_checkpoint_resumes_without_repeating_a_step(tmp_path, monkeypatch):
+    r54.track("Z - 0.5 X", 6, checkpoint=(path := tmp_path / "run.h5")).entropy_profiles.sum()
+    whole, steps = r54.track("Z - 0.5 X", 7, method="exact"), []
+    advanced = stored.StoredResidues.advanced
+    monkeypatch.setattr(
+        stored.StoredResidues, "advanced", lambda s, n: steps.append(s.t) or advanced(s, n)
+    )
+    resumed = r54.track("Z - 0.5 X", 7, checkpoint=path)
+    assert steps == [6]
+    assert_allclose(resumed.entropies, whole.entropies, atol=1e-12)
+    assert resumed.bond_dimensions.tolist() == whole.bond_dimensions.tolist()
+    copy = pickle.loads(pickle.dumps(r54.load(path)))
+    assert_allclose(copy.entropy_profiles, whole.entropy_profiles, atol=1e-12)
+
+
+def test_an_unnamed_method_follows_the_checkpoint(tmp_path):
+    r54.track("Z", 2, checkpoint=tmp_path / "run.h5")
+    assert r54.track("Z", 12, checkpoint=tmp_path / "run.h5").settings.method == "contract"
+
+
+def test_zero_and_the_identity():
+    assert exact("N - |1><1|", 3).bond_dimension() == 0
+    assert_allclose(exact("2j", -1).to_dense(), 2j * np.eye(8))
+
+
+@pytest.mark.parametrize(
+    ("op", "options", "message"),
+    [
+        ("Z", {"max_bond": 4}, "truncates nothing"),
+        ("Z", {"cutoff": 1e-3}, "truncates nothing"),
+        ("Z", {"basis": "soliton"}, "soliton"),
+        ("Z", {"model": models.XXZ(1)}, "do not permute"),
+        (ref.random_matrix(64, 0), {}, "different sizes"),
+    ],
+)
+def test_what_it_does_not_cover(op, options, message):
+    with pytest.raises(ValueError, match=f"{message}.*method='contract'"):
+        exact(op, 2, **options)

@@ -1,0 +1,142 @@
+"""Operator strings with sums and coefficients."""
+
+import dense_reference as ref
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import rule54_mpo as r54
+from rule54_mpo.cli import main
+from rule54_mpo.operators.reading import parse_operator
+from rule54_mpo.operators.sums import sum_graph
+
+SITES = ref.chain(5)
+N, UP = np.diag([0, 1]), ref.LOWERING.T
+MATRICES = {"X": ref.X, "Y": ref.Y, "Z": ref.Z, "N": N, "S+": UP, "S-": ref.LOWERING}
+
+
+def on(name, site):
+    return ref.embed(MATRICES[name], site, SITES)
+
+
+ONE, HOP = np.eye(32), on("S+", 0) @ on("S-", 1)
+STRINGS = {
+    "S+@0 S-@1 + h.c.": HOP + HOP.T,
+    "1j*S+0 S-1 + H.c.": 1j * (HOP - HOP.T),
+    "S_0^+ S_1^- - h.c. + Z_2": HOP - HOP.T + on("Z", 2),
+    "Z0 + 2 (|01><10|@0 + hc)": on("Z", 0) + 2 * (HOP + HOP.T),
+    "0.5 X0 X1 - 1j*Z@2": 0.5 * on("X", 0) @ on("X", 1) - 1j * on("Z", 2),
+    "1 - N": ONE - on("N", 0),
+    "1−N": ONE - on("N", 0),
+    "sigma^z_0": on("Z", 0),
+    r"$\sigma^x_{-1} \sigma_{2}^{y}$": on("X", -1) @ on("Y", 2),
+    "X₁Y₂": on("X", 1) @ on("Y", 2),
+    "-Z": -on("Z", 0),
+    "S++S-": on("X", 0),
+    "(X + Z)/sqrt(2)": (on("X", 0) + on("Z", 0)) / 2**0.5,
+    "exp(1j*pi/3) X@-2 + 1/3 Y_-1": np.exp(1j * np.pi / 3) * on("X", -2) + on("Y", -1) / 3,
+    "(1 - N0)(1+2j)(X1 - 1e-1 I)": (ONE - on("N", 0)) @ (on("X", 1) - 0.1 * ONE) * (1 + 2j),
+    "X0 + -2*X0": -on("X", 0),
+    "Z - 1": on("Z", 0) - ONE,
+    "X - X": 0 * ONE,
+}
+
+
+@pytest.mark.parametrize("text", STRINGS)
+def test_strings_mean_what_they_say(text):
+    assert_allclose(r54.evolve(text, 0, length=5).to_dense(), STRINGS[text], atol=1e-14)
+
+
+TERMS = st.tuples(
+    st.sampled_from([1, -1, 2, 0.5j, -1.25]),
+    st.dictionaries(st.sampled_from(SITES), st.sampled_from(list(MATRICES)), max_size=3),
+)
+
+
+@given(st.lists(TERMS, min_size=1, max_size=6), st.integers(-2, 2))
+def test_any_sum_in_every_method(terms, t):
+    text = " + ".join(f"{c} " + " ".join(f"{n}@{x}" for x, n in word.items()) for c, word in terms)
+    start = sum(
+        c * np.linalg.multi_dot([ONE, ONE, *(on(n, x) for x, n in word.items())])
+        for c, word in terms
+    )
+    expected = ref.rule54_evolved(start, SITES, t)
+    for method in ("contract", "quimb", "exact"):
+        assert_allclose(
+            r54.evolve(text, t, length=5, method=method).to_dense(), expected, atol=1e-11
+        )
+    rank = len(ref.schmidt_weights(expected, 3)) if expected.any() else 0
+    assert r54.exact_bond_dimensions(text, t, length=5)[-1] == rank
+
+
+def test_sums_in_the_explicit_method_in_models_and_in_dictionaries():
+    built = r54.evolve("1 - 2 N@1 + 1j S+@1", 2, method="explicit")
+    assert_allclose(built.to_dense(), r54.evolve({1: [[1, 1j], [0, -1]]}, 2).to_dense(), atol=1e-12)
+    model = r54.models.Hamiltonian("0.5 (S+0 S-1 + h.c.) + 0.4 Sz0 Sz1", field="0.1 X + Z")
+    assert_allclose(model.term, r54.models.XXZ(0.4).term)
+    matrix = ref.random_matrix(4, 0)
+    expected = ref.embed(matrix, -2, SITES) @ (on("X", 0) + on("Z", 2))
+    result = r54.evolve({-2: matrix, 0: "X0 + Z2"}, 0, length=5)
+    assert_allclose(result.to_dense(), expected, atol=1e-13)
+
+
+def test_a_conserved_sum_keeps_its_charge_and_does_not_move():
+    result = r54.evolve(" + ".join(f"Z@{x}" for x in SITES), 0.5, model=r54.models.XXZ(1), length=5)
+    assert result._stored.form.alphabet.modulus == 0
+    assert_allclose(result.to_dense(), sum(on("Z", x) for x in SITES), atol=1e-10)
+
+
+@pytest.mark.parametrize("term", ["0.{x} X@{x} X@{y}", "Z@0 Z@{y}", "0.{x} Z@{x} Z@2000"])
+def test_the_work_for_a_sum_is_proportional_to_its_terms(term):
+    def n_edges(count):
+        text = " + ".join(term.format(x=x, y=x + 1) for x in range(1, count + 1))
+        operator = parse_operator(text.replace("@2000", f"@{2 * count}"))
+        assert max(map(len, operator.mpo.arrays)) <= 3
+        return sum(map(len, sum_graph(operator.terms, operator.sites)))
+
+    assert n_edges(1000) < 11 * n_edges(100)
+
+
+def test_terms_far_apart_stay_an_mpo():
+    for method in ("contract", "exact"):
+        assert r54.evolve("Z@0 + Z@300", 2, method=method).entropy(150) == pytest.approx(np.log(2))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Z-1", "ambiguous: -1 may be a site or a number; write Z@-1"),
+        ("2 X 1", "ambiguous: 1 may be a site"),
+        ("X@1 + Z", "ambiguous: only some factors"),
+        ("i*X0", "ambiguous: 'i' may be"),
+        ("2i X", "ambiguous: 'i' may be"),
+        ("0,5 X", "ambiguous: two numbers"),
+        ("1/2 pi X", "ambiguous: .*divisor ends"),
+        ("Z0 + S+0 S-1 + h.c.", "ambiguous: 'h.c.' may or may not"),
+        ("2 X Y", "both act on site 0"),
+        ("X²", "powers"),
+        ("X^2", "powers"),
+        ("X0.5", "integer site"),
+        ("X0 +", "missing"),
+        ("(X0 + Z1", r"'\)' is missing"),
+        ("X0 + Z1)", "out of place"),
+        ("h.c.", "nothing before it"),
+        ("X/0", "divides by zero"),
+        ("X0/Z1", "not a number"),
+        ("1e999 X", "beyond"),
+        ("X0 + Q1", r"unknown operator .*at 'Q1'"),
+        ("__import__('os')", "unknown operator"),
+        ("(" * 5000 + "X", "nested too deeply"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_unclear_strings_say_why(text, message):
+    with pytest.raises(ValueError, match=message):
+        r54.evolve(text, 0)
+
+
+def test_the_command_takes_a_leading_minus_sign(capsys):
+    assert main(["-Z", "-2"]) == 0
+    assert capsys.readouterr().out.startswith("-Z at cut 0")
