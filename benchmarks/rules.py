@@ -3,6 +3,7 @@
 python benchmarks/rules.py
 """
 
+import time
 from collections import defaultdict
 from itertools import product
 
@@ -14,16 +15,16 @@ from rule54_mpo.methods.exact.ranks import stream_bond_dimensions
 from rule54_mpo.models.automaton import REVERSIBLE_RULES
 
 LAST_TIME = 30
-LARGEST_RANK = 6000  # where a rank grows exponentially, the run stops soon after this
+SECONDS = 8  # where a rank grows exponentially, the run stops with the first step after this
 SHOWN_TIME = 6
 NAMED = ["N", "Z", "S-", "X", "N0 N1", "Z0 Z1", "X0 X1", "S+0 S-1 + h.c.", "Z0 X1 Z2", "X0 X1 X2"]
 
 
 def ranks_of(op: str, rule: int) -> list[int]:
-    ranks = []
+    ranks, deadline = [], time.perf_counter() + SECONDS
     for rank in stream_bond_dimensions(op, LAST_TIME, model=r54.models.Automaton(rule)):
         ranks.append(rank)
-        if rank > LARGEST_RANK or (len(ranks) > 12 and rank > 3 * LARGEST_RANK // 4):
+        if time.perf_counter() > deadline:
             break
     return ranks
 

@@ -73,7 +73,7 @@ def test_four_legs():
 @pytest.mark.parametrize(
     ("call", "error", "message"),
     [
-        (lambda: models.Circuit(np.eye(4), np.eye(4)), TypeError, "ndarray.*one gate for both"),
+        (lambda: models.Circuit(np.eye(4), np.eye(4)), TypeError, "ndarray.*one for each bond"),
         (lambda: models.Hamiltonian(XXZ, ref.X, ref.Z), TypeError, "name is a ndarray"),
         (lambda: evolve(qtn.Tensor(A, "ab"), 0), TypeError, "quimb Tensor"),
         (lambda: evolve(qtn.MPS_rand_state(40, 2), 0), TypeError, "MatrixProductState"),

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from rule54_mpo.growth.fit import fit_growth
 from rule54_mpo.methods.exact.ranks import exact_bond_dimensions
+from rule54_mpo.models import Automaton
 
 UNDECIDED = "too few steps to tell"
 T = np.arange(31)
@@ -96,7 +97,8 @@ def test_fast_growth_gets_a_no(name):
         ("Y", 20, 0),
         ("N", 20, 10),
         ("Z", 24, -21),
-        ("X@0 X@4", 14, 0),
+        ("X@0 X@4", 17, 0),
+        ("Z@0 Z@24", 22, 0),
         ("Z@0 Z@12", 16, 3),
         ("Z@-5 N@-1 Z@9", 14, 1),
         ("S-@-8 |0><0|@-3 S+@8", 13, 0),
@@ -152,3 +154,8 @@ def test_short_data_get_no_verdict():
 def test_bad_input_is_refused(arguments, error, message):
     with pytest.raises(error, match=message):
         fit_growth(*arguments)
+
+
+@pytest.mark.parametrize(("op", "rule"), [("Z", 57), ("S-", 201)])
+def test_real_exponential_growth_gets_a_no(op, rule):
+    assert fit_growth(exact_bond_dimensions(op, 15, model=Automaton(rule))).verdict == "no"

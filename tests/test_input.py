@@ -138,7 +138,6 @@ REJECTED = [
     (lambda: evolve("Z", 1).element("00", "00"), ValueError, "2 digits; pass 5"),
     (lambda: evolve("Z", 0).element("2", "0"), ValueError, "digit 2"),
     (lambda: evolve("Z", 0).element(0, 0), TypeError, "ket=0"),
-    (lambda: evolve("Z", 1).correlation("Z@1"), ValueError, "Z@1 has a position"),
     (lambda: models.Hamiltonian(np.triu(np.ones((4, 4)))), ValueError, "not Hermitian"),
     (lambda: models.Hamiltonian(1e-20 * np.triu(np.ones((4, 4)))), ValueError, "not Hermitian"),
     (lambda: models.Hamiltonian(np.eye(6)), ValueError, r"\(6, 6\)"),

@@ -41,8 +41,6 @@ def known(what: str, name: str, table: Mapping[str, Item]) -> Item:
 def same_values(first: Any, second: Any) -> bool:
     """Compare two trees. Names are only labels."""
     if isinstance(first, dict) and isinstance(second, dict):
-        keys = first.keys() - {"name"}
-        return keys == second.keys() - {"name"} and all(
-            same_values(first[k], second[k]) for k in keys
-        )
+        keys = (first.keys() | second.keys()) - {"name"}
+        return all(same_values(first.get(key), second.get(key)) for key in keys)
     return np.array_equal(first, second)

@@ -2,7 +2,7 @@
 
 import reprlib
 from collections.abc import Iterable
-from typing import cast
+from typing import Any, cast
 
 from .._tools.checks import as_flag, is_list
 from .._tools.memory import require_memory
@@ -12,7 +12,8 @@ from ..methods import METHODS
 from ..methods.settings import Settings
 from ..models.base import Model
 from ..operators.reading import OperatorLike
-from ..results.evolved import EvolvedOperator, as_probe
+from ..results.evolved import EvolvedOperator
+from ..results.questions import checked_probe, checked_state
 from ..results.tracked import Track
 from ..storage.checkpoints import Checkpoint
 from ..storage.file_format import read_run
@@ -105,6 +106,7 @@ def track(
     cut: float = 0,
     profiles: bool | None = None,
     probe: OperatorLike | None = None,
+    state: Any = None,
     model: Model | None = None,
     basis: str = "qubit",
     method: str | None = None,
@@ -129,7 +131,10 @@ def track(
         For the other methods each cut costs as much as the first, so "exact" finds them only when
         they are first read, and "explicit" only with `profiles=True`.
     probe
-        A single-site operator B, to keep its correlation and OTOC at all sites.
+        A local operator B, to keep its correlation and OTOC at all sites.
+    state
+        A state, as for `EvolvedOperator.expectation`, to keep the expectation value. The
+        correlation is then taken in it too.
 
     The other parameters are those of `evolve`.
 
@@ -151,8 +156,11 @@ def track(
     )
     recording: Recording = {"profiles": True} if is_profiled else {}
     recording["spectrum"] = settings.dynamics.cut_position(cut, settings.length)
+    if state is not None:
+        recording["expectation"] = checked_state(state, settings)
     if probe is not None:
-        recording["correlation"] = recording["otoc"] = as_probe(probe, settings)
+        recording["otoc"] = probing = checked_probe(probe, settings)
+        recording["correlation"] = probing._replace(state=recording.get("expectation"))
     _require_steps_fit(settings, times[-1])
     if not is_list(t):
         times = [as_time(0, settings), *steps_between(0, times[0], settings.dt)]

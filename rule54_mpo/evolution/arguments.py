@@ -39,7 +39,16 @@ def make_settings(
     require_model(model)
     basis = as_choice("basis", basis, ("qubit", "soliton"))
     dynamics = (model or Rule54()).in_basis(basis)
-    length = _length(length, dynamics, op)
+    if length is None:  # a result goes on from where it is
+        length = dynamics.length or (
+            op.settings.length if isinstance(op, EvolvedOperator) else None
+        )
+    elif (
+        length := as_limit("length", length, dynamics.shortest_chain)
+    ) is None and dynamics.length:
+        raise ValueError(f"length=inf disagrees with {dynamics}, which has {dynamics.length} sites")
+    model = model and model.on_chain(length)
+    dynamics = (model or Rule54()).in_basis(basis)
     operator = parse_operator(op, dynamics.local_dim, length)
     require_inside(operator.sites, length)
     max_bond = as_limit("max_bond", max_bond, minimum=1)
@@ -73,18 +82,6 @@ def _share(cutoff: object) -> float | None:
     if share is not None and share >= 1:
         raise ValueError(f"cutoff={cutoff} would drop everything; pass a share such as 1e-10")
     return share
-
-
-def _length(length: object, model: Model, op: OperatorLike) -> int | None:
-    if length is None:  # a result goes on from where it is
-        return model.length or (op.settings.length if isinstance(op, EvolvedOperator) else None)
-    n_sites = as_limit("length", length, minimum=model.shortest_chain)
-    if model.length not in (None, n_sites):
-        raise ValueError(
-            f"length={length} disagrees with {model}, which has {model.length} sites; "
-            "leave out length"
-        )
-    return n_sites
 
 
 def _cutoff(share: float | None, settings: Settings) -> float:

@@ -1,16 +1,17 @@
 """The verdict on whether a bond dimension D(t) is O(t²).
 
-The slope of ln D against ln t is a poor test: for (t+1)(t+2)/2 it is still 1.86 at t = 20. Three
+The slope of ln D against ln t is a poor test: for (t+1)(t+2)/2 it is still 1.86 at t = 20. Four
 tests that lower-order terms do not bias are tried in turn, and the first that applies decides:
 
 ================ ============================================================ =============
 `polynomial`     Is D exactly a polynomial plus a periodic term, at late t?   yes or no
 `smooth`         Is D one power or exponential plus lower powers, at all t?   yes or no
 `curvature`      Has the second derivative levelled off, or is D sublinear?   yes
+`exponential`    Is the rate d ln D / dt steady?                              no
 ================ ============================================================ =============
 
-Only a law that fits can give a "no", since the transients of real operators look exponential for
-a while. Each module states its own thresholds, with the case that fixes them.
+A "no" needs a close fit or a long steady stretch, since the transients of real operators look
+exponential for a while. Each module states its own thresholds, with the case that fixes them.
 """
 
 import math
@@ -21,6 +22,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .curvature import curvature_of, has_levelled_off, is_at_most_linear, local_exponent
+from .exponential import exponential_law
 from .polynomial import polynomial_law
 from .series import MIN_POINTS_TO_DECIDE, Series, as_series
 from .smooth import smooth_law
@@ -80,7 +82,8 @@ def fit_growth(bond_dimensions: ArrayLike, times: ArrayLike | None = None) -> Gr
     -----
     The verdict is "yes" if the later half of the data is a polynomial of degree 2 or less plus a
     periodic term, if a slower law fits, or if the second derivative has levelled off. It is "no"
-    if one law that is faster than t^2 describes the data. Either needs 10 points or more, spread
+    if one faster law describes the data, or they grow steadily and exponentially. Either
+    needs 10 points or more, spread
     over a factor of 2 in time, and 6 times as long as any constant stretch at the start. The data
     are taken to be free of noise, apart from rounding.
 
@@ -112,6 +115,8 @@ def fit_growth(bond_dimensions: ArrayLike, times: ArrayLike | None = None) -> Gr
             verdict = "yes" if exponent <= 2 else "no"
         elif has_levelled_off(curvature) or is_at_most_linear(series):
             verdict = "yes"
+        elif (slope := exponential_law(series)) is not None:
+            exponent, verdict = slope, "no"
     return GrowthFit(float(exponent), float(coefficient), verdict)
 
 

@@ -1,30 +1,62 @@
-"""tr([O, B_x]† [O, B_x]) / (2 d^L) for a probe B on each site x.
+"""tr([O, B_x]† [O, B_x]) / (2 d^L), where B_x is a probe B moved by x sites.
 
-The commutator changes only the tensor on x. Its norm is then local, between the Gram matrices of
-the two sides, and nothing cancels.
+The commutator changes only the tensors under the probe, so its norm is local, between the Gram
+matrices of the two sides. Under the probe, OB and -BO lie side by side on a wider bond. For a probe
+on one site they are added first, and nothing cancels later.
 """
 
 import numpy as np
+from scipy.sparse import issparse, kron
 
-from ..mpo.stored import Matrix, StoredOperator, scale_of
-from ..operators.local import LocalOperator
+from ..mpo.arrays import add
+from ..mpo.stored import Matrix, SiteTensor, StoredOperator, scale_of
+from .correlation import Probing
 from .recording import MEASUREMENTS, Measurement, Profile
+from .traces import tensors_on
 
 
-def otoc(stored: StoredOperator, probe: LocalOperator) -> Profile:
-    matrix, squares = probe.matrix(), []
-    for (letters, blocks), (left, right) in zip(stored.tensors(), stored.grams(1), strict=True):
-        commutators = (letters @ matrix - matrix @ letters).reshape(len(letters), -1)
-        square = 0.0
-        for weights in commutators.T[commutators.any(axis=0)]:  # one entry of the commutator each
-            block: Matrix = sum(w * block for w, block in zip(weights, blocks, strict=True) if w)
-            square += ((left @ block) * (block.conj() @ right)).sum().real / len(matrix)
-        squares.append(max(square, 0.0))
-    return Profile(stored.window[0], (np.sqrt(squares) * abs(scale_of(stored))) ** 2 / 2)
+def otoc(stored: StoredOperator, probing: Probing) -> Profile:
+    probe, window, d = probing.probe, stored.window, probing.probe.local_dim
+    width, unit = len(probe.sites), np.eye(d)
+    # As MPOs on the pairs (ket, bra): multiplying by B from the right, less from the left.
+    arrays = probe.mpo.arrays
+    commutator = add(
+        [np.kron(unit, b.swapaxes(2, 3)) for b in arrays], [np.kron(b, unit) for b in arrays], -1
+    )
+    sites = range(window.start - width + 1, window.stop + width - 1)
+    under: list[SiteTensor] = []
+    squares = []
+    grams = stored.grams(width)
+    for tensor in tensors_on(stored, sites, d):
+        under = [*under, tensor][-width:]
+        if len(under) == width:
+            left, right = next(grams)
+            for inner, array in zip(under[:-1], commutator, strict=False):
+                left = sum(block.conj().T @ left @ block for block in _blocks(inner, array))
+            blocks = _blocks(tensor, commutator[-1])
+            squares.append(sum(((left @ b) * (b.conj() @ right)).sum().real for b in blocks))
+    scale = abs(scale_of(stored, probe.mpo.exponent))
+    return Profile(sites.start - probe.sites[0], (np.sqrt(np.maximum(squares, 0)) * scale) ** 2 / 2)
+
+
+def _blocks(tensor: SiteTensor, array: np.ndarray) -> list[Matrix]:
+    """For each matrix unit, the block of `tensor` after a map on its (ket, bra) has acted."""
+    letters = tensor.letters.reshape(len(tensor.letters), -1)
+    weights = np.einsum("lrup,kp->uklr", array, letters) / np.sqrt(tensor.letters.shape[1])
+    product = (lambda w, block: kron(w, block, "csr")) if issparse(tensor.blocks[0]) else np.kron
+    if array.shape[:2] == (1, 1):
+        product = lambda w, block: w.item() * block  # noqa: E731
+    blocks = [
+        sum(product(w, block) for w, block in zip(row, tensor.blocks, strict=True) if w.any())
+        for row in weights
+        if row.any()
+    ]
+    return blocks or [product(weights[0, 0], tensor.blocks[0])]
 
 
 MEASUREMENTS["otoc"] = Measurement(
-    lambda stored, probe: {"otoc": otoc(stored, probe)},
-    LocalOperator.to_tree,
-    LocalOperator.from_tree,
+    lambda stored, probing: {"otoc": otoc(stored, probing)},
+    Probing.to_tree,
+    Probing.from_tree,
+    Probing.agrees_with,
 )

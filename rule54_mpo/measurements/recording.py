@@ -36,6 +36,8 @@ class Measurement(NamedTuple):
     # Between its argument and what a file can hold.
     to_tree: Callable[[Any], Any] = lambda argument: argument
     from_tree: Callable[[Any], Any] = lambda saved: saved
+    # Whether an argument continues a saved one, which is None if that run did not measure this.
+    agrees: Callable[[Any, Any], bool] = lambda argument, saved: argument == saved
 
 
 MEASUREMENTS: dict[str, Measurement] = {}

@@ -1,35 +1,91 @@
-"""tr(O R) for an MPO R, one site at a time.
+"""tr(O R) for a product R of MPOs, such as a probe times a state, one site at a time.
 
 ::
 
-    O:   --o--o--o--      The part left of a bond is a matrix, the *environment*, with one row for
-           |  |  |        each state of R's bond and one column for each of O's.
+    O:   --o--o--o--      The part left of a bond is an *environment*, with one axis for the bond
+           |  |  |        of each factor of R, and a last one for the bond of O.
     R:   --r--r--r--
 """
 
 import math
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 
+from .._tools.warn import warn
+from ..mpo.alphabet import unit_alphabet
+from ..mpo.sparse_stored import OnDemand
 from ..mpo.stored import SiteTensor, StoredOperator, scale_of
 
+Stack: TypeAlias = Sequence[np.ndarray]  # the `lrud` arrays of R's factors on one site
 
-def carry(environment: np.ndarray, tensor: SiteTensor, array: np.ndarray) -> np.ndarray:
-    """Move an environment one site to the right, past R's `lrud` array."""
-    weights = np.einsum("kab,lrba->krl", tensor.letters, array)
-    parts = [
-        w @ (environment @ block)
-        for w, block in zip(weights, tensor.blocks, strict=True)
-        if w.any()
-    ]
-    return sum(parts, np.zeros((array.shape[1], tensor.blocks[0].shape[1])))
+_ROUNDING = 1e-7  # of the operator's norm; a trace that is less certain gets a warning
 
 
-def carry_back(environment: np.ndarray, tensor: SiteTensor, array: np.ndarray) -> np.ndarray:
+def carry(environment: np.ndarray, tensor: SiteTensor, stack: Stack) -> np.ndarray:
+    """Move an environment one site to the right."""
+    rows = environment.reshape(-1, environment.shape[-1])
+    moved = np.tensordot(tensor.letters, [rows @ block for block in tensor.blocks], (0, 0))
+    moved = moved.reshape(*tensor.letters.shape[1:], *environment.shape[:-1], -1)
+    # The axes are O's ket, the open leg, the left bonds to come, O's bond, and the right bonds.
+    for array in stack:
+        moved = np.moveaxis(np.tensordot(moved, array, ((1, 2), (2, 0))), -1, 1)
+    return np.moveaxis(np.trace(moved), 0, -1)
+
+
+def carry_back(environment: np.ndarray, tensor: SiteTensor, stack: Stack) -> np.ndarray:
     """Move the environment of the right part one site to the left."""
     mirrored = tensor._replace(blocks=[block.T for block in tensor.blocks])
-    return carry(environment, mirrored, array.swapaxes(0, 1))
+    return carry(environment, mirrored, [array.swapaxes(0, 1) for array in stack])
+
+
+def end_of(stack: Stack) -> np.ndarray:
+    """The environment at either end."""
+    return np.ones((1,) * (len(stack) + 1))
+
+
+def identity_tensor(local_dim: int) -> SiteTensor:
+    alphabet = unit_alphabet(local_dim, diagonal=True)
+    return SiteTensor(alphabet.matrices, list(alphabet.identity.reshape(-1, 1, 1)))
+
+
+def tensors_on(
+    stored: StoredOperator, sites: range, local_dim: int, focus: np.ndarray | None = None
+) -> Sequence[SiteTensor]:
+    """The operator's tensors, with the identity on those of `sites` that lie outside its window."""
+    tensors, window, identity = stored.tensors(focus), stored.window, identity_tensor(local_dim)
+    return OnDemand(
+        len(sites), lambda n: tensors[sites[n] - window[0]] if sites[n] in window else identity
+    )
+
+
+def trace(
+    stored: StoredOperator, tensors: Sequence[SiteTensor], stacks: Sequence[Stack]
+) -> complex:
+    """The whole trace. It is taken from both ends, which shows whether rounding has spoilt it."""
+    values, sites = [], range(len(tensors))
+    for move, order in ((carry, sites), (carry_back, sites[::-1])):
+        environment, exponent = end_of(stacks[0]), 0.0
+        for site in order:
+            environment = move(environment, tensors[site], stacks[site])
+            norm = np.abs(environment).max(initial=0) or 1
+            environment, exponent = environment / norm, exponent + math.log10(norm)
+        values.append(
+            complex(environment.item() * scale_of(stored, exponent) if environment.any() else 0)
+        )
+    warn_of_rounding(
+        abs(values[0] - values[1]), max(abs(values[0]), 10.0 ** min(stored.exponent, 308))
+    )
+    return values[0]
+
+
+def warn_of_rounding(difference: float, size: float) -> None:
+    if difference > _ROUNDING * size:
+        warn(
+            f"rounding makes this number uncertain by about {difference:.0e}, since it rests on "
+            "rare configurations; for a single-site operator use method='explicit'"
+        )
 
 
 def element(stored: StoredOperator, ket: Sequence[int], bra: Sequence[int], d: int) -> complex:
@@ -39,10 +95,6 @@ def element(stored: StoredOperator, ket: Sequence[int], bra: Sequence[int], d: i
     if (kets != bras)[~inside].any():
         return 0j
     focus = np.einsum("nk,nb->nkb", np.eye(d)[kets[inside]], np.eye(d)[bras[inside]])
-    environment, exponent = np.ones((1, 1)), 0.0
-    for tensor, unit in zip(stored.tensors(focus), focus, strict=True):
-        environment = carry(environment, tensor, unit.T[np.newaxis, np.newaxis])
-        if not (norm := np.linalg.norm(environment)):
-            return 0j
-        environment, exponent = environment / norm, exponent + math.log10(norm)
-    return complex(environment.item() * scale_of(stored, exponent))
+    return trace(
+        stored, stored.tensors(focus), [[unit.T[np.newaxis, np.newaxis]] for unit in focus]
+    )

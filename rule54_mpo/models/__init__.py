@@ -6,6 +6,7 @@ matrices on several sites put the left site first, as `np.kron` does.
 
 from .automaton import Automaton, Rule54
 from .circuit import Circuit
+from .controlled import Controlled
 from .floquet import Floquet
 from .hamiltonian import Hamiltonian
 from .spin_chains import XXZ, TakhtajanBabujian, TiltedIsing
@@ -14,6 +15,7 @@ __all__ = [
     "XXZ",
     "Automaton",
     "Circuit",
+    "Controlled",
     "Floquet",
     "Hamiltonian",
     "Rule54",

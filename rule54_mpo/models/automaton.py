@@ -1,6 +1,7 @@
 """The reversible cellular automata on the staggered lattice, of which Rule 54 is one."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from .._tools.checks import as_integer
 from .._tools.trees import Tree
 from .base import Model
 from .soliton import SolitonRule54
-from .three_site import ThreeSiteModel
+from .three_site import ThreeSiteModel, as_kick
 
 # For each pair of neighbours, the two values of the middle bit must have different images.
 REVERSIBLE_RULES = tuple(rule for rule in range(256) if (rule ^ rule >> 2) & 0b110011 == 0b110011)
@@ -17,11 +18,12 @@ REVERSIBLE_RULES = tuple(rule for rule in range(256) if (rule ^ rule >> 2) & 0b1
 class Automaton(ThreeSiteModel):
     """s[x] becomes bit number 4 s[x-1] + 2 s[x] + s[x+1] of the Wolfram number `rule`.
 
-    U = U_even U_odd, as for Rule 54, and frozen zeros lie beyond the ends of a finite chain.
+    U = K U_even U_odd, where K applies the 2x2 unitary `kick` to every site. Frozen zeros lie
+    beyond the ends of a finite chain.
 
     Attributes
     ----------
-    rule, name, local_dim
+    rule, kick, name, local_dim
 
     Examples
     --------
@@ -32,24 +34,25 @@ class Automaton(ThreeSiteModel):
 
     kind = "Automaton"
 
-    def __init__(self, rule: int) -> None:
+    def __init__(self, rule: int, kick: Any = None) -> None:
         self.rule = as_integer("rule", rule)
         if self.rule not in REVERSIBLE_RULES:
             raise ValueError(
                 f"rule={rule} is not a reversible Wolfram rule; use one of "
                 + ", ".join(map(str, REVERSIBLE_RULES))
             )
-        self.name = f"Rule {self.rule}"
+        self.kick = as_kick(kick)
+        self.name = f"Rule {self.rule}" + ("" if self.kick is None else " with a kick")
         left, old, right = np.indices((2, 2, 2))
         self.unitaries = np.zeros((2, 2, 2, 2))
         self.unitaries[left, right, self.rule >> (4 * left + 2 * old + right) & 1, old] = 1
 
     @property
     def is_rule54(self) -> bool:
-        return self.rule == 54
+        return self.rule == 54 and self.kick is None
 
     def parameters(self) -> Tree:
-        return {"rule": self.rule}
+        return {"rule": self.rule, "kick": self.kick}
 
     def expected_bond(self, t: int, diagonal: bool, cutoff: float) -> int:
         # The ranks of Z and S- are about t²/2 and 5t². Of their Schmidt values, a number of

@@ -39,6 +39,15 @@ class Model:
     def __repr__(self) -> str:
         return self.name + (f" (local dimension {self.local_dim})" if self.local_dim != 2 else "")
 
+    def on_chain(self, length: int | None) -> "Model":
+        """The model on a chain of this length, where None is the default."""
+        if length is not None and self.length not in (None, length):
+            raise ValueError(
+                f"length={length} disagrees with {self}, which has {self.length} sites and "
+                f"{(self.length or 0) - 1} bonds; leave out length"
+            )
+        return self
+
     def period(self, sites: range) -> list[np.ndarray]:
         """One unit of time as `lrud` arrays, on an open chain of these sites."""
         raise NotImplementedError

@@ -1,9 +1,8 @@
 """Nearest-neighbour Hamiltonians, and their Trotter steps."""
 
 import math
-from collections.abc import Hashable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -13,14 +12,18 @@ from .._tools.lattice import chain_sites, layer_parities
 from .._tools.trees import Tree
 from ..mpo.alphabet import unit_alphabet
 from ..mpo.arrays import ROUNDING
+from ..operators.foreign import is_quimb
+from .base import Model
 from .inputs import (
     as_hermitian,
     as_name,
     is_symbolic,
     matrix_on_sites,
     non_hermiticity,
+    one_or_each,
     two_site_matrix,
 )
+from .quimb_hamiltonians import local_terms_of, terms_of, varies_with_unknown_length
 from .two_site import TwoSiteModel
 
 # The default cutoff leaves room for a coupling that turns the operator by this angle in a step.
@@ -31,6 +34,12 @@ _SUZUKI = 1 / (4 - 4 ** (1 / 3))
 _STAGES = {2: [1.0], 4: [_SUZUKI, _SUZUKI, 1 - 4 * _SUZUKI, _SUZUKI, _SUZUKI]}
 
 
+class _Bond(NamedTuple):
+    number: int = 0  # from the left, if the bonds differ
+    is_first: bool = False
+    is_last: bool = False
+
+
 class Hamiltonian(TwoSiteModel):
     """H = Σ term(x, x+1) + Σ field(x), with O(t) = exp(iHt) O exp(-iHt).
 
@@ -38,16 +47,17 @@ class Hamiltonian(TwoSiteModel):
     ----------
     term
         A Hermitian d² x d² matrix: an array, nested lists, an operator of quimb, QuTiP, Qiskit or
-        TeNPy, or a string such as "Z@0 Z@1".
+        TeNPy, or a string such as "Z@0 Z@1". Or a list with one for each bond of a finite chain,
+        from the left, which fixes the length; or a `LocalHam1D` or `SpinHam1D` of quimb.
     field
         A Hermitian d x d matrix, or a name. Unlike a field folded into `term`, it acts in full on
-        the end sites of a finite chain.
+        the end sites of a finite chain. Or a list with one for each site.
     name
         For legends and messages.
 
     Attributes
     ----------
-    term, field, name, local_dim
+    term, field, name, local_dim, length
 
     Examples
     --------
@@ -60,18 +70,50 @@ class Hamiltonian(TwoSiteModel):
 
     def __init__(self, term: Any, field: Any = None, name: str = "Hamiltonian") -> None:
         self.name = as_name(name, "add further matrices to the term or to the field")
-        # Names do not say their local dimension, so they take it from a matrix beside them.
-        has_matrix = field is not None and not is_symbolic(field)
-        d = len(matrix_on_sites("field", field, 1)) if has_matrix else 2
-        self.term = as_hermitian("term", two_site_matrix("term", term, non_hermiticity, d))
-        self.local_dim = math.isqrt(len(self.term))
-        if has_matrix and d != self.local_dim:
-            raise ValueError(
-                f"field has shape {(d, d)}, but the term has local dimension {self.local_dim}; "
-                f"pass a {self.local_dim}x{self.local_dim} field"
+        self._unplaced = (term, field) if varies_with_unknown_length(term) else None
+        built_in = None
+        if is_quimb(term, "LocalHam1D") or is_quimb(term, "SpinHam1D"):
+            term, built_in = terms_of(term)
+
+        def read_fields(value: Any, d: int) -> np.ndarray:
+            return one_or_each(
+                "field", value, lambda n, f: as_hermitian(n, matrix_on_sites(n, f, 1, d))
             )
-        given = np.zeros((self.local_dim,) * 2) if field is None else field
-        self.field = as_hermitian("field", matrix_on_sites("field", given, 1, self.local_dim))
+
+        # Names do not say their local dimension, so they take it from a matrix beside them.
+        d = 2 if field is None or is_symbolic(field) else read_fields(field, 2).shape[-1]
+        self.term = one_or_each(
+            "term", term, lambda n, h: as_hermitian(n, two_site_matrix(n, h, non_hermiticity, d))
+        )
+        self.local_dim = d = math.isqrt(self.term.shape[-1])
+        self.field = read_fields(np.zeros((d, d)) if field is None else field, d)
+        if self.field.shape[-1] != d:
+            raise ValueError(
+                f"field has shape {self.field.shape}, but the term has local dimension {d}; "
+                f"pass a {d}x{d} field"
+            )
+        if built_in is not None:
+            self.field = self.field + read_fields(built_in, d)
+        self.length = len(self.term) + 1 if self.term.ndim == 3 else None
+        if self.field.ndim == 3:
+            if self.length not in (None, len(self.field)) or len(self.field) < 2:
+                raise ValueError(
+                    f"field has {len(self.field)} entries, but the chain has "
+                    f"{self.length or '2 or more'} sites, as term has {(self.length or 2) - 1}; "
+                    "pass one term for each bond and one field for each site"
+                )
+            self.length = len(self.field)
+
+    def on_chain(self, length: int | None) -> Model:
+        if self._unplaced is None:
+            return super().on_chain(length)
+        if length is None:
+            raise ValueError(
+                f"{self} has terms on named sites, so it needs a finite chain; pass length"
+            )
+        terms, fields = local_terms_of(self._unplaced[0], length)
+        extra = Hamiltonian(terms, self._unplaced[1]).field
+        return Hamiltonian(terms, np.array(fields) + extra, self.name)
 
     def parameters(self) -> Tree:
         return {"term": self.term, "field": self.field}
@@ -92,7 +134,7 @@ class Hamiltonian(TwoSiteModel):
 
         It is 0.1 for w from 0.3 to 3, ten times that for each decade below, and up to 0.3/w above.
         """
-        width = float(np.ptp(np.linalg.eigvalsh(self.bond_term((False, False))))) or 1.0
+        width = float(np.ptp(np.linalg.eigvalsh(self._inner_terms()), axis=1).max()) or 1.0
         limit = 0.301 / width
         digits = (1, 2, 5) if width > 3 else (1,)
         sizes = [float(f"{digit}e{math.floor(math.log10(limit))}") for digit in digits]
@@ -103,10 +145,10 @@ class Hamiltonian(TwoSiteModel):
         """The smallest coefficient of the term in products of Pauli-like matrices."""
         d = self.local_dim
         letters = _traceless_letters(d).reshape(d * d, -1).conj() / d
-        term = self.bond_term((False, False)).reshape(d, d, d, d).swapaxes(1, 2).reshape(d * d, -1)
-        sizes = np.abs(letters @ term @ letters.T).ravel()
-        # The first is the identity's, which moves nothing.
-        return float(sizes[1:][sizes[1:] > 10 * ROUNDING * sizes.max()].min(initial=math.inf))
+        terms = self._inner_terms().reshape(-1, d, d, d, d).swapaxes(2, 3).reshape(-1, d * d, d * d)
+        sizes = np.abs(letters @ terms @ letters.T).reshape(len(terms), -1)
+        moving = sizes[:, 1:]  # the first is the identity's
+        return float(moving[moving > 10 * ROUNDING * sizes.max()].min(initial=math.inf))
 
     def layers(self, duration: float, order: int | None) -> list[tuple[int, float]]:
         if order not in _STAGES:
@@ -117,25 +159,33 @@ class Hamiltonian(TwoSiteModel):
             layers += [(1, stage), (0, (stage + following) / 2)]
         return [(parity, share * duration) for parity, share in layers]
 
-    def bond_label(self, x: int, length: int | None) -> Hashable:
-        chain = None if length is None else chain_sites(length)
-        return (False, False) if chain is None else (x == chain[0], x + 1 == chain[-1])
+    def bond_label(self, x: int, length: int | None) -> _Bond:
+        if length is None:
+            return _Bond()
+        chain = chain_sites(length)
+        return _Bond(chain.index(x) if self.length else 0, x == chain[0], x + 1 == chain[-1])
 
-    def bond_term(self, label: Any) -> np.ndarray:
+    def bond_term(self, bond: _Bond) -> np.ndarray:
         """The term with its share of the field: half of each site's, and all of an end site's."""
-        is_first, is_last = label
-        identity = np.eye(self.local_dim)
-        left, right = np.kron(self.field, identity), np.kron(identity, self.field)
-        return self.term + left * (1 + is_first) / 2 + right * (1 + is_last) / 2
+        identity, number = np.eye(self.local_dim), bond.number
+        left, right = self.field[number : number + 2] if self.field.ndim == 3 else [self.field] * 2
+        term = self.term[number] if self.term.ndim == 3 else self.term
+        term = term + np.kron(left, identity) * (1 + bond.is_first) / 2
+        return term + np.kron(identity, right) * (1 + bond.is_last) / 2
+
+    def _inner_terms(self) -> np.ndarray:
+        """Every distinct bond's term, as if none lay at an end."""
+        return np.array([self.bond_term(_Bond(number)) for number in range((self.length or 2) - 1)])
 
     def bond_gate(self, label: Any, duration: float) -> np.ndarray:
         energies, states = scipy.linalg.eigh(self.bond_term(label))
         return (states * np.exp(-1j * duration * energies)) @ states.conj().T
 
     def symmetry_witnesses(self) -> list[np.ndarray]:
-        # A symmetry of the field and of the term is one of every gate, also at the ends.
-        terms = [self.term, np.kron(self.field, np.eye(self.local_dim))]
-        return [_cayley_transform(term) for term in terms]
+        # A symmetry of every field and of every term is one of every gate, also at the ends.
+        d = self.local_dim
+        fields = np.kron(self.field.reshape(-1, d, d), np.eye(d))
+        return [_cayley_transform(term) for term in (*self.term.reshape(-1, d * d, d * d), *fields)]
 
 
 def _cayley_transform(term: np.ndarray) -> np.ndarray:

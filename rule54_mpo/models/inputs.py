@@ -106,3 +106,27 @@ def as_unitary(name: str, matrix: np.ndarray) -> np.ndarray:
         return matrix
     warn(f"{problem}, as if it had been rounded; using the nearest unitary")
     return scipy.linalg.polar(matrix)[0]
+
+
+def one_or_each(name: str, value: Any, read: Callable[[str, Any], np.ndarray]) -> np.ndarray:
+    """One matrix for the whole chain, or a stack with one for each bond or site, from the left."""
+    if not _is_stack(value):
+        return read(name, value)
+    matrices = [read(f"{name}[{index}]", item) for index, item in enumerate(value)]
+    for index, matrix in enumerate(matrices):
+        if matrix.shape != matrices[0].shape:
+            raise ValueError(
+                f"{name}[{index}] has shape {matrix.shape} and {name}[0] has {matrices[0].shape}; "
+                "give every site the same local dimension"
+            )
+    return np.array(matrices)
+
+
+def _is_stack(value: Any) -> bool:
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        return value.ndim in (3, 5) and len(value) > 0
+    if not (isinstance(value, list | tuple | np.ndarray) and len(value)):
+        return False
+    item = value[0]  # of a single matrix, this is a row of numbers
+    is_row = isinstance(item, list | tuple | np.ndarray) and not any(map(np.ndim, item))
+    return not (is_row or isinstance(item, numbers.Number))

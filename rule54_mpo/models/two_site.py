@@ -17,7 +17,7 @@ class TwoSiteModel(Model):
 
     def bond_label(self, x: int, length: int | None) -> Hashable:
         """What the gate on the sites (x, x + 1) depends on."""
-        return None
+        raise NotImplementedError
 
     def bond_gate(self, label: Any, duration: float) -> np.ndarray:
         """The gate G on a bond with this label. A layer maps O to G† O G."""

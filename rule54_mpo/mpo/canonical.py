@@ -92,7 +92,7 @@ class StoredForm:
     def grams(self, width: int) -> Iterator[tuple[Matrix, Matrix]]:
         # The part that holds the centre carries the Schmidt weights. The other is orthonormal.
         centre = self.form.first_site
-        for first in range(self.window.start, self.window.stop - width + 1):
+        for first in range(self.window.start - width + 1, self.window.stop):
             last = first + width - 1
             left, right = self._values(first - 1), self._values(last)
             yield (

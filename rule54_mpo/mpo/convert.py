@@ -67,14 +67,17 @@ def from_quimb(
 
 
 def open_arrays(
-    mpo: "MatrixProductOperator", name: str, sites: range | None = None
+    mpo: "MatrixProductOperator", name: str, sites: range | None = None, is_column: bool = False
 ) -> list[np.ndarray]:
     """`from_quimb` for an operator on an open chain of equal sites, in double precision."""
     arrays = [np.asarray(array) for array in from_quimb(mpo, name, sites)]
     if arrays[0].shape[0] != 1:
         raise ValueError(f"{name} is cyclic, but every chain here is open; pass an open MPO")
     for site, array in enumerate(arrays):
-        if array.shape[2:] != (arrays[0].shape[2],) * 2 or array.shape[2] < 2:
+        if (
+            array.shape[2:] != (arrays[0].shape[2], 1 if is_column else arrays[0].shape[2])
+            or array.shape[2] < 2
+        ):
             raise ValueError(
                 f"site {site} of {name} is {array.shape[2]}x{array.shape[3]}; "
                 "give every site the same square shape, 2x2 or larger"
@@ -90,3 +93,14 @@ def copy_index_names(source: "MatrixProductOperator", target: "MatrixProductOper
     target.lower_ind_id = "__lower{}"
     target.upper_ind_id = source.upper_ind_id
     target.lower_ind_id = source.lower_ind_id
+
+
+def as_column(state: Any) -> Any:
+    """A copy of an MPS as an MPO whose lower legs have size 1."""
+    qtn = quimb_tensor()
+    column, lower = state.copy(), "__column{}"
+    for site in state.gen_sites_present():
+        column.select_tensors(state.site_tag(site))[0].new_ind(lower.format(site))
+    return column.view_as_(
+        qtn.MatrixProductOperator, upper_ind_id=state.site_ind_id, lower_ind_id=lower
+    )

@@ -73,7 +73,7 @@ class SparseOperator:
         return OnDemand(len(sparse), lambda site: _by_letter(sparse[site]))
 
     def grams(self, width: int) -> Iterator[tuple[csr_array, csr_array]]:
-        return self._gram_pairs(0, len(self.window) - width, width)
+        return self._gram_pairs(1 - width, len(self.window) - 1, width)
 
     def spectra(self, cuts: Sequence[int], in_full: bool = False) -> list[Spectrum]:
         known = self.known_spectra
@@ -120,10 +120,15 @@ class SparseOperator:
             )
 
     def _gram_pairs(self, first: int, last: int, gap: int) -> Iterator[tuple[csr_array, csr_array]]:
-        """For each bond from `first` to `last`, its left Gram matrix and the right one `gap` on."""
+        """For each bond from `first` to `last`, its left Gram matrix and the right one `gap` on.
+
+        Bonds beyond the window have the matrix [[1]].
+        """
         tensors = self.sparse_tensors()
 
         def leftwards(matrix: csr_array, bond: int) -> csr_array:
+            if bond >= len(tensors):
+                return matrix
             beyond = self.part_weights(bond)[0]
             return gram.push(matrix, tensors[bond].mirrored(), beyond, self.resolution)
 
@@ -132,8 +137,8 @@ class SparseOperator:
             right = leftwards(right, bond)
             raise_if_interrupted()
         rights = backwards(right, lambda m, n: leftwards(m, last + gap - 1 - n), last - first)
-        for bond in progress(range(last + 1), "left half"):
-            if bond:
+        for bond in progress(range(min(first, 0), last + 1), "left half"):
+            if bond > 0:
                 beyond = self.part_weights(bond)[1]
                 left = gram.push(left, tensors[bond - 1], beyond, self.resolution)
             if bond >= first:

@@ -53,7 +53,7 @@ class StoredOperator(Protocol):
         """
 
     def grams(self, width: int) -> Iterator[tuple[Matrix, Matrix]]:
-        """For each run of `width` sites of `window`, the Gram matrices of the parts beside it.
+        """For each run of `width` sites that touches `window`, the Gram matrices of both sides.
 
         With O = Σ L_i ⊗ M_ij ⊗ R_j, they are tr(L_i† L_k)/d^n and tr(R_j† R_l)/d^m.
         """

@@ -15,8 +15,12 @@ def library_of(value: Any) -> str:
     )[0]
 
 
+def is_quimb(value: Any, class_name: str) -> bool:
+    return any(cls.__name__ == class_name for cls in type(value).__mro__)
+
+
 def is_quimb_mpo(value: Any) -> bool:
-    return any(cls.__name__ == "MatrixProductOperator" for cls in type(value).__mro__)
+    return is_quimb(value, "MatrixProductOperator")
 
 
 def site_sizes(mpo: Any) -> list[int]:

@@ -7,6 +7,7 @@ a cross, and a light cone is hatched.
 from .cones import correlation_cone, otoc_cone
 from .curves import bond_dimension, entropy_growth, entropy_profile, schmidt_spectrum
 from .diagrams import ket_and_bra, spacetime
+from .sizes import size_distribution
 
 __all__ = [
     "bond_dimension",
@@ -16,5 +17,6 @@ __all__ = [
     "ket_and_bra",
     "otoc_cone",
     "schmidt_spectrum",
+    "size_distribution",
     "spacetime",
 ]

@@ -1,18 +1,23 @@
 """The result of `evolve`."""
 
+import reprlib
 from collections.abc import Callable, Sequence
 from functools import wraps
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 
-from .._tools.checks import as_integer
+from .._tools.checks import as_integer, is_list
 from .._tools.display import html_summary
 from .._tools.interrupts import interruptible
+from .._tools.lattice import require_inside
 from .._tools.progress import chosen_progbar, showing_progress
 from ..measurements.correlation import correlation
+from ..measurements.expectation import expectation
 from ..measurements.otoc import otoc
 from ..measurements.recording import Profile
+from ..measurements.size import size_distribution
+from ..measurements.states import State
 from ..measurements.traces import element
 from ..methods import METHODS
 from ..methods.settings import Settings
@@ -21,11 +26,18 @@ from ..mpo.spectra import Spectrum, as_renyi_index
 from ..mpo.stored import StoredOperator, is_zero
 from ..operators.factors import MPOFactor
 from ..operators.local import LocalOperator, Term
-from ..operators.reading import ORIGIN_TAG, OperatorLike, parse_operator
+from ..operators.reading import ORIGIN_TAG, OperatorLike
 from ..storage.file_format import Run, write_run
 from ..storage.files import PathLike
 from .entropies import entropies_of, sufficient
-from .reliability import Caveats, tolerable_loss, truncation_message
+from .questions import (
+    checked_probe,
+    checked_state,
+    real_if_possible,
+    require_qubits,
+    tidy_correlation,
+)
+from .reliability import Caveats, tolerable_loss, truncation_message, warn_if_a_state_can_tell
 from .wording import bond_is_bound, describe, knows_ranks
 
 if TYPE_CHECKING:
@@ -108,10 +120,35 @@ class EvolvedOperator:
         >>> r54.evolve("Z", 2).mpo.max_bond()
         6
         """
-        mpo = scaled_mpo(self._stored, self._stored.sites)
-        if self.settings.dynamics.takes_probes:
-            mpo[0].add_tag(f"{ORIGIN_TAG}{self.sites[0]}")
-        return mpo
+        return self._mpo_on(self._stored.sites)
+
+    @_reading
+    def to_mpo(self, sites: Sequence[float]) -> "MatrixProductOperator":
+        """As `mpo`, on consecutive `sites` that hold the operator, with the identity on the others.
+
+        On a common window, results can be added, multiplied and applied to one state.
+
+        >>> import rule54_mpo as r54
+        >>> early, late = (r54.evolve("Z", t).to_mpo(range(-5, 6)) for t in (1, 2))
+        >>> (early + late).L
+        11
+        """
+        if not is_list(sites):
+            raise TypeError(
+                f"sites={sites!r} is not a list of sites; pass one such as range(-9, 10)"
+            )
+        if (given := list(sites)) == list(self.sites):
+            return self._mpo_on(self._stored.sites)
+        require_qubits("a wider window", self.settings)
+        given, window = [as_integer("a site", site) for site in given], self._stored.window
+        wanted = range(int(given[0]), int(given[-1]) + 1) if given else range(0)
+        if given != list(wanted) or window[0] not in wanted or window[-1] not in wanted:
+            raise ValueError(
+                f"sites={reprlib.repr(given)} do not hold the operator; pass consecutive sites "
+                f"that include range({window.start}, {window.stop})"
+            )
+        require_inside(wanted, self.settings.length)
+        return self._mpo_on(wanted)
 
     @_reading
     def to_dense(self) -> np.ndarray:
@@ -196,28 +233,61 @@ class EvolvedOperator:
         return Profile(cuts.start, self._entropies(cuts, renyi)).on(self._stored.sites[:-1])
 
     @_reading
-    def correlation(self, probe: OperatorLike) -> np.ndarray:
-        """tr(O(t) B_x) / d^L for each x of `sites`, where B is the single-site `probe`.
+    def expectation(self, state: Any) -> complex:
+        """tr(ρ O(t)), which is real if O is Hermitian.
 
-        The result is real if O and B are Hermitian, or its imaginary part is rounding error.
+        `state` is a quimb MPS or density MPO of the finite chain, or a product state: one vector
+        or density matrix for all sites, or a function from a site's coordinate to one.
+
+        >>> import rule54_mpo as r54
+        >>> wall = lambda x: np.eye(2) / 2 if x <= 0 else [1, 0]
+        >>> round(r54.evolve("N", 2).expectation(wall), 12)  # (1 - (-1/2)³) / 3
+        0.375
+        """
+        checked = checked_state(state, self.settings)
+        value = np.array([expectation(self._stored, checked)])
+        self._warn_in(checked)
+        return real_if_possible(value, self.settings.operator.is_hermitian).item()
+
+    @_reading
+    def correlation(self, probe: OperatorLike, state: Any = None) -> np.ndarray:
+        """tr(ρ O(t) B_x) for each x of `sites`, where B_x is the `probe` moved by x sites.
+
+        The `state` is as for `expectation`, and by default ρ = 1/d^L. Where B_x would stick out of
+        a finite chain, the value is NaN. An imaginary part that is rounding error is dropped.
 
         >>> import rule54_mpo as r54
         >>> r54.evolve("Z", 2).correlation("Z")[1:-1].round(12).tolist()
         [0.0625, 0.125, -0.1875, 0.125, -0.1875, 0.125, 0.0625]
         """
-        checked = as_probe(probe, self.settings)
-        values = correlation(self._stored, checked).on(self._stored.sites)
-        return tidy_correlation(values, checked, self.settings)
+        checked = None if state is None else checked_state(state, self.settings)
+        probing = checked_probe(probe, self.settings, checked)
+        values = probing.on(correlation(self._stored, probing), self._stored.sites)
+        self._warn_in(checked)
+        return tidy_correlation(values, probing, self.settings)
 
     @_reading
     def otoc(self, probe: OperatorLike) -> np.ndarray:
-        """tr([O(t), B_x]† [O(t), B_x]) / (2 d^L) for each x of `sites`.
+        """tr([O(t), B_x]† [O(t), B_x]) / (2 d^L) for each x of `sites`, as for `correlation`.
 
         >>> import rule54_mpo as r54
         >>> r54.evolve("Z", 1).otoc("X").round(12).tolist()
         [0.5, 1.0, 1.25, 1.0, 0.5]
         """
-        return otoc(self._stored, as_probe(probe, self.settings)).on(self._stored.sites)
+        probing = checked_probe(probe, self.settings)
+        return probing.on(otoc(self._stored, probing), self._stored.sites)
+
+    @_reading
+    def size_distribution(self) -> np.ndarray:
+        """Item k is the share of tr(O†O) on strings with k sites that are not the identity.
+
+        >>> import rule54_mpo as r54
+        >>> r54.evolve("N@0 N@1", 0).size_distribution().round(12).tolist()
+        [0.25, 0.5, 0.25]
+        """
+        require_qubits("a size", self.settings)
+        require_entropy(self._stored, self.settings)
+        return size_distribution(self._stored)
 
     def save(self, path: PathLike) -> None:
         """Write an HDF5 file for `load`, atomically replacing any file of that name.
@@ -235,6 +305,22 @@ class EvolvedOperator:
 
     def _repr_html_(self) -> str:
         return html_summary(self._title(), [], list(self._facts().items()))
+
+    def _mpo_on(self, sites: range) -> "MatrixProductOperator":
+        mpo = scaled_mpo(self._stored, sites)
+        if self.settings.dynamics.takes_probes:
+            mpo[0].add_tag(f"{ORIGIN_TAG}{sites[0]}")
+        if self.discarded_weight <= tolerable_loss(self.settings):
+            warn_if_a_state_can_tell(self._stored, self.settings, 0.0, "this MPO", self._caveats)
+        return mpo
+
+    def _warn_in(self, state: State | None) -> None:
+        # A method that does not truncate prunes by the state's own measure.
+        if state and METHODS[self.settings.method].truncates:
+            log_purity = state.log_purity(self._stored.window)
+            warn_if_a_state_can_tell(
+                self._stored, self.settings, log_purity, "this result", self._caveats
+            )
 
     def _spectra(self, cuts: Sequence[int], renyi: float) -> list[Spectrum]:
         stored = self._stored
@@ -308,25 +394,3 @@ def require_entropy(stored: StoredOperator, settings: Settings) -> None:
             f"the operator {settings.operator.name} is zero, so it has no Schmidt weights and no "
             "entropy; pass a non-zero operator"
         )
-
-
-def as_probe(probe: OperatorLike, settings: Settings) -> LocalOperator:
-    """Check the operator B of a correlator or an OTOC."""
-    if not settings.dynamics.takes_probes:
-        raise ValueError(
-            f"a probe acts on qubits, not on basis={settings.basis!r}; use basis='qubit'"
-        )
-    operator = parse_operator(probe, d := settings.operator.local_dim)
-    if operator.sites != range(1):
-        raise ValueError(
-            f"the probe {operator.name} has a position or several sites; pass one name such as "
-            f"'Sz' or a {d}x{d} matrix, which is then placed on every site in turn"
-        )
-    return operator
-
-
-def tidy_correlation(values: np.ndarray, probe: LocalOperator, settings: Settings) -> np.ndarray:
-    """Drop an imaginary part that only rounding or truncation can have made."""
-    must_be_real = settings.operator.is_hermitian and probe.is_hermitian
-    is_rounding = np.abs(values.imag).max() <= 1e-12 * np.abs(values).max()
-    return values.real.copy() if must_be_real or is_rounding else values

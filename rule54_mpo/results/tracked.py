@@ -12,6 +12,7 @@ from .._tools.interrupts import interruptible
 from .._tools.lattice import chain_sites
 from .._tools.progress import progress, showing_progress
 from ..growth.fit import GrowthFit, fit_growth
+from ..measurements.correlation import Probing, probe_alone
 from ..measurements.recording import MEASUREMENTS, Recording, Snapshot
 from ..methods import METHODS
 from ..mpo.spectra import Spectrum, as_renyi_index
@@ -20,14 +21,14 @@ from ..storage.file_format import Run, write_run
 from ..storage.files import PathLike
 from ..storage.tables import write_csv
 from .entropies import entropies_of, sufficient
-from .evolved import EvolvedOperator, tidy_correlation
+from .evolved import EvolvedOperator
+from .questions import real_if_possible, tidy_correlation
 from .reliability import RELIABLE_WEIGHT, tolerable_loss, truncation_message
 from .wording import bond_is_bound, describe, knows_ranks
 
 COLUMNS = ("t", "bond_dimension", "entropy", "discarded_weight")
 # A rank counts as resolved while nothing above rounding error has gone or is about to.
 _RESOLVED_WEIGHT = 1e-20
-_FOR_PROFILES, _FOR_PROBES = "with profiles=True", "in the qubit basis with probe='Sz'"
 
 
 class Track:
@@ -130,7 +131,7 @@ class Track:
         >>> r54.track("Z", 1).bond_profiles.tolist()
         [[1, 1, 1, 1], [2, 3, 3, 2]]
         """
-        return self._rows("bond_profile", self._positions()[:-1], _FOR_PROFILES)
+        return self._rows("bond_profile", self._positions()[:-1])
 
     @property
     def entropy_profiles(self) -> np.ndarray:
@@ -140,18 +141,39 @@ class Track:
         >>> r54.track("Z", 1).entropy_profiles.round(2).tolist()
         [[0.0, 0.0, 0.0, 0.0], [0.56, 1.04, 1.04, 0.56]]
         """
-        return self._rows("entropy_profile", self._positions()[:-1], _FOR_PROFILES)
+        return self._rows("entropy_profile", self._positions()[:-1])
 
     @property
     def correlations(self) -> np.ndarray:
-        """`correlation(probe)` at each time and each of `sites`.
+        """`correlation(probe, state)` at each time and each of `sites`.
 
         >>> import rule54_mpo as r54
         >>> r54.track("Z", 2, probe="Z").correlations.shape  # times, sites
         (3, 9)
         """
-        values = self._rows("correlation", self._positions(), _FOR_PROBES)
-        return tidy_correlation(values, self._recording["correlation"], self.settings)
+        values, probing = self._probed("correlation")
+        if probing.state and self.settings.length is None:
+            # Beyond the operator's window, a product state factorises.
+            alone = [probe_alone(probing.probe, probing.state, x) for x in self._positions()]
+            values = np.where(
+                np.isnan(values), np.outer(self._column("expectation"), alone), values
+            )
+        self.final._warn_in(probing.state)
+        return tidy_correlation(values, probing, self.settings)
+
+    @property
+    def expectations(self) -> np.ndarray:
+        """`expectation(state)` at each time.
+
+        >>> import rule54_mpo as r54
+        >>> r54.track("N", 3, state=[0, 1]).expectations.round().astype(int).tolist()  # all ones
+        [1, 1, 0, 1]
+        """
+        if "expectation" not in self._recording:
+            raise ValueError("this run had no state; track it again with state=[1, 0], or another")
+        values = np.array(self._values("expectation"), complex)
+        self.final._warn_in(self._recording["expectation"])
+        return real_if_possible(values, self.settings.operator.is_hermitian)
 
     @property
     def otocs(self) -> np.ndarray:
@@ -161,7 +183,7 @@ class Track:
         >>> r54.track("Z", 1, probe="X").otocs.round(9).tolist()
         [[0.0, 0.0, 2.0, 0.0, 0.0], [0.5, 1.0, 1.25, 1.0, 0.5]]
         """
-        return self._rows("otoc", self._positions(), _FOR_PROBES)
+        return self._probed("otoc")[0]
 
     def renyi_entropies(self, renyi: float) -> np.ndarray:
         """The entropy at `cut` for a Rényi index from 0 to `math.inf`.
@@ -289,13 +311,19 @@ class Track:
         stops = starts + self._column("n_sites")
         return range(min(starts, default=0), max(stops, default=0))
 
-    def _rows(self, name: str, positions: range, remedy: str) -> np.ndarray:
+    def _rows(self, name: str, cuts: range) -> np.ndarray:
         lacking = [row for row, snapshot in enumerate(self._snapshots) if name not in snapshot]
-        if lacking and remedy == _FOR_PROFILES and METHODS[self.settings.method].catches_up:
+        if lacking and not METHODS[self.settings.method].catches_up:
+            raise ValueError("this run kept no profiles; track it again with profiles=True")
+        if lacking:
             self._catch_up(lacking, lambda stored: MEASUREMENTS["profiles"].take(stored, True))
-        elif lacking:
-            raise ValueError(f"this run kept no {name.replace('_', ' ')}s; track it again {remedy}")
-        return np.array([profile.on(positions) for profile in self._values(name)])
+        return np.array([profile.on(cuts) for profile in self._values(name)])
+
+    def _probed(self, name: str) -> tuple[np.ndarray, Probing]:
+        if name not in self._recording:
+            raise ValueError("this run had no probe; track it in the qubit basis with probe='Sz'")
+        probing, sites = self._recording[name], self._positions()
+        return np.array([probing.on(profile, sites) for profile in self._values(name)]), probing
 
 
 def operators_at(times: Sequence[float], final: EvolvedOperator) -> Iterator[StoredOperator]:

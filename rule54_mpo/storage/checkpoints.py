@@ -3,18 +3,17 @@
 import time
 from typing import Any
 
-import numpy as np
-
 from .._tools.interrupts import uninterrupted
 from .._tools.trees import Tree, same_values
 from .._tools.warn import warn
-from ..measurements.recording import Recording
+from ..measurements.recording import MEASUREMENTS, Recording
 from ..methods.settings import Settings
-from .file_format import Run, parameters_tree, read_run, recording_tree, write_run
+from .file_format import Run, parameters_tree, read_run, write_run
 from .files import PathLike, writable_path
 
 _WORK_PER_WRITE = 10  # so that writing takes about a tenth of the time at most
-_KEYWORDS = {"spectrum": "cut", "correlation": "probe"}  # of `track`, for these measurements
+# The keywords of `track` that ask for these measurements.
+_KEYWORDS = {"spectrum": "cut", "correlation": "probe", "otoc": "probe", "expectation": "state"}
 
 
 class Checkpoint:
@@ -40,13 +39,18 @@ class Checkpoint:
     def require_same(self, saved: Run, settings: Settings, recording: Recording | None) -> None:
         """Refuse a saved run with other parameters."""
         theirs, ours = _identity(saved.settings, saved.recording), _identity(settings, recording)
+        for name in ours:
+            if not same_values(theirs[name], ours[name]):
+                raise self._mismatch(name, theirs[name], ours[name])
+        theirs, ours = saved.recording or {}, recording or {}
         for name in ours | theirs:
-            if not same_values(theirs.get(name), ours.get(name)):
-                keyword = _KEYWORDS.get(name, name)
-                raise self.refusal(
-                    f"it has {keyword}={_label(theirs.get(name))} and this run has another, "
-                    f"{keyword}={_label(ours.get(name))}"
-                )
+            if name not in ours or not MEASUREMENTS[name].agrees(ours[name], theirs.get(name)):
+                raise self._mismatch(_KEYWORDS.get(name, name), theirs.get(name), ours.get(name))
+
+    def _mismatch(self, name: str, theirs: Any, ours: Any) -> ValueError:
+        return self.refusal(
+            f"it has {name}={_label(theirs)} and this run has another, {name}={_label(ours)}"
+        )
 
     @property
     def saved_time(self) -> float | None:
@@ -78,10 +82,11 @@ class Checkpoint:
 
 def _identity(settings: Settings, recording: Recording | None) -> Tree:
     function = "evolve" if recording is None else "track"
-    return {**parameters_tree(settings), "function": function, **recording_tree(recording or {})}
+    return {**parameters_tree(settings), "function": function}
 
 
 def _label(value: Any) -> str:
-    if isinstance(value, np.ndarray):
-        return str(value.tolist())
-    return value["name"] if isinstance(value, dict) else repr(value)
+    if isinstance(value, dict):
+        return value["name"]
+    is_plain = isinstance(value, str | int | float | None)
+    return repr(value) if is_plain else value.probe.name if hasattr(value, "probe") else "..."

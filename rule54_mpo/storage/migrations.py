@@ -32,7 +32,9 @@ def _from_version_1(tree: Tree) -> Tree:
             for cut, weights in counters["spectra"].items()
         }
     if "recording" in tree:
-        tree["recording"], tree["steps"] = _track(tree["recording"], tree["steps"])
+        tree["recording"], tree["steps"] = _track(
+            tree["recording"], tree["steps"], parameters.get("length")
+        )
         n_steps = len(tree["steps"]["t"])
         tree["steps"] |= {
             "determinants": pack([np.zeros(0)] * n_steps),
@@ -56,13 +58,15 @@ def _model(saved: Tree) -> Tree:
     return {"kind": kind, "name": name, "parameters": saved}
 
 
-def _track(saved: Tree, steps: Tree) -> tuple[Tree, Tree]:
+def _track(saved: Tree, steps: Tree, length: int | None) -> tuple[Tree, Tree]:
     recording, wanted = {"spectrum": saved.pop("cut")}, []
     if saved.pop("profiles"):
         recording["profiles"] = True
         wanted += ["bond_profile", "entropy_profile"]
     if (probe := saved.pop("probe", None)) is not None:
-        recording["correlation"] = recording["otoc"] = _product("probe", len(probe), {"0": probe})
+        recording["correlation"] = recording["otoc"] = _product(
+            "probe", len(probe), {"0": probe}
+        ) | {"length": length}
         wanted += ["correlation", "otoc"]
     first = steps["first_site"]
     outside = {name: np.full(len(first), value) for name, value in _OUTSIDE_IN_VERSION_1.items()}

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._tools.compiled import quimb_tensor
-from ..mpo.convert import copy_index_names, from_quimb, to_quimb
+from ..mpo.convert import as_column, copy_index_names, from_quimb, to_quimb
 from ..mpo.product import adjoint, multiply
 from .mapping import MINIMAL_MAP, sparse_soliton_map
 
@@ -95,7 +95,7 @@ def _is_operator(network: Any) -> bool:
 
 def _arrays(network: Any) -> Arrays:
     is_operator = _is_operator(network)
-    operator = network if is_operator else _as_column(network)
+    operator = network if is_operator else as_column(network)
     arrays = [np.asarray(array) for array in from_quimb(operator, "network")]
     if arrays[0].shape[0] != 1:
         raise ValueError("network is cyclic; pass an open chain, since M has frozen ends")
@@ -106,17 +106,6 @@ def _arrays(network: Any) -> Arrays:
                 "pass a network with two states on each site"
             )
     return arrays
-
-
-def _as_column(state: Any) -> Any:
-    """A copy of an MPS as an MPO whose lower legs have size 1."""
-    qtn = quimb_tensor()
-    column, lower = state.copy(), "__column{}"
-    for site in state.gen_sites_present():
-        column.select_tensors(state.site_tag(site))[0].new_ind(lower.format(site))
-    return column.view_as_(
-        qtn.MatrixProductOperator, upper_ind_id=state.site_ind_id, lower_ind_id=lower
-    )
 
 
 def _like(network: Any, arrays: Arrays) -> Any:

@@ -20,18 +20,22 @@ from .truncation import Limits
 
 def start(settings: Settings, final_time: float) -> CanonicalForm:
     """The operator at t = 0."""
-    operator = settings.operator
-    form = canonical_form(operator.sites[0], operator.mpo, unit_alphabet(2, operator.is_diagonal))
+    operator, model = settings.operator, cast(ThreeSiteModel, settings.dynamics)
+    alphabet = unit_alphabet(2, operator.is_diagonal and model.is_classical)
+    form = canonical_form(operator.sites[0], operator.mpo, alphabet)
+    if any(m is not None and np.iscomplexobj(m) for m in (model.unitaries, model.kick)):
+        form.tensors = [tensor.astype(complex) for tensor in form.tensors]
     return keep_right_half(form) if _stays_symmetric(settings) else form
 
 
 def step(form: CanonicalForm, settings: Settings, duration: float, limits: Limits) -> None:
-    """Conjugate by both layers, forwards or backwards by the sign of `duration`."""
-    size = len(form.alphabet.matrices)
-    sources = cast(ThreeSiteModel, settings.dynamics).letter_permutation(diagonal=size == 2)
-    maps = np.eye(size)[sources]
+    """Conjugate by the kick and both layers, forwards or backwards by the sign of `duration`."""
+    model, diagonal = cast(ThreeSiteModel, settings.dynamics), len(form.alphabet.matrices) == 2
+    maps, kick = model.letter_maps(duration, diagonal), model.kick_map(duration)
+    if kick is not None and duration > 0:
+        form.tensors = [kick @ tensor for tensor in form.tensors]
     for parity, is_first in zip(layer_parities(duration), (True, False), strict=True):
-        extend(form, spread(form.sites, parity, size == 2, settings.length))
+        extend(form, spread(form.sites, parity, diagonal, settings.length))
         last = len(form.tensors) - 1
         # From right to left, no gate reads the Schmidt values that the first layer defers.
         for index in reversed(range((parity - form.first_site) % 2, last + 1, 2)):
@@ -39,6 +43,8 @@ def step(form: CanonicalForm, settings: Settings, duration: float, limits: Limit
                 apply_at_end(form, index, maps, limits)
             else:
                 apply_controlled(form, index, maps, limits, defer=is_first)
+    if kick is not None and duration < 0:
+        form.tensors = [kick @ tensor for tensor in form.tensors]
 
 
 def _stays_symmetric(settings: Settings) -> bool:

@@ -29,6 +29,7 @@ Value = TypeVar("Value")
 
 _NORM_ERROR = 2e-11  # an entropy was observed to be wrong by up to 30 times the error of the norm
 _SMALLEST_CLEAR_WEIGHT = 1e-9  # Gram matrices give it to seven digits
+_QUICK_NORM = 2000  # states on the central bond
 _MOST_DENSE_WORK = 3e11  # the sum of the cubed bond dimensions; about ten minutes of passes
 
 
@@ -84,7 +85,10 @@ class StoredResidues(SparseOperator):
         return OnDemand(len(self.window), lambda n: joined_tensor(summands, self.window[n]))
 
     def tensors(self, focus: np.ndarray | None = None) -> Sequence[SiteTensor]:
-        self._check()
+        # A trace checks its own rounding, so it does not wait for a norm that would take minutes.
+        centre = self.window[len(self.window) // 2]
+        if focus is None or bond_size(self._summands, centre) < _QUICK_NORM:
+            self._check()
         return super().tensors(focus)
 
     def grams(self, width: int) -> Iterator[tuple[Matrix, Matrix]]:

@@ -161,7 +161,8 @@ def weighty_bonds(grid: Grid, threshold: float, focus: np.ndarray | None = None)
             _collect(keys, *rules(grid.n_sites - len(bonds)), scratch) if bonds else scratch[keys]
         )
         scratch[next_keys] = 0
-        kept = np.flatnonzero(lefts * rights > threshold)
+        with np.errstate(over="ignore", invalid="ignore"):  # under a focus of ones
+            kept = np.flatnonzero(lefts * rights > threshold)
         kept = kept[np.argsort(keys[kept])]
         bonds.append(Bond(keys[kept], lefts[kept], rights[kept]))
         next_keys, next_weights = bonds[-1].keys, bonds[-1].right_weights

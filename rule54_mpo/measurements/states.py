@@ -1,0 +1,184 @@
+"""The states in which an operator can be measured: products, and quimb's MPS and MPOs."""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._tools.lattice import chain_sites
+from .._tools.trees import Tree, listed, numbered, same_values
+from .._tools.warn import warn
+from ..mpo.convert import as_column, open_arrays
+from ..mpo.product import adjoint
+from ..operators.foreign import is_quimb, library_of
+from ..operators.matrices import read_matrix
+from .traces import Stack, carry, end_of, identity_tensor
+
+_TOLERANCE = 1e-7  # for states that were typed with eight digits
+
+
+class ProductState:
+    """A density matrix on each site. It remembers those that it was asked for."""
+
+    def __init__(self, given: Callable[[int], Any] | None, local_dim: int) -> None:
+        self._given, self._local_dim = given, local_dim
+        self._known: dict[int, np.ndarray] = {}
+        self._was_rescaled = False
+
+    def __getstate__(self) -> dict:
+        """The user's function may not travel between processes, and a finished run has no need."""
+        return vars(self) | {"_given": None}
+
+    def at(self, site: int) -> np.ndarray:
+        if site not in self._known:
+            assert self._given is not None
+            matrix = _density_matrix(
+                f"the state on site {site}", self._given(site), self._local_dim
+            )
+            if abs((trace := np.trace(matrix).real) - 1) > _TOLERANCE and not self._was_rescaled:
+                warn(f"the state on site {site} has the trace {trace:.9g}, and is normalised")
+                self._was_rescaled = True
+            self._known[site] = matrix / trace
+        return self._known[site]
+
+    def span(self, sites: range) -> range:
+        """The sites over which a trace must run, if only `sites` hold more than the identity."""
+        return sites
+
+    def stacks(self, sites: range) -> list[Stack]:
+        return [[self.at(site)[np.newaxis, np.newaxis]] for site in sites]
+
+    def focus(self, window: range) -> np.ndarray:
+        """See `StoredOperator.tensors`."""
+        return np.abs([self.at(site).T for site in window])
+
+    def log_purity(self, window: range) -> float:
+        """log10 of tr(ρ²) on these sites."""
+        return sum(math.log10(np.linalg.norm(self.at(site)) ** 2) for site in window)
+
+    def agrees_with(self, saved: "State | None") -> bool:
+        return isinstance(saved, ProductState) and all(
+            np.allclose(self.at(site), matrix, rtol=0, atol=1e-14)
+            for site, matrix in saved._known.items()
+        )
+
+    def to_tree(self) -> Tree:
+        shape = (-1, self._local_dim, self._local_dim)
+        return {
+            "sites": np.array(list(self._known), np.int64),
+            "matrices": np.reshape(list(self._known.values()), shape),
+        }
+
+
+class ChainState:
+    """A density matrix of the finite chain: one MPO, or an MPS times its adjoint."""
+
+    def __init__(self, arrays: list[np.ndarray]) -> None:
+        self._arrays, self._chain = arrays, chain_sites(len(arrays))
+
+    def span(self, sites: range) -> range:
+        return self._chain
+
+    def stacks(self, sites: range) -> list[Stack]:
+        return _stacks(self._arrays)
+
+    def focus(self, window: range) -> np.ndarray:
+        return np.ones((len(window), *[self._arrays[0].shape[2]] * 2))
+
+    def log_purity(self, window: range) -> float:
+        """A bound."""
+        return 0.0
+
+    def agrees_with(self, saved: "State | None") -> bool:
+        return isinstance(saved, ChainState) and same_values(self.to_tree(), saved.to_tree())
+
+    def to_tree(self) -> Tree:
+        return {"arrays": numbered(self._arrays)}
+
+
+State: TypeAlias = ProductState | ChainState
+
+
+def as_state(state: Any, local_dim: int, length: int | None) -> State:
+    """Check a vector or density matrix for all sites, a function of the site, an MPS or an MPO."""
+    if is_quimb(state, "MatrixProductState") or is_quimb(state, "MatrixProductOperator"):
+        return _chain_state(state, local_dim, length)
+    is_function = callable(state) and library_of(state) != "qutip"
+    product = ProductState(state if is_function else lambda site: state, local_dim)
+    if not is_function:
+        product.at(0)
+    return product
+
+
+def state_from_tree(tree: Tree) -> State:
+    if "arrays" in tree:
+        return ChainState(listed(tree["arrays"]))
+    state = ProductState(None, tree["matrices"].shape[1])
+    state._known = dict(zip(tree["sites"].tolist(), tree["matrices"], strict=True))
+    return state
+
+
+def _density_matrix(name: str, value: Any, d: int) -> np.ndarray:
+    remedy = (
+        f"pass a vector of {d} numbers or a {d}x{d} density matrix, a function that gives one for "
+        "each site, or a quimb MPS or MPO"
+    )
+    if library_of(value) == "qutip":
+        value = value.full()
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} has ragged rows; {remedy}") from None
+    if array.dtype.kind not in "biufc" or array.shape not in ((d,), (d, 1), (d, d)):
+        is_numeric = array.dtype.kind in "biufc" and array.ndim
+        raise ValueError(
+            f"{name} is {f'of shape {array.shape}' if is_numeric else repr(value)}; {remedy}"
+        )
+    array = array * 1.0
+    matrix = read_matrix(
+        name, array if array.shape == (d, d) else np.outer(array, array.conj())
+    ).matrix
+    levels = np.linalg.eigvalsh(matrix)
+    if (
+        np.abs(matrix - matrix.conj().T).max() > _TOLERANCE * levels[-1]
+        or not levels[0] > -_TOLERANCE * levels[-1] < 0
+    ):
+        raise ValueError(f"{name} is {array.tolist()}, which is zero or not positive; {remedy}")
+    return matrix
+
+
+def _chain_state(network: Any, local_dim: int, length: int | None) -> ChainState:
+    if length != network.L:
+        chain = "the chain is infinite" if length is None else f"the chain has {length}"
+        raise ValueError(
+            f"the state has {network.L} sites, but {chain}; evolve with length={network.L}"
+        )
+    is_pure = is_quimb(network, "MatrixProductState")
+    arrays = open_arrays(as_column(network) if is_pure else network, "state", is_column=is_pure)
+    if arrays[0].shape[2] != local_dim:
+        raise ValueError(
+            f"the state has local dimension {arrays[0].shape[2]}; pass one of dimension {local_dim}"
+        )
+    # Each array is scaled to keep the partial traces near 1, so that no chain is too long.
+    power, identity = 1 + is_pure, identity_tensor(local_dim)
+    environment, log_trace = end_of(_stacks(arrays)[0]), power * network.exponent
+    for site, stack in enumerate(_stacks(arrays)):
+        environment = carry(environment, identity, stack)
+        size = environment.item() if site == len(arrays) - 1 else np.abs(environment).max()
+        if not size.real > abs(size.imag) / _TOLERANCE:
+            raise ValueError("the state's trace is zero or not positive; pass a density matrix")
+        environment, log_trace = environment / size.real, log_trace + math.log10(size.real)
+        arrays[site] = arrays[site] / size.real ** (1 / power)
+    if abs(log_trace) > _TOLERANCE:
+        warn(f"the state has the trace 1e{log_trace:+.3g}, and is normalised")
+    return ChainState(arrays)
+
+
+def _stacks(arrays: list[np.ndarray]) -> list[Stack]:
+    is_pure = arrays[0].shape[3] == 1
+    return (
+        list(zip(arrays, adjoint(arrays), strict=True))
+        if is_pure
+        else [[array] for array in arrays]
+    )
