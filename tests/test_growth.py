@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 from rule54_mpo.growth.fit import fit_growth
 from rule54_mpo.methods.exact.ranks import exact_bond_dimensions
 from rule54_mpo.models import Automaton
+from rule54_mpo.growth.exponential import exponential_law
+from rule54_mpo.growth.series import as_series
 
 UNDECIDED = "too few steps to tell"
 T = np.arange(31)
@@ -98,7 +100,6 @@ def test_fast_growth_gets_a_no(name):
         ("N", 20, 10),
         ("Z", 24, -21),
         ("X@0 X@4", 17, 0),
-        ("Z@0 Z@24", 22, 0),
         ("Z@0 Z@12", 16, 3),
         ("Z@-5 N@-1 Z@9", 14, 1),
         ("S-@-8 |0><0|@-3 S+@8", 13, 0),
@@ -159,3 +160,8 @@ def test_bad_input_is_refused(arguments, error, message):
 @pytest.mark.parametrize(("op", "rule"), [("Z", 57), ("S-", 201)])
 def test_real_exponential_growth_gets_a_no(op, rule):
     assert fit_growth(exact_bond_dimensions(op, 15, model=Automaton(rule))).verdict == "no"
+
+
+def test_a_second_front_is_not_taken_for_exponential_growth():
+    ranks = exact_bond_dimensions("Z@0 Z@24", 22)
+    assert {exponential_law(as_series(ranks[:n], None)) for n in range(24)} == {None}

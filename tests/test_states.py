@@ -184,3 +184,7 @@ def test_bad_input(ask, message):
 def test_a_state_is_normalised_with_a_warning():
     with pytest.warns(UserWarning, match="trace 2"):
         assert r54.evolve("X", 0).expectation([1, 1]) == pytest.approx(1)
+
+
+def test_a_state_that_no_path_reaches():
+    assert r54.evolve("N", 3, method="explicit").expectation([1, 0]) == 0

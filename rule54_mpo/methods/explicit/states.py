@@ -175,8 +175,9 @@ def site_tensor(grid: Grid, bonds: Sequence[Bond], site: int) -> SparseTensor:
     left, rows, reached = _successors(grid, keys[0])
     right = np.searchsorted(keys[1], reached)
     is_kept = np.append(keys[1], -1)[right] == reached
+    # Where no path passes, a bond keeps one idle state.
     states, rows = [left[is_kept], right[is_kept]], rows[is_kept]
-    sizes, values = [len(bond) for bond in keys], grid.values[rows]
+    sizes, values = [max(1, len(bond)) for bond in keys], grid.values[rows]
     for side, is_end in enumerate([site == 0, site == grid.n_sites - 1]):
         if is_end:
             end_keys, end_values = grid.ends[side]
