@@ -2,6 +2,7 @@
 
 TeNPy gets the vectorised operator with U(1) charges on, the same fourth-order steps on the same
 bonds, the same bond dimension and cutoff, all steps in one call, and a chain just long enough.
+Its SVD and QR engines both run, and the faster one counts.
 """
 
 import logging
@@ -12,7 +13,15 @@ from common import against_target, describe_machine, measure
 
 import rule54_mpo as r54
 
-TARGET = 1.5
+TARGET = 2.5
+# Of Unfried, Hauschild and Pollmann's engine, arXiv:2212.09782.
+QR_OPTIONS = {
+    "cbe_expand": 0.1,
+    "cbe_expand_0": 1.0,
+    "cbe_min_block_increase": 2,
+    "use_eig_based_svd": True,
+    "compute_err": False,
+}
 MAX_BOND = 256
 CUTOFF = 1e-13  # the default
 # The model, the last time, and dt.
@@ -26,7 +35,7 @@ def ours(model: r54.models.Hamiltonian, t: float, dt: float) -> tuple[float, flo
     return result.entropy(), result.discarded_weight, result.sites
 
 
-def with_tenpy(term: np.ndarray, t: float, dt: float, sites: range) -> float:
+def with_tenpy(term: np.ndarray, t: float, dt: float, sites: range, engine: str) -> float:
     import tenpy
     from tenpy.linalg import np_conserved as npc
 
@@ -66,7 +75,10 @@ def with_tenpy(term: np.ndarray, t: float, dt: float, sites: range) -> float:
         "max_trunc_err": None,
         "trunc_params": {"chi_max": MAX_BOND, "svd_min": 1e-14, "trunc_cut": CUTOFF**0.5},
     }
-    tenpy.TEBDEngine(state, model, options).run()
+    if engine == "QR":
+        tenpy.algorithms.tebd.QRBasedTEBDEngine(state, model, options | QR_OPTIONS).run()
+    else:
+        tenpy.TEBDEngine(state, model, options).run()
     state.canonical_form()
     return float(state.entanglement_entropy(bonds=[sites.index(1)])[0])
 
@@ -79,17 +91,23 @@ def main() -> None:
     for model, t, dt in CASES:
         mine = measure(ours, model, t, dt, warm_up=(model, dt, dt))
         entropy, discarded, sites = mine.result
-        peer = measure(with_tenpy, model.term, t, dt, sites, warm_up=(model.term, dt, dt, sites))
-        ratio = peer.seconds / mine.seconds
         print(
             f"{model}, Sz to t={t:g}, dt={dt:g}, max_bond={MAX_BOND}, {len(sites)} sites\n"
-            f"  rule54_mpo {mine.seconds:7.1f} s  {mine.peak_gib:.2f} GiB  entropy {entropy:.8f}"
-            f"  discarded {discarded:.1e}\n"
-            f"  TeNPy      {peer.seconds:7.1f} s  {peer.peak_gib:.2f} GiB"
-            f"  entropy {peer.result:.8f}\n"
-            f"  {against_target(ratio, TARGET)}",
+            f"  rule54_mpo {mine.seconds:6.1f} s  {mine.peak_gib:.2f} GiB  entropy {entropy:.8f}"
+            f"  discarded {discarded:.1e}",
             flush=True,
         )
+        seconds = []
+        for engine in ("QR", "SVD"):
+            warm_up = (model.term, dt, dt, sites, engine)
+            peer = measure(with_tenpy, model.term, t, dt, sites, engine, warm_up=warm_up)
+            seconds.append(peer.seconds)
+            print(
+                f"  TeNPy {engine:4} {peer.seconds:6.1f} s  {peer.peak_gib:.2f} GiB"
+                f"  entropy {peer.result:.8f}",
+                flush=True,
+            )
+        print(f"  {against_target(min(seconds) / mine.seconds, TARGET)}", flush=True)
 
 
 if __name__ == "__main__":

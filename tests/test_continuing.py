@@ -88,3 +88,17 @@ def test_a_results_mpo_warns_that_it_has_forgotten_its_sites():
     assert evolve({-2: result.mpo}, 1).entropy() == pytest.approx(evolve("Z@-1", 2).entropy())
     with pytest.raises(TypeError, match="final"):
         evolve(r54.track("Z", 1), 1)
+
+
+def test_a_checkpoint_of_a_matrix_resumes_with_its_mpo(tmp_path):
+    options = {"checkpoint": tmp_path / "run.h5"}
+    r54.track(np.kron(GENERAL, ref.Z), 1, probe=ref.X, **options)
+    mpo, probe = qtn.MPO_product_operator([GENERAL, ref.Z]), qtn.MPO_product_operator([ref.X])
+    assert r54.track(mpo, 2, probe=probe, **options).times.tolist() == [0, 1, 2]
+    with pytest.raises(ValueError, match="operator="):
+        r54.track(2 * mpo, 3, probe=probe, **options)
+
+
+def test_a_loss_survives_a_product_with_a_sum():
+    lossy = evolve("X", 1, max_bond=1)
+    assert evolve({0: lossy, 20: "Z + X"}, 0).discarded_weight == pytest.approx(0.75)

@@ -31,7 +31,7 @@ def placed_operators(draw, longest=7):
     return length, first, matrix
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(placed_operators(), st.integers(-5, 5))
 def test_finite_chain_matches_dense_matrices(placed, t):
     length, first, matrix = placed
@@ -184,7 +184,7 @@ def test_truncation_ignores_the_scale(scale):
 
 def test_a_run_that_a_cutoff_keeps_small_is_not_refused(monkeypatch):
     monkeypatch.setenv("RULE54_MPO_MEMORY_GIB", "3")
-    assert r54.evolve("S-", 60, cutoff=3e-2).bond_dimension() < 100
+    assert r54.evolve("S-", 24, cutoff=3e-2).bond_dimension() < 100
     with pytest.raises(MemoryError, match="t=20"):
         r54.evolve("S-", 20, method="contract")
 

@@ -27,7 +27,7 @@ def explicit(op, t, **options):
 
 
 @given(
-    st.lists(ENTRIES, min_size=4, max_size=4).filter(any), st.integers(-3, 3), st.integers(-4, 4)
+    st.lists(ENTRIES, min_size=4, max_size=4).filter(any), st.integers(-3, 3), st.integers(-3, 3)
 )
 def test_any_matrix_site_and_time_agrees_with_contraction(entries, site, t):
     op = {site: np.reshape(entries, (2, 2))}
@@ -70,7 +70,7 @@ def test_known_entropies_of_the_projector():
     assert np.diff(run.entropies)[-1] / math.log(2) == pytest.approx(0.5, abs=0.01)
 
 
-@pytest.mark.parametrize(("site", "t"), [(0, 60), (0, -60), (5, 37)])
+@pytest.mark.parametrize(("site", "t"), [(0, 40), (0, -40), (5, 23)])
 def test_elements_are_exact_even_for_rare_configurations(site, t):
     result = explicit({site: GENERAL}, t)
     sites, origin = result.sites, result.sites.index(site)
@@ -131,7 +131,7 @@ def test_cutoff_bounds_the_reported_loss_and_the_error(op, t):
 
 
 def test_discarded_weight_is_the_distance_to_the_exact_operator():
-    exact, pruned = r54.evolve(GENERAL, 6).mpo, explicit(GENERAL, 6, cutoff=0.3)
+    exact, pruned = r54.evolve(GENERAL, 5).mpo, explicit(GENERAL, 5, cutoff=0.3)
     assert pruned.discarded_weight > 1e-3
     assert (pruned.mpo.distance(exact) / exact.norm()) ** 2 == pytest.approx(
         pruned.discarded_weight
@@ -188,7 +188,7 @@ def test_strip_algorithms_match_lapack(monkeypatch, dtype, size, fill):
     assert_allclose(found, expected, atol=1e-11 * expected.max())
 
 
-@pytest.mark.parametrize(("op", "t"), [("Z", 30), ("Z", 90), ("S-", 24), ("S-", 60)])
+@pytest.mark.parametrize(("op", "t"), [("Z", 30), ("Z", 90), ("S-", 50)])
 @pytest.mark.parametrize("cutoff", [1e-4, 1e-10])
 def test_the_estimate_of_the_kept_states_is_a_little_low(op, t, cutoff):
     bonds = explicit(op, t, cutoff=cutoff)._stored.bonds

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from rule54_mpo.growth.exponential import exponential_law
 from rule54_mpo.growth.fit import fit_growth
+from rule54_mpo.growth.series import as_series
 from rule54_mpo.methods.exact.ranks import exact_bond_dimensions
 from rule54_mpo.models import Automaton
-from rule54_mpo.growth.exponential import exponential_law
-from rule54_mpo.growth.series import as_series
 
 UNDECIDED = "too few steps to tell"
 T = np.arange(31)

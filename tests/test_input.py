@@ -161,7 +161,7 @@ REJECTED = [
     (lambda: evolve("Z", 8).to_dense(), MemoryError, "33 sites.*element"),
     (lambda: evolve("Z", 1, length=3001).to_dense(), MemoryError, "3001 sites"),
     (lambda: evolve("Z", 1, length=10**12).mpo, MemoryError, "fewer sites"),
-    (lambda: evolve("S-", 70, method="explicit").mpo, MemoryError, "keep it sparse"),
+    (lambda: evolve("S-", 50, method="explicit").mpo, MemoryError, "keep it sparse"),
     (lambda: evolve("|" + "0" * 30 + "><" + "1" * 30 + "|", 1), MemoryError, "site by site"),
 ]
 

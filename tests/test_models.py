@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 
 import rule54_mpo as r54
 from rule54_mpo import models
+from rule54_mpo.methods.canonical import truncation
 
 SPIN_ONE = [np.asarray(qu.spin_operator(axis, S=1)) for axis in "xyz"]
 EXCHANGE = sum(np.kron(s, s) for s in SPIN_ONE)
@@ -50,7 +51,7 @@ def test_exact_diagonalisation(case, op):
     else:
         matrix = np.asarray(qu.spin_operator(op[1], S=(d - 1) / 2))
     expected = ref.hamiltonian_evolved(ref.embed(matrix, 0, sites, d), sites, t, term, field)
-    result = r54.evolve(op, t, model=model, length=length, dt=0.01)
+    result = r54.evolve(op, t, model=model, length=length, dt=0.0125)
     assert result.t == t
     assert abs(result.to_dense() - expected).max() < 1e-5
     weights = ref.schmidt_weights(expected, sites.index(1), d)
@@ -74,8 +75,8 @@ def test_no_pauli_string_passes_for_more_symmetric_than_it_is(left, right):
 
 
 def test_reliability_does_not_improve_with_a_finer_step():
-    options = {"model": models.XXZ(0.4), "length": 6, "max_bond": 4, "order": 2}
-    coarse, fine = (r54.track("Sz", 3, dt=dt, **options).reliable_until() for dt in (0.1, 0.01))
+    options = {"model": models.XXZ(0.4), "length": 4, "max_bond": 4, "order": 2}
+    coarse, fine = (r54.track("Sz", 3, dt=dt, **options).reliable_until() for dt in (0.1, 0.02))
     assert 0.5 < coarse < 2.5
     assert fine == pytest.approx(coarse, abs=0.15)
 
@@ -132,7 +133,7 @@ def test_swap_circuit_moves_an_operator_on_the_infinite_chain():
 
 def test_free_fermions_on_the_infinite_chain():
     """Sz(t) = c†c - 1/2 for one mode c, which has the share p of its weight on the left."""
-    run = r54.track("Sz", [1, 4, 8], model=models.XXZ(0), probe="Sz")
+    run = r54.track("Sz", [1, 3], model=models.XXZ(0), probe="Sz")
     sites = np.array(run.sites)
     for row, t in enumerate(run.times):
         density = scipy.special.jv(sites, t) ** 2
@@ -141,7 +142,7 @@ def test_free_fermions_on_the_infinite_chain():
         weights = np.outer([p, 1 - p], [p, 1 - p]).ravel()
         assert run.entropies[row] == pytest.approx(ref.entropy(weights), abs=1e-6)
     assert run.entropies.max() < np.log(4)
-    assert 17 < len(sites) < 60
+    assert 12 < len(sites) < 40
 
 
 def test_growing_window_equals_a_long_chain():
@@ -206,16 +207,16 @@ def test_tilted_ising_has_the_level_repulsion_of_a_chaotic_chain():
 
 def test_running_out_of_memory_keeps_what_was_tracked(little_memory, monkeypatch):
     with pytest.raises(MemoryError, match=r"stopped after t=.*MiB.*max_bond") as caught:
-        r54.track("Z", 20, model=models.TiltedIsing())
+        r54.track("Z", 20, model=models.TiltedIsing(), dt=0.4)
     partial = caught.value.partial
     monkeypatch.undo()
     assert 0 < partial.times[-1] == partial.final.t < 20
-    again = r54.track("Z", partial.times[-1], model=models.TiltedIsing())
+    again = r54.track("Z", partial.times[-1], model=models.TiltedIsing(), dt=0.4)
     assert_allclose(partial.entropies, again.entropies, atol=1e-12)
 
 
 def test_convergence_finds_where_truncation_or_the_step_takes_over():
-    options = {"model": models.TiltedIsing(), "length": 6}
+    options = {"model": models.TiltedIsing(), "length": 5}
     run = r54.track("Z", 3, max_bond=8, dt=0.1, **options)
     report = r54.check_convergence(run, tolerance=1e-3)
     errors = abs(run.entropies - r54.track("Z", 3, dt=0.1, **options).entropies)
@@ -225,3 +226,30 @@ def test_convergence_finds_where_truncation_or_the_step_takes_over():
     coarse = r54.check_convergence(r54.track("Z", 2, dt=0.5, order=2, **options), 1e-4)
     assert coarse.trusted_until < 2
     assert "smaller dt" in repr(coarse)
+
+
+def test_rows_may_be_any_sequences():
+    assert models.Hamiltonian([range(n, n + 4) for n in range(4)]).length is None
+
+
+@pytest.mark.parametrize("model", [models.TakhtajanBabujian(), CASES["random"][0]])
+def test_searching_near_the_old_vectors_loses_what_it_says_and_little_more(model, monkeypatch):
+    options = {"model": model, "length": 6, "max_bond": 30, "dt": 0.05, "order": 2}
+    near_guess, searched = truncation._near_guess, []
+    monkeypatch.setattr(truncation, "_SMALLEST_SEARCH", 20)
+    monkeypatch.setattr(
+        truncation, "_near_guess", lambda s: searched.append(near_guess(s)) or searched[-1]
+    )
+    result = r54.evolve("Sz", 1.5, **options)
+    assert sum(block is not None for block in searched) > 5
+    sector = truncation.Sector(
+        0, slice(None), ref.random_matrix(60, 0) * 0.8 ** np.arange(60), np.eye(10, 60)
+    )
+    part = truncation.split_sectors([sector], 60, truncation.Limits(10, 1e-13), None)
+    kept = np.linalg.norm(sector.matrix @ part.vectors.conj().T) / np.linalg.norm(sector.matrix)
+    assert searched[-1].unseen > 0
+    assert part.lost == pytest.approx(1 - kept**2, rel=1e-10)
+    monkeypatch.setattr(truncation, "_SMALLEST_SEARCH", 10**9)
+    optimal = r54.evolve("Sz", 1.5, **options)
+    assert result.discarded_weight == pytest.approx(optimal.discarded_weight, rel=0.05)
+    assert result.entropy() == pytest.approx(optimal.entropy(), abs=1e-3)

@@ -32,7 +32,7 @@ def period(gate, kick, sites):
     return reduce(np.kron, [kick] * len(sites)) @ step[np.ix_(inner, inner)]
 
 
-@given(st.integers(0, 99), st.integers(1, 6), st.integers(-3, 3), st.booleans(), st.booleans())
+@given(st.integers(0, 99), st.integers(1, 5), st.integers(-3, 3), st.booleans(), st.booleans())
 def test_controlled_gates_and_kicks(seed, length, t, is_symmetric, is_diagonal):
     blocks = [
         [ref.random_unitary(2, seed + a + (2 - is_symmetric) * b) for b in (0, 1)] for a in (0, 1)

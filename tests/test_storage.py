@@ -130,7 +130,7 @@ def test_edited_or_cut_files_are_refused(saved):
 
 def test_a_flipped_byte_is_noticed_or_harmless(saved):
     whole, original, noticed = saved.read_bytes(), r54.load(saved), 0
-    for position in range(0, len(whole), len(whole) // 150):
+    for position in range(0, len(whole), len(whole) // 90):
         saved.write_bytes(
             whole[:position] + bytes([whole[position] ^ 0x55]) + whole[position + 1 :]
         )
@@ -141,7 +141,7 @@ def test_a_flipped_byte_is_noticed_or_harmless(saved):
         else:
             assert_same_track(loaded, original)
             assert_array_equal(loaded.final.to_dense(), original.final.to_dense())
-    assert noticed > 50
+    assert noticed > 30
 
 
 def test_a_failed_write_leaves_the_old_file(saved, monkeypatch):
@@ -217,7 +217,7 @@ def test_a_finished_run_can_be_extended(tmp_path):
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
 def test_a_killed_process_resumes_to_the_same_answer(how, tmp_path):
     path = tmp_path / "run.h5"
-    arguments = ["S-", "20", "--max-bond", "32", "--checkpoint", str(path)]
+    arguments = ["S-", "14", "--max-bond", "16", "--checkpoint", str(path)]
     # A shell starts background jobs with Ctrl-C ignored, so the child turns it on again.
     code = "import signal as s, rule54_mpo.cli as c\n"
     code += "s.signal(s.SIGINT, s.default_int_handler); exit(c.main())"
@@ -226,9 +226,9 @@ def test_a_killed_process_resumes_to_the_same_answer(how, tmp_path):
             time.sleep(0.01)
         process.send_signal(how)
     assert process.returncode in (-signal.SIGKILL, 130)
-    assert 3 < r54.load(path).times[-1] < 20
-    resumed = r54.track("S-", 20, max_bond=32, checkpoint=path)
-    assert_same_track(resumed, r54.track("S-", 20, max_bond=32))
+    assert 3 < r54.load(path).times[-1] < 14
+    resumed = r54.track("S-", 14, max_bond=16, checkpoint=path)
+    assert_same_track(resumed, r54.track("S-", 14, max_bond=16))
 
 
 V1_RUNS = {

@@ -28,6 +28,7 @@ STRINGS = {
     "S_0^+ S_1^- - h.c. + Z_2": HOP - HOP.T + on("Z", 2),
     "Z0 + 2 (|01><10|@0 + hc)": on("Z", 0) + 2 * (HOP + HOP.T),
     "0.5 X0 X1 - 1j*Z@2": 0.5 * on("X", 0) @ on("X", 1) - 1j * on("Z", 2),
+    "S+0 S-1 + h.c. - 2j S+2 - h.c.": HOP + HOP.T - 2j * (on("S+", 2) + on("S-", 2)),
     "1 - N": ONE - on("N", 0),
     "1−N": ONE - on("N", 0),
     "sigma^z_0": on("Z", 0),

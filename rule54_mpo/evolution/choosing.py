@@ -14,20 +14,18 @@ _STEPS_TO_COMPARE = 3
 
 def choose_method(name: object, settings: Settings, t: float, saved: str | None) -> str:
     """`saved` is the method of a checkpoint, which a run without a named method follows."""
-    covering = [method.name for method in METHODS.values() if not method.obstacle(settings)]
+    plain = next(name for name in ("contract", "quimb") if not METHODS[name].obstacle(settings))
     if name is not None:
         chosen = as_choice("method", name, METHODS)
         if obstacle := METHODS[chosen].obstacle(settings):
-            raise ValueError(
-                f"method={chosen!r} does not cover {obstacle}; use method={covering[0]!r}"
-            )
+            raise ValueError(f"method={chosen!r} does not cover {obstacle}; use method={plain!r}")
         return chosen
-    if "exact" not in covering or saved == covering[0]:
-        return covering[0]
-    return "exact" if saved == "exact" or _prefers_exact(settings, int(t)) else covering[0]
+    if saved == "exact" and not METHODS["exact"].obstacle(settings):
+        return "exact"
+    return "exact" if saved != plain and _prefers_exact(settings, t) else plain
 
 
-def _prefers_exact(settings: Settings, t: int) -> bool:
+def _prefers_exact(settings: Settings, t: float) -> bool:
     operator = settings.operator
     # Once solitons return from the ends, the sparse MPO fills in.
     is_free = settings.length is None or settings.length >= 4 * abs(t)
@@ -35,18 +33,20 @@ def _prefers_exact(settings: Settings, t: int) -> bool:
         settings.dynamics.is_rule54 and is_free and abs(t) >= _EXACT_FROM[operator.is_diagonal]
     ):
         return False
-    if operator.traceless_share < 1e-20:
+    if METHODS["exact"].obstacle(settings) or operator.traceless_share < 1e-20:
         return False
     try:
         METHODS["contract"].start(settings, t, None)
     except MemoryError:
         return True
-    if count_pieces(operator, 0) > _MOST_PIECES:
+    if count_pieces(operator, 0) > _MOST_PIECES or operator.traceless_share < _FAINTEST_PIECE**2:
         return False
     sizes = [abs(piece.coefficient) for piece in pieces(operator, 0, None)]
     if not sizes or min(sizes) < _FAINTEST_PIECE * max(sizes):
         return False
-    return not METHODS["exact"].bond_is_bound(settings) or _bound_is_reached(settings, t // abs(t))
+    return not METHODS["exact"].bond_is_bound(settings) or _bound_is_reached(
+        settings, 1 if t > 0 else -1
+    )
 
 
 def _bound_is_reached(settings: Settings, direction: int) -> bool:

@@ -47,7 +47,7 @@ class Probing(NamedTuple):
         return cls(LocalOperator.from_tree(tree), tree.get("length"), state)
 
     def agrees_with(self, saved: "Probing | None") -> bool:
-        if saved is None or self.probe != saved.probe:
+        if saved is None or not self.probe.agrees_with(saved.probe):
             return False
         return self.state.agrees_with(saved.state) if self.state else saved.state is None
 

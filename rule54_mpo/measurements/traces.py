@@ -26,6 +26,10 @@ _ROUNDING = 1e-7  # of the operator's norm; a trace that is less certain gets a 
 def carry(environment: np.ndarray, tensor: SiteTensor, stack: Stack) -> np.ndarray:
     """Move an environment one site to the right."""
     rows = environment.reshape(-1, environment.shape[-1])
+    if len(stack) == 1 and stack[0].shape[:2] == (1, 1):  # a product: most letters often drop out
+        weights = tensor.letters.reshape(len(tensor.letters), -1) @ stack[0].ravel("F")
+        parts = (w * (rows @ block) for w, block in zip(weights, tensor.blocks, strict=True) if w)
+        return sum(parts, np.zeros((1, tensor.blocks[0].shape[1])))
     moved = np.tensordot(tensor.letters, [rows @ block for block in tensor.blocks], (0, 0))
     moved = moved.reshape(*tensor.letters.shape[1:], *environment.shape[:-1], -1)
     # The axes are O's ket, the open leg, the left bonds to come, O's bond, and the right bonds.
@@ -63,9 +67,9 @@ def tensors_on(
 def trace(
     stored: StoredOperator, tensors: Sequence[SiteTensor], stacks: Sequence[Stack]
 ) -> complex:
-    """The whole trace. It is taken from both ends, which shows whether rounding has spoilt it."""
+    """The whole trace. Where terms cancel, taking it from both ends shows the rounding error."""
     values, sites = [], range(len(tensors))
-    for move, order in ((carry, sites), (carry_back, sites[::-1])):
+    for move, order in [(carry, sites), (carry_back, sites[::-1])][: 1 + stored.can_cancel]:
         environment, exponent = end_of(stacks[0]), 0.0
         for site in order:
             environment = move(environment, tensors[site], stacks[site])
@@ -75,7 +79,7 @@ def trace(
             complex(environment.item() * scale_of(stored, exponent) if environment.any() else 0)
         )
     warn_of_rounding(
-        abs(values[0] - values[1]), max(abs(values[0]), 10.0 ** min(stored.exponent, 308))
+        abs(values[0] - values[-1]), max(abs(values[0]), 10.0 ** min(stored.exponent, 308))
     )
     return values[0]
 

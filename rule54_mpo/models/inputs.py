@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
+from .._tools.checks import is_list
 from .._tools.warn import warn
 from ..operators.matrices import read_matrix
 from ..operators.reading import parse_operator
@@ -128,5 +129,5 @@ def _is_stack(value: Any) -> bool:
     if not (isinstance(value, list | tuple | np.ndarray) and len(value)):
         return False
     item = value[0]  # of a single matrix, this is a row of numbers
-    is_row = isinstance(item, list | tuple | np.ndarray) and not any(map(np.ndim, item))
+    is_row = is_list(item) and len(getattr(item, "shape", [0])) == 1 and not any(map(np.ndim, item))
     return not (is_row or isinstance(item, numbers.Number))

@@ -5,12 +5,14 @@ identity has norm 1. The charge of |a><b| is a - b, taken modulo `modulus`: 0 st
 1 for no symmetry.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 
-class Alphabet(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Alphabet:
     matrices: np.ndarray  # (letter, ket, bra)
     modulus: int = 1
 
@@ -18,15 +20,24 @@ class Alphabet(NamedTuple):
     def local_dim(self) -> int:
         return self.matrices.shape[1]
 
-    @property
+    @cached_property
     def identity(self) -> np.ndarray:
         return np.einsum("kaa->k", self.matrices).real / self.local_dim
 
-    @property
+    @cached_property
     def charges(self) -> np.ndarray:
         flat = self.matrices.reshape(len(self.matrices), -1)
         ket, bra = np.divmod((flat != 0).argmax(axis=1), self.local_dim)
         return self.wrap(ket - bra)
+
+    @cached_property
+    def pairs_by_charge(self) -> list[tuple[int, np.ndarray, np.ndarray]]:
+        """Each total charge of two letters, with the first and the second letters that have it."""
+        totals = self.wrap(np.add.outer(self.charges, self.charges))
+        return [
+            (total, *np.divmod(np.flatnonzero(totals == total), len(totals)))
+            for total in np.unique(totals)
+        ]
 
     def wrap(self, charges: np.ndarray) -> np.ndarray:
         return charges % self.modulus if self.modulus else charges

@@ -61,6 +61,7 @@ class StoredForm:
     """
 
     kind: ClassVar[str] = "chain"
+    can_cancel: ClassVar[bool] = False
     form: CanonicalForm
     sites: range
     edge_depth: int = 0

@@ -27,6 +27,7 @@ class StoredOperator(Protocol):
     """
 
     kind: ClassVar[str]  # its name in files
+    can_cancel: ClassVar[bool]  # whether its elements may be small differences of large terms
 
     @property
     def sites(self) -> range:

@@ -87,15 +87,18 @@ class _Parser:
         while sign:
             if self._peek("adjoint"):
                 self._next += 1
-                summand = self._adjoint_of(total, summands)
+                summand, summands = self._adjoint_of(summands), []
             else:
                 summands.append(summand := self._product())
+            if sign == "-":
+                summand.update({word: value * -1 for word, value in summand.items()})
             for word, value in summand.items():
-                total[word] += value * (-1 if sign == "-" else 1)
+                total[word] += value
             sign = self._take("+", "-")
         return dict(total)
 
-    def _adjoint_of(self, total: Sum, summands: list[Sum]) -> Sum:
+    def _adjoint_of(self, summands: list[Sum]) -> Sum:
+        """Of the terms since the last h.c."""
         if not summands:
             self._unreadable("'h.c.' has nothing before it")
         if len(summands) > 1 and any(_adjoint(summand) == summand for summand in summands):
@@ -103,6 +106,10 @@ class _Parser:
                 "'h.c.' may or may not repeat the Hermitian terms before it; "
                 "use parentheses, as in 'Z@0 + (S+@0 S-@1 + h.c.)'"
             )
+        total: Sum = defaultdict(lambda: Gaussian.of(0))
+        for summand in summands:
+            for word, value in summand.items():
+                total[word] += value
         return _adjoint(total)
 
     def _product(self) -> Sum:

@@ -59,7 +59,9 @@ class MPOFactor(NamedTuple):
 
     def as_matrix(self) -> MatrixFactor:
         matrix = contracted(self.arrays, 10.0**self.exponent)
-        return MatrixFactor(self.first_site, len(self.arrays), matrix, matrix)
+        return MatrixFactor(
+            self.first_site, len(self.arrays), matrix, matrix, self.discarded_weight
+        )
 
     def to_tree(self) -> Tree:
         scalars = {"exponent": self.exponent, "discarded_weight": self.discarded_weight}

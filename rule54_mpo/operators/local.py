@@ -67,8 +67,20 @@ class LocalOperator:
     @property
     def discarded_weight(self) -> float:
         """What earlier evolutions of its factors had lost."""
-        losses = [factor.discarded_weight for term in self.terms for factor in term.factors]
-        return -math.expm1(sum(math.log1p(-lost) for lost in losses)) + 0.0
+        kept = [sum(math.log1p(-f.discarded_weight) for f in factors) for _, factors in self.terms]
+        return 0.0 - math.expm1(min(kept))
+
+    def agrees_with(self, other: "LocalOperator") -> bool:
+        """Whether both are the same to rounding error, even as a matrix and as an MPO."""
+        if self == other:
+            return True
+        if (self.sites, self.local_dim) != (other.sites, other.local_dim):
+            return False
+        phase = phase_between(self.mpo.arrays, other.mpo.arrays)
+        return (
+            phase is not None
+            and abs(phase - 1) + abs(self.mpo.exponent - other.mpo.exponent) < 1e-13
+        )
 
     @cached_property
     def is_hermitian(self) -> bool:

@@ -90,12 +90,13 @@ def _by_site(term: Term, local_dim: int) -> list[Term]:
     if len(factor.sites) == 1:
         return [term._replace(factors=(factor.as_matrix(), *term.factors[1:]))]
     matrix, shape = factor.as_matrix().matrix, [local_dim] * len(factor.sites)
+    lost = factor.discarded_weight
     units = np.eye(local_dim**2).reshape(local_dim, local_dim, local_dim, local_dim)
     return [
         Term(
             term.coefficient * matrix[ket, bra].item(),
             tuple(
-                MatrixFactor(site, 1, units[a, b], units[a, b])
+                MatrixFactor(site, 1, units[a, b], units[a, b], lost * (site == factor.first_site))
                 for site, a, b in zip(
                     factor.sites,
                     np.unravel_index(ket, shape),

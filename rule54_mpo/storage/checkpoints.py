@@ -39,6 +39,8 @@ class Checkpoint:
     def require_same(self, saved: Run, settings: Settings, recording: Recording | None) -> None:
         """Refuse a saved run with other parameters."""
         theirs, ours = _identity(saved.settings, saved.recording), _identity(settings, recording)
+        if settings.operator.agrees_with(saved.settings.operator):
+            del ours["operator"]
         for name in ours:
             if not same_values(theirs[name], ours[name]):
                 raise self._mismatch(name, theirs[name], ours[name])

@@ -134,7 +134,7 @@ def _next_environment(
 ) -> np.ndarray:
     matrix = (environment @ tensor.reshape(len(tensor), -1)).reshape(-1, len(charges))
     rows = []
-    for _, columns, block in charge_sectors(matrix, charges):
+    for _, columns, block, _ in charge_sectors(matrix, charges):
         factor = triangular_factor(block)
         rows.append(np.zeros((len(factor), len(charges)), dtype=factor.dtype))
         rows[-1][:, columns] = factor

@@ -37,6 +37,14 @@ def row_space(
     return None
 
 
+def orthonormal_columns(matrix: np.ndarray) -> np.ndarray:
+    """Q of a thin QR decomposition, by LAPACK's routines for tall matrices."""
+    geqrt, gemqrt = scipy.linalg.get_lapack_funcs(("geqrt", "gemqrt"), (matrix,))
+    reflectors, blocking, _ = geqrt(min(32, matrix.shape[1]), matrix)
+    start = np.eye(*matrix.shape, dtype=matrix.dtype, order="F")
+    return gemqrt(reflectors, blocking, start, overwrite_c=True)[0]
+
+
 def random_matrix(rows: int, columns: int) -> np.ndarray:
     """Read-only random entries, the same on every call so that runs are repeatable."""
     size = rows * columns

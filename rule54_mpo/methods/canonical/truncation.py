@@ -2,16 +2,29 @@
 
 They come from `eigh` of the Gram matrix when the cut falls well above its rounding error, and
 from the slower SVD otherwise.
+
+A gate that is close to the identity turns the old vectors only a little. The new ones are then
+sought within a small space: the old vectors and a few random ones, multiplied once by M†M (a step
+of subspace iteration, as in Unfried, Hauschild and Pollmann, arXiv:2212.09782). What lies outside
+that space is measured and counts as dropped, so the discarded weight stays true.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
+from .sketch import orthonormal_columns, random_matrix
+
 ROUNDING_WEIGHT = 1e-28  # a smaller share of the squared norm is rounding error, and always goes
 GRAM_RESOLUTION = 1e-14  # a Gram matrix gives a weight of this share to about two digits
+# Random vectors beside the old ones: a fixed number and a share. They let a sector's rank grow.
+_SPARE_VECTORS, _SPARE_SHARE = 8, 0.15
+_SMALLEST_SEARCH = (
+    48  # columns; measured: below this, or above half of them, searching gains nothing
+)
 
 
 class Limits(NamedTuple):
@@ -35,11 +48,13 @@ class Sector(NamedTuple):
     charge: int
     columns: np.ndarray | slice
     matrix: np.ndarray
+    guess: np.ndarray | None = None  # rows that nearly span the leading right singular vectors
 
 
 class _Block(NamedTuple):
     weights: np.ndarray  # squared singular values, descending
     vectors: np.ndarray
+    unseen: float = 0.0  # the weight outside the space that was searched
 
 
 def split(
@@ -63,21 +78,22 @@ def split_sectors(
 ) -> Split:
     """`split`, for a matrix that is given by its sectors, in order of charge."""
     matrices = [sector.matrix for sector in sectors]
-    blocks = _by_gram(matrices, limits) if _gram_may_suffice(limits, previous) else None
+    blocks = _by_gram(sectors, limits) if _gram_may_suffice(limits, previous) else None
     if blocks is None:
         blocks = [_by_svd(block) for block in matrices]
     weights = np.concatenate([block.weights for block in blocks])
-    kept = _kept(weights, limits)
+    unseen = sum(block.unseen for block in blocks)
+    kept = _kept(weights, limits, unseen)
 
     vectors = np.zeros((np.count_nonzero(kept), n_columns), dtype=matrices[0].dtype)
     new_charges = np.empty(len(vectors), dtype=np.int64)
     row = start = 0
-    for (charge, columns, _), block in zip(sectors, blocks, strict=True):
+    for (charge, columns, *_), block in zip(sectors, blocks, strict=True):
         count = int(kept[start : start + len(block.weights)].sum())
         vectors[row : row + count, columns] = block.vectors[:count]
         new_charges[row : row + count] = charge
         row, start = row + count, start + len(block.weights)
-    kept_weight, lost_weight = weights[kept].sum(), max(weights[~kept].sum(), 0.0)
+    kept_weight, lost_weight = weights[kept].sum(), max(weights[~kept].sum() + unseen, 0.0)
     return Split(
         np.sqrt(weights[kept] / kept_weight),
         vectors,
@@ -107,9 +123,9 @@ def triangular_factor(matrix: np.ndarray) -> np.ndarray:
     return np.triu(geqrt(min(size, 32), matrix)[0][:size])
 
 
-def _kept(weights: np.ndarray, limits: Limits) -> np.ndarray:
+def _kept(weights: np.ndarray, limits: Limits, unseen: float) -> np.ndarray:
     order = np.argsort(-weights, kind="stable")
-    tails = np.cumsum(weights[order[::-1]])
+    tails = unseen + np.cumsum(weights[order[::-1]])
     droppable = np.count_nonzero(tails <= max(limits.cutoff, ROUNDING_WEIGHT) * tails[-1])
     count = max(1, min(len(weights) - droppable, limits.max_bond or len(weights)))
     kept = np.zeros(len(weights), dtype=bool)
@@ -127,18 +143,57 @@ def _gram_may_suffice(limits: Limits, previous: np.ndarray | None) -> bool:
     )
 
 
-def _by_gram(matrices: list[np.ndarray], limits: Limits) -> list[_Block] | None:
+def _by_gram(sectors: list[Sector], limits: Limits) -> list[_Block] | None:
     """None if the cut turns out to fall among weights that a Gram matrix cannot resolve."""
-    blocks = []
-    for matrix in matrices:
-        try:
-            weights, vectors = np.linalg.eigh(matrix.conj().T @ matrix)
-        except np.linalg.LinAlgError:
-            return None
-        blocks.append(_Block(weights[::-1], vectors.conj().T[::-1]))
+    try:
+        searched = [_near_guess(sector) for sector in sectors]
+        blocks = [
+            found or _eigenvectors(s.matrix) for found, s in zip(searched, sectors, strict=True)
+        ]
+        for index in _too_narrow(blocks, limits) if any(searched) else ():
+            blocks[index] = _eigenvectors(sectors[index].matrix)
+    except np.linalg.LinAlgError:
+        return None
+    if limits.cutoff >= GRAM_RESOLUTION:
+        return blocks
     weights = np.concatenate([block.weights for block in blocks])
-    threshold = max(limits.cutoff, weights[_kept(weights, limits)].min() / weights.sum())
-    return blocks if threshold >= GRAM_RESOLUTION else None
+    kept = _kept(weights, limits, sum(block.unseen for block in blocks))
+    return blocks if weights[kept].min() >= GRAM_RESOLUTION * weights.sum() else None
+
+
+def _eigenvectors(matrix: np.ndarray) -> _Block:
+    weights, vectors = np.linalg.eigh(matrix.conj().T @ matrix)
+    return _Block(weights[::-1], vectors.conj().T[::-1])
+
+
+def _near_guess(sector: Sector) -> _Block | None:
+    matrix, guess = sector.matrix, sector.guess
+    if guess is None or matrix.shape[1] < _SMALLEST_SEARCH:
+        return None
+    spare = _SPARE_VECTORS + int(_SPARE_SHARE * len(guess))
+    if len(guess) + spare > min(matrix.shape[1] // 2, len(matrix)):
+        return None
+    start = np.concatenate([guess.conj(), random_matrix(spare, matrix.shape[1])])
+    space = orthonormal_columns((orthonormal_columns(matrix @ start.T).conj().T @ matrix).conj().T)
+    inside = matrix @ space
+    weights, vectors, _ = _eigenvectors(inside)
+    unseen = np.vdot(matrix, matrix).real - np.vdot(inside, inside).real
+    return _Block(weights, vectors @ space.conj().T, float(unseen))
+
+
+def _too_narrow(blocks: list[_Block], limits: Limits) -> list[int]:
+    """The searched sectors that keep nearly all that they found, or miss more than may go."""
+    weights = np.concatenate([block.weights for block in blocks])
+    unseen = sum(block.unseen for block in blocks)
+    kept = _kept(weights, limits, unseen)
+    allowed = math.inf if kept.sum() == limits.max_bond else limits.cutoff * weights.sum()
+    parts = np.split(kept, np.cumsum([len(block.weights) for block in blocks])[:-1])
+    return [
+        index
+        for index, (block, part) in enumerate(zip(blocks, parts, strict=True))
+        if len(part) < block.vectors.shape[1]
+        and (unseen > allowed or part[-_SPARE_VECTORS // 2 :].any())
+    ]
 
 
 def _by_svd(matrix: np.ndarray) -> _Block:

@@ -11,21 +11,27 @@ The blocks lie one after another in a flat array, in which entry (a, s, e, r) ha
 
 import numpy as np
 
+from ..._tools.compiled import compiled
 from ...mpo.canonical import CanonicalForm
 from .conjugation import PairMap
 from .passes import accept, column_charges, require_room
 from .truncation import Limits, Sector, split_sectors
 
 
-def apply_two_site(form: CanonicalForm, index: int, gate: PairMap, limits: Limits) -> None:
-    """Apply a charge-conserving map to the letters of tensors `index` and `index + 1`."""
+def apply_two_site(
+    form: CanonicalForm, index: int, gate: PairMap, limits: Limits, is_gentle: bool = False
+) -> None:
+    """Apply a charge-conserving map to the letters of tensors `index` and `index + 1`.
+
+    `is_gentle` says that the map is close to the identity.
+    """
     first, second = form.tensors[index : index + 2]
     left, middle, right = form.charges[index : index + 3]
     alphabet, size = form.alphabet, first.shape[1]
     first, second = first.reshape(-1, len(middle)), second.reshape(len(middle), -1)
     of_rows = alphabet.wrap(np.add.outer(left, alphabet.charges)).ravel()
     of_columns = column_charges(alphabet, right)
-    charges = np.intersect1d(of_rows, of_columns)
+    charges = sorted(set(of_rows.tolist()) & set(of_columns.tolist()))
     places = [(np.flatnonzero(of_rows == q), np.flatnonzero(of_columns == q)) for q in charges]
     n_entries = sum(len(rows) * len(columns) for rows, columns in places)
     require_room(n_entries * first.itemsize, len(middle))
@@ -43,16 +49,22 @@ def apply_two_site(form: CanonicalForm, index: int, gate: PairMap, limits: Limit
         start += block.size
 
     row_starts, column_numbers = row_starts.reshape(-1, size), column_numbers.reshape(size, -1)
-    of_pairs = alphabet.wrap(np.add.outer(alphabet.charges, alphabet.charges))
     of_ends = alphabet.wrap(right - left[:, np.newaxis])
-    for charge in np.unique(of_pairs):
-        (s, e), (a, r) = np.nonzero(of_pairs == charge), np.nonzero(of_ends == charge)
-        mixed = row_starts.T[s].take(a, axis=1) + column_numbers[e].take(r, axis=1)
-        entries[mixed] = gate(s * size + e, entries.take(mixed))
+    for charge, s, e in alphabet.pairs_by_charge:
+        a, r = np.divmod(np.flatnonzero(of_ends == charge), len(right))
+        where = tuple(map(np.ascontiguousarray, (row_starts.T[s], a, column_numbers[e], r)))
+        mixed = np.empty((len(s), len(a)), entries.dtype)
+        _exchange(entries, mixed, *where, True)
+        _exchange(entries, np.ascontiguousarray(gate(s * size + e, mixed)), *where, False)
 
     weights = np.repeat(form.values[index], size)[:, np.newaxis]
     sectors = [
-        Sector(charge, columns, weights[rows] * block)
+        Sector(
+            charge,
+            columns,
+            weights[rows] * block,
+            second[_span(middle, charge), columns] if is_gentle else None,
+        )
         for charge, (rows, columns), block in zip(charges, places, blocks, strict=True)
     ]
     part = split_sectors(sectors, len(of_columns), limits, form.values[index + 1])
@@ -66,3 +78,24 @@ def apply_two_site(form: CanonicalForm, index: int, gate: PairMap, limits: Limit
 
 def _span(ascending: np.ndarray, charge: int) -> slice:
     return slice(ascending.searchsorted(charge), ascending.searchsorted(charge, "right"))
+
+
+@compiled
+def _exchange(
+    entries: np.ndarray,
+    mixed: np.ndarray,
+    row_starts: np.ndarray,
+    lefts: np.ndarray,
+    column_numbers: np.ndarray,
+    rights: np.ndarray,
+    is_reading: bool,
+) -> None:
+    """Copy between the blocks and mixed[pair of letters, pair of bond states]."""
+    for pair in range(len(mixed)):
+        starts, numbers, row = row_starts[pair], column_numbers[pair], mixed[pair]
+        for end in range(len(lefts)):
+            place = np.uint64(starts[np.uint64(lefts[end])] + numbers[np.uint64(rights[end])])
+            if is_reading:
+                row[end] = entries[place]
+            else:
+                entries[place] = row[end]

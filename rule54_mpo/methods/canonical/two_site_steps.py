@@ -49,7 +49,7 @@ def step(form: CanonicalForm, settings: Settings, duration: float, limits: Limit
         _grow(form, parity, max(limits.cutoff, ROUNDING_WEIGHT), settings.length)
         for index in range((parity - form.first_site) % 2, len(form.tensors) - 1, 2):
             label = model.bond_label(form.first_site + index, settings.length)
-            apply_two_site(form, index, gate_map(label, time), limits)
+            apply_two_site(form, index, gate_map(label, time), limits, model.is_continuous)
 
 
 def _grow(form: CanonicalForm, parity: int, tolerance: float, length: int | None) -> None:

@@ -1,5 +1,6 @@
 """`method="exact"`: contract modulo primes, lift to fractions, and measure with Gram matrices."""
 
+import math
 from typing import cast
 
 from ..._tools.memory import require_memory
@@ -12,7 +13,7 @@ from .. import canonical
 from ..base import CIRCUIT_CUTOFF, Method
 from ..settings import Settings
 from .evolved_pieces import MOST_PIECES, Problem, evolved_pieces, is_rational
-from .pieces import count_pieces
+from .pieces import count_pieces, pieces
 from .stored import StoredResidues
 
 _LAST_TIME_FOR_ONE_PIECE = 36  # observed: from here on, Z and N fail the check of their norm
@@ -40,6 +41,11 @@ def _obstacle(settings: Settings) -> str | None:
         return f"{operator.name}, which is an MPO of floats"
     if (count := count_pieces(operator, 0)) > MOST_PIECES:
         return f"{operator.name}, whose entries have {count:.3g} different sizes"
+    sizes = [abs(piece.coefficient) for piece in pieces(operator, 0, None)]
+    if not is_zero(operator.mpo) and not (
+        0 < max(sizes) < math.inf and abs(operator.mpo.exponent) < 300
+    ):
+        return f"{operator.name}, whose scale is beyond that of a float"
     return None
 
 

@@ -30,6 +30,7 @@ from ...operators.local import LocalOperator, Term
 LEVELS = range(4)
 # For each level, the offsets of the sites that split a diagonal entry and an off-diagonal one.
 _SPLIT_BY = {1: ([1], []), 2: ([-1, 1], []), 3: ([-2, -1, 1, 2], [-1, 1])}
+_DOMINATED = 0.1
 _UNITS = np.eye(4, dtype=int).reshape(4, 2, 2)
 
 
@@ -41,7 +42,7 @@ class Piece(NamedTuple):
 def count_pieces(operator: LocalOperator, level: int) -> float:
     """An upper bound, which takes no memory to find."""
     if level == 0:
-        counts = [math.prod(len(_sizes(f)) for f in factors) for _, factors in operator.terms]
+        counts = [math.prod(_count_sizes(f) for f in factors) for _, factors in operator.terms]
         return (
             len(pieces(operator, 0, None)) if len(counts) > 1 and max(counts) == 1 else sum(counts)
         )
@@ -74,17 +75,34 @@ def _by_size(operator: LocalOperator) -> list[tuple[complex, list[Term]]]:
     return list(groups.items())
 
 
-def _sizes(factor: Factor) -> list[complex]:
+def _without_identity(matrix: np.ndarray, always: bool = False) -> tuple[complex, np.ndarray]:
+    """A multiple of the identity, and the rest.
+
+    If it dominates, it must be a piece of its own. Otherwise it would drop out of a commutator only
+    after squaring, and take the digits of the rest with it.
+    """
+    rest = matrix - matrix[0, 0] * np.eye(len(matrix))
+    dominates = np.abs(rest).max() < _DOMINATED * abs(matrix[0, 0])
+    return (matrix[0, 0].item(), rest) if always or dominates else (0, matrix)
+
+
+def _sizes(matrix: np.ndarray) -> list[complex]:
     """The distinct nonzero entries, up to their sign."""
-    matrix = factor.as_matrix().matrix
     entries = matrix[matrix != 0]
     return np.unique(np.maximum(entries, -entries)).tolist()
 
 
+def _count_sizes(factor: Factor) -> int:
+    identity, rest = _without_identity(factor.as_matrix().matrix)
+    return bool(identity) + len(_sizes(rest))
+
+
 def _sign_patterns(factor: Factor) -> Iterator[tuple[complex, MatrixFactor]]:
     whole = factor.as_matrix()
-    for size in _sizes(whole):
-        signs = (whole.matrix == size).astype(int) - (whole.matrix == -size)
+    identity, rest = _without_identity(whole.matrix)
+    patterns = [(identity, np.eye(len(rest), dtype=int))] if identity else []
+    patterns += [(size, (rest == size).astype(int) - (rest == -size)) for size in _sizes(rest)]
+    for size, signs in patterns:
         yield size, whole._replace(matrix=signs, entries=signs)
 
 
@@ -119,8 +137,8 @@ def _by_entry(
 
 def _entries(factor: MatrixFactor) -> list[tuple[complex, dict[int, int]]]:
     """Each value with its letter on each site. One site first gives up the identity."""
-    identity = factor.matrix[0, 0] if factor.width == 1 else 0
-    rest, shape = factor.matrix - identity * np.eye(len(factor.matrix)), [2] * factor.width
+    identity, rest = _without_identity(factor.matrix, always=factor.width == 1)
+    shape = [2] * factor.width
     entries: list[tuple[complex, dict[int, int]]] = [(identity, {})] if identity else []
     for ket, bra in zip(*np.nonzero(rest), strict=True):
         letters = 2 * np.array(np.unravel_index(ket, shape)) + np.unravel_index(bra, shape)

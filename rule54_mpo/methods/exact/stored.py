@@ -41,6 +41,7 @@ class StoredResidues(SparseOperator):
     """
 
     kind: ClassVar[str] = "residues"
+    can_cancel: ClassVar[bool] = True
     phase: ClassVar[complex] = 1
     problem: Problem
     t: int

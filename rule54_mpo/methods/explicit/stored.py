@@ -28,6 +28,7 @@ class StoredMachine(SparseOperator):
     """
 
     kind: ClassVar[str] = "counters"
+    can_cancel: ClassVar[bool] = False
     machine: Machine
     window: range
     exponent: float
