@@ -243,11 +243,24 @@ V1_RUNS = {
 }
 
 
-@pytest.mark.parametrize("name", V1_RUNS)
-def test_version_1_checkpoints_resume(name, tmp_path):
-    op, t, options = V1_RUNS[name]
+V2_RUNS = {
+    "exact": (
+        "0.5 S+0 S-1 + h.c. + N2",
+        2,
+        {"method": "exact", "probe": "Z0 Z1", "state": [0.6, 0.8j]},
+    ),
+    "kicked": ("Z", -2, {"model": models.Automaton(57, ref.random_unitary(2, 0)), "length": 4}),
+    "disorder": ("S+", 0.2, {"model": models.Hamiltonian("X0 X1", ["Z", "0.5 Z", "X"])}),
+    "floquet": ("Y", 1, {"model": models.Floquet(r54.tensors.qubit_step(3))}),
+    "explicit": ("N", [1, 3], {"method": "explicit", "profiles": True}),
+}
+
+
+@pytest.mark.parametrize(("version", "name"), [(1, n) for n in V1_RUNS] + [(2, n) for n in V2_RUNS])
+def test_checkpoints_of_every_version_resume(version, name, tmp_path):
+    op, t, options = (V1_RUNS, V2_RUNS)[version - 1][name]
     path = tmp_path / "old.h5"
-    path.write_bytes((DATA / f"v1_{name}.h5").read_bytes())
+    path.write_bytes((DATA / f"v{version}_{name}.h5").read_bytes())
     later = [*t, 5] if isinstance(t, list) else 2 * t
     for resumed, fresh in [
         (r54.load(path), r54.track(op, t, **options)),

@@ -174,7 +174,8 @@ def _near_guess(sector: Sector) -> _Block | None:
     if len(guess) + spare > min(matrix.shape[1] // 2, len(matrix)):
         return None
     start = np.concatenate([guess.conj(), random_matrix(spare, matrix.shape[1])])
-    space = orthonormal_columns((orthonormal_columns(matrix @ start.T).conj().T @ matrix).conj().T)
+    # No QR is needed in between: as in a Gram matrix, only weights below 1e-14 are blurred.
+    space = orthonormal_columns(((start @ matrix.T).conj() @ matrix).conj().T)
     inside = matrix @ space
     weights, vectors, _ = _eigenvectors(inside)
     unseen = np.vdot(matrix, matrix).real - np.vdot(inside, inside).real

@@ -49,9 +49,8 @@ def apply_two_site(
         start += block.size
 
     row_starts, column_numbers = row_starts.reshape(-1, size), column_numbers.reshape(size, -1)
-    of_ends = alphabet.wrap(right - left[:, np.newaxis])
     for charge, s, e in alphabet.pairs_by_charge:
-        a, r = np.divmod(np.flatnonzero(of_ends == charge), len(right))
+        a, r = _ends_with(alphabet.wrap(left + charge), right)
         where = tuple(map(np.ascontiguousarray, (row_starts.T[s], a, column_numbers[e], r)))
         mixed = np.empty((len(s), len(a)), entries.dtype)
         _exchange(entries, mixed, *where, True)
@@ -99,3 +98,16 @@ def _exchange(
                 row[end] = entries[place]
             else:
                 entries[place] = row[end]
+
+
+@compiled
+def _ends_with(wanted: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The pairs (a, r) with right[r] == wanted[a], for ascending `right`."""
+    firsts, stops = np.searchsorted(right, wanted), np.searchsorted(right, wanted + 1)
+    lefts, rights = np.empty((2, (stops - firsts).sum()), np.int64)
+    count = 0
+    for a in range(len(wanted)):
+        for r in range(firsts[a], stops[a]):
+            lefts[count], rights[count] = a, r
+            count += 1
+    return lefts, rights
