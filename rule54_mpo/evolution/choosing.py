@@ -7,7 +7,7 @@ from ..methods.settings import Settings
 
 # Measured: the time from which the exact contraction is faster, for a diagonal operator or not.
 _EXACT_FROM = {True: 9, False: 6}
-_MOST_PIECES = 16  # each costs an evolution of its own
+_FASTER_UP_TO_PIECES = 16  # each costs an evolution of its own
 _FAINTEST_PIECE = 1e-4  # below this, contraction would not resolve the rank that a piece adds
 _STEPS_TO_COMPARE = 3
 
@@ -39,7 +39,10 @@ def _prefers_exact(settings: Settings, t: float) -> bool:
         METHODS["contract"].start(settings, t, None)
     except MemoryError:
         return True
-    if count_pieces(operator, 0) > _MOST_PIECES or operator.traceless_share < _FAINTEST_PIECE**2:
+    if (
+        count_pieces(operator, 0) > _FASTER_UP_TO_PIECES
+        or operator.traceless_share < _FAINTEST_PIECE**2
+    ):
         return False
     sizes = [abs(piece.coefficient) for piece in pieces(operator, 0, None)]
     if not sizes or min(sizes) < _FAINTEST_PIECE * max(sizes):

@@ -27,10 +27,8 @@ def size_distribution(stored: StoredOperator) -> np.ndarray:
         "use a smaller t, or truncate with max_bond",
     )
     left = _by_size(tensors[site] for site in progress(range(middle), "left half"))
-    mirrored = (
-        tensors[site] for site in progress(range(len(tensors) - 1, middle - 1, -1), "right half")
-    )
-    right = _by_size(SiteTensor(letters, [b.T for b in blocks]) for letters, blocks in mirrored)
+    backwards = range(len(tensors) - 1, middle - 1, -1)
+    right = _by_size(tensors[site].mirrored() for site in progress(backwards, "right half"))
     shares = np.zeros(len(stored.sites) + 1)
     for size, gram in enumerate(left):
         shares[size : size + len(right)] += [

@@ -40,8 +40,7 @@ def carry(environment: np.ndarray, tensor: SiteTensor, stack: Stack) -> np.ndarr
 
 def carry_back(environment: np.ndarray, tensor: SiteTensor, stack: Stack) -> np.ndarray:
     """Move the environment of the right part one site to the left."""
-    mirrored = tensor._replace(blocks=[block.T for block in tensor.blocks])
-    return carry(environment, mirrored, [array.swapaxes(0, 1) for array in stack])
+    return carry(environment, tensor.mirrored(), [array.swapaxes(0, 1) for array in stack])
 
 
 def end_of(stack: Stack) -> np.ndarray:

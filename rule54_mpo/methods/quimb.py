@@ -16,10 +16,8 @@ from ..mpo.conjugate import conjugate
 from ..mpo.convert import from_quimb, to_quimb
 from ..mpo.dense import dense_arrays
 from ..mpo.product import adjoint
-from .base import Method, stored_form
+from .base import ROUNDING_WEIGHT, Method, stored_form
 from .settings import Settings
-
-_ROUNDING_WEIGHT = 1e-28  # quimb would otherwise keep rounding error as Schmidt values
 
 
 def _start(settings: Settings, final_time: float, cut: int | None) -> StoredForm:
@@ -50,7 +48,7 @@ def _unit_mpo(arrays: list[np.ndarray]) -> Any:
 def _compressed(mpo: Any, old: CanonicalForm, settings: Settings) -> StoredForm:
     """Truncate `mpo`, and store it with the scale and the earlier losses of `old`."""
     values, lost = _truncate(mpo, settings.max_bond, settings.cutoff)
-    if lost > _ROUNDING_WEIGHT * mpo.L:  # each truncation outdates the Schmidt values to its right
+    if lost > ROUNDING_WEIGHT * mpo.L:  # each truncation outdates the Schmidt values to its right
         values, _ = _truncate(mpo, None, 0)
     tensors = [
         array.transpose(0, 2, 3, 1).reshape(len(array), -1, array.shape[1])
@@ -72,7 +70,7 @@ def _truncate(mpo: Any, max_bond: int | None, cutoff: float) -> tuple[list[np.nd
     qtn = quimb_tensor()
     options = {
         "max_bond": max_bond,
-        "cutoff": max(cutoff, _ROUNDING_WEIGHT),
+        "cutoff": max(cutoff, ROUNDING_WEIGHT),
         "cutoff_mode": "rsum2",
     }
     values, lost = [np.ones(1)], 0.0

@@ -19,6 +19,10 @@ class SiteTensor(NamedTuple):
     letters: np.ndarray  # orthonormal under tr(A†B)/d
     blocks: Sequence[Matrix]
 
+    def mirrored(self) -> "SiteTensor":
+        """The tensor with its two bonds exchanged."""
+        return SiteTensor(self.letters, [block.T for block in self.blocks])
+
 
 class StoredOperator(Protocol):
     """O = phase * 10**exponent * (tensors on `window`), with the identity outside.

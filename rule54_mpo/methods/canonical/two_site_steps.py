@@ -9,11 +9,12 @@ import numpy as np
 from ..._tools.lattice import clip
 from ...models.two_site import TwoSiteModel
 from ...mpo.canonical import CanonicalForm
+from ..base import ROUNDING_WEIGHT
 from ..settings import Settings
 from .conjugation import PairMap, conjugation, imaginary_share, is_real_map
 from .passes import canonical_form, extend, weighted_tensor
 from .symmetries import symmetric_alphabet
-from .truncation import ROUNDING_WEIGHT, Limits
+from .truncation import Limits
 from .two_site_gate import apply_two_site
 
 _SHORT_STEP = 10  # a cutoff that suits dt also suits a step that is this many times shorter
