@@ -23,7 +23,7 @@ FROM_QUIMB = {
 }
 
 # Beyond quimb's reach, and so from version 0.1.0 of this package. The tests recompute the ranks
-# modulo three different primes. The entropy is that of the paper's tensors.
+# modulo three different primes. The entropies are those of the paper's tensors.
 FROM_RELEASE = {
     ("S-", 16): (1171, None),
     ("S-", 20): (1887, None),
@@ -31,6 +31,7 @@ FROM_RELEASE = {
     ("X", 10): (546, None),
     ("X", 16): (1560, None),
     ("N", -40): (None, 2.6110045958),
+    ("Z", 100): (None, 4.860701666),
 }
 
 _ALL = FROM_QUIMB | FROM_RELEASE

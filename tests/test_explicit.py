@@ -13,9 +13,10 @@ from known_values import ENTROPY, RANK
 from numpy.testing import assert_allclose
 
 import rule54_mpo as r54
+from rule54_mpo.methods.explicit.ceilings import ceilings
 from rule54_mpo.methods.explicit.machine import Row
 from rule54_mpo.methods.explicit.merging import minimise
-from rule54_mpo.methods.explicit.method import central_states
+from rule54_mpo.methods.explicit.states import central_states
 from rule54_mpo.mpo import eigenvalues, gram
 
 GENERAL = ref.random_matrix(2, 0)
@@ -157,7 +158,7 @@ def test_a_faint_part_is_not_pruned_away():
 def test_a_spectrum_that_loses_weight_is_reported(monkeypatch):
     monkeypatch.setattr(gram, "_ENTRY_SHARE", 1e10)
     with pytest.warns(UserWarning, match="add up to"):
-        explicit("Z", 36).entropy()
+        explicit("Z + 0.1 X", 20).entropy()
 
 
 def test_track_takes_a_list_of_times():
@@ -193,6 +194,22 @@ def test_strip_algorithms_match_lapack(monkeypatch, dtype, size, fill):
 def test_the_estimate_of_the_kept_states_is_a_little_low(op, t, cutoff):
     bonds = explicit(op, t, cutoff=cutoff)._stored.bonds
     assert 1 < len(bonds[len(bonds) // 2].keys) / central_states(t, cutoff, op == "Z") < 5
+
+
+@pytest.mark.parametrize(("op", "t"), [("Z", -9), ("S-", 6), (GENERAL, -5)])
+def test_the_bond_dimension_counts_the_states_of_the_unpruned_tensors(op, t):
+    result = explicit(op, t, cutoff=0)
+    sizes = [tensor.shape[1] for tensor in result._stored.sparse_tensors()]
+    assert [result.bond_dimension(x) for x in result.sites] == sizes
+
+
+@pytest.mark.parametrize("op", ["Z", GENERAL])
+def test_no_right_part_weighs_more_than_its_ceiling(op):
+    stored = explicit(op, 7, cutoff=0)._stored
+    grid = stored.grid
+    for bond, ceiling in zip(stored.bonds, ceilings(grid.machine, grid.n_sites, 0), strict=True):
+        bounds = ceiling.weights[grid.lines[bond.keys % grid.area] - ceiling.first]
+        assert (bond.right_weights <= bounds * (1 + 1e-12)).all()
 
 
 def test_merging_finds_a_factor_and_a_shift_and_nothing_else():

@@ -162,4 +162,4 @@ def test_progbar_false_silences_later_measurements_too(monkeypatch, capsys):
     r54.evolve("Z", 4, method="explicit", progbar=False).entropy()
     assert capsys.readouterr().err == ""
     r54.evolve("Z", 4, method="explicit").entropy()
-    assert "left half" in capsys.readouterr().err
+    assert "cuts" in capsys.readouterr().err

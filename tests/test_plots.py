@@ -94,7 +94,9 @@ def test_wrong_arguments(run):
 
 
 def test_figures_write_pictures_and_their_data(tmp_path):
-    effort = figures.Effort(8, 5, 3, 3, xxz=0.5, spin_one=0.1, ising=0.25)
+    effort = figures.Effort(
+        5, 3, 3, xxz=(0.5, 0.25, 8), spin_one=(0.1, 0.05, 8), ising=(0.25, 0.125, 8)
+    )
     paths = list(figures.write_figures(tmp_path / "new", effort))
     assert sorted(paths) == sorted((tmp_path / "new").iterdir())
     for name in ("figure1.png", "figure2.png"):

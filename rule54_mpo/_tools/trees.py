@@ -9,6 +9,8 @@ import numpy as np
 Tree: TypeAlias = dict[str, Any]
 Item = TypeVar("Item")
 
+_ROUNDING = 1e-13  # the same script gives matrices that differ by a few bits on another processor
+
 
 def pack(vectors: Sequence[np.ndarray]) -> Tree:
     """Vectors of different lengths as two arrays."""
@@ -38,9 +40,14 @@ def known(what: str, name: str, table: Mapping[str, Item]) -> Item:
     return table[name]
 
 
-def same_values(first: Any, second: Any) -> bool:
-    """Compare two trees. Names are only labels."""
+def same_values(first: Any, second: Any, tolerance: float = _ROUNDING) -> bool:
+    """Compare two trees, each leaf relative to its largest entry. Names are only labels."""
     if isinstance(first, dict) and isinstance(second, dict):
         keys = (first.keys() | second.keys()) - {"name"}
-        return all(same_values(first.get(key), second.get(key)) for key in keys)
-    return np.array_equal(first, second)
+        return all(same_values(first.get(key), second.get(key), tolerance) for key in keys)
+    if np.array_equal(first, second):
+        return True
+    a, b = np.asarray(first), np.asarray(second)
+    if a.shape != b.shape or not {a.dtype.kind, b.dtype.kind} <= set("fc"):
+        return False
+    return bool(np.abs(a - b).max() <= tolerance * np.abs(a).max())

@@ -17,25 +17,28 @@ from ..storage.files import PathLike, as_path
 from ..storage.tables import write_csv
 
 
-class Effort(NamedTuple):
-    """The bond limit, and the last time of each run."""
-
+class Trotter(NamedTuple):
+    last_time: float
+    dt: float
     max_bond: int
+
+
+class Effort(NamedTuple):
+    """The last time of each run of Rule 54, and how far the Hamiltonians go."""
+
     rule54_diagonal: int
     rule54_raising: int
     rule54_profile: int
-    xxz: float
-    spin_one: float
-    ising: float
+    xxz: Trotter
+    spin_one: Trotter
+    ising: Trotter
 
 
-QUICK = Effort(
-    128, rule54_diagonal=80, rule54_raising=32, rule54_profile=16, xxz=10, spin_one=1.2, ising=5
-)
-FULL = Effort(
-    384, rule54_diagonal=200, rule54_raising=120, rule54_profile=32, xxz=15, spin_one=1.6, ising=6
-)
+# With these steps, halving dt was observed to move an entropy by less than a line's width.
+QUICK = Effort(200, 32, 16, Trotter(10, 0.5, 128), Trotter(1.2, 0.1, 128), Trotter(5, 0.25, 128))
+FULL = Effort(3000, 250, 32, Trotter(20, 0.5, 640), Trotter(2, 0.1, 1024), Trotter(6, 0.25, 384))
 
+_EXPLICIT_CUTOFF, _TROTTER_CUTOFF = 1e-7, 1e-10  # each leaves an entropy good to 1e-5
 _LABELS = {"Sz": "$S^z$", "S+": "$S^+$", "Sz@0 Sz@1": "$S^zS^z$"}
 _TITLES = ("Rule 54", "XXZ, delta = 0.4", "Takhtajan-Babujian, spin 1", "Tilted Ising, chaotic")
 # The paper's worked example: where the pair from the origin stands after five steps.
@@ -60,17 +63,18 @@ def write_figures(folder: PathLike, effort: Effort) -> Iterator[Path]:
 def _row(title: str, effort: Effort) -> _Row:
     if title == _TITLES[0]:
         lasts = {"Sz": effort.rule54_diagonal, "S+": effort.rule54_raising}
-        growth = [
-            track(op, np.unique(np.geomspace(1, last, 13).round()), method="explicit")
-            for op, last in lasts.items()
-        ]
+        times = {op: np.unique(np.geomspace(1, last, 13).round()) for op, last in lasts.items()}
+        growth = [track(op, times[op], method="explicit", cutoff=_EXPLICIT_CUTOFF) for op in lasts]
         return _Row(title, growth, track("Sz", effort.rule54_profile))
-    model, ops, last, dt = {
-        _TITLES[1]: (models.XXZ(0.4), list(_LABELS), effort.xxz, 0.25),
-        _TITLES[2]: (models.TakhtajanBabujian(), ["Sz"], effort.spin_one, 0.05),
-        _TITLES[3]: (models.TiltedIsing(), ["Sz"], effort.ising, 0.125),
+    model, ops, (last, dt, max_bond) = {
+        _TITLES[1]: (models.XXZ(0.4), list(_LABELS), effort.xxz),
+        _TITLES[2]: (models.TakhtajanBabujian(), ["Sz"], effort.spin_one),
+        _TITLES[3]: (models.TiltedIsing(), ["Sz"], effort.ising),
     }[title]
-    growth = [quietly(track(op, last, model=model, dt=dt, max_bond=effort.max_bond)) for op in ops]
+    growth = [
+        quietly(track(op, last, model=model, dt=dt, max_bond=max_bond, cutoff=_TROTTER_CUTOFF))
+        for op in ops
+    ]
     return _Row(title, growth, growth[0])
 
 

@@ -20,7 +20,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigs
 
-from .._tools.interrupts import raise_if_interrupted
 from .._tools.memory import require_memory
 from .._tools.progress import progress
 from .frontal import Plan, log_determinant
@@ -36,18 +35,21 @@ class Determinants(NamedTuple):
     largest: float  # eigenvalue
     shifts: np.ndarray
     logs: np.ndarray  # F at each
+    noise: float = 0.0  # in F and in the trace, beyond the usual rounding
 
     def packed(self) -> np.ndarray:
-        return np.concatenate([[self.size, self.largest], self.shifts, self.logs])
+        return np.concatenate([[self.size, self.largest], self.shifts, self.logs, [self.noise]])
 
     @classmethod
     def unpacked(cls, values: np.ndarray) -> "Determinants":
-        return cls(int(values[0]), float(values[1]), *np.split(values[2:], 2))
+        size, largest, *pairs, noise = np.pad(values, (0, 1 - len(values) % 2)).tolist()
+        shifts, logs = np.reshape(pairs, (2, -1))
+        return cls(int(size), largest, shifts, logs, noise)
 
     def entropy(self, renyi: float) -> tuple[float, float]:
         """The Rényi entropy, and a bound on its error."""
         if renyi > 1e17:
-            return -math.log(self.largest), 0.0
+            return -math.log(self.largest), self.noise
         if renyi == 0:
             return math.log(self.size), math.inf
 
@@ -75,9 +77,8 @@ class Determinants(NamedTuple):
             np.column_stack([weights, np.log1p(np.outer(weights, self.shifts))]) / allowed[:, None]
         )
         target = function(weights) / allowed
-        noise = _NOISE_PER_ROOT_N * math.sqrt(self.size) + _NOISE_PER_SHIFT * np.append(
-            0, self.shifts
-        )
+        noise = _NOISE_PER_SHIFT * np.append(0, self.shifts)
+        noise += _NOISE_PER_ROOT_N * math.sqrt(self.size) + self.noise
         # The extra rows keep the coefficients from magnifying the noise of F.
         stacked = np.vstack([design, np.diag(noise)])
         scales = np.linalg.norm(stacked, axis=0)
@@ -102,24 +103,26 @@ def choose_shifts(count: int, largest: float, tolerance: float) -> np.ndarray:
     return np.minimum(shifts, _LARGEST_SHIFT * 3)
 
 
-def largest_eigenvalue(multiply: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> float:
+def largest_eigenvalue(
+    multiply: Callable[[np.ndarray], np.ndarray], size: int, dtype: np.dtype
+) -> float:
     """Of a matrix with real, positive eigenvalues, by Arnoldi's method."""
-    operator = LinearOperator((len(start),) * 2, multiply, dtype=start.dtype)
-    (value,) = eigs(
-        operator, 1, v0=start, ncv=min(40, len(start)), tol=1e-12, return_eigenvectors=False
-    )
+    operator = LinearOperator((size, size), multiply, dtype=dtype)
+    start = np.random.default_rng(54).normal(size=size).astype(dtype)
+    (value,) = eigs(operator, 1, v0=start, ncv=min(20, size), tol=1e-12, return_eigenvectors=False)
     return float(value.real)
 
 
 def determinants(
-    plan: Plan, count: int, trace: float, largest: float, tolerance: float
+    plan: Plan, count: int, trace: float, largest: float, tolerance: float, noise: float = 0.0
 ) -> Determinants:
     """For a plan whose |det| at σ is a constant times det(1 + σ²ρ), where ρ has this trace."""
     require_memory(
         plan.n_bytes, f"a determinant of {count} states", "use a smaller t or a larger cutoff"
     )
-    shifts, logs = choose_shifts(count, largest / trace, tolerance), []
-    for shift in progress(shifts, "determinants"):
-        logs.append(log_determinant(plan, math.sqrt(shift / trace)))
-        raise_if_interrupted()
-    return Determinants(count, largest / trace, shifts, np.array(logs))
+    shifts = choose_shifts(count, largest / trace, tolerance)
+    constant, *logs = (
+        log_determinant(plan, math.sqrt(shift / trace))
+        for shift in progress([0, *shifts], "determinants")
+    )
+    return Determinants(count, largest / trace, shifts, np.subtract(logs, constant), noise)

@@ -7,27 +7,27 @@ of its parent. All arithmetic is then dense LAPACK, and the plan serves for ever
 was observed to be ten times slower, and cannot reuse a plan.
 """
 
+import math
 from collections import defaultdict
+from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
-from scipy.sparse import coo_array, csr_array, eye_array
-from scipy.sparse.linalg import spilu
+from scipy.sparse import coo_array, csr_array
 
 from .._tools.compiled import compiled
+from .._tools.interrupts import raise_if_interrupted
+from .elimination import eliminator
 
 # In multiplications: what a front costs in Python, and what each of its entries costs to move.
 _COST_OF_A_FRONT, _COST_OF_AN_ENTRY = 6e5, 25
-_LARGEST_SIGMA_TO_INVERT = 3e4  # an inverse is twice as fast as solving, but loses digits as σ³
-_STRIP = 256  # rows of a Schur complement that are computed at once, up to the diagonal
 
 
 class _Front(NamedTuple):
     n_pivots: int
     size: int
-    places: np.ndarray  # of the matrices' own entries, in the flattened lower triangle
+    places: np.ndarray  # of the matrices' own entries, in the pivots' flattened columns
     constants: np.ndarray
     slopes: np.ndarray
     children: list[tuple[int, np.ndarray]]  # each with the rows here of its Schur complement
@@ -57,9 +57,13 @@ class Plan(NamedTuple):
         return most * self.dtype.itemsize
 
 
-def make_plan(constant: csr_array, slope: csr_array, nodes: np.ndarray) -> Plan:
-    """`nodes` gives the number of each row's node."""
-    groups = _groups(((constant != 0) + (slope != 0)).tocoo(), nodes)[nodes]
+def make_plan(
+    constant: csr_array, slope: csr_array, ordering: Callable[[coo_array], np.ndarray]
+) -> Plan:
+    """`ordering(pattern)` gives each row's node. They are numbered in the order of elimination."""
+    pattern = ((constant != 0) + (slope != 0)).tocoo()
+    nodes = ordering(pattern)
+    groups = _groups(pattern, nodes)[nodes]
     order = np.argsort(groups, kind="stable")
     groups = groups[order]
     matrices = [matrix[order][:, order].tocsc() for matrix in (constant, slope)]
@@ -78,7 +82,7 @@ def make_plan(constant: csr_array, slope: csr_array, nodes: np.ndarray) -> Plan:
         rows = np.unique(np.concatenate(touched))
         if len(rows) > stop - start:
             children[groups[rows[stop - start]]].append((len(fronts), rows[stop - start :]))
-        places = [rows.searchsorted(row) * len(rows) + column for row, column, _ in entries]
+        places = [rows.searchsorted(row) * (stop - start) + col for row, col, _ in entries]
         below = [(child, rows.searchsorted(theirs)) for child, theirs in below]
         fronts.append(
             _Front(
@@ -89,32 +93,21 @@ def make_plan(constant: csr_array, slope: csr_array, nodes: np.ndarray) -> Plan:
 
 
 def log_determinant(plan: Plan, sigma: float) -> float:
-    """ln|det(A + σB)|. Only the lower triangles of the fronts are kept up."""
-    names = "getrf", "getri", "getrs"
-    getrf, getri, getrs = scipy.linalg.get_lapack_funcs(names, dtype=plan.dtype)
+    """ln|det(A + σB)|."""
+    eliminate = eliminator(plan.dtype)
     complements: dict[int, np.ndarray] = {}
-    total = 0.0
+    logs = []
     for index, (count, size, places, constants, slopes, children) in enumerate(plan.fronts):
-        front = np.zeros((size, size), plan.dtype)
-        front.ravel()[places[: len(constants)]] = constants
-        front.ravel()[places[len(constants) :]] += sigma * slopes
+        columns = np.zeros((size, count), plan.dtype)
+        rest = np.zeros((size - count, size - count), plan.dtype)
+        columns.ravel()[places[: len(constants)]] = constants
+        columns.ravel()[places[len(constants) :]] += sigma * slopes
         for child, rows in children:
-            _add_lower(front, complements.pop(child), rows)
-        _mirror_lower(front, count)
-        factors, pivots, _ = getrf(front[:count, :count])
-        total += np.log(np.abs(factors.diagonal())).sum()
-        if size > count:
-            side = front[count:, :count]
-            if sigma < _LARGEST_SIGMA_TO_INVERT:
-                solved = getri(factors, pivots, lwork=64 * count)[0] @ side.conj().T
-            else:
-                solved = getrs(factors, pivots, side.conj().T)[0]
-            rest = complements[index] = np.empty((size - count, size - count), plan.dtype)
-            for top in range(0, len(rest), _STRIP):
-                stop = top + _STRIP
-                np.matmul(side[top:stop], solved[:, :stop], out=rest[top:stop, :stop])
-            _subtract_from_lower(front, rest)
-    return float(total)
+            _add_lower(columns, rest, complements.pop(child), rows)
+        logs.append(eliminate(columns, rest))
+        complements[index] = rest
+        raise_if_interrupted()
+    return math.fsum(logs)
 
 
 def _lower_entries(matrix: csr_array, start: int, stop: int) -> tuple[np.ndarray, ...]:
@@ -127,23 +120,19 @@ def _lower_entries(matrix: csr_array, start: int, stop: int) -> tuple[np.ndarray
 
 
 def _cost(n_pivots: float, n_others: float) -> float:
-    products = n_pivots**3 + 2 * n_pivots**2 * n_others + n_pivots * n_others**2 / 2
+    products = n_pivots**3 / 3 + n_pivots**2 * n_others + n_pivots * n_others**2 / 2
     return _COST_OF_A_FRONT + products + _COST_OF_AN_ENTRY * (n_pivots + n_others) ** 2
 
 
 def _groups(pattern: coo_array, nodes: np.ndarray) -> np.ndarray:
     """For each node, the place of its front in the order of elimination."""
     n_nodes = int(nodes.max()) + 1
-    place = _minimum_degree(
-        csr_array((pattern.data, (nodes[pattern.row], nodes[pattern.col])), (n_nodes, n_nodes))
-    )
-    of_rows, sizes = place[nodes], np.bincount(place[nodes])
-    touched = csr_array((pattern.data, (pattern.row, of_rows[pattern.col])), (len(nodes), n_nodes))
-    rows = np.argsort(of_rows, kind="stable")
-    tree = _elimination_tree(touched.indptr, touched.indices, rows, of_rows, n_nodes)
+    touched = csr_array((pattern.data, (pattern.row, nodes[pattern.col])), (len(nodes), n_nodes))
+    rows = np.argsort(nodes, kind="stable")
+    tree = _elimination_tree(touched.indptr, touched.indices, rows, nodes, n_nodes)
     parents, others = (array.tolist() for array in tree)
     # A node joins its parent's front if that is cheaper than a front of its own.
-    pivots, joins, root = sizes.tolist(), list(range(n_nodes)), None
+    pivots, joins, root = np.bincount(nodes).tolist(), list(range(n_nodes)), None
     for node, parent in enumerate(parents):
         if parent < 0:  # small components share a front too
             if root is not None and pivots[root] + pivots[node] < 100:
@@ -155,15 +144,7 @@ def _groups(pattern: coo_array, nodes: np.ndarray) -> np.ndarray:
             joins[node], pivots[parent] = parent, pivots[parent] + pivots[node]
     for node in reversed(range(len(joins))):
         joins[node] = joins[joins[node]]
-    return np.array(joins)[place]
-
-
-def _minimum_degree(graph: csr_array) -> np.ndarray:
-    """Each node's place. SciPy offers the ordering only as part of a factorisation, so make one."""
-    size = graph.shape[0]
-    dominant = (graph.astype(float) + size * eye_array(size)).tocsc()
-    options = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
-    return spilu(dominant, drop_tol=1, fill_factor=1, permc_spec="MMD_AT_PLUS_A", **options).perm_c
+    return np.array(joins)
 
 
 @compiled
@@ -186,25 +167,17 @@ def _elimination_tree(
 
 
 @compiled
-def _add_lower(front: np.ndarray, complement: np.ndarray, rows: np.ndarray) -> None:
+def _add_lower(
+    columns: np.ndarray, rest: np.ndarray, complement: np.ndarray, rows: np.ndarray
+) -> None:
+    """Add a child's complement to a front, which is held as its pivots' columns and the rest."""
+    count = columns.shape[1]
+    n_pivots = int(np.searchsorted(rows, count))
     for i in range(len(rows)):
-        target, source = front[rows[i]], complement[i]
-        for j in range(i + 1):
+        source, target = complement[i], columns[rows[i]]
+        for j in range(min(i + 1, n_pivots)):
             target[np.uint64(rows[j])] += source[j]
-
-
-@compiled
-def _mirror_lower(front: np.ndarray, count: int) -> None:
-    for i in range(count):
-        for j in range(i):
-            front[j, i] = np.conj(front[i, j])
-
-
-@compiled
-def _subtract_from_lower(front: np.ndarray, product: np.ndarray) -> None:
-    """Replace `product` by the last rows and columns of `front` less itself."""
-    count = len(front) - len(product)
-    for i in range(len(product)):
-        source, target = front[count + i, count:], product[i]
-        for j in range(i + 1):
-            target[j] = source[j] - target[j]
+        if i >= n_pivots:
+            source, target, later = source[n_pivots:], rest[rows[i] - count], rows[n_pivots:]
+            for j in range(i + 1 - n_pivots):
+                target[np.uint64(later[j] - count)] += source[j]

@@ -8,6 +8,8 @@ For large sparse ones, entropies come from the determinants
 which stay as sparse as the Gram matrices themselves, unlike their product.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.sparse import block_array, block_diag, csr_array, eye_array
 from scipy.sparse.csgraph import connected_components
@@ -18,11 +20,12 @@ from .determinants import choose_shifts, determinants, largest_eigenvalue
 from .eigenvalues import product_eigenvalues
 from .frontal import make_plan
 from .gram import REMEDY, overlap, scaled
+from .orderings import minimum_degree
 from .spectra import Spectrum
 
 _ROUNDING = 4e-16
 _NEGLIGIBLE = 1e-21  # a state's weight; its overlaps with all others cannot add up to 1e-10
-_GRAM_FLOOR = 1e-14
+GRAM_FLOOR = 1e-14
 _ALWAYS_DIAGONALISED = 1500  # states in a block; planning the determinants would take as long
 _ENTRY_SHARE = 1e-4  # of the tolerance: smaller entries only add fill to the determinants
 _DENSE_FILL = 0.1  # a fuller Gram matrix leaves the determinants nothing to gain
@@ -62,7 +65,7 @@ def spectrum_of(
             f"the Schmidt weights add up to {values.sum():.12f} instead of {trace:.12f}, so the "
             "entropy is less accurate than discarded_weight suggests; use a smaller cutoff"
         )
-    return Spectrum(values / values.sum(), floor=_GRAM_FLOOR)
+    return Spectrum(values / values.sum(), floor=GRAM_FLOOR)
 
 
 def require_spectrum_fits(block_size: int, itemsize: int, remedy: str = REMEDY) -> None:
@@ -90,16 +93,16 @@ def _by_determinants(
         matrix.eliminate_zeros()
     count, identity = len(weights), eye_array(len(weights))
     constant = block_array([[None, identity], [identity, None]], format="csr")
-    plan = make_plan(constant, block_diag([left, -right.T], "csr"), np.tile(np.arange(count), 2))
+    ordering = partial(minimum_degree, nodes=np.tile(np.arange(count), 2))
+    plan = make_plan(constant, block_diag([left, -right.T], "csr"), ordering)
     if plan.cost * len(choose_shifts(count, 1e-2, tolerance)) > budget:
         return None
     trace = overlap(left, right)
-    start = np.random.default_rng(54).normal(size=count).astype(plan.dtype)
-    largest = largest_eigenvalue(lambda vector: left @ (right.T @ vector), start)
+    largest = largest_eigenvalue(lambda vector: left @ (right.T @ vector), count, plan.dtype)
     return Spectrum(
         np.zeros(0),
         determinants(plan, count, trace, largest, tolerance),
-        _GRAM_FLOOR,
+        GRAM_FLOOR,
         is_full=False,
     )
 

@@ -79,19 +79,20 @@ class SparseOperator:
         known = self.known_spectra
         wanted = [cut for cut in cuts if cut not in known or (in_full and known[cut].determinants)]
         if missing := self.inner_bonds(wanted):
-            if in_full:
-                self.require_spectrum_fits(
-                    min(missing, key=lambda n: abs(2 * n - len(self.window)))
-                )
-            pairs = self._gram_pairs(missing[0], missing[-1], 0)
-            for bond, (left, right) in enumerate(pairs, missing[0]):
-                if bond in missing:
-                    self.check_norm(gram.overlap(left, right), left.shape[0])
-                    tolerance = None if in_full else self.tolerance
-                    known[self.window[bond - 1]] = spectrum_of(
-                        left, right, self.resolution, tolerance
-                    )
+            for bond, spectrum in self.find_spectra(missing, None if in_full else self.tolerance):
+                known[self.window[bond - 1]] = spectrum
         return [known.get(cut, Spectrum(np.ones(1))) for cut in cuts]
+
+    def find_spectra(
+        self, bonds: list[int], tolerance: float | None
+    ) -> Iterator[tuple[int, Spectrum]]:
+        """Each of these ascending bonds with its spectrum, which is in full if no `tolerance`."""
+        if tolerance is None:
+            self.require_spectrum_fits(min(bonds, key=lambda n: abs(2 * n - len(self.window))))
+        for bond, (left, right) in enumerate(self._gram_pairs(bonds[0], bonds[-1], 0), bonds[0]):
+            if bond in bonds:
+                self.check_norm(gram.overlap(left, right), left.shape[0])
+                yield bond, spectrum_of(left, right, self.resolution, tolerance)
 
     def compact(self) -> Any:
         return self

@@ -41,7 +41,7 @@ class LocalOperator:
 
     def __eq__(self, other: object) -> bool:
         """Equal terms make equal operators, however they were spelt."""
-        return isinstance(other, LocalOperator) and same_values(self.to_tree(), other.to_tree())
+        return isinstance(other, LocalOperator) and same_values(self.to_tree(), other.to_tree(), 0)
 
     @cached_property
     def sites(self) -> range:

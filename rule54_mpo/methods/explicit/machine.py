@@ -40,6 +40,10 @@ class Machine(NamedTuple):
     def n_states(self) -> int:
         return int(self.table[:, :2].max()) + 1
 
+    @property
+    def is_diagonal(self) -> bool:
+        return np.array_equal(self.table[:, KET], self.table[:, BRA])
+
 
 def tabulated(rows: Iterable[Row]) -> Machine:
     """The machine of these rows."""

@@ -11,31 +11,20 @@ from dataclasses import replace
 import numpy as np
 
 from ..._tools.lattice import light_cone
-from ..._tools.memory import require_memory
-from ...mpo.gram import REMEDY
-from ...mpo.schmidt import require_spectrum_fits
 from ...mpo.stored import StoredOperator
 from .. import canonical
 from ..base import CIRCUIT_CUTOFF, Method
 from ..settings import Settings
+from .diagonal import Diagonal, require_diagonal_fits
 from .qubit_machines import SHORTEST_TIME, operator_machine
+from .states import require_states_fit
 from .stored import StoredMachine
 
 _CUTOFF = 1e-10  # the entropy is then good to about 1e-9
-_MEASURABLE_LOSS = 1e-14  # the loss is a difference of two sums of order 1
-# A kept state takes 24 bytes on each of 4t bonds, and choosing them about as much again.
-_BYTES_PER_STATE_AND_STEP = 160
-
-
-def central_states(t: int, cutoff: float, diagonal: bool) -> int:
-    """A low estimate of the number of states kept on the central bond.
-
-    The ellipse holds about 2.4 t ln(1/cutoff) states of a diagonal operator, and five times as
-    many of another. Until t = 6 ln(1/cutoff) the edge of the counters' range clips it. The three
-    numbers are measured, and a test repeats the measurement.
-    """
-    radius_squared = min(abs(t) / 6, -math.log(max(cutoff, 1e-300)))
-    return int((2.4 if diagonal else 12) * abs(t) * radius_squared)
+# Beyond this time a diagonal operator chooses its states only when they are first needed, which
+# its entropy never does. So it reports the loss that it is allowed, instead of a measured one.
+_LAST_PRUNED_AT_ONCE = 100
+_FAINTEST_STEP = 1e-100  # its square must not underflow
 
 
 def _obstacle(settings: Settings) -> str | None:
@@ -52,14 +41,10 @@ def _obstacle(settings: Settings) -> str | None:
 
 def _start(settings: Settings, final_time: float, cut: int | None) -> StoredOperator:
     operator, t = settings.operator, int(final_time)
-    states = central_states(t, settings.cutoff, operator.is_diagonal)
-    require_memory(
-        _BYTES_PER_STATE_AND_STEP * states * abs(t),
-        f"building {operator.name} at t={t} from the explicit tensors",
-        REMEDY,
-    )
-    if operator.is_diagonal and cut is not None and abs(cut - operator.sites[0]) < abs(t) / 4:
-        require_spectrum_fits(states, 8)
+    if operator.is_diagonal:
+        require_diagonal_fits(abs(t), settings.cutoff)
+    else:
+        require_states_fit(t, settings.cutoff, diagonal=False)
     return _build(settings, 0)
 
 
@@ -80,28 +65,38 @@ def _build(settings: Settings, t: int) -> StoredOperator:
     if np.abs(matrix.imag).max() < 1e-15:
         matrix = matrix.real
     # A shift by one site exchanges the two directions of time.
-    machine = operator_machine(matrix, forwards=(t > 0) == (operator.sites[0] % 2 == 0))
-    sites = light_cone(operator.sites, t, operator.is_diagonal)
-    exponent, phase = math.log10(abs(largest)) + math.log10(norm), complex(largest / abs(largest))
+    forwards = (t > 0) == (operator.sites[0] % 2 == 0)
+    machine = operator_machine(matrix, forwards)
+    step = complex(matrix[0, 0] - matrix[1, 1])
+    diagonal = None
+    if operator.is_diagonal and abs(step) > _FAINTEST_STEP:
+        on_one = matrix[1, 1] * step.conjugate() / abs(step)
+        diagonal = Diagonal(abs(t), not forwards, complex(on_one), abs(step))
 
     # The identity is one path. Distinct other paths give distinct entries, so their weights add.
     identity = matrix[0, 0]
     total = abs(identity) ** 2 + np.linalg.norm(matrix - identity * np.eye(2)) ** 2 / 2
     # Just outside the ellipse lie O(t) counter values for each state of the machine, on each of
     # O(t) bonds, and each weighs about the threshold. So the loss is proportional to
-    # threshold * n_states * t². The constant is only a first guess, which the loop corrects.
+    # threshold * n_states * t². The constant is only a first guess, which pruning corrects.
     threshold_per_loss = 8 / (machine.n_states * t**2)
-    threshold = settings.cutoff * threshold_per_loss * _faintness(matrix, settings.cutoff)
-    while True:
-        stored = StoredMachine(machine, sites, exponent, phase, threshold)
-        lost = max(0.0, total - stored.path_weight()) if threshold else 0.0
-        if lost <= max(settings.cutoff, _MEASURABLE_LOSS):
-            stored.discarded_weight = float(lost)
-            # The threshold that would have given this loss, with room for the guess being off.
-            # Spectra may neglect that much, and no more, without the report becoming untrue.
-            stored.resolution = min(threshold, 3 * lost * threshold_per_loss)
-            return stored
-        threshold *= 0.7 * settings.cutoff / lost  # aiming a little low saves a third try
+    aim = settings.cutoff * _faintness(matrix, settings.cutoff)
+    stored = StoredMachine(
+        machine,
+        light_cone(operator.sites, t, operator.is_diagonal),
+        exponent=math.log10(abs(largest)) + math.log10(norm),
+        phase=complex(largest / abs(largest)),
+        threshold=aim * threshold_per_loss,
+        discarded_weight=settings.cutoff,
+        whole_weight=float(total),
+        diagonal=diagonal,
+    )
+    is_deferred = diagonal and abs(t) > _LAST_PRUNED_AT_ONCE
+    stored.discarded_weight = aim if is_deferred else stored.loss_of(stored.bonds)
+    # The threshold that would have given this loss, with room for the guess being off.
+    # Spectra may neglect that much, and no more, without the report becoming untrue.
+    stored.resolution = min(stored.threshold, 3 * stored.discarded_weight * threshold_per_loss)
+    return stored
 
 
 def _faintness(matrix: np.ndarray, cutoff: float) -> float:

@@ -1,9 +1,10 @@
-"""The bond states of a machine on a chain of given length: all, or the weighty ones.
+"""The weighty bond states of a machine on a chain of given length.
 
 A state (control, j_l, j_r) has one integer key, its place in a box that holds every useful state.
 A row of the table then adds a constant to the key.
 """
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -11,17 +12,27 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._tools.compiled import compiled
+from ..._tools.memory import require_memory
+from ...mpo.gram import REMEDY
 from ...mpo.scans import backwards
 from ...mpo.sparse import SparseTensor
+from .ceilings import SLANT, Ceiling, ceilings
 from .machine import BRA, DL, DR, KET, OUTSIDE, SOURCE, TARGET, Machine
+
+# A kept state takes 24 bytes on each of 4t bonds, and choosing them about as much again.
+_BYTES_PER_STATE_AND_STEP = 160
+_RIM = -(2**30)
+_NEGLIGIBLE_SHARE = 1e-3  # of the threshold; no left part weighs more than a few units
 
 
 class Grid(NamedTuple):
     """A machine laid out for `n_sites` sites. The inner rows are sorted by their left state."""
 
+    machine: Machine
     n_sites: int
     area: int  # keys for each control state
-    valid: np.ndarray  # by key % area: False on a rim that is as wide as the largest increment
+    # By key % area, the line of `ceilings`; or _RIM, on one as wide as the largest increment.
+    lines: np.ndarray
     first_row: np.ndarray  # of each control state, and one more
     shifts: np.ndarray
     letters: np.ndarray  # 2 ket + bra
@@ -40,6 +51,25 @@ class Bond(NamedTuple):
     right_weights: np.ndarray
 
 
+def central_states(t: int, cutoff: float, diagonal: bool) -> int:
+    """A low estimate of the number of states kept on the central bond.
+
+    The ellipse holds about 2.4 t ln(1/cutoff) states of a diagonal operator, and five times as
+    many of another. Until t = 6 ln(1/cutoff) the edge of the counters' range clips it. The three
+    numbers are measured, and a test repeats the measurement.
+    """
+    radius_squared = min(abs(t) / 6, -math.log(max(cutoff, 1e-300)))
+    return int((2.4 if diagonal else 12) * abs(t) * radius_squared)
+
+
+def require_states_fit(t: int, cutoff: float, diagonal: bool) -> None:
+    require_memory(
+        _BYTES_PER_STATE_AND_STEP * central_states(t, cutoff, diagonal) * abs(t),
+        f"building the explicit tensors of {abs(t)} steps",
+        REMEDY,
+    )
+
+
 def lay_out(machine: Machine, n_sites: int) -> Grid:
     """Number the states."""
     table, values = machine
@@ -47,22 +77,24 @@ def lay_out(machine: Machine, n_sites: int) -> Grid:
     inner = ~(starts | stops)
     rim = int(np.abs(table[:, DL:]).max()) + 1
     low, high = np.array([_counter_range(machine, n_sites, DL + n) for n in (0, 1)]).T
-    valid = np.pad(np.ones(high - low + 1, dtype=bool), rim)
-    strides = np.array([valid.shape[1], 1])
+    counted = [SLANT[n] * np.arange(low[n], high[n] + 1) for n in (0, 1)]
+    lines = np.pad(np.add.outer(*counted).astype(np.int32), rim, constant_values=_RIM)
+    strides = np.array([lines.shape[1], 1])
 
     def end(rows: np.ndarray, side: int, sign: int) -> tuple[np.ndarray, np.ndarray]:
         counters = sign * table[:, DL:]
         rows = rows & ((low <= counters) & (counters <= high)).all(axis=1)
-        keys = table[rows, side] * valid.size + (counters[rows] - low + rim) @ strides
+        keys = table[rows, side] * lines.size + (counters[rows] - low + rim) @ strides
         return np.sort(keys), values[rows][np.argsort(keys)]
 
     moves = table[inner]
     return Grid(
+        machine,
         n_sites,
-        valid.size,
-        valid.ravel(),
+        lines.size,
+        lines.ravel(),
         np.searchsorted(moves[:, SOURCE], np.arange(machine.n_states + 1)),
-        (moves[:, TARGET] - moves[:, SOURCE]) * valid.size + moves[:, DL:] @ strides,
+        (moves[:, TARGET] - moves[:, SOURCE]) * lines.size + moves[:, DL:] @ strides,
         2 * moves[:, KET] + moves[:, BRA],
         values[inner],
         (end(starts, TARGET, 1), end(stops, SOURCE, -1)),
@@ -94,44 +126,6 @@ def _partial_sum_bounds(machine: Machine, n_sites: int, column: int) -> np.ndarr
     return bounds[:, 1:, :OUTSIDE] * np.array([-1, 1])[:, np.newaxis, np.newaxis]
 
 
-def count_states(grid: Grid, bonds: Sequence[int]) -> list[int]:
-    """How many states of these bonds lie on a path. Python's integers serve as sets of keys."""
-    from_left = _reached(grid, 0, set(bonds))
-    from_right = _reached(grid, 1, {grid.n_sites - bond for bond in bonds})
-    return [
-        sum(
-            (a & b).bit_count()
-            for a, b in zip(from_left[n], from_right[grid.n_sites - n], strict=True)
-        )
-        for n in bonds
-    ]
-
-
-def _reached(grid: Grid, side: int, wanted: set[int]) -> dict[int, list[int]]:
-    """For each wanted distance from one end, a bit set of counters for each control state."""
-    n_controls = len(grid.first_row) - 1
-    lefts = np.repeat(np.arange(n_controls), np.diff(grid.first_row))
-    jumps = np.round(grid.shifts / grid.area).astype(int)
-    moves = (lefts, lefts + jumps, grid.shifts - jumps * grid.area)
-    if side:
-        moves = (moves[1], moves[0], -moves[2])
-    rows = set(zip(*(column.tolist() for column in moves), strict=True))
-    box = int.from_bytes(np.packbits(grid.valid, bitorder="little").tobytes(), "little")
-    sets = [0] * n_controls
-    for key in grid.ends[side][0].tolist():
-        sets[key // grid.area] |= 1 << key % grid.area
-    found = {0: sets}
-    for distance in range(1, max(wanted, default=0) + 1):
-        moved = [0] * n_controls
-        for source, target, shift in rows:
-            if bits := sets[source]:
-                moved[target] |= bits << shift if shift > 0 else bits >> -shift
-        sets = [bits & box for bits in moved]
-        if distance in wanted:
-            found[distance] = sets
-    return found
-
-
 def weighty_bonds(grid: Grid, threshold: float, focus: np.ndarray | None = None) -> list[Bond]:
     """The states of every bond through which paths of more than this weight pass.
 
@@ -146,9 +140,14 @@ def weighty_bonds(grid: Grid, threshold: float, focus: np.ndarray | None = None)
         factors = sizes / 2 if focus is None else sizes * focus[site].ravel()[grid.letters]
         return grid.area, grid.first_row, grid.shifts, factors
 
+    if threshold:
+        bounds = ceilings(grid.machine, grid.n_sites, threshold * _NEGLIGIBLE_SHARE)
+    else:
+        lines = grid.lines[grid.lines != _RIM]
+        bounds = [Ceiling(int(lines.min()), np.ones(np.ptp(lines) + 1))] * (grid.n_sites + 1)
+
     def advance(front: tuple[np.ndarray, np.ndarray], site: int) -> tuple[np.ndarray, np.ndarray]:
-        # No right part weighs more than a few units, so a light left part cannot matter.
-        return _spread(*front, *rules(site), grid.valid, threshold / 16, scratch)
+        return _spread(*front, *rules(site), grid.lines, *bounds[site + 1], threshold, scratch)
 
     (start_keys, start_values), (next_keys, end_values) = grid.ends
     next_weights = np.abs(end_values) ** power
@@ -204,7 +203,9 @@ def _spread(
     first_row: np.ndarray,
     shifts: np.ndarray,
     factors: np.ndarray,
-    valid: np.ndarray,
+    lines: np.ndarray,
+    first_line: int,
+    ceiling: np.ndarray,
     threshold: float,
     scratch: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -223,7 +224,8 @@ def _spread(
     n_kept = 0
     for target in touched[:n_touched]:
         touched[n_kept], new_weights[n_kept] = target, scratch[target]
-        n_kept += scratch[target] > threshold and valid[target % area]
+        line = lines[target % area] - first_line
+        n_kept += 0 <= line < len(ceiling) and scratch[target] * ceiling[line] > threshold
         scratch[target] = 0
     return touched[:n_kept].copy(), new_weights[:n_kept].copy()
 
