@@ -6,10 +6,15 @@ import os
 import pty
 import subprocess
 import sys
+from pathlib import Path
 
+import dense_reference as ref
 import numpy as np
+import pandas as pd
 import pytest
 from known_values import ENTROPY, RANK
+from numpy.testing import assert_allclose
+from scipy.linalg import expm
 
 import rule54_mpo as r54
 from rule54_mpo.cli import main
@@ -71,17 +76,95 @@ def test_truncation_is_announced(capsys):
 def test_models(capsys, tmp_path):
     np.save(tmp_path / "term.npy", r54.models.XXZ(2).term)
     np.save(tmp_path / "gate.npy", gate := np.eye(4)[[0, 1, 3, 2]])
+    turn = np.array([[0.6, 0.8], [-0.8, 0.6]])
+    np.savetxt(tmp_path / "zxz.txt", zxz := expm(-0.7j * np.kron(np.kron(ref.Z, ref.X), ref.Z)))
     for arguments, model in [
         (["--model", "XXZ", "--delta", 2], r54.models.XXZ(2)),
         (["--hamiltonian", tmp_path / "term.npy"], r54.models.XXZ(2)),
         (["--model", "spin1"], r54.models.TakhtajanBabujian()),
         (["--model", "ising"], r54.models.TiltedIsing()),
         (["--gate", tmp_path / "gate.npy"], r54.models.Circuit(gate)),
+        (["--hamiltonian", "Z0 Z1", "--field", "Y"], r54.models.Hamiltonian("Z0 Z1", "Y")),
+        (["--rule", 201], r54.models.Automaton(201)),
+        (["--rule", 57, "--kick", "[[0.6,0.8],[-0.8,0.6]]"], r54.models.Automaton(57, turn)),
+        (["--controlled", tmp_path / "zxz.txt"], r54.models.Controlled(zxz)),
     ]:
         _, out, _ = run(capsys, "Sx", 1, "--length", 3, "--csv", *arguments)
         assert (
             column(out, "entropy") == r54.track("Sx", 1, model=model, length=3).entropies.tolist()
         )
+
+
+def test_a_kick_by_an_angle_gives_the_entropies_of_dense_matrices(capsys):
+    _, out, _ = run(capsys, "Z", 3, "--kick", "X", "--angle", 0.1, "--length", 9, "--csv")
+    assert_allclose(column(out, "entropy"), [0, 1.1474201736, 1.6137169478, 2.1566466628])
+
+
+def test_exact_ranks_of_another_rule(capsys):
+    _, out, _ = run(capsys, "Z", 6, "--exact", "--rule", 156, "--csv")
+    assert column(out, "exact_rank") == [2 * t + 1 for t in range(7)]
+
+
+def test_an_operator_from_a_spreadsheet(capsys, tmp_path):
+    (path := tmp_path / "op.csv").write_text("My operator;\n0,5;-i\n1+2i;0\n", "utf-16")
+    _, out, _ = run(capsys, path, 3, "--csv")
+    assert column(out, "entropy") == r54.track([[0.5, -1j], [1 + 2j, 0]], 3).entropies.tolist()
+
+
+def test_states_by_letters(capsys):
+    _, out, _ = run(capsys, "N", 4, "--state", "m|0", "--csv")
+    assert_allclose(column(out, "expectation"), [(1 - (-0.5) ** (t + 1)) / 3 for t in range(5)])
+    for word, bits in {"011": [0, 1, 1, 0, 1, 1, 0], "10|011": [0, 1, 0, 1, 0, 0, 1]}.items():
+        first = -3 if word == "011" else -4
+        found = [
+            column(run(capsys, f"N@{x}", 0, "--state", word, "--csv")[1], "expectation")[0]
+            for x in range(first, first + 7)
+        ]
+        assert_allclose(found, bits, atol=1e-12)
+    assert_allclose(column(run(capsys, "X", 0, "--state", "-", "--csv")[1], "expectation"), -1)
+
+
+def test_the_table_is_the_same_printed_saved_shown_and_in_pandas(capsys, tmp_path):
+    saved, written = tmp_path / "run.h5", tmp_path / "run.csv"
+    output = ["--renyi", 2, "--renyi", "inf", "--csv"]
+    measured = ["--probe", "Y@1", "--state", "[0.6,0.8j]", "--save", saved]
+    _, out, _ = run(capsys, "S+ + 0.3j Z", 2, *measured, *output)
+    result = r54.load(saved)
+    result.to_csv(written, renyi=[2, np.inf])
+    assert out == written.read_text() == run(capsys, "show", saved, *output)[1]
+    table = pd.DataFrame(result.to_dict([2, np.inf]))
+    pd.testing.assert_frame_equal(table, pd.read_csv(written))
+    origin = result.sites.index(0)
+    assert_allclose(table.renyi_inf, result.renyi_entropies(np.inf))
+    assert_allclose(table.expectation_real + 1j * table.expectation_imag, result.expectations)
+    assert_allclose(
+        table.correlation_real + 1j * table.correlation_imag, result.correlations[:, origin]
+    )
+    assert_allclose(table.otoc, result.otocs[:, origin])
+
+
+def test_a_probe_that_the_operator_has_not_reached_yet(capsys, tmp_path):
+    run(capsys, "N@9", 0, "--probe", "N", "--state", "+m", "--save", tmp_path / "n.h5")
+    _, out, _ = run(capsys, "show", tmp_path / "n.h5", "--csv")
+    assert_allclose(column(out, "correlation_real"), [0.25])
+    _, out, _ = run(capsys, "N@9", 1, "--probe", "N", "--csv")
+    assert_allclose(column(out, "correlation"), [0.25, 0.25])
+
+
+def test_the_cone_has_a_row_for_each_time_and_site(capsys):
+    _, out, _ = run(capsys, "Z", 1, "--probe", "X", "--cone", "--csv")
+    assert column(out, "site") == [-2, -1, 0, 1, 2] * 2
+    assert_allclose(column(out, "otoc"), [0, 0, 2, 0, 0, 0.5, 1, 1.25, 1, 0.5], atol=1e-12)
+
+
+def test_show_prints_old_files_and_keeps_names_as_text(capsys, tmp_path):
+    r54.evolve("-Z", 3).save(path := tmp_path / "z.h5")
+    assert f"{r54.evolve('Z', 3).entropy(2):.10f}" in run(capsys, "show", path, "--cut", 2)[1]
+    old = sorted((Path(__file__).parent / "data").glob("v1_*.h5"))
+    status, out, _ = run(capsys, "show", path, *old, "--csv")
+    table = pd.read_csv(io.StringIO(out))
+    assert (status, table.operator[0], table.bond_dimension[0]) == (0, "'-Z", RANK["Z", 3])
+    assert len(table) > len(old) > 3
 
 
 def test_a_run_that_outgrows_memory_prints_what_it_has(capsys, little_memory):
@@ -102,10 +185,20 @@ def test_a_run_that_outgrows_memory_prints_what_it_has(capsys, little_memory):
         (["Z", 3, "--exact", "--model", "xxz"], "--model"),
         (["Z", 3, "--delta", 1], "--model xxz"),
         (["[[1,2],", 3], "cannot read the matrix"),
-        (["Z", 3, "--gate", __file__], "not a .npy file"),
+        (["Z", 3, "--gate", __file__], "cannot read"),
         (["Z", 3, "--gate", "absent.npy"], "absent.npy"),
         (["Z", 3, "--save", "absent/run.h5"], "does not exist"),
         (["S+", 5000], "explicit"),
+        (["Z", 3, "--rule", 30], "not a reversible"),
+        (["Z", 3, "--angle", 1], "belongs to --kick"),
+        (["Z", 3, "--kick", "S+", "--angle", 1], "not Hermitian"),
+        (["Z", 3, "--kick", "X", "--model", "xxz"], "not XXZ"),
+        (["Z", 3, "--exact", "--state", "0"], "--state"),
+        (["Z", 3, "--state", "02"], "letters 0 1 m + -"),
+        (["Z", 3, "--renyi", -1], "renyi=-1"),
+        (["Z", 3, "--cone"], "--probe Z"),
+        (["run.h5"], "show run.h5"),
+        (["show", __file__], "test_cli.py"),
     ],
 )
 def test_errors_are_one_line(capsys, arguments, message):

@@ -1,9 +1,8 @@
-"""Every example in the README, the docs and the notebooks runs."""
+"""Every example in the README, the docs and the notebooks runs, and prints what it says."""
 
 import re
 import shlex
-import subprocess
-import sys
+from decimal import Decimal
 from pathlib import Path
 
 import nbformat
@@ -15,6 +14,8 @@ from rule54_mpo.cli import main
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+NUMBER = re.compile(r"(-?\d+\.?\d*(?:e[-+]\d+)?)")
 
 
 def blocks(page, language):
@@ -27,18 +28,37 @@ def commands(page):
     return [shlex.split(command) for command in found]
 
 
+def assert_as_shown(printed, shown):
+    """The same words, and the same numbers to the digits that are shown."""
+    found, expected = NUMBER.split(printed.strip()), NUMBER.split(shown.strip())
+    assert [part.split() for part in found[::2]] == [part.split() for part in expected[::2]]
+    for value, text in zip(found[1::2], expected[1::2], strict=True):
+        last_digit = 10.0 ** Decimal(text).as_tuple().exponent
+        assert abs(float(value) - float(text)) <= 0.51 * last_digit, (printed, shown)
+
+
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_python_examples(page, tmp_path):
-    script = tmp_path / "examples.py"
-    script.write_text("\n".join(blocks(page, "python")), "utf-8")
-    done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-
-
-@pytest.mark.parametrize("arguments", [c for page in PAGES for c in commands(page)], ids=" ".join)
-def test_command_examples(arguments, tmp_path, monkeypatch):
+def test_python_examples_print_what_their_comments_say(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    assert main(arguments) == 0
+    code = "\n".join(blocks(page, "python"))
+    exec(code, {"__name__": "examples"})
+    shown = [line.partition("  # ")[2] for line in code.splitlines() if "print(" in line]
+    for printed, comment in zip(capsys.readouterr().out.splitlines(), shown, strict=True):
+        assert_as_shown(printed, comment)
+
+
+@pytest.mark.parametrize("session", [s for page in PAGES for s in blocks(page, "console")])
+def test_commands_print_what_is_shown(session, capsys):
+    command, shown = session.split("\n", 1)
+    assert main(shlex.split(command)[2:]) == 0
+    assert_as_shown(capsys.readouterr().out, shown)
+
+
+@pytest.mark.parametrize("page", list(filter(commands, PAGES)), ids=lambda page: page.name)
+def test_command_examples(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for arguments in commands(page):
+        assert main(arguments) == 0, arguments
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -56,8 +76,20 @@ def test_the_api_page_names_everything_public():
     assert [name for name in names if not re.search(rf"`[\w.]*\b{name}\b", page)] == []
 
 
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda p: p.stem)
+def test_a_notebook_is_kept_with_clean_outputs(path):
+    cells = [cell for cell in nbformat.read(path, as_version=4).cells if cell.cell_type == "code"]
+    assert [cell.execution_count for cell in cells] == list(range(1, len(cells) + 1))
+    outputs = [output for cell in cells for output in cell.outputs]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert [
+        o for o in outputs if o.get("name") == "stderr" or "widget" in str([*o.get("data", ())])
+    ] == []
+    assert path.stat().st_size < 10**6
+
+
 @pytest.mark.notebooks
-@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda p: p.stem)
 def test_notebook(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     notebook = nbformat.read(path, as_version=4)

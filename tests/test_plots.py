@@ -84,6 +84,18 @@ def test_the_pair_from_the_origin_is_marked():
     assert "pair from the origin" not in legend(plots.spacetime("0110000", 3))
 
 
+def test_cones_name_their_operators_and_diagrams_their_colours(truncated):
+    assert plots.otoc_cone(truncated).get_title() == "$O$ = S-,   $B$ = S+"
+    ax = plots.ket_and_bra("0011000", "0001100", 1)
+    drawn = {tuple(colour) for colour in ax.collections[0].get_facecolors()} - {(1, 1, 1, 1)}
+    assert drawn == {patch.get_facecolor() for patch in ax.get_legend().get_patches()}
+
+
+def test_a_probe_that_sticks_out_leaves_the_colour_scale_whole():
+    run = r54.track("Z", 2, length=5, probe="X0 X1")
+    assert plots.otoc_cone(run).collections[0].norm.vmax == np.nanmax(run.otocs)
+
+
 def test_wrong_arguments(run):
     with pytest.raises(TypeError, match=r"track\(\)"):
         plots.entropy_growth(run.final)

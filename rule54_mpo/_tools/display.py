@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 
 _MOST_HTML_ROWS = 24
@@ -20,11 +20,25 @@ def text_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
 
 
-def csv_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """Comma-separated values, with floats at full precision."""
+def csv_table(columns: Mapping[str, Iterable[object]], with_header: bool = True) -> str:
+    """Comma-separated values, with floats at full precision.
+
+    A spreadsheet would take text such as -Z for a formula, so that gets an apostrophe in front.
+
+    >>> print(csv_table({"operator": ["-Z", "Z"], "value": [-1.5, 2]}))
+    operator,value
+    '-Z,-1.5
+    Z,2
+    """
+    rows = [*[list(columns)] * with_header, *zip(*columns.values(), strict=True)]
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([header, *rows])
+    csv.writer(text, lineterminator="\n").writerows(map(_as_text, row) for row in rows)
     return text.getvalue().rstrip("\n")
+
+
+def _as_text(cell: object) -> object:
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@"))
+    return f"'{cell}" if is_formula else cell
 
 
 def html_summary(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

@@ -1,124 +1,89 @@
-"""What the command does. Each row is printed as soon as it is known."""
+"""What the command does."""
 
 import argparse
-import sys
-from collections.abc import Sequence
-from typing import Any
 
-import numpy as np
-
-from .._tools.display import csv_table
 from .._tools.interrupts import uninterrupted
-from .._tools.progress import print_above_bars, reporting_to
-from ..evolution.api import track
+from .._tools.progress import reporting_to
+from ..evolution.api import load, track
 from ..growth.fit import fit_growth
+from ..measurements.recording import take_snapshot
 from ..methods.exact.ranks import exact_bond_dimensions
-from ..results.tracked import (
-    COLUMNS,
-    Track,
-    cells,
-    headings,
-    quietly,
-    records,
-    resolved_steps,
-    steps_before_the_ends,
-)
-from ..results.wording import bond_is_bound
+from ..results.evolved import require_entropy
+from ..results.tables import Columns, renyi_indices
+from ..results.tracked import Track, quietly, steps_before_the_ends
+from ..results.wording import describe
 from ..storage.files import writable_path
-from ..storage.tables import is_csv, write_csv
-from .inputs import read_model, read_operator
+from ..storage.tables import is_csv, stacked, write_csv
+from .inputs import read_model, read_operator, read_state
+from .printing import Printer, notes_on, table_of
 
-_TRACK_OPTIONS = (
-    "cut",
-    "basis",
-    "method",
-    "length",
-    "max_bond",
-    "cutoff",
-    "dt",
-    "order",
-    "checkpoint",
-)
-_NOT_FOR_EXACT = ("max_bond", "cutoff", "hamiltonian", "gate", "delta", "dt", "order", "checkpoint")
-_RANK_COLUMNS = ("t", "exact_rank")
+_PLAIN = ("cut", "basis", "method", "length", "max_bond", "cutoff", "dt", "order", "checkpoint")
+# What --exact goes with. Every other argument must be left out.
+_ANY_WITH_EXACT = ("action", "operator", "times", "exact", "cut", "length", "rule", "csv", "save")
+_ONLY_WITH_EXACT: dict[str, list] = {
+    "model": [None, "rule54"],
+    "method": [None, "contract", "exact"],
+    "basis": ["qubit"],
+    "renyi": [[]],
+    "cone": [False],
+}
 
 
 def act(args: argparse.Namespace) -> None:
-    (_draw_figures if args.figures else _print_ranks if args.exact else _print_run)(args)
-
-
-class _Table:
-    """Prints rows as they come. Its columns have fixed widths, as later rows are unknown."""
-
-    def __init__(self, as_csv: bool, widths: Sequence[int]) -> None:
-        self._as_csv, self._widths = as_csv, widths
-        self.n_rows = 0
-        self.notes = sys.stderr if as_csv else sys.stdout
-
-    def extend(self, title: str, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
-        is_first = self.n_rows == 0 and len(rows) > 0
-        self.n_rows += len(rows)
-        lines = [header, *rows] if is_first else rows
-        if self._as_csv and lines:
-            print_above_bars(csv_table(lines[0], lines[1:]))
-        elif lines:
-            widths = [
-                max(width, len(name)) for width, name in zip(self._widths, header, strict=True)
-            ]
-            aligned = ["  ".join(map(str.rjust, map(str, line), widths)) for line in lines]
-            print_above_bars("\n".join([title, *aligned] if is_first and title else aligned))
+    if args.action == "figures":
+        return _draw_figures(args)
+    if renyi_indices(args.renyi) and args.cone:
+        raise ValueError("--cone prints no entropies, so it takes no --renyi; leave out one")
+    return (_show if args.action == "show" else _print_ranks if args.exact else _print_run)(args)
 
 
 def _print_run(args: argparse.Namespace) -> None:
     if args.save:
         writable_path(args.save)
-    options = {name: getattr(args, name) for name in _TRACK_OPTIONS}
+    if args.cone and args.probe is None:
+        raise ValueError("--cone shows a probe at every site; add one, as in --probe Z")
+    model = read_model(args)
+    options = {name: getattr(args, name) for name in _PLAIN}
+    options["probe"] = read_operator(args.probe)
+    options["state"] = read_state(args.state, model.local_dim if model else 2)
     times = args.times if len(args.times) > 1 else args.times[0]
-    table = _Table(args.csv, widths=(6, 0, 13, 0))
+    printer, n_shown = Printer(args.csv), 0
 
     @uninterrupted()
     def show(run: Track) -> None:
-        rows = records(quietly(run, first_row=table.n_rows))
-        if args.csv:
-            table.extend("", COLUMNS, rows)
-        else:
-            table.extend(run._title(), headings(run), [cells(row) for row in rows])
+        nonlocal n_shown
+        if not args.cone and len(run.times) > n_shown:  # the cone's width is known only in the end
+            printer.add(table_of(quietly(run, n_shown), args), run._title(), run.settings)
+            n_shown = len(run.times)
+
+    def finish(run: Track) -> None:
+        if args.save and is_csv(args.save):
+            write_csv(args.save, table_of(run, args))
+        elif args.save:
+            run.save(args.save)
+        if args.cone:
+            printer.add(table_of(run, args), run._title())
+        for note in notes_on(run):
+            printer.note(note)
 
     try:
         with reporting_to(show):
-            run = track(read_operator(args.operator), times, model=read_model(args), **options)
+            run = track(read_operator(args.operator), times, model=model, **options)
     except (MemoryError, KeyboardInterrupt) as error:
         if (partial := getattr(error, "partial", None)) and len(partial.times):
             show(partial)
-            _finish(quietly(partial), table, args.save)
+            finish(quietly(partial))
             if args.save:
                 error.add_note(f"The run up to t={partial.times[-1]:g} is in {args.save}.")
         raise
-    _finish(quietly(run), table, args.save)
-
-
-def _finish(run: Track, table: _Table, path: str | None) -> None:
-    if path:
-        (run.to_csv if is_csv(path) else run.save)(path)
-    notes = []
-    if run.reliable_until() != run.times[-1]:
-        notes.append(f"Truncation makes the entropy unreliable after t={run.reliable_until():g}.")
-    if bond_is_bound(run.settings):
-        notes.append("The bond dimension is an upper bound on the rank; --exact gives the rank.")
-    if not run.settings.dynamics.is_continuous:
-        notes.append(str(run.growth()))
-        if resolved_steps(run) < len(run.times):
-            notes.append("The verdict leaves out the steps whose rank was truncated.")
-    for note in notes:
-        print(note, file=table.notes)
+    finish(quietly(run))
 
 
 def _print_ranks(args: argparse.Namespace) -> None:
-    allowed = {"model": ["rule54"], "method": ["contract", "exact"], "basis": ["qubit"]}
-    for name in (*_NOT_FOR_EXACT, *allowed):
-        if getattr(args, name) not in (None, *allowed.get(name, [])):
+    for name, value in vars(args).items():
+        if name not in _ANY_WITH_EXACT and value not in _ONLY_WITH_EXACT.get(name, [None]):
             raise ValueError(
-                f"--exact gives the ranks of Rule 54 and takes no --{name.replace('_', '-')}; "
+                f"--exact gives the ranks of an automaton and takes no --{name.replace('_', '-')}; "
                 "leave out one of the two"
             )
     last, *others = args.times
@@ -126,28 +91,62 @@ def _print_ranks(args: argparse.Namespace) -> None:
         raise ValueError(f"--exact finds every step, but got the times {args.times}; give the last")
     if args.save and not is_csv(writable_path(args.save)):
         raise ValueError(f"--exact gives a table, not a run; name a .csv file, not {args.save}")
-    table = _Table(args.csv, widths=(6, 0))
-    rows: list[tuple[int, int]] = []
+    printer = Printer(args.csv)
+    table: Columns = {"t": [], "exact_rank": []}
 
     @uninterrupted()
     def show(ranks: list[int]) -> None:
-        rows[:] = [(step if last > 0 else -step, rank) for step, rank in enumerate(ranks)]
-        table.extend("", _RANK_COLUMNS if args.csv else ("t", "exact rank"), rows[table.n_rows :])
+        n_shown = len(table["t"])
+        table["t"] = [step if last > 0 else -step for step in range(len(ranks))]
+        table["exact_rank"] = list(ranks)
+        printer.add({name: values[n_shown:] for name, values in table.items()})
 
+    operator, model = read_operator(args.operator), read_model(args)
     try:
         with reporting_to(show):
-            exact_bond_dimensions(read_operator(args.operator), last, args.cut, length=args.length)
+            exact_bond_dimensions(operator, last, args.cut, model=model, length=args.length)
     except (MemoryError, KeyboardInterrupt) as error:
-        if args.save and rows:
-            error.add_note(f"The ranks up to t={rows[-1][0]} are in {args.save}.")
+        if args.save and table["t"]:
+            error.add_note(f"The ranks up to t={table['t'][-1]} are in {args.save}.")
         raise
     finally:
-        if args.save and rows:
-            write_csv(args.save, csv_table(_RANK_COLUMNS, rows))
-    times, ranks = np.transpose(rows)
-    print(
-        fit_growth(ranks[: steps_before_the_ends(times, args.cut, args.length)]), file=table.notes
-    )
+        if args.save and table["t"]:
+            write_csv(args.save, table)
+    count = steps_before_the_ends(table["t"], args.cut, args.length)
+    printer.note(fit_growth(table["exact_rank"][:count]))
+
+
+def _show(args: argparse.Namespace) -> None:
+    runs = [_loaded(path, args.cut) for path in args.files]
+    tables = [table_of(run, args) for run in runs]
+    is_joined = args.csv and len(runs) > 1
+    if is_joined:
+        names = [
+            {"operator": run.settings.operator.name, "settings": describe(run.settings)}
+            | {"cut": run.cut}
+            for run in runs
+        ]
+        Printer(True).add(stacked([a | b for a, b in zip(names, tables, strict=True)]))
+    for path, run, table in zip(args.files, runs, tables, strict=True):
+        printer = Printer(args.csv)
+        if not is_joined:
+            printer.add(table, run._title(), run.settings)
+        for note in notes_on(run, with_verdict=len(run.times) > 1):
+            printer.note(f"{path}: {note}" if is_joined else note)
+
+
+def _loaded(path: str, cut: float | None) -> Track:
+    """A saved operator becomes a run of one row."""
+    result = load(path)
+    if not isinstance(result, Track):
+        require_entropy(result._stored, result.settings)
+        recording = {"spectrum": result._position(cut or 0)}
+        result = Track(result, recording, [take_snapshot(result._stored, result.t, recording)])
+    if not len(result.times):
+        raise ValueError(f"{path} was stopped before its first time; repeat the run to resume it")
+    if cut not in (None, result.cut):
+        raise ValueError(f"{path} was tracked at cut {result.cut:g}, not {cut}; leave out --cut")
+    return quietly(result)
 
 
 def _draw_figures(args: argparse.Namespace) -> None:

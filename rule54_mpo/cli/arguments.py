@@ -3,7 +3,7 @@
 import argparse
 import re
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from ..version import __version__
 
@@ -12,9 +12,17 @@ _EXAMPLES = f"""\
 examples:
   {PROGRAM} Z 12                             every step, with the verdict on O(t²)
   {PROGRAM} S- 50 --exact                    exact ranks
-  {PROGRAM} Z 10 20 40 --method explicit     long times, at a list of times
+  {PROGRAM} Z 10 100 1000 --method explicit  long times, at a list of times
   {PROGRAM} Sz 4 --model xxz --max-bond 64   another chain
-  {PROGRAM} figures                          the paper's figures; see '{PROGRAM} figures --help'
+  {PROGRAM} Z 4 --kick X --angle 0.1         Rule 54, with exp(-0.1i X) after each step
+  {PROGRAM} N 10 --state 'm|0' --renyi 2     the density at a domain wall
+  {PROGRAM} show run.h5                      print a saved file
+  {PROGRAM} figures                          the paper's figures
+
+'show' and 'figures' have a --help of their own.
+
+A MATRIX is a name or sum such as 'Z0 Z1 + 0.5 X0', a list such as '[[1,2],[3,4j]]', or a
+file: .npy, .npz, .mat or text. FILE:NAME picks one of the arrays in a .npz or .mat file.
 """
 
 
@@ -24,9 +32,12 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
-    """Read the command line. `figures` is True for the subcommand of that name."""
-    if list(argv[:1]) == ["figures"]:
-        return _figures_parser().parse_args(argv[1:])
+    """Read the command line. `action` is "run", or the name of a subcommand."""
+    subcommands = {"figures": _figures_parser, "show": _show_parser}
+    if argv and argv[0] in subcommands:
+        return subcommands[argv[0]]().parse_intermixed_args(argv[1:])
+    if argv and argv[0].lower().endswith((".h5", ".hdf5")):
+        raise ValueError(f"{argv[0]} is no operator; to print it, use '{PROGRAM} show {argv[0]}'")
     # An operator may start with a minus sign, which argparse overlooks behind a space.
     words = [
         f" {word}" if re.fullmatch(r"-(?![-h]|[\d.]+(e[+-]?\d+)?$).+", word) else word
@@ -53,9 +64,9 @@ def _evolution_parser() -> _Parser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
-    parser.set_defaults(figures=False)
+    parser.set_defaults(action="run")
     add = parser.add_argument
-    add("operator", help="such as Z, S-, 'X@0 Y@1', '|1><0|@2' or '[[1,2],[3,4j]]'")
+    add("operator", help="a MATRIX, such as Z, S-, 'X@0 Y@1', '|1><0|@2' or op.csv")
     add("times", metavar="t", type=number, nargs="+", help="the last time, or a list of times")
     add("--version", action="version", version=f"%(prog)s {__version__}")
     add("--cut", type=number, default=0, help="measure between sites CUT and CUT+1 (default 0)")
@@ -76,16 +87,58 @@ def _evolution_parser() -> _Parser:
         choices=("rule54", "xxz", "spin1", "ising"),
         help="default: rule54",
     )
-    add("--hamiltonian", metavar="FILE", help="your own two-site term, as a .npy file")
-    add("--gate", metavar="FILE", help="your own brickwork gate, as a .npy file")
+    add("--rule", type=number, help="another reversible automaton, by its Wolfram number")
+    add("--controlled", metavar="MATRIX", help="your own 8x8 gate, controlled by its outer sites")
+    add("--hamiltonian", metavar="MATRIX", help="your own two-site term")
+    add("--gate", metavar="MATRIX", help="your own brickwork gate")
+    group.add_argument("--kick", metavar="MATRIX", help="a unitary on each site after each step")
+    group.add_argument("--angle", type=float, help="kick with exp(-i ANGLE KICK) instead")
+    group.add_argument("--field", metavar="MATRIX", help="a one-site term for --hamiltonian")
     group.add_argument("--delta", type=float, help="the anisotropy of xxz (default 0.4)")
     group.add_argument("--dt", type=float, help="the Trotter step")
     group.add_argument("--order", type=number, help="the Trotter order: 1, 2 or 4 (default)")
 
-    add = parser.add_argument_group("output").add_argument
-    add("--csv", action="store_true", help="print CSV at full precision")
+    add = parser.add_argument_group("measurements").add_argument
+    add("--probe", metavar="MATRIX", help="add the correlation and the OTOC with this operator")
+    add(
+        "--state",
+        help="add the expectation value in a product state: a vector or density MATRIX, or letters "
+        "that repeat from site 0 on: digits, + and -, and m for maximally mixed. In 'm|0', what "
+        "stands before the bar fills the sites up to 0",
+    )
+
+    add = _add_output(parser).add_argument
     add("--save", metavar="FILE", help="write the run to an HDF5 file, or the table to a .csv")
     add("--checkpoint", metavar="FILE", help="keep this file up to date, and resume from it")
+    return parser
+
+
+def _add_output(parser: _Parser) -> Any:
+    group = parser.add_argument_group("output")
+    add = group.add_argument
+    add(
+        "--renyi",
+        metavar="INDEX",
+        type=number,
+        action="append",
+        default=[],
+        help="add a Rényi entropy, from 0 to inf; may be repeated",
+    )
+    add("--cone", action="store_true", help="print the probe's values at every site instead")
+    add("--csv", action="store_true", help="print CSV at full precision")
+    return group
+
+
+def _show_parser() -> _Parser:
+    parser = _Parser(
+        prog=f"{PROGRAM} show",
+        description="Print saved runs, checkpoints or operators. With --csv, they form one table.",
+        allow_abbrev=False,
+    )
+    parser.set_defaults(action="show")
+    parser.add_argument("files", metavar="FILE", nargs="+")
+    parser.add_argument("--cut", type=number, help="where to measure a saved operator (default 0)")
+    _add_output(parser)
     return parser
 
 
@@ -95,7 +148,7 @@ def _figures_parser() -> _Parser:
         description="Recompute Figures 1 and 2 of the paper, as pictures and CSV files.",
         allow_abbrev=False,
     )
-    parser.set_defaults(figures=True)
+    parser.set_defaults(action="figures")
     add = parser.add_argument
     add("--output", metavar="FOLDER", default="figures", help="where to write (default: figures)")
     add("--full", action="store_true", help="longer times and larger bonds; takes much longer")

@@ -8,13 +8,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .. import automaton, models, plots
-from .._tools.display import csv_table
 from .._tools.lattice import chain_sites
 from .._tools.progress import progress
 from ..evolution.api import track
-from ..results.tracked import COLUMNS, Track, quietly, records
+from ..results.tracked import Track, quietly
 from ..storage.files import PathLike, as_path
-from ..storage.tables import write_csv
+from ..storage.tables import stacked, write_csv
 
 
 class Trotter(NamedTuple):
@@ -80,29 +79,40 @@ def _row(title: str, effort: Effort) -> _Row:
 
 def _figure_one(target: Path, rows: list[_Row]) -> Iterator[Path]:
     growth = [
-        (row.title, run.settings.operator.name, *record)
+        {"model": row.title, "operator": run.settings.operator.name, **run.to_dict()}
         for row in rows
         for run in row.growth
-        for record in records(run)
     ]
-    yield _write_csv(target / "figure1_growth.csv", ("model", "operator", *COLUMNS), growth)
+    yield write_csv(target / "figure1_growth.csv", stacked(growth))
     profiles = [
-        (title, t, cut, entropy, lost)
+        {
+            "model": title,
+            "t": t,
+            "cut": list(run.cuts),
+            "entropy": profile,
+            "discarded_weight": lost,
+        }
         for title, _, run in rows
-        for (t, *_, lost), profile in zip(records(run), run.entropy_profiles.tolist(), strict=True)
-        for cut, entropy in zip(run.cuts, profile, strict=True)
+        for t, profile, lost in zip(
+            run.times, run.entropy_profiles.tolist(), run.discarded_weights, strict=True
+        )
     ]
-    header = ("model", "t", "cut", "entropy", "discarded_weight")
-    yield _write_csv(target / "figure1_profiles.csv", header, profiles)
+    yield write_csv(target / "figure1_profiles.csv", stacked(profiles))
 
-    figure = Figure(figsize=(13, 6), layout="constrained")
-    for row, (above, below) in zip(rows, figure.subplots(2, len(rows)).T, strict=True):
+    figure = Figure(figsize=(13, 9), layout="constrained")
+    grid = figure.add_gridspec(3, len(rows))
+    common = figure.add_subplot(grid[2, :])
+    for column, row in enumerate(rows):
+        above, below = (figure.add_subplot(grid[line, column]) for line in (0, 1))
         for run in row.growth:
             plots.entropy_growth(run, above, label=_LABELS[run.settings.operator.name])
         plots.entropy_profile(row.profile, below)
+        plots.entropy_growth(row.profile, common, label=row.title)
         above.set_title(row.title)
         below.set_title("Profile of $S^z$", fontsize="medium")
         below.set_ylim(top=1.6 * row.profile.entropy_profiles.max())
+    common.set(xscale="linear", xlim=(0, rows[1].profile.times[-1]), ylim=(0, None))
+    common.set_title("$S^z$ in all four models, each in its own unit of time", fontsize="medium")
     yield _save(figure, target / "figure1.png")
 
 
@@ -130,12 +140,11 @@ def _figure_two(target: Path) -> Iterator[Path]:
 
     histories = {"collision": collision, "ket": typical, "off-diagonal bra": without_pair}
     bits = [
-        (name, t, x, bit)
+        {"history": name, "t": t, "site": list(sites), "bit": row}
         for name, start in histories.items()
         for t, row in enumerate(automaton.history(start, _EXAMPLE_TIME).tolist())
-        for x, bit in zip(sites, row, strict=True)
     ]
-    yield _write_csv(target / "figure2.csv", ("history", "t", "site", "bit"), bits)
+    yield write_csv(target / "figure2.csv", stacked(bits))
 
 
 def _typical_configuration() -> np.ndarray:
@@ -149,10 +158,6 @@ def _typical_configuration() -> np.ndarray:
         for string, path in zip(strings, paths, strict=True)
         if sorted(path[-1, path[0] == 0]) == _EXAMPLE_PAIR
     )
-
-
-def _write_csv(path: Path, header: tuple[str, ...], rows: list) -> Path:
-    return write_csv(path, csv_table(header, rows))
 
 
 def _save(figure: Figure, path: Path) -> Path:

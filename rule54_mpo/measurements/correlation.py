@@ -83,12 +83,10 @@ def correlation(stored: StoredOperator, probing: Probing) -> Profile:
         left = carry(left, tensor, stack)
     size = abs(scale := complex(scale_of(stored, probe.mpo.exponent)))
     warn_of_rounding(size * abs(left.item() - rights[-1].item()), size * max(1, abs(left.item())))
-    # Where the operator is the identity, the trace factorises.
-    outside = (
-        np.nan
-        if probing.state
-        else left.item() * complex(scale_of(stored)) * probe_alone(probe, state, 0)
-    )
+    # Where the operator is the identity, the trace factorises. A table needs the shift 0 even
+    # there, so a state is asked for those sites too, and is saved with them.
+    alone = np.nan if probing.state and probing.length else probe_alone(probe, state, 0)
+    outside = np.nan if probing.state else left.item() * complex(scale_of(stored)) * alone
     return Profile(shifts.start, np.array(values, complex) * scale, outside)
 
 

@@ -32,7 +32,8 @@ class ProductState:
 
     def at(self, site: int) -> np.ndarray:
         if site not in self._known:
-            assert self._given is not None
+            if self._given is None:  # a saved state knows only the sites that its run asked for
+                return np.full((self._local_dim, self._local_dim), np.nan)
             matrix = _density_matrix(
                 f"the state on site {site}", self._given(site), self._local_dim
             )

@@ -20,9 +20,11 @@ def correlation_cone(run: Track, ax: Axes | None = None) -> Axes:
     """
     run = as_track(run)
     values, label = run.correlations, r"\mathrm{tr}(O(t)\,B_x)/d^L"
+    if "expectation" in run._recording:
+        label = r"\mathrm{tr}(\rho\,O(t)\,B_x)"
     if np.iscomplexobj(values):
         values, label = np.abs(values), f"|{label}|"
-    peak = np.abs(values).max() or 1
+    peak = np.nanmax(np.abs(values)) or 1
     return _cone(run, values, axes(ax), "RdBu_r", SymLogNorm(peak / 100, 1, -peak, peak), label)
 
 
@@ -35,7 +37,7 @@ def otoc_cone(run: Track, ax: Axes | None = None) -> Axes:
     """
     run = as_track(run)
     values, label = run.otocs, r"\|[O(t), B_x]\|^2/(2 d^L)"
-    return _cone(run, values, axes(ax), "viridis", Normalize(0, values.max() or 1), label)
+    return _cone(run, values, axes(ax), "viridis", Normalize(0, np.nanmax(values) or 1), label)
 
 
 def _cone(run: Track, values: np.ndarray, ax: Axes, cmap: str, norm: Normalize, label: str) -> Axes:
@@ -47,6 +49,8 @@ def _cone(run: Track, values: np.ndarray, ax: Axes, cmap: str, norm: Normalize, 
         ax.axhspan(*span, fill=False, hatch="//", edgecolor="grey", linewidth=0, label="truncated")
         ax.legend(loc="lower right", fontsize="small")
     ax.set(xlabel="site $x$", ylabel=time_label(run.times))
+    names = run.settings.operator.name, run._recording["otoc"].probe.name
+    ax.set_title("$O$ = {},   $B$ = {}".format(*names), fontsize="medium")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     return ax

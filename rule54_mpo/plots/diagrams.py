@@ -5,9 +5,11 @@ below their time, and even sites a quarter above. Time runs forwards, from the g
 """
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import ArrayLike
 
@@ -20,6 +22,7 @@ from .style import BLUE, ORANGE, SKY, VERMILION, axes
 _DIAMOND = np.array([[-1, 0], [0, 0.5], [1, 0], [0, -0.5]])
 _FILLED = "#333333"
 _SHARED = "#C8C8C8"
+_FOLDED = {"1 in the bra only": "#F5D0B8", "1 in the ket only": "#BFDCEE", "1 in both": _SHARED}
 
 
 def spacetime(qubits: ArrayLike, t: int, ax: Axes | None = None) -> Axes:
@@ -33,9 +36,9 @@ def spacetime(qubits: ArrayLike, t: int, ax: Axes | None = None) -> Axes:
     bits, t = _one_string("qubits", qubits), as_integer("t", t, minimum=1)
     ax = axes(ax)
     _cells(ax, np.where(history(bits, t), _FILLED, "white"))
-    handles = [Line2D([], [], color=SKY, label="solitons")]
+    handles: list[Artist] = [Line2D([], [], color=SKY, label="solitons")]
     _paths(ax, bits, t, SKY)
-    handles += _origin_pair(ax, bits, t, ORANGE)
+    handles += [*_origin_pair(ax, bits, t, ORANGE), *_patches({"bit 1": _FILLED})]
     return _finish(ax, len(bits), (0, t), handles)
 
 
@@ -57,16 +60,17 @@ def ket_and_bra(
     ax = axes(ax)
     upper, lower = history(kets, t), history(bras, t)
     if folded := as_flag("folded", folded):
-        _cells(ax, np.array(["white", "#F5D0B8", "#BFDCEE", _SHARED])[2 * upper + lower])
+        _cells(ax, np.array(["white", *_FOLDED.values()])[2 * upper + lower])
     else:
         _cells(ax, np.where(upper, _SHARED, "white"))
         _cells(ax, np.where(lower, _SHARED, "white"), sign=-1)
     _paths(ax, kets, t, BLUE)
     _paths(ax, bras, t, VERMILION, "--", sign=1 if folded else -1)
-    handles = [
+    handles: list[Artist] = [
         Line2D([], [], color=BLUE, label="ket"),
         Line2D([], [], color=VERMILION, linestyle="--", label="bra"),
         *_origin_pair(ax, kets, t, "black"),
+        *_patches(_FOLDED if folded else {"bit 1": _SHARED}),
     ]
     if not folded:
         _origin_pair(ax, bras, t, "black", sign=-1)
@@ -79,6 +83,10 @@ def _one_string(name: str, value: ArrayLike) -> np.ndarray:
     if bits.ndim != 1:
         raise ValueError(f"{name} has shape {bits.shape}; pass one string of bits")
     return bits
+
+
+def _patches(colours: dict[str, str]) -> list[Patch]:
+    return [Patch(facecolor=colour, label=meaning) for meaning, colour in colours.items()]
 
 
 def _stagger(positions: np.ndarray) -> np.ndarray:
@@ -127,7 +135,7 @@ def _origin_pair(ax: Axes, bits: np.ndarray, t: int, colour: str, sign: int = 1)
     return lines[:1]
 
 
-def _finish(ax: Axes, length: int, times: tuple[int, int], handles: list[Line2D]) -> Axes:
+def _finish(ax: Axes, length: int, times: tuple[int, int], handles: list[Artist]) -> Axes:
     sites = chain_sites(length)
     ax.set(xlim=(sites[0], sites[-1]), ylim=(times[0] - 0.25 * bool(times[0]), times[1] + 0.25))
     ax.set(xlabel="site $x$", ylabel="time $t$")

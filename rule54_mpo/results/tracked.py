@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .._tools.checks import as_positive, as_real
-from .._tools.display import csv_table, html_summary, text_table
+from .._tools.display import html_summary, text_table
 from .._tools.interrupts import interruptible
 from .._tools.lattice import chain_sites
 from .._tools.progress import progress, showing_progress
@@ -24,9 +24,9 @@ from .entropies import entropies_of, sufficient
 from .evolved import EvolvedOperator
 from .questions import real_if_possible, tidy_correlation
 from .reliability import RELIABLE_WEIGHT, tolerable_loss, truncation_message
-from .wording import bond_is_bound, describe, knows_ranks
+from .tables import Columns, Indices, columns_of, for_people
+from .wording import describe, knows_ranks
 
-COLUMNS = ("t", "bond_dimension", "entropy", "discarded_weight")
 # A rank counts as resolved while nothing above rounding error has gone or is about to.
 _RESOLVED_WEIGHT = 1e-20
 
@@ -151,15 +151,7 @@ class Track:
         >>> r54.track("Z", 2, probe="Z").correlations.shape  # times, sites
         (3, 9)
         """
-        values, probing = self._probed("correlation")
-        if probing.state and self.settings.length is None:
-            # Beyond the operator's window, a product state factorises.
-            alone = [probe_alone(probing.probe, probing.state, x) for x in self._positions()]
-            values = np.where(
-                np.isnan(values), np.outer(self._column("expectation"), alone), values
-            )
-        self.final._warn_in(probing.state)
-        return tidy_correlation(values, probing, self.settings)
+        return self._correlations(self._positions())
 
     @property
     def expectations(self) -> np.ndarray:
@@ -183,7 +175,7 @@ class Track:
         >>> r54.track("Z", 1, probe="X").otocs.round(9).tolist()
         [[0.0, 0.0, 2.0, 0.0, 0.0], [0.5, 1.0, 1.25, 1.0, 0.5]]
         """
-        return self._probed("otoc")[0]
+        return self._probed("otoc", self._positions())[0]
 
     def renyi_entropies(self, renyi: float) -> np.ndarray:
         """The entropy at `cut` for a Rényi index from 0 to `math.inf`.
@@ -256,21 +248,35 @@ class Track:
             path, Run(self.settings, final.t, final._stored, self._recording, self._snapshots)
         )
 
-    def to_csv(self, path: PathLike) -> None:
-        """Write what the command prints with `--csv`: one row for each time, at full precision.
+    def to_dict(self, renyi: Indices = ()) -> Columns:
+        """The table, as a list for each column: `pandas.DataFrame(run.to_dict())`.
+
+        After `t`, `bond_dimension`, `entropy` and `discarded_weight` come a column for each `renyi`
+        index, the `expectation` if there was a state, and the `correlation` and `otoc` with the
+        probe on its own sites if there was one. What may be complex is split, as into
+        `expectation_real` and `expectation_imag`.
+
+        >>> import rule54_mpo as r54
+        >>> list(r54.track("Z", 2, probe="Z").to_dict(renyi=2))[2:]
+        ['entropy', 'discarded_weight', 'renyi_2', 'correlation', 'otoc']
+        """
+        return columns_of(self, renyi)
+
+    def to_csv(self, path: PathLike, renyi: Indices = ()) -> None:
+        """Write `to_dict(renyi)` at full precision, which is what the command prints with `--csv`.
 
         >>> import rule54_mpo as r54
         >>> r54.track("Z", 2).to_csv("z.csv")
         >>> np.loadtxt("z.csv", delimiter=",", skiprows=1)[:, 1].tolist()
         [1.0, 3.0, 6.0]
         """
-        write_csv(path, csv_table(COLUMNS, records(self)))
+        write_csv(path, self.to_dict(renyi))
 
     def __repr__(self) -> str:
-        return f"{self._title()}\n{text_table(*_table(self))}"
+        return f"{self._title()}\n{text_table(*for_people(self.to_dict(), self.settings))}"
 
     def _repr_html_(self) -> str:
-        return html_summary(self._title(), *_table(self))
+        return html_summary(self._title(), *for_people(self.to_dict(), self.settings))
 
     def _title(self) -> str:
         return f"{self.settings.operator.name} at cut {self.cut:g} ({describe(self.settings)})"
@@ -319,11 +325,22 @@ class Track:
             self._catch_up(lacking, lambda stored: MEASUREMENTS["profiles"].take(stored, True))
         return np.array([profile.on(cuts) for profile in self._values(name)])
 
-    def _probed(self, name: str) -> tuple[np.ndarray, Probing]:
+    def _correlations(self, shifts: range) -> np.ndarray:
+        values, probing = self._probed("correlation", shifts)
+        if probing.state and self.settings.length is None:
+            # Beyond the operator's window, a product state factorises.
+            alone = [probe_alone(probing.probe, probing.state, x) for x in shifts]
+            values = np.where(
+                np.isnan(values), np.outer(self._column("expectation"), alone), values
+            )
+        self.final._warn_in(probing.state)
+        return tidy_correlation(values, probing, self.settings)
+
+    def _probed(self, name: str, shifts: range) -> tuple[np.ndarray, Probing]:
         if name not in self._recording:
             raise ValueError("this run had no probe; track it in the qubit basis with probe='Sz'")
-        probing, sites = self._recording[name], self._positions()
-        return np.array([probing.on(profile, sites) for profile in self._values(name)]), probing
+        probing = self._recording[name]
+        return np.array([probing.on(profile, shifts) for profile in self._values(name)]), probing
 
 
 def operators_at(times: Sequence[float], final: EvolvedOperator) -> Iterator[StoredOperator]:
@@ -340,27 +357,6 @@ def quietly(run: Track, first_row: int = 0) -> Track:
     final = EvolvedOperator(run.settings, run.final.t, run.final._stored)
     final._caveats.silence("truncation")
     return Track(final, run._recording, run._snapshots[first_row:])
-
-
-def records(run: Track) -> list[tuple[float, int, float, float]]:
-    """One row of COLUMNS for each time."""
-    columns = (run.times, run.bond_dimensions, run.entropies, run.discarded_weights)
-    return list(zip(*(column.tolist() for column in columns), strict=True))
-
-
-def headings(run: Track) -> list[str]:
-    """COLUMNS, for people."""
-    bond = "bond (upper bound)" if bond_is_bound(run.settings) else "bond dimension"
-    return ["t", bond, "entropy", "discarded"]
-
-
-def cells(record: tuple[float, int, float, float]) -> list[str]:
-    t, bond, entropy, lost = record
-    return [f"{t:g}", str(bond), f"{entropy:.10f}", f"{lost:.1e}"]
-
-
-def _table(run: Track) -> tuple[list[str], list[list[str]]]:
-    return headings(run), [cells(record) for record in records(run)]
 
 
 def longest_gap(run: Track) -> float:
@@ -386,7 +382,7 @@ def resolved_steps(run: Track) -> int:
     return _leading_count(np.array(resolved, dtype=bool))
 
 
-def steps_before_the_ends(times: np.ndarray, cut: float, length: int | None) -> int:
+def steps_before_the_ends(times: np.ndarray | list[int], cut: float, length: int | None) -> int:
     """How many of the first times have a past light cone of the cut that fits in the chain."""
     if length is None:
         return len(times)

@@ -1,0 +1,65 @@
+"""How the command prints a run. Each row appears as soon as it is known."""
+
+import argparse
+import sys
+
+import numpy as np
+
+from .._tools.display import csv_table
+from .._tools.progress import print_above_bars
+from ..methods.settings import Settings
+from ..results.tables import Columns, for_people, probe_columns
+from ..results.tracked import Track, resolved_steps
+from ..results.wording import bond_is_bound
+
+# Later rows are unknown, so the columns have fixed widths.
+_WIDTHS = {"t": 6, "site": 6, "bond_dimension": 0, "exact_rank": 0, "discarded_weight": 0}
+_NUMBER_WIDTH = 13
+
+
+class Printer:
+    """With `as_csv`, only data goes to standard output."""
+
+    def __init__(self, as_csv: bool) -> None:
+        self._as_csv, self._has_begun = as_csv, False
+
+    def add(self, columns: Columns, title: str = "", settings: Settings | None = None) -> None:
+        """Print more rows. The first come below the title and the headings."""
+        if not columns["t"]:
+            return
+        is_first, self._has_begun = not self._has_begun, True
+        if self._as_csv:
+            print_above_bars(csv_table(columns, with_header=is_first))
+            return
+        header, rows = for_people(columns, settings)
+        widths = [
+            max(_WIDTHS.get(name, _NUMBER_WIDTH), len(heading))
+            for name, heading in zip(columns, header, strict=True)
+        ]
+        lines = ["  ".join(map(str.rjust, row, widths)) for row in [header] * is_first + rows]
+        print_above_bars("\n".join([title, *lines] if is_first and title else lines))
+
+    def note(self, text: object) -> None:
+        print(text, file=sys.stderr if self._as_csv else sys.stdout)
+
+
+def table_of(run: Track, args: argparse.Namespace) -> Columns:
+    """The columns that `--renyi` and `--cone` ask for."""
+    if not args.cone:
+        return run.to_dict(args.renyi)
+    times, sites = np.meshgrid(run.times, run.sites, indexing="ij")
+    columns = {"t": times.ravel(), "site": sites.ravel(), **probe_columns(run, run._positions())}
+    return {name: values.tolist() for name, values in columns.items()}
+
+
+def notes_on(run: Track, with_verdict: bool = True) -> list[str]:
+    notes = []
+    if run.reliable_until() != run.times[-1]:
+        notes.append(f"Truncation makes the entropy unreliable after t={run.reliable_until():g}.")
+    if bond_is_bound(run.settings):
+        notes.append("The bond dimension is an upper bound on the rank; --exact gives the rank.")
+    if with_verdict and not run.settings.dynamics.is_continuous:
+        notes.append(str(run.growth()))
+        if resolved_steps(run) < len(run.times):
+            notes.append("The verdict leaves out the steps whose rank was truncated.")
+    return notes
