@@ -37,7 +37,12 @@ def assert_as_shown(printed, shown):
         assert abs(float(value) - float(text)) <= 0.51 * last_digit, (printed, shown)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+# Those of architecture.md extend the package, so test_extending.py runs them and tidies up.
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if blocks(page, "python") and page.stem != "architecture"],
+    ids=lambda page: page.name,
+)
 def test_python_examples_print_what_their_comments_say(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     code = "\n".join(blocks(page, "python"))

@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import rule54_mpo as r54
 from rule54_mpo import models
 from rule54_mpo.methods import METHODS
-from rule54_mpo.mpo import gram
+from rule54_mpo.methods.explicit.stored import StoredMachine
 from rule54_mpo.storage import hdf5
 
 DATA = Path(__file__).parent / "data"
@@ -68,7 +68,7 @@ def test_an_explicit_result_keeps_the_spectra_that_it_has_found(tmp_path, monkey
     result = r54.evolve("Z", 12, method="explicit")
     entropy = result.entropy(3)
     result.save(tmp_path / "z.h5")
-    monkeypatch.setattr(gram, "push", None)
+    monkeypatch.setattr(StoredMachine, "find_spectra", None)
     assert r54.load(tmp_path / "z.h5").entropy(3) == entropy
 
 
@@ -94,6 +94,16 @@ def test_version_1_files_open(tmp_path):
     assert resumed.entropies[-1] == pytest.approx(ENTROPY["S-", 5], abs=1e-10)
 
 
+@pytest.mark.parametrize(
+    ("name", "op", "t"), [("v2_determinants", "S-", 30), ("v3_diagonal", "N", -40)]
+)
+def test_saved_determinants_open_whole(name, op, t):
+    run, fresh = r54.load(DATA / f"{name}.h5"), r54.evolve(op, t, method="explicit")
+    assert 0 < run.final.entropy_error() < 1e-8
+    assert run.entropies[-1] == run.final.entropy() == pytest.approx(fresh.entropy(), abs=1e-8)
+    assert run.final.entropy(t) == pytest.approx(fresh.entropy(t), abs=1e-8)
+
+
 @pytest.fixture
 def saved(tmp_path):
     r54.track("Z", 2).save(path := tmp_path / "run.h5")
@@ -112,8 +122,8 @@ def test_missing_foreign_and_newer_files(saved, tmp_path):
         r54.load(tmp_path / "other.h5")
     with h5py.File(saved, "r+") as file:
         assert file.attrs["package_version"].decode() == r54.__version__
-        file.attrs["format_version"] = 3
-    with pytest.raises(ValueError, match=r"run\.h5 has the newer format version 3.*upgrade"):
+        file.attrs["format_version"] = 4
+    with pytest.raises(ValueError, match=r"run\.h5 has the newer format version 4.*upgrade"):
         r54.load(saved)
 
 
@@ -290,7 +300,7 @@ def test_a_checkpoint_allows_for_rounding_in_the_model_and_no_more(tmp_path):
     ],
 )
 def test_what_a_later_release_added_is_refused_by_name(saved, source, group, entries, message):
-    tree = hdf5.read_tree(DATA / source if source else saved, "rule54_mpo", 2)
+    tree = hdf5.read_tree(DATA / source if source else saved, "rule54_mpo", 3)
     tree["parameters"].get(group, tree["parameters"]).update(entries)
     hdf5.write_tree(saved, tree)
     with pytest.raises(ValueError, match=rf"run\.h5.*{message} is unknown"):

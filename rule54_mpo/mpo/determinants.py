@@ -42,7 +42,7 @@ class Determinants(NamedTuple):
 
     @classmethod
     def unpacked(cls, values: np.ndarray) -> "Determinants":
-        size, largest, *pairs, noise = np.pad(values, (0, 1 - len(values) % 2)).tolist()
+        size, largest, *pairs, noise = values.tolist()
         shifts, logs = np.reshape(pairs, (2, -1))
         return cls(int(size), largest, shifts, logs, noise)
 

@@ -2,14 +2,33 @@
 
 import numpy as np
 
-from .._tools.trees import Tree, pack
+from .._tools.trees import Tree, pack, unpack
 
 _GRAM_FLOOR = 1e-14
 _OUTSIDE_IN_VERSION_1 = {"bond_profile": 1, "entropy_profile": 0.0, "otoc": 0.0}
 
 
 def upgraded(tree: Tree) -> Tree:
-    return _from_version_1(tree) if tree["format_version"] == 1 else tree
+    for step in (_from_version_1, _from_version_2)[tree["format_version"] - 1 :]:
+        tree = step(tree)
+    return tree
+
+
+def _from_version_2(tree: Tree) -> Tree:
+    """Determinants now end with their noise, and a machine knows its weight before pruning."""
+
+    def with_noise(determinants: np.ndarray) -> np.ndarray:
+        return np.append(determinants, 0) if len(determinants) else determinants
+
+    operator, steps = tree["operator"], tree.get("steps", {})
+    for kind in operator.keys() & {"counters", "residues"}:
+        for spectrum in operator[kind]["spectra"].values():
+            spectrum["determinants"] = with_noise(spectrum["determinants"])
+    if "counters" in operator:
+        operator["counters"]["whole_weight"] = 0.0  # its threshold is final, so nothing is checked
+    if "determinants" in steps:
+        steps["determinants"] = pack([with_noise(row) for row in unpack(steps["determinants"])])
+    return tree
 
 
 def _from_version_1(tree: Tree) -> Tree:

@@ -119,5 +119,5 @@ class StoredMachine(SparseOperator):
             sites,
             known_spectra=cls.spectra_from_tree(tree),
             diagonal=Diagonal(**tree["diagonal"]) if "diagonal" in tree else None,
-            **{name: tree[name] for name in _PLAIN_FIELDS if name in tree},
+            **{name: tree[name] for name in _PLAIN_FIELDS},
         )
