@@ -6,6 +6,7 @@ import os
 import pty
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import dense_reference as ref
@@ -155,6 +156,8 @@ def test_the_cone_has_a_row_for_each_time_and_site(capsys):
     _, out, _ = run(capsys, "Z", 1, "--probe", "X", "--cone", "--csv")
     assert column(out, "site") == [-2, -1, 0, 1, 2] * 2
     assert_allclose(column(out, "otoc"), [0, 0, 2, 0, 0, 0.5, 1, 1.25, 1, 0.5], atol=1e-12)
+    _, out, _ = run(capsys, "Z", 1, "--probe", "X@2", "--cone", "--csv")
+    assert column(out, "site")[np.argmax(column(out, "otoc"))] == 0
 
 
 def test_show_prints_old_files_and_keeps_names_as_text(capsys, tmp_path):
@@ -165,6 +168,29 @@ def test_show_prints_old_files_and_keeps_names_as_text(capsys, tmp_path):
     table = pd.read_csv(io.StringIO(out))
     assert (status, table.operator[0], table.bond_dimension[0]) == (0, "'-Z", RANK["Z", 3])
     assert len(table) > len(old) > 3
+
+
+def test_values_may_start_with_a_minus(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert run(capsys, "-Z", "-1e0", "--kick", "X", "--angle", "-1e-2", "--save", "-a b.h5")[0] == 0
+    assert r54.load("-a b.h5").settings.model.kick[0, 1] == pytest.approx(1j * np.sin(0.01))
+
+
+def test_what_could_mislead_is_said(capsys):
+    assert "sticks out" in run(capsys, "Z", 1, "--probe", "X@5", "--length", 5)[1]
+    with warnings.catch_warnings(action="always"):
+        assert "every site" in run(capsys, "Z", 1, "--kick", "X@3")[2]
+
+
+def test_the_run_is_saved_when_printing_runs_out_of_memory(capsys, tmp_path, monkeypatch):
+    def entropies(self, renyi):
+        if 2 in self.times:
+            raise MemoryError("no room")
+        return np.zeros(len(self.times))
+
+    monkeypatch.setattr(r54.Track, "renyi_entropies", entropies)
+    assert run(capsys, "Z", 3, "--save", tmp_path / "z.h5")[0] == 1
+    assert r54.load(tmp_path / "z.h5").times.tolist() == [0, 1, 2]
 
 
 def test_a_run_that_outgrows_memory_prints_what_it_has(capsys, little_memory):

@@ -83,6 +83,26 @@ def test_both_routes_agree_with_the_carried_gram_matrices(op, t, cuts, monkeypat
         assert_allclose(result.schmidt_weights(cut)[:20], weights[:20], atol=1e-10)
 
 
+def test_an_entropy_within_its_own_error_is_flagged(monkeypatch):
+    monkeypatch.setattr(spectrum, "_ALWAYS_DIAGONALISED", 20)
+    result = explicit(np.diag([1, 1 + 1e-6]), 30)
+    with pytest.warns(UserWarning, match="known only to within"):
+        second, least = result.entropy(renyi=2), result.entropy(renyi=math.inf)
+    assert 0 <= least <= second <= 2 * least < 1e-12
+
+
+def test_a_coarse_cutoff_keeps_the_determinants_and_a_refusal_names_the_index(monkeypatch):
+    result = explicit("Z", 150, cutoff=1e-3)
+    assert 0 < result.entropy_error() < 1e-4
+    monkeypatch.setattr("rule54_mpo._tools.memory._ALWAYS_FITS", 0)
+    monkeypatch.setattr("rule54_mpo._tools.memory.available_memory", lambda: 2**25)
+    with pytest.raises(MemoryError, match=r"renyi=50 needs .* diagonalising"):
+        result.entropy(renyi=50)
+    with pytest.warns(UserWarning, match="known only to within|too low") as caught:
+        assert result.entropy() < result.entropy(renyi=0.6) < result.entropy() + 1
+    assert len(caught) == 2
+
+
 def test_the_released_entropy_at_t_100():
     assert explicit("Z", 100).entropy() == pytest.approx(ENTROPY["Z", 100], abs=2e-9)
 

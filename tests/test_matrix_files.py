@@ -40,7 +40,6 @@ WRITERS = {
     "a.txt": lambda path, m: np.savetxt(path, m, header="a term, 4 by 4"),
     "commas.csv": lambda path, m: np.savetxt(path, m, delimiter=","),
     "pandas.csv": lambda path, m: pd.DataFrame(m).to_csv(path),
-    "no_index.csv": lambda path, m: pd.DataFrame(m).to_csv(path, index=False, sep=";"),
     "labels.tsv": lambda path, m: pd.DataFrame(m, list("abcd"), list("abcd")).to_csv(
         path, sep="\t"
     ),
@@ -101,9 +100,17 @@ def test_every_dialect_gives_the_same_matrix(seed, size, marks, encoding, newlin
         ("1,234;0\n0;1", "'1,234' on line 1.*thousands"),
         ("1.234;0\n0;1", "'1.234' on line 1.*thousands"),
         ("1,234.5;0\n0;1", "line 1 has"),
+        ("A =\n\n   1.0e-03 *\n\n 1.0 0\n 0 -2.0", r"'1.0e-03 \*' is a common factor"),
+        ("1/sqrt(2) *\n1 1\n1 -1", "common factor"),
+        ("1 2\n3 4\n5 6", "3 rows of 2 numbers"),
+        ("1 0\n0 1\nnan nan", "line 3 has 'nan'"),
+        ("1 0\n0 1\n1/2 1/2", "line 3 has '1/2'"),
+        ("1/2,1,0\n1/2,0,1", "line 1 has '1/2'"),
+        ("%%MatrixMarket matrix coordinate real\n2 2 2\n1 1 1\n2 2 -1", "list of entries"),
+        ("row,col,value\n0,0,1\n1,1,2\n2,2,3", "list of entries"),
         ("1,(2)\n0,1", r"line 1 has '\(2\)'"),
         ("#DIV/0!,2\n0,1", "line 1 has '#DIV/0!'"),
-        ("0,8\n0,6", "split at commas or at spaces"),
+        ("0,8\n0,6", "between numbers or before decimals"),
         ("0.5,O\n0,0.5", "line 1 has 'O'"),
         ("\0\0\0\1", "neither text"),
     ],
@@ -111,6 +118,12 @@ def test_every_dialect_gives_the_same_matrix(seed, size, marks, encoding, newlin
 def test_doubtful_text_is_refused_with_its_cause(text, cause):
     with pytest.raises(ValueError, match=cause):
         matrix_from_text(text.encode(), may_be_vector=True)
+
+
+def test_a_header_that_could_be_a_row_is_announced():
+    text = pd.DataFrame(MATRIX).to_csv(index=False, sep=";")
+    with pytest.warns(UserWarning, match="line 1 .* header"):
+        assert_array_equal(matrix_from_text(text.encode()), MATRIX)
 
 
 def test_one_of_several_arrays_must_be_named(tmp_path):

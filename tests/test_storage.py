@@ -286,7 +286,7 @@ def test_checkpoints_of_every_version_resume(version, name, tmp_path):
 def test_a_checkpoint_allows_for_rounding_in_the_model_and_no_more(tmp_path):
     gate, path = ref.random_unitary(4, 0), tmp_path / "run.h5"
     r54.track("Z", 1, model=models.Circuit(gate), checkpoint=path)
-    with pytest.raises(ValueError, match="another, model="):
+    with pytest.raises(ValueError, match="another model"):
         r54.track("Z", 2, model=models.Circuit(gate * np.exp([1e-11j, 0, 0, 0])), checkpoint=path)
     assert r54.track("Z", 2, model=models.Circuit(gate + 4e-16), checkpoint=path).times[-1] == 2
 

@@ -60,7 +60,8 @@ def _print_run(args: argparse.Namespace) -> None:
         if args.save and is_csv(args.save):
             write_csv(args.save, table_of(run, args))
         elif args.save:
-            run.save(args.save)
+            run.save(args.save)  # before any printing, which may be what ran out of memory
+        show(run)
         if args.cone:
             printer.add(table_of(run, args), run._title())
         for note in notes_on(run):
@@ -71,7 +72,6 @@ def _print_run(args: argparse.Namespace) -> None:
             run = track(read_operator(args.operator), times, model=model, **options)
     except (MemoryError, KeyboardInterrupt) as error:
         if (partial := getattr(error, "partial", None)) and len(partial.times):
-            show(partial)
             finish(quietly(partial))
             if args.save:
                 error.add_note(f"The run up to t={partial.times[-1]:g} is in {args.save}.")

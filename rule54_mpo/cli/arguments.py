@@ -38,12 +38,14 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
         return subcommands[argv[0]]().parse_intermixed_args(argv[1:])
     if argv and argv[0].lower().endswith((".h5", ".hdf5")):
         raise ValueError(f"{argv[0]} is no operator; to print it, use '{PROGRAM} show {argv[0]}'")
-    # An operator may start with a minus sign, which argparse overlooks behind a space.
-    words = [
-        f" {word}" if re.fullmatch(r"-(?![-h]|[\d.]+(e[+-]?\d+)?$).+", word) else word
-        for word in argv
-    ]
-    return _evolution_parser().parse_intermixed_args(words)
+    # Operators, numbers and files may start with a minus, which argparse overlooks behind a space.
+    words = [f" {word}" if re.fullmatch(r"-[^-h].*|-h.+", word) else word for word in argv]
+    args = _evolution_parser().parse_intermixed_args(words)
+    as_typed = dict(zip(words, argv, strict=True))
+    for name, value in vars(args).items():
+        if isinstance(value, str):
+            setattr(args, name, as_typed.get(value, value))
+    return args
 
 
 def number(text: str) -> float:

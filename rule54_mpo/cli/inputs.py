@@ -30,7 +30,7 @@ def read_operator(text: str | None, may_be_vector: bool = False) -> Any:
         return text
     try:
         return ast.literal_eval(text)
-    except (SyntaxError, ValueError):
+    except (SyntaxError, TypeError, ValueError):
         raise ValueError(f"cannot read the matrix {text!r}; write it as [[1,2],[3,4j]]") from None
 
 
@@ -71,7 +71,7 @@ def read_model(args: argparse.Namespace) -> Model | None:
         )
     kick = _read_kick(args.kick, args.angle)
     if args.controlled is not None:
-        return models.Controlled(read_operator(args.controlled), kick)
+        return models.Controlled(_read_term(args.controlled), kick)
     if args.rule is not None or kick is not None:
         return models.Automaton(54 if args.rule is None else args.rule, kick)
     return model
@@ -90,7 +90,7 @@ def _two_site_model(args: argparse.Namespace) -> Model | None:
 
 
 def _read_term(text: str) -> Any:
-    """No single name spans two sites, so here a file may be called anything."""
+    """No single name spans several sites, so here a file may be called anything."""
     return read_array(text) if os.path.isfile(text) else read_operator(text)
 
 

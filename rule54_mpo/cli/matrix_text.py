@@ -15,18 +15,28 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._tools.warn import warn
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SEPARATORS = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars", " ": "spaces"}
+_SEPARATORS = ";\t,| "
 _SAME = str.maketrans("−–\xa0\u202f\u2009[]{}", "--   " + " " * 4, "\ufeff\x1a")
 _REAL = r"[-+]?[\d.]+(?:[eE][-+]?\d+)?"
 _PAIR = re.compile(rf"\( *({_REAL}) *, *({_REAL}) *\)")  # C++, Fortran and Octave
 _COMMENT = re.compile(r" *(%|#(?!DIV/0|N/A|VALUE!|REF!|NUM!|NAME\?))")  # not a spreadsheet's error
 _LOOSE_SIGN = re.compile(r"(?<=[\d.]) +([-+]) +")  # as in 1 + 2i
+
+# Lines that look like titles, but change what the numbers mean.
+_NO_TITLES = {
+    r"^[^#%*\n]*[\d)] *\*\s*$": "is a common factor; multiply it in, or save the matrix to a file",
+    r"^%%MatrixMarket|^[ \t\"]*(row|i)\W+(col|column|j)\b.*": (
+        "starts a list of entries; write the whole matrix, one row on each line"
+    ),
+}
 
 
 class _Row(NamedTuple):
@@ -41,6 +51,9 @@ def matrix_from_text(content: bytes, may_be_vector: bool = False) -> np.ndarray:
     [[(0.5+0j), -1j], [(1+2j), 0j]]
     """
     text = _LOOSE_SIGN.sub(r"\1", _PAIR.sub(r"\1+\2j", _decoded(content).translate(_SAME)))
+    for pattern, problem in _NO_TITLES.items():
+        if match := re.search(pattern, text, re.MULTILINE | re.IGNORECASE):
+            raise ValueError(f"the line {match[0].strip()[:60]!r} {problem}")
     lines = [
         (number, line)
         for number, line in enumerate(re.split(r"\r\n?|\n", text), 1)
@@ -58,12 +71,11 @@ def matrix_from_text(content: bytes, may_be_vector: bool = False) -> np.ndarray:
     if not blocks:
         raise ValueError(_complaint(max(readings.values(), key=_share_of_numbers)))
     ((separator, mark), block), *others = blocks.items()
-    for (other_separator, _), other in others:
-        if [row.values for row in other] != [row.values for row in block]:
-            raise ValueError(
-                f"line {block[0].line} can be split at {_SEPARATORS[separator]} or at "
-                f"{_SEPARATORS[other_separator]}; use decimal points, or semicolons between numbers"
-            )
+    if any([row.values for row in other] != [row.values for row in block] for _, other in others):
+        raise ValueError(
+            f"on line {block[0].line}, a comma may stand between numbers or before decimals; "
+            "write a decimal point in some number, or put semicolons between them"
+        )
     _refuse_thousands(block, separator, mark)
     matrix = np.array([row.values for row in block])
     return matrix if matrix.imag.any() else matrix.real.copy()
@@ -118,31 +130,50 @@ def _number(cell: str, mark: str) -> complex | None:
 def _block(rows: list[_Row], may_be_vector: bool) -> list[_Row] | None:
     """The rows of the matrix, without their labels."""
     numbers = _between_titles(rows, 0)
-    if numbers and len(numbers) == len(numbers[0].cells) + 1 and _counts(numbers[0].values):
-        return numbers[1:]
     if _is_square(numbers):
         return numbers
+    if numbers and _is_square(numbers[1:]) and _counts(numbers[0].cells, first=0):
+        warn(f"line {numbers[0].line} of the matrix just counts from 0, and is taken for a header")
+        return numbers[1:]
     # A square matrix with a mistyped entry must not pass for a vector with a title.
     if may_be_vector and _is_vector(numbers) and numbers == list(filter(_has_numbers, rows)):
         return numbers
-    # With a column of labels, as from pandas or R. If they are numbers, a header must show that.
+    return _without_labels(rows)
+
+
+def _without_labels(rows: list[_Row]) -> list[_Row] | None:
+    """For a first column as from pandas or R. If it holds numbers, a header must show that."""
     labelled = _between_titles(rows, 1)
-    if labelled and _counts(labelled[0].values[1:]) and len(labelled) == len(labelled[0].cells):
+    if labelled and len(labelled) == len(labelled[0].cells) and _counts(labelled[0].cells[1:]):
         labelled = labelled[1:]
     numbers = [_Row(row.line, row.cells[1:], row.values[1:]) for row in labelled]
     if not _is_square(numbers):
         return None
-    labels, above = [row.values[0] for row in labelled], rows[: rows.index(labelled[0])]
+    labels, above = [row.cells[0] for row in labelled], rows[: rows.index(labelled[0])]
     has_header = bool(above) and len(above[-1].cells) == len(labelled[0].cells)
-    has_header = has_header and (not _has_numbers(above[-1]) or _counts(above[-1].values[1:]))
-    return numbers if set(labels) == {None} or (has_header and _counts(labels)) else None
+    has_header = has_header and (not _has_numbers(above[-1]) or _counts(above[-1].cells[1:]))
+    are_names = all(row.values[0] is None and _is_word(row.cells[0]) for row in labelled)
+    return numbers if are_names or (has_header and _counts(labels)) else None
 
 
 def _between_titles(rows: list[_Row], n_labels: int) -> list[_Row]:
-    """The rows from the first of numbers to the last, if they are all alike, and else none."""
+    """The rows from the first of numbers to the last, if they are alike and the others titles."""
     places = [n for n, row in enumerate(rows) if _are_numbers(row.values[n_labels:])]
-    block = rows[places[0] : places[-1] + 1] if places else []
-    return block if len(block) == len(places) and len({len(r.cells) for r in block}) == 1 else []
+    if not places:
+        return []
+    block, others = rows[places[0] : places[-1] + 1], rows[: places[0]] + rows[places[-1] + 1 :]
+    are_alike = len(block) == len(places) and len({len(row.cells) for row in block}) == 1
+    return block if are_alike and all(map(_is_title, others)) else []
+
+
+def _is_title(row: _Row) -> bool:
+    words = (cell for cell, value in zip(row.cells, row.values, strict=True) if value is None)
+    return not row.cells or any(map(_is_word, words))
+
+
+def _is_word(cell: str) -> bool:
+    """Not an attempt at a number."""
+    return not re.fullmatch(r"[\s,;.+*/()-]*((\d|nan|inf)[\s,;.+*/()eij-]*)+|", cell.lower())
 
 
 def _has_numbers(row: _Row) -> bool:
@@ -153,8 +184,10 @@ def _are_numbers(values: list[complex | None]) -> bool:
     return bool(values) and None not in values
 
 
-def _counts(values: list[complex | None]) -> bool:
-    return len(values) > 1 and any(values == list(range(n, n + len(values))) for n in (0, 1))
+def _counts(cells: list[str], first: int | None = None) -> bool:
+    """Whether these are 0, 1, … or 1, 2, …"""
+    starts = (0, 1) if first is None else (first,)
+    return any(cells == [str(start + n) for n in range(len(cells))] for start in starts)
 
 
 def _is_square(rows: list[_Row]) -> bool:
@@ -184,7 +217,12 @@ def _share_of_numbers(rows: list[_Row]) -> float:
 
 
 def _complaint(rows: list[_Row]) -> str:
-    rows = [row for row in rows if row.values.count(None) <= len(row.values) / 2 and row.cells]
+    is_mostly_text = [row.values.count(None) > len(row.values) / 2 for row in rows]
+    rows = [
+        row
+        for row, is_text in zip(rows, is_mostly_text, strict=True)
+        if row.cells and not (is_text and _is_title(row))
+    ]
     if not rows:
         return "it holds no rows of numbers; write one row of the matrix on each line"
     for row in rows:

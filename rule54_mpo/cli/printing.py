@@ -47,8 +47,10 @@ def table_of(run: Track, args: argparse.Namespace) -> Columns:
     """The columns that `--renyi` and `--cone` ask for."""
     if not args.cone:
         return run.to_dict(args.renyi)
-    times, sites = np.meshgrid(run.times, run.sites, indexing="ij")
-    columns = {"t": times.ravel(), "site": sites.ravel(), **probe_columns(run, run._positions())}
+    shifts = run._positions()
+    probed, first_site = probe_columns(run, shifts), run._recording["otoc"].probe.sites[0]
+    times, sites = np.meshgrid(run.times, np.add(shifts, first_site), indexing="ij")
+    columns = {"t": times.ravel(), "site": sites.ravel(), **probed}
     return {name: values.tolist() for name, values in columns.items()}
 
 
@@ -56,6 +58,8 @@ def notes_on(run: Track, with_verdict: bool = True) -> list[str]:
     notes = []
     if run.reliable_until() != run.times[-1]:
         notes.append(f"Truncation makes the entropy unreliable after t={run.reliable_until():g}.")
+    if (probing := run._recording.get("otoc")) and 0 not in probing.shifts(probing.probe.sites):
+        notes.append("Where the probe sticks out of the chain, its values are nan.")
     if bond_is_bound(run.settings):
         notes.append("The bond dimension is an upper bound on the rank; --exact gives the rank.")
     if with_verdict and not run.settings.dynamics.is_continuous:

@@ -42,6 +42,8 @@ def matrix_on_sites(name: str, value: Any, n_sites: int, local_dim: int = 2) -> 
                 f"neighbouring sites that it must act on; write it like {example!r}, "
                 "with I for an idle site"
             )
+        if n_sites == 1 and operator.sites[0] and name in ("field", "kick"):  # not one of a list
+            warn(f"{name}={operator.name!r} acts on every site, not just on the one that it names")
         value = operator.matrix()
     matrix, _, site_dims = read_matrix(name, value)
     d = round(len(matrix) ** (1 / n_sites))

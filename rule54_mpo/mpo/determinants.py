@@ -48,11 +48,16 @@ class Determinants(NamedTuple):
 
     def entropy(self, renyi: float) -> tuple[float, float]:
         """The Rényi entropy, and a bound on its error."""
+        least = max(0.0, -math.log(self.largest))  # that of index ∞
         if renyi > 1e17:
-            return -math.log(self.largest), self.noise
+            return least, self.noise
         if renyi == 0:
             return math.log(self.size), math.inf
+        value, error = self._by_quadrature(renyi)
+        most = least * renyi / (renyi - 1) if renyi > 1 else math.inf  # from the largest one alone
+        return min(max(value, least), most), min(error, most - least + self.noise)
 
+    def _by_quadrature(self, renyi: float) -> tuple[float, float]:
         # With x = λ / largest, this function of λ sums to (Σ λ x^(n-1) - 1) / (1 - n).
         def term(weights: np.ndarray) -> np.ndarray:
             logs = np.log(weights / self.largest)

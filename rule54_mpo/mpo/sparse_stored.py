@@ -21,6 +21,7 @@ from .stored import SiteTensor
 _UNITS = unit_alphabet(2).matrices
 _SMALL_BLOCK = 4000  # entries; a smaller matrix costs less as a dense one
 _TOLERANCE = 1e-10
+_COARSEST_TOLERANCE = 1e-6  # a coarser one would send even index 1 to be diagonalised
 
 
 class NormError(ArithmeticError):
@@ -63,7 +64,7 @@ class SparseOperator:
     @property
     def tolerance(self) -> float:
         """The error that an entropy from determinants may have: no more than pruning causes."""
-        return max(_TOLERANCE, self.discarded_weight)
+        return min(max(_TOLERANCE, self.discarded_weight), _COARSEST_TOLERANCE)
 
     def require_spectrum_fits(self, bond: int) -> None:
         """Refuse a spectrum that is sure not to fit, before its Gram matrices are carried."""

@@ -26,7 +26,16 @@ def sufficient(
             else renyi < 1 and not spectrum.is_full
         )
     ]
-    better = dict(zip(short, in_full(short) if short else (), strict=True))
+    try:
+        better = dict(zip(short, in_full(short) if short else (), strict=True))
+    except MemoryError as error:
+        if all(0 < spectra[index].entropy(renyi)[1] < _RELIABLE_ENTROPY for index in short):
+            return list(spectra)  # and `entropies_of` warns
+        raise MemoryError(
+            f"renyi={renyi:g} needs the Schmidt weights themselves, and "
+            f"{str(error).partition(';')[0]};"
+            " use a smaller t, or an index from 1/2 to 2, or inf"
+        ) from None
     return [better.get(index, spectrum) for index, spectrum in enumerate(spectra)]
 
 
@@ -49,7 +58,14 @@ def entropies_of(
             f"renyi={renyi:g} depends on the smallest Schmidt weights, which this run has lost, so "
             "the entropy may be too low; use a smaller cutoff, or method='exact' for index 0",
         )
-    return np.array([spectrum.entropy(renyi)[0] for spectrum in spectra])
+    values, errors = np.reshape([spectrum.entropy(renyi) for spectrum in spectra], (-1, 2)).T
+    if (is_blurred := errors > np.minimum(_GOOD_ENOUGH, _RELIABLE_ENTROPY * values)).any():
+        caveats.say(
+            "quadrature",
+            f"the entropy {values[is_blurred][0]:.6g} is known only to within "
+            f"{errors[is_blurred][0]:.0e}; for more digits call schmidt_weights first, if they fit",
+        )
+    return values.copy()
 
 
 def _lacks_small_weights(spectrum: Spectrum, renyi: float, lost: float) -> bool:

@@ -50,6 +50,8 @@ class Checkpoint:
                 raise self._mismatch(_KEYWORDS.get(name, name), theirs.get(name), ours.get(name))
 
     def _mismatch(self, name: str, theirs: Any, ours: Any) -> ValueError:
+        if _label(theirs) == _label(ours):
+            return self.refusal(f"it has another {name}")
         return self.refusal(
             f"it has {name}={_label(theirs)} and this run has another, {name}={_label(ours)}"
         )
@@ -91,4 +93,4 @@ def _label(value: Any) -> str:
     if isinstance(value, dict):
         return value["name"]
     is_plain = isinstance(value, str | int | float | None)
-    return repr(value) if is_plain else value.probe.name if hasattr(value, "probe") else "..."
+    return repr(value) if is_plain else value.probe.name if hasattr(value, "probe") else "<given>"

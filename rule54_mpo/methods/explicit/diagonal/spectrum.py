@@ -88,7 +88,7 @@ def _orthonormalise_rows(matrix: np.ndarray, filters: list[csr_array], used: np.
 def _by_determinants(parts: Split, count: int, tolerance: float) -> Spectrum:
     left, right = (block_diag(blocks, "csc") for blocks in parts.filters)
     coupling = parts.coupling
-    largest = _largest_weight(left, coupling, right)
+    largest = largest_weight(parts)
     plan = make_plan(
         block_diag([left.T @ left, -right.T @ right], "csr"),
         block_array([[None, coupling], [coupling.T.conj(), None]], format="csr"),
@@ -99,8 +99,12 @@ def _by_determinants(parts: Split, count: int, tolerance: float) -> Spectrum:
     return Spectrum(np.zeros(0), known, GRAM_FLOOR, is_full=False)
 
 
-def _largest_weight(left: csr_array, coupling: csr_array, right: csr_array) -> float:
-    left_factors, right_factors = (splu(w.astype(coupling.dtype)) for w in (left, right))
+def largest_weight(parts: Split) -> float:
+    """Of T T†, which is not normalised."""
+    coupling = parts.coupling
+    left_factors, right_factors = (
+        splu(block_diag(w, "csc", coupling.dtype)) for w in parts.filters
+    )
     adjoint = coupling.T.conj()
 
     def multiply(vector: np.ndarray) -> np.ndarray:
