@@ -5,7 +5,6 @@ data and a picture. The runs take an hour, and are checkpoints in the folder, so
 """
 
 import argparse
-import csv
 import math
 import sys
 import warnings
@@ -16,59 +15,90 @@ import numpy as np
 from common import print_row
 
 import rule54_mpo as r54
+from rule54_mpo.methods.explicit.diagonal.spectrum import largest_weight
+from rule54_mpo.methods.explicit.diagonal.split import split
+from rule54_mpo.methods.explicit.diagonal.zeros import junctions
+from rule54_mpo.storage.tables import stacked, write_csv
 
 TIMES = (2, 3, 5, 7, 10, 14, 20, 28, 40, 56, 80, 112, 160, 224, 320, 448, 640, 1280, 2560, 5120)
 # The last time, and the last that contraction checks.
 OPERATORS = {"Z": (5120, 28), "N": (5120, 28), "S-": (448, 10), "X": (224, 10)}
 INDICES = (0.5, 1, 2, math.inf)
 LAST_RANK = 112
-# The powers of 1/t in the corrections to a ln t + b. See docs/results.md.
-CORRECTION = {"Z": 1 / 4, "N": 1 / 4, "S-": 1 / 2, "X": 1 / 2}
 FIRST_FITTED = 40  # earlier, terms that fall exponentially are still seen
+# Two Schmidt weights of Z cross near t = 2300, so its index ∞ needs later times.
+LATE_TIMES = np.round(2560 * 2 ** np.arange(0, 3.1, 0.5)).astype(int)
 
 
-def prefactor(times: np.ndarray, entropies: np.ndarray, power: float) -> tuple[float, float]:
-    """The middle and the half width of the range that a covers, over many fits of
-    a ln t + b + c_1 t^-power + c_2 t^-2power + …: with 2 to 4 corrections, from each first time on.
-    """
-    found = []
-    for n_corrections in (2, 3, 4):
-        columns = [np.log(times), *(times ** (-power * k) for k in range(n_corrections + 1))]
-        for first in np.flatnonzero(times >= FIRST_FITTED)[: 1 - len(columns)]:
-            found.append(np.linalg.lstsq(np.transpose(columns)[first:], entropies[first:])[0][0])
-    return (max(found) + min(found)) / 2, (max(found) - min(found)) / 2
+def prefactor(name: str, index: float, times: np.ndarray, entropies: np.ndarray) -> str:
+    """The middle and the half width of what many fits give. docs/results.md has their forms."""
+    power = 1 / 4 if name in ("Z", "N") and index in (1, 2) else 1 / 2
+    fit, sizes = (purity_exponent, (4, 5, 6)) if (name, index) == ("Z", 2) else (slope, (3, 4, 5))
+    found = [
+        fit(times[first:], entropies[first:], times[first:, None] ** (-power * np.arange(size)))
+        for size in sizes
+        for first in np.flatnonzero(times >= FIRST_FITTED)[: -size - 1]
+    ]
+    return f"{(max(found) + min(found)) / 2:.4f} ± {(max(found) - min(found)) / 2:.4f}"
+
+
+def slope(times: np.ndarray, entropies: np.ndarray, powers: np.ndarray) -> float:
+    """a, for S = a ln t + a series in the powers."""
+    return np.linalg.lstsq(np.column_stack([np.log(times), powers]), entropies)[0][0]
+
+
+def purity_exponent(times: np.ndarray, entropies: np.ndarray, powers: np.ndarray) -> float:
+    """a, for exp(-S) = t^-a times a series in the powers, whose first term need not yet lead."""
+
+    def misfit(exponent: float) -> float:
+        design = powers * (times**-exponent * np.exp(entropies))[:, None]
+        return np.linalg.norm(design @ np.linalg.lstsq(design, np.ones(len(times)))[0] - 1)
+
+    # Below 0.55, the same series would fit with a first term of 0.
+    return min(np.arange(0.55, 1.1, 0.002), key=misfit)
+
+
+def least_entropy_of_z(t: int) -> float:
+    """Index ∞ needs no determinants, which `entropy` would take too."""
+    return -math.log(largest_weight(split(list(junctions(t, 0, False)), -1, 2, 1e-8)))
 
 
 def slopes(times: np.ndarray, entropies: np.ndarray) -> np.ndarray:
     return np.diff(entropies) / np.diff(np.log(times))
 
 
-def draw(runs: dict[str, r54.Track], entropies: dict, path: Path) -> None:
-    figure, panels = plt.subplots(1, 3, figsize=(13, 4.2), layout="constrained")
+def draw(runs: dict[str, r54.Track], series: dict, path: Path) -> None:
+    figure, (growth, by_name, by_index) = plt.subplots(
+        1, 3, figsize=(13, 4.2), layout="constrained"
+    )
     colours = {}
     for name, run in runs.items():
-        colours[name] = r54.plots.entropy_growth(run, panels[0]).lines[-1].get_color()
+        colours[name] = r54.plots.entropy_growth(run, growth).lines[-1].get_color()
     for name, label in {"Z": "Z and N", "S-": "S-", "X": "X"}.items():
         ranks = r54.exact_bond_dimensions(name, LAST_RANK)
         style = {"color": colours[name], "linewidth": 0.9, "label": f"ln(rank) of {label}"}
-        panels[0].plot(range(2, LAST_RANK + 1), np.log(ranks[2:]), "--", **style)
-    panels[0].set_title("The entropy, and its bound")
-    for name, run in runs.items():
-        middles = np.sqrt(run.times[1:] * run.times[:-1])
-        curves = [(panels[1], 1, name, colours[name])]
-        if name == "Z":
-            shades = plt.colormaps["viridis"](np.linspace(0, 0.8, len(INDICES)))
-            labels = ("index 1/2", "index 1", "index 2", "index ∞")
-            curves += zip([panels[2]] * len(INDICES), INDICES, labels, shades, strict=True)
-        for panel, index, label, colour in curves:
-            values = slopes(run.times, entropies[name, index])
-            panel.semilogx(middles, values, ".-", color=colour, label=label)
-    for panel, title in zip(panels[1:], ("Index 1", "Z, by Rényi index"), strict=True):
+        growth.plot(range(2, LAST_RANK + 1), np.log(ranks[2:]), "--", **style)
+    growth.set(title="The entropy, and its bound", xscale="log", ylim=(0, 15))
+
+    shades = plt.colormaps["viridis"](np.linspace(0, 0.8, len(INDICES)))
+    curves = [(by_name, series[name, 1], name, colour) for name, colour in colours.items()]
+    curves += [
+        (by_index, series["Z", index], f"index {index:g}", shade)
+        for index, shade in zip(INDICES, shades, strict=True)
+    ]
+    for panel, (times, values), label, colour in curves:
+        middles = np.sqrt(times[1:] * times[:-1])
+        panel.semilogx(middles, slopes(times, values), ".-", color=colour, label=label)
+    for panel, title in ((by_name, "Its slope"), (by_index, "The slope for Z, by Rényi index")):
         panel.set(xlabel="time $t$", ylabel=r"$dS / d\ln t$", title=title, xlim=(10, None))
         panel.set(ylim=(0.3, 1.5), yticks=[0.5, 0.75, 1, 1.25])
         panel.grid(axis="y", linewidth=0.5)
-    for panel in panels:
-        panel.legend(frameon=False, fontsize="small", ncols=2)
+    for panel, place in (
+        (growth, "upper left"),
+        (by_name, "upper right"),
+        (by_index, "upper right"),
+    ):
+        panel.legend(frameon=False, fontsize="small", ncols=2, loc=place)
     figure.savefig(path, dpi=90)
 
 
@@ -77,9 +107,10 @@ def main() -> int:
     parser.add_argument("--output", type=Path, default=Path("figures"))
     folder = parser.parse_args().output
     folder.mkdir(parents=True, exist_ok=True)
-    # The weights that the default cutoff drops were observed to move index 1/2 by about 1e-4.
-    warnings.filterwarnings("ignore", "renyi=0.5 depends")
-    runs, entropies, largest_gap = {}, {}, 0.0
+    # Index 1/2 is uncertain by about 1e-4, from the quadrature and from pruning.
+    warnings.filterwarnings("ignore", "renyi=0.5 depends|the entropy .* is known only")
+    runs, series, largest_gap = {}, {}, 0.0
+    print_row("Operator", "Index", "Last t", "Entropy", "Last slope", "Prefactor")
     for name, (last, last_checked) in OPERATORS.items():
         times = [t for t in TIMES if t <= last]
         run = runs[name] = r54.track(
@@ -89,18 +120,24 @@ def main() -> int:
         gap = np.abs(run.entropies[: len(stepped.times)] - stepped.entropies).max()
         largest_gap = max(largest_gap, gap)
         for index in INDICES:
-            values = entropies[name, index] = run.renyi_entropies(index)
-            limit, error = prefactor(run.times, values, CORRECTION[name])
-            last_slope = slopes(run.times, values)[-1]
-            cells = f"{values[-1]:.6f}", f"{last_slope:.4f}", f"{limit:.4f} ± {error:.4f}"
-            print_row(name, last, index, *cells)
+            times, values = fitted = run.times, run.renyi_entropies(index)
+            if (name, index) == ("Z", math.inf):
+                fitted = LATE_TIMES, np.array([least_entropy_of_z(t) for t in LATE_TIMES])
+                early = times < LATE_TIMES[0]
+                times, values = (
+                    np.append(times[early], fitted[0]),
+                    np.append(values[early], fitted[1]),
+                )
+            series[name, index] = times, values
+            cells = f"{values[-1]:.5f}", f"{slopes(times, values)[-1]:.3f}"
+            print_row(name, index, times[-1], *cells, prefactor(name, index, *fitted))
     print(f"contraction agrees to {largest_gap:.0e}")
-    draw(runs, entropies, folder / "logarithm.png")
-    with (folder / "logarithm.csv").open("w", newline="") as file:
-        csv.writer(file).writerow(("operator", "renyi", "t", "entropy"))
-        for (name, index), values in entropies.items():
-            rows = zip(runs[name].times, values, strict=True)
-            csv.writer(file).writerows((name, index, *row) for row in rows)
+    draw(runs, series, folder / "logarithm.png")
+    tables = [
+        {"operator": name, "renyi": index, "t": times.tolist(), "entropy": values.tolist()}
+        for (name, index), (times, values) in series.items()
+    ]
+    write_csv(folder / "logarithm.csv", stacked(tables))
     return int(largest_gap > 1e-8)
 
 

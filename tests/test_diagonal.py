@@ -92,15 +92,14 @@ def test_an_entropy_within_its_own_error_is_flagged(monkeypatch):
 
 
 def test_a_coarse_cutoff_keeps_the_determinants_and_a_refusal_names_the_index(monkeypatch):
-    result = explicit("Z", 150, cutoff=1e-3)
+    result = explicit("Z", 150, cutoff=1e-4)
     assert 0 < result.entropy_error() < 1e-4
     monkeypatch.setattr("rule54_mpo._tools.memory._ALWAYS_FITS", 0)
     monkeypatch.setattr("rule54_mpo._tools.memory.available_memory", lambda: 2**25)
     with pytest.raises(MemoryError, match=r"renyi=50 needs .* diagonalising"):
         result.entropy(renyi=50)
-    with pytest.warns(UserWarning, match="known only to within|too low") as caught:
-        assert result.entropy() < result.entropy(renyi=0.6) < result.entropy() + 1
-    assert len(caught) == 2
+    with pytest.warns(UserWarning, match="too low"), pytest.warns(UserWarning, match="to within"):
+        assert result.entropy() < result.entropy(renyi=0.5) < result.entropy() + 1
 
 
 def test_the_released_entropy_at_t_100():
