@@ -10,10 +10,9 @@ import numpy as np
 import scipy.linalg
 from scipy.sparse import csr_array
 
-_STRIP = 384
-_BAND = 64
+_STRIP, _BAND = 384, 64  # wide enough for matrix products to run at full speed
 _DENSE_FILL = 0.02  # a fuller matrix multiplies faster as a dense one
-_SMALLEST_TWO_STAGE = 1200
+_SMALLEST_TWO_STAGE = 3000  # measured: a smaller real matrix is faster in LAPACK alone
 
 
 def product_eigenvalues(first: csr_array, second: csr_array, floor: float) -> np.ndarray:
@@ -43,7 +42,7 @@ def hermitian_eigenvalues(matrix: np.ndarray) -> np.ndarray:
     """Eigenvalues from the lower strips of `matrix`, which is overwritten.
 
     LAPACK's usual reduction to tridiagonal form is bound by memory traffic. Reducing to a band
-    first is several times faster on large matrices, but SciPy does not wrap that driver.
+    first is faster on large matrices, but SciPy does not wrap that driver.
     """
     size = len(matrix)
     if size < _SMALLEST_TWO_STAGE:
