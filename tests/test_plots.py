@@ -1,6 +1,7 @@
 """What the pictures contain."""
 
 import csv
+from itertools import pairwise
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -118,3 +119,14 @@ def test_figures_write_pictures_and_their_data(tmp_path):
     assert len({key[:2] for key in rows}) == 7
     assert float(rows["Rule 54", "Sz", "5"]["entropy"]) == pytest.approx(ENTROPY["Z", 5])
     assert float(rows["Rule 54", "S+", "3"]["entropy"]) == pytest.approx(ENTROPY["S-", 3])
+
+
+@pytest.mark.parametrize("last", [20, 100, 3000])
+def test_labels_of_times_do_not_collide_in_a_narrow_panel(last):
+    ax = plt.subplots(figsize=(3.3, 3), layout="constrained")[1]
+    plots.bond_dimension([(t + 1) * (t + 2) // 2 for t in range(last + 1)], ax)
+    ax.figure.draw_without_rendering()
+    shown = [label for label in ax.get_xticklabels() if 1 <= label.get_position()[0] <= last]
+    boxes = [label.get_window_extent() for label in shown]
+    assert len(boxes) >= 3
+    assert all(left.x1 < right.x0 for left, right in pairwise(boxes))

@@ -16,6 +16,7 @@ from .style import GREY, as_track, axes, is_reliable, next_colour, time_label
 
 _MOST_MARKERS = 40
 _PROFILES = 4
+_WIDEST_SUBDIVIDED = 100  # the last time over the first; beyond it, ticks at 2 and 5 collide
 
 
 def bond_dimension(
@@ -135,7 +136,8 @@ def _curve(ax: Axes, times: np.ndarray, values: np.ndarray, trusted: np.ndarray,
         if "truncated" not in ax.get_legend_handles_labels()[1]:
             ax.plot([], [], ":x", color=GREY, label="truncated")
     ax.set(xscale="log", xlabel=time_label(times))
-    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    is_wide = ax.dataLim.xmax > _WIDEST_SUBDIVIDED * ax.dataLim.minposx
+    ax.xaxis.set_major_locator(LogLocator(subs=(1,) if is_wide else (1, 2, 5)))
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     ax.xaxis.set_minor_formatter(NullFormatter())
     return colour
