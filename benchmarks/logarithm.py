@@ -1,7 +1,7 @@
 """The prefactors of ln t for Z, N, S- and X: python benchmarks/logarithm.py [--output FOLDER]
 
 Prints them for four Rényi indices, checks the explicit tensors against contraction, and writes the
-data and a picture. The runs take an hour, and are checkpoints in the folder, so a repeat is quick.
+data and a picture. The runs take most of an hour, and resume from checkpoints in the folder.
 """
 
 import argparse
@@ -23,7 +23,7 @@ from rule54_mpo.storage.tables import stacked, write_csv
 TIMES = (2, 3, 5, 7, 10, 14, 20, 28, 40, 56, 80, 112, 160, 224, 320, 448, 640, 1280, 2560, 5120)
 # The last time, and the last that contraction checks.
 OPERATORS = {"Z": (5120, 28), "N": (5120, 28), "S-": (448, 10), "X": (224, 10)}
-INDICES = (0.5, 1, 2, math.inf)
+INDICES = {0.5: "1/2", 1: "1", 2: "2", math.inf: "∞"}
 LAST_RANK = 112
 FIRST_FITTED = 40  # earlier, terms that fall exponentially are still seen
 # Two Schmidt weights of Z cross near t = 2300, so its index ∞ needs later times.
@@ -32,7 +32,7 @@ LATE_TIMES = np.round(2560 * 2 ** np.arange(0, 3.1, 0.5)).astype(int)
 
 def prefactor(name: str, index: float, times: np.ndarray, entropies: np.ndarray) -> str:
     """The middle and the half width of what many fits give. docs/results.md has their forms."""
-    power = 1 / 4 if name in ("Z", "N") and index in (1, 2) else 1 / 2
+    power = 1 / 4 if name in ("Z", "N") and index >= 1 else 1 / 2
     fit, sizes = (purity_exponent, (4, 5, 6)) if (name, index) == ("Z", 2) else (slope, (3, 4, 5))
     found = [
         fit(times[first:], entropies[first:], times[first:, None] ** (-power * np.arange(size)))
@@ -83,7 +83,7 @@ def draw(runs: dict[str, r54.Track], series: dict, path: Path) -> None:
     shades = plt.colormaps["viridis"](np.linspace(0, 0.8, len(INDICES)))
     curves = [(by_name, series[name, 1], name, colour) for name, colour in colours.items()]
     curves += [
-        (by_index, series["Z", index], f"index {index:g}", shade)
+        (by_index, series["Z", index], f"index {INDICES[index]}", shade)
         for index, shade in zip(INDICES, shades, strict=True)
     ]
     for panel, (times, values), label, colour in curves:
@@ -130,7 +130,7 @@ def main() -> int:
                 )
             series[name, index] = times, values
             cells = f"{values[-1]:.5f}", f"{slopes(times, values)[-1]:.3f}"
-            print_row(name, index, times[-1], *cells, prefactor(name, index, *fitted))
+            print_row(name, INDICES[index], times[-1], *cells, prefactor(name, index, *fitted))
     print(f"contraction agrees to {largest_gap:.0e}")
     draw(runs, series, folder / "logarithm.png")
     tables = [

@@ -29,8 +29,8 @@ from .split import Split, split
 from .zeros import junctions
 
 _ALWAYS_DIAGONALISED = 1000  # coupled variables; measured: both routes take about as long there
-_BYTES_PER_STEP_AND_LOG = 15_000  # measured: the peak over t ln(1/loss), on the central bond
-_NOISE_PER_VARIABLE = 1e-14  # of a determinant's logarithm; ten times the most that was observed
+_BYTES_PER_STEP_AND_LOG = 7000  # the peak over t ln(1/loss), measured at t = 5000 to 10,000
+_NOISE_PER_VARIABLE = 1e-14  # of a determinant's logarithm; about 1e-16 was observed up to t = 150
 _ROUNDING = 3e-15  # of an eigenvalue, relative to the largest
 
 
