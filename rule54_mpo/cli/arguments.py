@@ -153,5 +153,5 @@ def _figures_parser() -> _Parser:
     parser.set_defaults(action="figures")
     add = parser.add_argument
     add("--output", metavar="FOLDER", default="figures", help="where to write (default: figures)")
-    add("--full", action="store_true", help="longer times and larger bonds; takes much longer")
+    add("--full", action="store_true", help="longer times and larger bonds: an hour, and 6 GiB")
     return parser

@@ -33,9 +33,9 @@ class Effort(NamedTuple):
     ising: Trotter
 
 
-# With these steps, halving dt was observed to move an entropy by less than a line's width.
+# With these steps, halving dt was observed to move an entropy by less than 1e-3.
 QUICK = Effort(200, 32, 16, Trotter(10, 0.5, 128), Trotter(1.2, 0.1, 128), Trotter(5, 0.25, 128))
-FULL = Effort(3000, 250, 32, Trotter(20, 0.5, 640), Trotter(2, 0.1, 1024), Trotter(6, 0.25, 384))
+FULL = Effort(3000, 250, 32, Trotter(20, 0.5, 640), Trotter(2, 0.1, 1536), Trotter(6, 0.25, 384))
 
 _EXPLICIT_CUTOFF, _TROTTER_CUTOFF = 1e-7, 1e-10  # each leaves an entropy good to 1e-5
 _LABELS = {"Sz": "$S^z$", "S+": "$S^+$", "Sz@0 Sz@1": "$S^zS^z$"}
