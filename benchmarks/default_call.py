@@ -18,7 +18,7 @@ RANDOM = np.random.default_rng(0).normal(size=(4, 4, 2)) @ [1, 1j]
 REACH = {
     "hopping": (HOPPING, 36, 50),
     "XX": ("X@0 X@1", 28, 40),
-    "NN": ("N@0 N@1", 50, 70),
+    "NN": ("N@0 N@1", 80, 100),
     "random": (RANDOM, 10, 14),
 }
 REPEATS = 3  # of the short runs; the best time counts, on both sides

@@ -95,7 +95,7 @@ def test_a_checkpoint_of_a_matrix_resumes_with_its_mpo(tmp_path):
     r54.track(np.kron(GENERAL, ref.Z), 1, probe=ref.X, **options)
     mpo, probe = qtn.MPO_product_operator([GENERAL, ref.Z]), qtn.MPO_product_operator([ref.X])
     assert r54.track(mpo, 2, probe=probe, **options).times.tolist() == [0, 1, 2]
-    with pytest.raises(ValueError, match="operator="):
+    with pytest.raises(ValueError, match="another operator;"):
         r54.track(2 * mpo, 3, probe=probe, **options)
 
 

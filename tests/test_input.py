@@ -156,7 +156,7 @@ REJECTED = [
     (lambda: track("Z", 5000), MemoryError, "method='explicit'"),
     (lambda: evolve("S+", 300, basis="soliton"), MemoryError, "max_bond"),
     (lambda: evolve("S+", 50000, method="explicit"), MemoryError, "smaller t"),
-    (lambda: track("Z", [10, 900], method="explicit"), MemoryError, "diagonalising.*cutoff"),
+    (lambda: track("Z", [10, 10**6], method="explicit"), MemoryError, "diagonal.*smaller t"),
     (lambda: evolve("Z", 1, model=XXZ, dt=1e-14), MemoryError, "larger dt"),
     (lambda: evolve("Z", 8).to_dense(), MemoryError, "33 sites.*element"),
     (lambda: evolve("Z", 1, length=3001).to_dense(), MemoryError, "3001 sites"),

@@ -131,7 +131,7 @@ def test_floquet_in_sweeps_pickles_and_checkpoints(tmp_path):
         resumed = r54.track("S-", t, model=same, checkpoint=tmp_path / "run.h5")
     assert_allclose(resumed.entropies, whole.entropies, atol=1e-12)
     other = models.Floquet(as_mpo(ref.random_unitary(16, 5)))
-    with pytest.raises(ValueError, match="model=Floquet"):
+    with pytest.raises(ValueError, match="another model;"):
         r54.track("S-", 5, model=other, checkpoint=tmp_path / "run.h5")
 
 

@@ -100,7 +100,7 @@ def test_track_records_a_state_and_resumes(method, tmp_path):
             expected = single.correlation(CURRENT, local_state)[shown]
             assert_allclose(copy.correlations[row], expected, atol=1e-11)
             assert_allclose(copy.otocs[row], single.otoc(CURRENT)[shown], atol=1e-11)
-    with pytest.raises(ValueError, match="another, state="):
+    with pytest.raises(ValueError, match="another state;"):
         r54.track(GENERAL, -3, state=[1, 0], **options)
 
 

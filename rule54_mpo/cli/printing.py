@@ -8,7 +8,7 @@ import numpy as np
 from .._tools.display import csv_table
 from .._tools.progress import print_above_bars
 from ..methods.settings import Settings
-from ..results.tables import Columns, for_people, probe_columns
+from ..results.tables import Columns, for_people
 from ..results.tracked import Track, resolved_steps
 from ..results.wording import bond_is_bound
 
@@ -48,7 +48,7 @@ def table_of(run: Track, args: argparse.Namespace) -> Columns:
     if not args.cone:
         return run.to_dict(args.renyi)
     shifts = run._positions()
-    probed, first_site = probe_columns(run, shifts), run._recording["otoc"].probe.sites[0]
+    probed, first_site = run._probe_columns(shifts), run._recording["otoc"].probe.sites[0]
     times, sites = np.meshgrid(run.times, np.add(shifts, first_site), indexing="ij")
     columns = {"t": times.ravel(), "site": sites.ravel(), **probed}
     return {name: values.tolist() for name, values in columns.items()}

@@ -24,7 +24,7 @@ from .entropies import entropies_of, sufficient
 from .evolved import EvolvedOperator
 from .questions import real_if_possible, tidy_correlation
 from .reliability import RELIABLE_WEIGHT, tolerable_loss, truncation_message
-from .tables import Columns, Indices, columns_of, for_people
+from .tables import Columns, Indices, for_people, real_columns, renyi_indices
 from .wording import describe, knows_ranks
 
 # A rank counts as resolved while nothing above rounding error has gone or is about to.
@@ -260,7 +260,29 @@ class Track:
         >>> list(r54.track("Z", 2, probe="Z").to_dict(renyi=2))[2:]
         ['entropy', 'discarded_weight', 'renyi_2', 'correlation', 'otoc']
         """
-        return columns_of(self, renyi)
+        # The names depend on what was asked for, never on the values, so rows can be streamed.
+        columns = {
+            "t": self.times,
+            "bond_dimension": self.bond_dimensions,
+            "entropy": self.entropies,
+            "discarded_weight": self.discarded_weights,
+        }
+        for index in renyi_indices(renyi):
+            columns[f"renyi_{index:.12g}"] = self.renyi_entropies(index)
+        if "expectation" in self._recording:
+            is_real = self.settings.operator.is_hermitian
+            columns |= real_columns("expectation", self.expectations, is_real)
+        if "correlation" in self._recording:
+            columns |= self._probe_columns(range(1))
+        return {name: values.tolist() for name, values in columns.items()}
+
+    def _probe_columns(self, shifts: range) -> dict[str, np.ndarray]:
+        """The correlation and the OTOC, for each time and then each shift."""
+        otocs, probing = self._probed("otoc", shifts)
+        is_real = self.settings.operator.is_hermitian and probing.probe.is_hermitian
+        is_real &= "expectation" not in self._recording
+        correlations = self._correlations(shifts).ravel()
+        return {**real_columns("correlation", correlations, is_real), "otoc": otocs.ravel()}
 
     def to_csv(self, path: PathLike, renyi: Indices = ()) -> None:
         """Write `to_dict(renyi)` at full precision, which is what the command prints with `--csv`.
