@@ -21,6 +21,7 @@ REACH = {
     "NN": ("N@0 N@1", 80, 100),
     "random": (RANDOM, 10, 14),
 }
+GOAL_TIME = 100
 REPEATS = 3  # of the short runs; the best time counts, on both sides
 
 
@@ -77,6 +78,8 @@ def reach(name: str, budget: float = 600) -> None:
     runs = [ours(op, t) for t in times]
     for t, run in zip(times, runs, strict=True):
         report(name, t, run)
+    if times[-1] >= GOAL_TIME:
+        return
     exponent = growth_exponent(times, [run.seconds for run in runs])
     # The exponent still rises, so the aim is low.
     aim = int(times[-1] * (0.85 * budget / runs[-1].seconds) ** (1 / (max(exponent, 4) + 0.3)))
