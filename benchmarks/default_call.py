@@ -21,7 +21,7 @@ REACH = {
     "NN": ("N@0 N@1", 80, 100),
     "random": (RANDOM, 10, 14),
 }
-GOAL_TIME = 100
+GOAL_TIME = 100  # nothing is extrapolated from here: N N soon needs finer, much slower pieces
 REPEATS = 3  # of the short runs; the best time counts, on both sides
 
 

@@ -41,7 +41,11 @@ def real_if_possible(values: np.ndarray, must_be_real: bool) -> np.ndarray:
     return values.real.copy() if must_be_real or is_rounding else values
 
 
-def tidy_correlation(values: np.ndarray, probing: Probing, settings: Settings) -> np.ndarray:
+def correlation_is_real(probing: Probing, settings: Settings) -> bool:
     # In a state, the product of two Hermitian operators can have a complex mean.
     are_hermitian = settings.operator.is_hermitian and probing.probe.is_hermitian
-    return real_if_possible(values, are_hermitian and probing.state is None)
+    return are_hermitian and probing.state is None
+
+
+def tidy_correlation(values: np.ndarray, probing: Probing, settings: Settings) -> np.ndarray:
+    return real_if_possible(values, correlation_is_real(probing, settings))

@@ -22,7 +22,7 @@ from ..storage.files import PathLike
 from ..storage.tables import write_csv
 from .entropies import entropies_of, sufficient
 from .evolved import EvolvedOperator
-from .questions import real_if_possible, tidy_correlation
+from .questions import correlation_is_real, real_if_possible, tidy_correlation
 from .reliability import RELIABLE_WEIGHT, tolerable_loss, truncation_message
 from .tables import Columns, Indices, for_people, real_columns, renyi_indices
 from .wording import describe, knows_ranks
@@ -278,9 +278,8 @@ class Track:
 
     def _probe_columns(self, shifts: range) -> dict[str, np.ndarray]:
         """The correlation and the OTOC, for each time and then each shift."""
-        otocs, probing = self._probed("otoc", shifts)
-        is_real = self.settings.operator.is_hermitian and probing.probe.is_hermitian
-        is_real &= "expectation" not in self._recording
+        otocs = self._probed("otoc", shifts)[0]
+        is_real = correlation_is_real(self._recording["correlation"], self.settings)
         correlations = self._correlations(shifts).ravel()
         return {**real_columns("correlation", correlations, is_real), "otoc": otocs.ravel()}
 
