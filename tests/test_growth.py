@@ -7,9 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rule54_mpo.growth.exponential import exponential_law
 from rule54_mpo.growth.fit import fit_growth
-from rule54_mpo.growth.series import as_series
 from rule54_mpo.methods.exact.ranks import exact_bond_dimensions
 from rule54_mpo.models import Automaton
 
@@ -162,6 +160,15 @@ def test_real_exponential_growth_gets_a_no(op, rule):
     assert fit_growth(exact_bond_dimensions(op, 15, model=Automaton(rule))).verdict == "no"
 
 
-def test_a_second_front_is_not_taken_for_exponential_growth():
-    ranks = exact_bond_dimensions("Z@0 Z@24", 22)
-    assert {exponential_law(as_series(ranks[:n], None)) for n in range(24)} == {None}
+@pytest.mark.parametrize(
+    ("op", "t"), [("Z@0 Z@24", 22), ("Z@0 Z@32", 20), ("Z@0 + Z@31", 22), ("Z@0 Z@12", 18)]
+)
+def test_a_second_front_is_not_taken_for_exponential_growth(op, t):
+    ranks = list(exact_bond_dimensions(op, t))  # a plain list knows nothing of the operator
+    assert "no" not in {fit_growth(ranks[:n]).verdict for n in range(t + 2)}
+
+
+def test_three_distant_factors_look_exponential_but_their_ranks_know_the_span():
+    ranks = exact_bond_dimensions("Z@-11 N@-22 N@-2", 17)
+    assert fit_growth(list(ranks)).verdict == "no"
+    assert {fit_growth(ranks[:n]).verdict for n in range(19)} == {UNDECIDED}

@@ -122,8 +122,8 @@ def test_missing_foreign_and_newer_files(saved, tmp_path):
         r54.load(tmp_path / "other.h5")
     with h5py.File(saved, "r+") as file:
         assert file.attrs["package_version"].decode() == r54.__version__
-        file.attrs["format_version"] = 4
-    with pytest.raises(ValueError, match=r"run\.h5 has the newer format version 4.*upgrade"):
+        file.attrs["format_version"] = 99
+    with pytest.raises(ValueError, match=r"run\.h5 has the newer format version 99.*upgrade"):
         r54.load(saved)
 
 
@@ -300,7 +300,7 @@ def test_a_checkpoint_allows_for_rounding_in_the_model_and_no_more(tmp_path):
     ],
 )
 def test_what_a_later_release_added_is_refused_by_name(saved, source, group, entries, message):
-    tree = hdf5.read_tree(DATA / source if source else saved, "rule54_mpo", 3)
+    tree = hdf5.read_tree(DATA / source if source else saved, "rule54_mpo", 4)
     tree["parameters"].get(group, tree["parameters"]).update(entries)
     hdf5.write_tree(saved, tree)
     with pytest.raises(ValueError, match=rf"run\.h5.*{message} is unknown"):

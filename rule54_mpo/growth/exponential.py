@@ -24,4 +24,10 @@ def exponential_law(series: Series) -> float | None:
     rates = np.diff(np.interp(edges, times, np.log(dimensions))) / np.diff(edges)
     exponent = float(rates[-1] * times[-1])
     is_steady = times[0] <= edges[0] and rates.min() >= _STEADY * rates.max()
-    return exponent if is_steady and exponent > _SMALLEST_EXPONENT else None
+    # The slope of an exponential rises to the end. That of a transient has a peak.
+    late = np.linspace(edges[-2], edges[-1], 3)
+    earlier_slope, last_slope = np.diff(np.interp(late, times, np.log(dimensions))) / np.diff(
+        np.log(late)
+    )
+    is_rising = last_slope > earlier_slope
+    return exponent if is_steady and is_rising and exponent > _SMALLEST_EXPONENT else None

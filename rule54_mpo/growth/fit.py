@@ -24,7 +24,7 @@ from numpy.typing import ArrayLike
 from .curvature import curvature_of, has_levelled_off, is_at_most_linear, local_exponent
 from .exponential import exponential_law
 from .polynomial import polynomial_law
-from .series import MIN_POINTS_TO_DECIDE, Series, as_series
+from .series import MIN_POINTS_TO_DECIDE, Series, as_series, span_of
 from .smooth import smooth_law
 
 Verdict: TypeAlias = Literal["yes", "no", "too few steps to tell", "the data do not grow"]
@@ -32,6 +32,8 @@ Verdict: TypeAlias = Literal["yes", "no", "too few steps to tell", "the data do 
 _MIN_POINTS_TO_ESTIMATE = 6  # the exponent needs three curvatures, each from three points
 # If the operator reaches the cut after a delay, its transient lasts a few delays.
 _MIN_TIME_IN_DELAYS = 6
+# Solitons cross about one site in a step, so by then those of all factors have met, and parted.
+_MIN_TIME_IN_SPANS = 2
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,8 @@ def fit_growth(bond_dimensions: ArrayLike, times: ArrayLike | None = None) -> Gr
 
     A verdict is evidence from the times given, not a proof. An operator that spans w sites, or
     lies w sites from the cut, has a transient of a few times w steps, during which the figures
-    differ from their limits. While all ranks are 1 there is no verdict.
+    differ from their limits. The ranks from `exact_bond_dimensions` and `Track.growth` know w, and
+    get no "no" before t = 2w. While all ranks are 1 there is no verdict.
 
     Examples
     --------
@@ -117,6 +120,8 @@ def fit_growth(bond_dimensions: ArrayLike, times: ArrayLike | None = None) -> Gr
             verdict = "yes"
         elif (slope := exponential_law(series)) is not None:
             exponent, verdict = slope, "no"
+    if verdict == "no" and series.times[-1] < _MIN_TIME_IN_SPANS * span_of(bond_dimensions):
+        verdict = "too few steps to tell"
     return GrowthFit(float(exponent), float(coefficient), verdict)
 
 

@@ -1,12 +1,37 @@
 """Bond dimensions and their times, checked."""
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 # The laws have up to five parameters. A verdict needs as many points again to test them on.
 MIN_POINTS_TO_DECIDE = 10
+
+
+class Ranks(list[int]):
+    """A list of ranks that also knows how many sites the operator and the cut span together.
+
+    While the factors of a wide operator reach the cut one after another, its ranks can grow
+    exponentially in any model. The numbers alone do not show that this will end.
+    """
+
+    def __init__(self, ranks: Iterable[int] = (), sites: range = range(1), cut: float = 0) -> None:
+        super().__init__(ranks)
+        self._sites, self._cut = sites, cut
+
+    def __getitem__(self, index: Any) -> Any:
+        item = super().__getitem__(index)
+        return Ranks(item, self._sites, self._cut) if isinstance(index, slice) else item
+
+
+def span_of(bond_dimensions: object) -> float:
+    """The distance between the outermost of the operator's sites and the cut, or 0 if unknown."""
+    if not isinstance(bond_dimensions, Ranks):
+        return 0
+    sites, cut = bond_dimensions._sites, bond_dimensions._cut
+    return max(sites[-1], cut) - min(sites[0], cut)
 
 
 class Series(NamedTuple):

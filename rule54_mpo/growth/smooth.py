@@ -22,7 +22,7 @@ from .series import Series
 
 # Relative tolerances. Transients of real operators, such as X@0 X@4, must not fit within them.
 _TOLERANCE, _TOLERANCE_FOR_FEW_POINTS = 1e-4, 1e-5
-_FEW_POINTS = 16  # fewer small integers fit five parameters by accident, if rounding is allowed
+_FEW_POINTS = 21  # fewer integers fit five parameters by accident, if rounding is allowed
 # Rounding to integers leaves a residual of 0.29, which is 0.58 of its largest size.
 _SHARE_OF_ROUNDING = 0.7
 # Near an integer, a power cannot be told from the integer powers beside it.
@@ -40,14 +40,14 @@ def smooth_law(series: Series) -> float | None:
     x, scale = times[later] / times[-1], 1 / tolerance[later]
     target = dimensions[later] * scale
 
-    def misfit(*terms: np.ndarray, rising: bool = True) -> float:
-        """The residual of a line plus `terms`, in units of the tolerance."""
-        design = np.column_stack([x**0, x, *terms]) * scale[:, None]
+    def misfit(*terms: np.ndarray, rising: bool = True, count: int = len(x)) -> float:
+        """The residual of a line plus `terms` at the first `count` times, over the tolerance."""
+        design = (np.column_stack([x**0, x, *terms]) * scale[:, None])[:count]
         design /= abs(design).max(axis=0)
-        weights = np.linalg.lstsq(design, target)[0]
+        weights = np.linalg.lstsq(design, target[:count])[0]
         if rising and weights[-1] <= 0:
             return math.inf
-        return math.sqrt(np.mean((design @ weights - target) ** 2))
+        return math.sqrt(np.mean((design @ weights - target[:count]) ** 2))
 
     parabola = misfit(x**2, rising=False)
     if parabola <= 1:
@@ -56,7 +56,8 @@ def smooth_law(series: Series) -> float | None:
     if residual <= min(1, parabola / 3):  # its extra parameter must buy a clear gain
         return exponent
     slower = _minimise(lambda p: misfit(x**2, x**p, rising=False), _ABOVE_CONSTANT, _BELOW_SQUARE)
-    if slower[1] <= 1:
+    # A parabola that bends up only at the last times shows a second factor reaching the cut.
+    if slower[1] <= 1 or misfit(x**2, rising=False, count=3 * len(x) // 4) <= 1:
         return None
     # An exponential cannot rise by much more than the data do.
     steepest = _HIGHEST_POWER + 2 * float(np.ptp(np.log(dimensions)))

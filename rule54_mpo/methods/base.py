@@ -24,7 +24,6 @@ class Method(NamedTuple):
     takes_steps: bool = True  # otherwise it goes straight to any time
     cutoff: float = CIRCUIT_CUTOFF  # the default, for discrete time
     has_free_profiles: bool = True  # whether all cuts cost about as much as one
-    catches_up: bool = False  # whether a track makes up for missing profiles, by running again
     truncates: bool = True  # whether the bond dimension can fall below the rank
     # Whether the bond dimension may exceed the rank.
     bond_is_bound: Callable[[Settings], bool] = lambda settings: False

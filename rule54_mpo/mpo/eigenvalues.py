@@ -13,6 +13,9 @@ from scipy.sparse import csr_array
 _STRIP, _BAND = 384, 64  # wide enough for matrix products to run at full speed
 _DENSE_FILL = 0.02  # a fuller matrix multiplies faster as a dense one
 _SMALLEST_TWO_STAGE = 3000  # measured: a smaller real matrix is faster in LAPACK alone
+# The squared distance of a unit vector from the span of the others is rounding error below the
+# first of these, and is known to eight digits above the second.
+_DEPENDENT, _INDEPENDENT = 1e-12, 1e-7
 
 
 def product_eigenvalues(first: csr_array, second: csr_array, floor: float) -> np.ndarray:
@@ -20,6 +23,7 @@ def product_eigenvalues(first: csr_array, second: csr_array, floor: float) -> np
 
     With first = C C†, they are those of C† second.T C. Pivoting makes C as narrow as its rank.
     """
+    first = first.astype(np.result_type(first.dtype, second.dtype))  # it will hold the product
     (pstrf,) = scipy.linalg.get_lapack_funcs(("pstrf",), dtype=first.dtype)
     work, pivots, rank, _ = pstrf(first.toarray(order="F"), tol=floor, lower=1, overwrite_a=1)
     middle = second[pivots - 1][:, pivots - 1].T
@@ -36,6 +40,20 @@ def product_eigenvalues(first: csr_array, second: csr_array, floor: float) -> np
             work[rows, strip] = work[rows.start :, rows].conj().T @ product[rows.start - top :]
     del middle
     return hermitian_eigenvalues(work[:rank, :rank])
+
+
+def square_root(gram: csr_array) -> np.ndarray | None:
+    """C with gram = C C†, as narrow as its rank, or None if rounding blurs that rank.
+
+    The matrix is scaled to a unit diagonal first, so a light state keeps all its digits.
+    """
+    norms = np.sqrt(gram.diagonal().real)
+    overlaps = gram.toarray(order="F") / norms / norms[:, np.newaxis]
+    (pstrf,) = scipy.linalg.get_lapack_funcs(("pstrf",), (overlaps,))
+    work, pivots, rank, _ = pstrf(overlaps, tol=_DEPENDENT, lower=1, overwrite_a=1)
+    if abs(work[rank - 1, rank - 1]) ** 2 < _INDEPENDENT:
+        return None
+    return np.tril(work[:, :rank])[np.argsort(pivots)] * norms[:, np.newaxis]
 
 
 def hermitian_eigenvalues(matrix: np.ndarray) -> np.ndarray:

@@ -11,13 +11,15 @@ which stay as sparse as the Gram matrices themselves, unlike their product.
 from functools import partial
 
 import numpy as np
+import scipy.linalg
 from scipy.sparse import block_array, block_diag, csr_array, eye_array
 from scipy.sparse.csgraph import connected_components
 
 from .._tools.memory import require_memory
+from .._tools.progress import progress
 from .._tools.warn import warn
 from .determinants import choose_shifts, determinants, largest_eigenvalue
-from .eigenvalues import product_eigenvalues
+from .eigenvalues import product_eigenvalues, square_root
 from .frontal import make_plan
 from .gram import REMEDY, overlap, scaled
 from .orderings import minimum_degree
@@ -25,7 +27,9 @@ from .spectra import Spectrum
 
 _ROUNDING = 4e-16
 _NEGLIGIBLE = 1e-21  # a state's weight; its overlaps with all others cannot add up to 1e-10
-GRAM_FLOOR = 1e-14
+# A smaller weight is rounding error: as an eigenvalue, and as a squared singular value.
+GRAM_FLOOR, SVD_FLOOR = 1e-14, 1e-26
+_LARGEST_SVD = 6000  # states in a block, which take a few minutes
 _ALWAYS_DIAGONALISED = 1500  # states in a block; planning the determinants would take as long
 _ENTRY_SHARE = 1e-4  # of the tolerance: smaller entries only add fill to the determinants
 _DENSE_FILL = 0.1  # a fuller Gram matrix leaves the determinants nothing to gain
@@ -52,10 +56,9 @@ def spectrum_of(
             return spectrum
     require_spectrum_fits(int(sizes.max()), np.result_type(left.dtype, right.dtype).itemsize)
     floor = max(resolution, _ROUNDING * weights.max())
-    order = np.argsort(labels, kind="stable")
     found = [weights[sizes[labels] == 1]] + [
         product_eigenvalues(left[block][:, block], right[block][:, block], floor)
-        for block in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+        for block in _blocks(labels)
         if len(block) > 1
     ]
     values = np.sort(np.concatenate(found))[::-1]
@@ -66,6 +69,34 @@ def spectrum_of(
             "entropy is less accurate than discarded_weight suggests; use a smaller cutoff"
         )
     return Spectrum(values / values.sum(), floor=GRAM_FLOOR)
+
+
+def all_weights(left: csr_array, right: csr_array) -> np.ndarray | None:
+    """The Schmidt weights down to the smallest, or None if these Gram matrices cannot give them.
+
+    With G = C C† on both sides, the Schmidt values are the singular values of C_L^T C_R. An SVD
+    finds those to 1e-16, where an eigenvalue solver finds only their squares to 1e-16.
+    """
+    kept = np.flatnonzero((left.diagonal().real > 0) & (right.diagonal().real > 0))
+    left, right = left[kept][:, kept], right[kept][:, kept]
+    blocks = _blocks(connected_components((left != 0) + (right != 0), directed=False)[1])
+    if (size := max(map(len, blocks))) > _LARGEST_SVD:
+        return None
+    require_memory(100 * size**2, f"the Schmidt values of a block of {size} states", REMEDY)
+    found = []
+    for block in progress(blocks, "Schmidt values"):
+        first, second = (square_root(matrix[block][:, block]) for matrix in (left, right))
+        if first is None or second is None:
+            return None
+        found.append(scipy.linalg.svdvals(first.T @ second, check_finite=False) ** 2)
+    weights = np.sort(np.concatenate(found))[::-1]
+    return weights[weights > SVD_FLOOR * weights.sum()] / weights.sum()
+
+
+def _blocks(labels: np.ndarray) -> list[np.ndarray]:
+    """The positions of each label."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
 
 
 def require_spectrum_fits(block_size: int, itemsize: int, remedy: str = REMEDY) -> None:

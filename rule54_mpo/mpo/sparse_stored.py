@@ -90,10 +90,15 @@ class SparseOperator:
         """Each of these ascending bonds with its spectrum, which is in full if no `tolerance`."""
         if tolerance is None:
             self.require_spectrum_fits(min(bonds, key=lambda n: abs(2 * n - len(self.window))))
+        for bond, left, right in self.grams_at(bonds):
+            yield bond, spectrum_of(left, right, self.resolution, tolerance)
+
+    def grams_at(self, bonds: list[int]) -> Iterator[tuple[int, csr_array, csr_array]]:
+        """Each of these ascending bonds with its two Gram matrices, which give the known norm."""
         for bond, (left, right) in enumerate(self._gram_pairs(bonds[0], bonds[-1], 0), bonds[0]):
             if bond in bonds:
                 self.check_norm(gram.overlap(left, right), left.shape[0])
-                yield bond, spectrum_of(left, right, self.resolution, tolerance)
+                yield bond, left, right
 
     def compact(self) -> Any:
         return self

@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import entr, logsumexp
 
 from .._tools.checks import as_real
 from .._tools.trees import Tree
@@ -55,12 +54,16 @@ def entropy(weights: np.ndarray, renyi: float = 1) -> float:
     [1.0986, 1.0397, 0.9808, 0.6931]
     """
     logs = np.log(weights)
+    # A weight close to 1 has lost the digits that the others still have.
+    if weights[largest := logs.argmax()] > 0.5:
+        logs[largest] = math.log1p(-np.delete(weights, largest).sum())
     if renyi == 1:
-        value = entr(weights).sum()
+        value = -weights @ logs
     elif renyi > 1e17:
         value = -logs.max()
     elif abs(renyi - 1) < 0.1:  # ln Σ w^n and 1 - n both vanish here
         value = math.log1p(weights @ np.expm1((renyi - 1) * logs)) / (1 - renyi)
     else:
-        value = logsumexp(renyi * logs) / (1 - renyi)
+        others = np.exp(renyi * (np.delete(logs, largest) - logs[largest])).sum()
+        value = (renyi * logs[largest] + math.log1p(others)) / (1 - renyi)
     return max(0.0, float(value))

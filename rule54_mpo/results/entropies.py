@@ -6,11 +6,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..methods.settings import Settings
+from ..methods.small_weights import is_near_identity
 from ..mpo.spectra import Spectrum
 from .reliability import Caveats, tolerable_loss
 
 _GOOD_ENOUGH = 1e-4  # a larger bound on a quadrature's error sends for the weights themselves
 _RELIABLE_ENTROPY = 1e-2
+_RESOLVED = 1e6  # an entropy this far above the smallest weight that is resolved has four digits
 
 
 def sufficient(
@@ -59,6 +61,16 @@ def entropies_of(
             "the entropy may be too low; use a smaller cutoff, or method='exact' for index 0",
         )
     values, errors = np.reshape([spectrum.entropy(renyi) for spectrum in spectra], (-1, 2)).T
+    if is_near_identity(settings.operator) and any(
+        0 < _RESOLVED * spectrum.floor >= value
+        for spectrum, value in zip(spectra, values, strict=True)
+    ):
+        caveats.say(
+            "small weights",
+            f"{settings.operator.name} is so close to a multiple of the identity that its entropy "
+            "depends on Schmidt weights which this run has lost, and may be too low; use a "
+            "smaller t, or method='contract'",
+        )
     if (is_blurred := errors > np.minimum(_GOOD_ENOUGH, _RELIABLE_ENTROPY * values)).any():
         caveats.say(
             "quadrature",

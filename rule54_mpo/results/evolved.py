@@ -37,7 +37,14 @@ from .questions import (
     require_qubits,
     tidy_correlation,
 )
-from .reliability import Caveats, tolerable_loss, truncation_message, warn_if_a_state_can_tell
+from .reliability import (
+    Caveats,
+    tolerable_loss,
+    truncation_message,
+    warn_if_a_state_can_tell,
+    warn_if_entries_can_tell,
+    warn_of_bound,
+)
 from .wording import bond_is_bound, describe, knows_ranks
 
 if TYPE_CHECKING:
@@ -158,7 +165,11 @@ class EvolvedOperator:
         >>> r54.evolve("S-", 1).to_dense().shape  # on 5 sites
         (32, 32)
         """
-        return dense_matrix(self._stored, self.settings.operator.local_dim)
+        matrix = dense_matrix(self._stored, self.settings.operator.local_dim)
+        warn_if_entries_can_tell(
+            self._stored, self.settings, "truncation has removed", self._caveats
+        )
+        return matrix
 
     @_reading
     def element(self, ket: str | Sequence[int], bra: str | Sequence[int]) -> complex:
@@ -170,6 +181,7 @@ class EvolvedOperator:
         """
         digits = self._digits("ket", ket), self._digits("bra", bra)
         value = element(self._stored, *digits, self.settings.operator.local_dim)
+        warn_if_a_state_can_tell(self._stored, self.settings, 0.0, self._caveats)
         return value if value.imag else value.real
 
     @_reading
@@ -184,8 +196,10 @@ class EvolvedOperator:
         >>> r54.evolve("S-", 3).bond_dimension()
         22
         """
-        position = self._position(cut)
-        return 0 if is_zero(self._stored) else self._stored.bond_dimensions([position])[0]
+        bond = self._bond_dimension(cut)
+        if bond > 1:
+            warn_of_bound(self.settings, self._caveats)
+        return bond
 
     @_reading
     def schmidt_weights(self, cut: float = 0) -> np.ndarray:
@@ -310,17 +324,17 @@ class EvolvedOperator:
         mpo = scaled_mpo(self._stored, sites)
         if self.settings.dynamics.takes_probes:
             mpo[0].add_tag(f"{ORIGIN_TAG}{sites[0]}")
-        if self.discarded_weight <= tolerable_loss(self.settings):
-            warn_if_a_state_can_tell(self._stored, self.settings, 0.0, "this MPO", self._caveats)
+        warn_if_entries_can_tell(self._stored, self.settings, "this MPO lacks", self._caveats)
         return mpo
 
     def _warn_in(self, state: State | None) -> None:
-        # A method that does not truncate prunes by the state's own measure.
-        if state and METHODS[self.settings.method].truncates:
+        if state:
             log_purity = state.log_purity(self._stored.window)
-            warn_if_a_state_can_tell(
-                self._stored, self.settings, log_purity, "this result", self._caveats
-            )
+            warn_if_a_state_can_tell(self._stored, self.settings, log_purity, self._caveats)
+
+    def _bond_dimension(self, cut: object) -> int:
+        position = self._position(cut)
+        return 0 if is_zero(self._stored) else self._stored.bond_dimensions([position])[0]
 
     def _spectra(self, cuts: Sequence[int], renyi: float) -> list[Spectrum]:
         stored = self._stored
@@ -357,7 +371,7 @@ class EvolvedOperator:
         return f"{self.settings.operator.name} at t={self.t:g} ({describe(self.settings)})"
 
     def _facts(self) -> dict[str, str]:
-        facts, bond = {"sites": f"{self.sites[0]}..{self.sites[-1]}"}, self.bond_dimension()
+        facts, bond = {"sites": f"{self.sites[0]}..{self.sites[-1]}"}, self._bond_dimension(0)
         if bond_is_bound(self.settings):
             facts["rank at cut 0"] = f"at most {bond}"
         else:

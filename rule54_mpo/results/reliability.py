@@ -1,18 +1,24 @@
 """How much truncation a result can bear, and the warnings when it has had more."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 
 from .._tools.warn import warn
 from ..methods import METHODS
 from ..methods.base import CIRCUIT_CUTOFF
 from ..methods.settings import Settings
 from ..mpo.stored import StoredOperator
+from .wording import bond_is_bound
 
 RELIABLE_WEIGHT = 1e-3  # observed to go with an entropy error of a few hundredths
-_RELIABLE_IN_A_STATE = (
-    0.1  # a bound on the error, which is seldom reached, over the operator's norm
+# Over the operator's norm, the largest bound on an error that is let pass. It is seldom reached.
+_RELIABLE_IN_A_STATE = 0.1
+_ROUNDING_LOSS = 1e-28  # the squared error that the decompositions of a long run add up to
+_MAGNIFIED = (
+    "which is small at infinite temperature but can decide its value in a state, or an element"
 )
-_ROUNDING_LOSS = 1e-26
 
 
 class Caveats:
@@ -29,6 +35,16 @@ class Caveats:
     def silence(self, topic: str) -> None:
         """For a caller who tells the user in its own way."""
         self._said.add(topic)
+
+    @contextmanager
+    def silenced(self, topic: str) -> Iterator[None]:
+        """As `silence`, but only within the block."""
+        unsaid = {topic} - self._said
+        self._said |= unsaid
+        try:
+            yield
+        finally:
+            self._said -= unsaid
 
 
 def tolerable_loss(
@@ -53,26 +69,57 @@ def truncation_message(settings: Settings, discarded_weight: float, when: str) -
 
 
 def warn_if_a_state_can_tell(
-    stored: StoredOperator, settings: Settings, log_purity: float, what: str, caveats: Caveats
+    stored: StoredOperator, settings: Settings, log_purity: float, caveats: Caveats
 ) -> None:
-    """Truncation is judged at infinite temperature, and a state may live on what it removed.
-
-    By Cauchy-Schwarz on n sites, tr(ρ δO) is at most the norm of δO times √(d^n tr ρ²).
-    """
-    if stored.discarded_weight <= _ROUNDING_LOSS:
+    """For a value in a state whose tr(ρ²) is 10**log_purity. An element counts as a pure state."""
+    if not METHODS[settings.method].truncates:  # the others prune by the state's own measure
         return
+    # Decompositions spread their rounding error over all configurations. A product has none.
+    is_product = max(stored.bond_dimensions(stored.window)) == 1
+    loss = stored.discarded_weight + (0 if is_product else _ROUNDING_LOSS)
+    if not _can_be_magnified(loss, stored, settings, log_purity):
+        return
+    if stored.discarded_weight > CIRCUIT_CUTOFF * len(stored.window) ** 2:
+        cause = f"truncation has removed {loss:.1g} of tr(O†O)"
+        remedy = "compare with a run that truncates less"
+    else:
+        cause = "this result has an error from rounding"
+        remedy = "compare with a run that has another cutoff"
+    if not METHODS["exact"].obstacle(replace(settings, max_bond=None, cutoff=CIRCUIT_CUTOFF)):
+        remedy = "use method='exact', which has none of that"
+    caveats.say("state", f"{cause}, {_MAGNIFIED}; {remedy}")
+
+
+def warn_if_entries_can_tell(
+    stored: StoredOperator, settings: Settings, cause: str, caveats: Caveats
+) -> None:
+    """For an operator that is handed out whole, as an MPO or a matrix."""
+    loss = stored.discarded_weight
+    is_unsaid = CIRCUIT_CUTOFF * len(stored.window) ** 2 < loss <= tolerable_loss(settings)
+    if is_unsaid and _can_be_magnified(loss, stored, settings, 0.0):
+        remedy = (
+            "compare with a run that truncates less"
+            if METHODS[settings.method].truncates
+            else "use expectation(), which prunes nothing that the state feels, or cutoff=0"
+        )
+        caveats.say("entries", f"{cause} {loss:.1g} of tr(O†O), {_MAGNIFIED}; {remedy}")
+
+
+def _can_be_magnified(
+    loss: float, stored: StoredOperator, settings: Settings, log_purity: float
+) -> bool:
+    """By Cauchy-Schwarz on n sites, tr(ρ δO) is at most the norm of δO times √(d^n tr ρ²)."""
     log_dimension = len(stored.window) * math.log10(settings.operator.local_dim)
-    if math.log10(stored.discarded_weight) + log_dimension + log_purity > 2 * math.log10(
-        _RELIABLE_IN_A_STATE
-    ):
-        is_pruned = not METHODS[settings.method].truncates
+    allowed = _RELIABLE_IN_A_STATE**2 * max(settings.operator.traceless_share, CIRCUIT_CUTOFF)
+    return loss > 0 and math.log10(loss / allowed) + log_dimension + log_purity > 0
+
+
+def warn_of_bound(settings: Settings, caveats: Caveats) -> None:
+    """For a bond dimension that is read as a number, with no heading that says what it is."""
+    if bond_is_bound(settings):
         caveats.say(
-            "truncation",
-            f"{what} lacks {stored.discarded_weight:.1g} of tr(O†O), which is small at infinite "
-            "temperature but can decide its value in a state; "
-            + (
-                "use expectation(), which prunes nothing that the state feels, or cutoff=0"
-                if is_pruned
-                else "compare with a run that truncates less"
-            ),
+            "bound",
+            f"the bond dimension of {settings.operator.name} is only an upper bound on the rank, "
+            "since rounding hides the relations between irrational entries; pass rational "
+            "entries, or use method='contract', which counts the Schmidt values",
         )

@@ -12,9 +12,11 @@ from .._tools.interrupts import interruptible
 from .._tools.lattice import chain_sites
 from .._tools.progress import progress, showing_progress
 from ..growth.fit import GrowthFit, fit_growth
+from ..growth.series import Ranks
 from ..measurements.correlation import Probing, probe_alone
 from ..measurements.recording import MEASUREMENTS, Recording, Snapshot
 from ..methods import METHODS
+from ..methods.base import CIRCUIT_CUTOFF
 from ..mpo.spectra import Spectrum, as_renyi_index
 from ..mpo.stored import StoredOperator
 from ..storage.file_format import Run, write_run
@@ -23,7 +25,7 @@ from ..storage.tables import write_csv
 from .entropies import entropies_of, sufficient
 from .evolved import EvolvedOperator
 from .questions import correlation_is_real, real_if_possible, tidy_correlation
-from .reliability import RELIABLE_WEIGHT, tolerable_loss, truncation_message
+from .reliability import RELIABLE_WEIGHT, tolerable_loss, truncation_message, warn_of_bound
 from .tables import Columns, Indices, for_people, real_columns, renyi_indices
 from .wording import describe, knows_ranks
 
@@ -81,6 +83,7 @@ class Track:
         >>> r54.track("S-", 3).bond_dimensions.tolist()
         [1, 3, 10, 22]
         """
+        warn_of_bound(self.settings, self.final._caveats)
         return np.array(self._values("bond_dimension"))
 
     @property
@@ -131,6 +134,7 @@ class Track:
         >>> r54.track("Z", 1).bond_profiles.tolist()
         [[1, 1, 1, 1], [2, 3, 3, 2]]
         """
+        warn_of_bound(self.settings, self.final._caveats)
         return self._rows("bond_profile", self._positions()[:-1])
 
     @property
@@ -233,7 +237,9 @@ class Track:
         count = min(
             resolved_steps(self), steps_before_the_ends(self.times, self.cut, self.settings.length)
         )
-        return fit_growth(self._column("bond_dimension")[:count], np.abs(self.times[:count]))
+        warn_of_bound(self.settings, self.final._caveats)
+        ranks = Ranks(self._column("bond_dimension"), self.settings.operator.sites, self.cut)
+        return fit_growth(ranks[:count], np.abs(self.times[:count]))
 
     def save(self, path: PathLike) -> None:
         """Write an HDF5 file for `load`, atomically replacing any file of that name.
@@ -294,10 +300,14 @@ class Track:
         write_csv(path, self.to_dict(renyi))
 
     def __repr__(self) -> str:
-        return f"{self._title()}\n{text_table(*for_people(self.to_dict(), self.settings))}"
+        return f"{self._title()}\n{text_table(*self._for_people())}"
 
     def _repr_html_(self) -> str:
-        return html_summary(self._title(), *for_people(self.to_dict(), self.settings))
+        return html_summary(self._title(), *self._for_people())
+
+    def _for_people(self) -> tuple[list[str], list[list[str]]]:
+        with self.final._caveats.silenced("bound"):  # the heading says so
+            return for_people(self.to_dict(), self.settings)
 
     def _title(self) -> str:
         return f"{self.settings.operator.name} at cut {self.cut:g} ({describe(self.settings)})"
@@ -315,6 +325,15 @@ class Track:
 
     def _spectra(self) -> list[Spectrum]:
         self._values("weights")
+        # An older release may have spoilt a spectrum, which was then left out on loading.
+        lacking = [
+            row
+            for row, snapshot in enumerate(self._snapshots)
+            if not (len(snapshot["weights"]) or len(snapshot["determinants"]))
+        ]
+        if lacking:
+            cut = self._recording["spectrum"]
+            self._catch_up(lacking, lambda stored: stored.spectra([cut])[0].to_tree())
         return [Spectrum.from_tree(snapshot) for snapshot in self._snapshots]
 
     def _in_full(self, rows: Sequence[int]) -> list[Spectrum]:
@@ -340,7 +359,11 @@ class Track:
 
     def _rows(self, name: str, cuts: range) -> np.ndarray:
         lacking = [row for row, snapshot in enumerate(self._snapshots) if name not in snapshot]
-        if lacking and not METHODS[self.settings.method].catches_up:
+        # The long times that a cutoff is for would make the other cuts a very long wait.
+        is_exact = (
+            not METHODS[self.settings.method].truncates and self.settings.cutoff <= CIRCUIT_CUTOFF
+        )
+        if lacking and not (is_exact or "profiles" in self._recording):
             raise ValueError("this run kept no profiles; track it again with profiles=True")
         if lacking:
             self._catch_up(lacking, lambda stored: MEASUREMENTS["profiles"].take(stored, True))
@@ -374,9 +397,10 @@ def operators_at(times: Sequence[float], final: EvolvedOperator) -> Iterator[Sto
 
 
 def quietly(run: Track, first_row: int = 0) -> Track:
-    """A copy that does not warn of truncation, for callers who show it in their own way."""
+    """A copy that does not warn of truncation or bounds, for callers who show those themselves."""
     final = EvolvedOperator(run.settings, run.final.t, run.final._stored)
     final._caveats.silence("truncation")
+    final._caveats.silence("bound")
     return Track(final, run._recording, run._snapshots[first_row:])
 
 

@@ -26,7 +26,7 @@ from .migrations import upgraded
 from .tables import is_csv
 
 FORMAT_NAME = "rule54_mpo"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 _PLAIN_SETTINGS = ("basis", "method", "length", "max_bond", "cutoff", "dt", "order")
 

@@ -3,15 +3,46 @@
 import numpy as np
 
 from .._tools.trees import Tree, pack, unpack
+from ..methods.small_weights import is_near_identity
+from ..operators.local import LocalOperator
 
 _GRAM_FLOOR = 1e-14
 _OUTSIDE_IN_VERSION_1 = {"bond_profile": 1, "entropy_profile": 0.0, "otoc": 0.0}
 
 
 def upgraded(tree: Tree) -> Tree:
-    for step in (_from_version_1, _from_version_2)[tree["format_version"] - 1 :]:
+    for step in (_from_version_1, _from_version_2, _from_version_3)[tree["format_version"] - 1 :]:
         tree = step(tree)
     return tree
+
+
+def _from_version_3(tree: Tree) -> Tree:
+    """Spectra that may be wrong are left out, so that they are computed again when they are read.
+
+    Up to this version, diagonalising Gram matrices lost the imaginary part of one if the other was
+    real, and lost the small weights that decide the entropy of an operator near the identity.
+    """
+    kinds = tree["operator"].keys() & {"counters", "residues"}
+    operator = LocalOperator.from_tree(tree["parameters"]["operator"])
+    if not kinds or not (_is_complex(operator) or is_near_identity(operator)):
+        return tree
+    for kind in kinds:
+        spectra = tree["operator"][kind]["spectra"]
+        tree["operator"][kind]["spectra"] = {
+            cut: spectrum for cut, spectrum in spectra.items() if len(spectrum["determinants"])
+        }
+    if steps := tree.get("steps"):
+        rows = zip(unpack(steps["weights"]), steps["floor"], strict=True)
+        steps["weights"] = pack([weights[:0] if floor else weights for weights, floor in rows])
+        steps.pop("entropy_profile", None)
+    return tree
+
+
+def _is_complex(operator: LocalOperator) -> bool:
+    return any(
+        coefficient.imag or any(factor.as_matrix().matrix.imag.any() for factor in factors)
+        for coefficient, factors in operator.terms
+    )
 
 
 def _from_version_2(tree: Tree) -> Tree:

@@ -83,7 +83,6 @@ METHOD = Method(
     _start,
     _advance,
     has_free_profiles=False,
-    catches_up=True,
     truncates=False,
     bond_is_bound=lambda settings: not is_rational(settings.operator),
 )

@@ -21,10 +21,12 @@ from ..._tools.interrupts import interruptible, raise_if_interrupted, with_parti
 from ..._tools.lattice import as_cut, layer_parities, require_inside
 from ..._tools.memory import require_memory
 from ..._tools.progress import progress, report, showing_progress
+from ...growth.series import Ranks
 from ...models import Rule54
 from ...models.base import Model
 from ...models.checking import require_model
 from ...models.three_site import ThreeSiteModel
+from ...operators.local import LocalOperator
 from ...operators.reading import OperatorLike, parse_operator
 from .layers import Layers
 from .modular_mpo import ModularMPO, Terms
@@ -103,11 +105,12 @@ def exact_bond_dimensions(
     >>> exact_bond_dimensions("S-", 10)[-1]
     417
     """
-    ranks = stream_bond_dimensions(op, t, cut, model=model, length=length, prime=prime)
-    found: list[int] = []
+    operator, t, cut, length = _checked(op, t, cut, length)
+    ranks = _rank_at_each_step(operator, t, cut, length, model, prime)
+    found = Ranks([], operator.sites, cut)
     try:
         with showing_progress(progbar), interruptible():
-            for rank in progress(ranks, "exact ranks", total=abs(as_integer("t", t)) + 1):
+            for rank in progress(ranks, "exact ranks", total=abs(t) + 1):
                 found.append(rank)
                 report(found)
                 raise_if_interrupted()
@@ -129,10 +132,26 @@ def stream_bond_dimensions(
 
     The work for a step depends on `t` too: it peaks near 2t/3 and then falls.
     """
+    return _rank_at_each_step(*_checked(op, t, cut, length), model, prime)
+
+
+def _checked(
+    op: OperatorLike, t: int, cut: int, length: int | None
+) -> tuple[LocalOperator, int, int, int | None]:
     length = as_limit("length", length, minimum=1)
     operator = parse_operator(op, 2, length)
-    t, cut = as_integer("t", t), as_cut(cut, length)
     require_inside(operator.sites, length)
+    return operator, as_integer("t", t), as_cut(cut, length), length
+
+
+def _rank_at_each_step(
+    operator: LocalOperator,
+    t: int,
+    cut: int,
+    length: int | None,
+    model: Model | None,
+    prime: int | None,
+) -> Iterator[int]:
     require_memory(8 * abs(t), f"a list of ranks up to t={t}", "use a smaller t")
     require_model(model)
     dynamics = model or Rule54()

@@ -7,19 +7,13 @@ from typing import ClassVar, Self, TypeVar
 
 import numpy as np
 
-from ..._tools.limits import available_memory
 from ..._tools.trees import Tree, listed, numbered
-from ...mpo.alphabet import unit_alphabet
-from ...mpo.arrays import normalised
-from ...mpo.canonical import StoredForm
-from ...mpo.dense import site_arrays
 from ...mpo.sparse import SparseTensor
-from ...mpo.sparse_stored import NormError, OnDemand, SparseOperator
+from ...mpo.sparse_stored import NormError, OnDemand
 from ...mpo.spectra import Spectrum
-from ...mpo.stored import Matrix, SiteTensor, StoredOperator
-from ..base import CIRCUIT_CUTOFF
-from ..canonical.passes import canonical_form, compress
-from ..canonical.truncation import Limits
+from ...mpo.stored import Matrix, SiteTensor
+from ...operators.local import LocalOperator
+from ..small_weights import UntruncatedOperator
 from .evolved_pieces import EvolvedPiece, Problem, evolved_pieces, summands_of
 from .joining import Summand, bond_size, joined_tensor
 from .modular_mpo import ModularMPO
@@ -28,13 +22,11 @@ from .pieces import LEVELS
 Value = TypeVar("Value")
 
 _NORM_ERROR = 2e-11  # an entropy was observed to be wrong by up to 30 times the error of the norm
-_SMALLEST_CLEAR_WEIGHT = 1e-9  # Gram matrices give it to seven digits
 _QUICK_NORM = 2000  # states on the central bond
-_MOST_DENSE_WORK = 3e11  # the sum of the cubed bond dimensions; about ten minutes of passes
 
 
 @dataclass
-class StoredResidues(SparseOperator):
+class StoredResidues(UntruncatedOperator):
     """O(t) = Σ coefficient * piece(t). Floats are made only when something is measured.
 
     If the norm then comes out wrong, the pieces are replaced by finer ones. Nothing is truncated.
@@ -53,20 +45,16 @@ class StoredResidues(SparseOperator):
     is_checked: bool = False
 
     @property
-    def exponent(self) -> float:
-        return self.problem.operator.mpo.exponent
+    def operator(self) -> LocalOperator:  # type: ignore[override]
+        return self.problem.operator
 
     @property
     def window(self) -> range:  # type: ignore[override]
         return self.problem.window(self.t)
 
     @property
-    def sites(self) -> range:
+    def sites(self) -> range:  # type: ignore[override]
         return self.problem.model.positions(self.window, self.problem.length)
-
-    def __getstate__(self) -> dict:
-        """What can be rebuilt need not travel between processes."""
-        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
     def advanced(self, steps: int) -> "StoredResidues":
         pieces = [piece.advanced(self.problem.layers, steps) for piece in self.pieces]
@@ -97,48 +85,10 @@ class StoredResidues(SparseOperator):
         return super().grams(width)
 
     def spectra(self, cuts: Sequence[int], in_full: bool = False) -> list[Spectrum]:
-        if (
-            in_full
-            and not all(spectrum.is_full for spectrum in self._gram_spectra(cuts, False))
-            and self._is_small
-        ):
-            for cut, spectrum in zip(cuts, self.compact().spectra(cuts), strict=True):
-                self.known_spectra[cut] = spectrum
-        return self._gram_spectra(cuts, in_full)
+        return self._refining(lambda: UntruncatedOperator.spectra(self, cuts, in_full))
 
-    def compact(self) -> StoredOperator:
-        return self._canonical
-
-    def _gram_spectra(self, cuts: Sequence[int], in_full: bool) -> list[Spectrum]:
-        spectra = self._refining(lambda: SparseOperator.spectra(self, cuts, in_full))
-        return [
-            spectrum._replace(is_full=spectrum.is_full and self._is_clear(spectrum, cut))
-            for cut, spectrum in zip(cuts, spectra, strict=True)
-        ]
-
-    def _is_clear(self, spectrum: Spectrum, cut: int) -> bool:
-        """Whether the Gram matrices gave every weight, and each to many digits."""
-        if not spectrum.floor:
-            return True
-        return spectrum.weights[-1] > _SMALLEST_CLEAR_WEIGHT and [
-            len(spectrum.weights)
-        ] == self.bond_dimensions([cut])
-
-    @property
-    def _is_small(self) -> bool:
-        sizes = np.array([bond_size(self._summands, cut) for cut in self.window], float)
-        return bool(
-            np.sum(sizes**3) < _MOST_DENSE_WORK and 300 * sizes @ sizes < available_memory()
-        )
-
-    @cached_property
-    def _canonical(self) -> StoredForm:
-        """Orthogonal decompositions keep the small weights that Gram matrices square away."""
-        arrays = site_arrays(self.tensors())
-        alphabet = unit_alphabet(2, self.problem.operator.is_diagonal)
-        form = canonical_form(self.window[0], normalised(arrays, self.exponent), alphabet)
-        compress(form, Limits(cutoff=CIRCUIT_CUTOFF))
-        return StoredForm(form, self.sites)
+    def stored_bond_sizes(self) -> list[int]:
+        return [bond_size(self._summands, cut) for cut in self.window]
 
     @cached_property
     def _summands(self) -> list[Summand]:

@@ -1,0 +1,105 @@
+"""The smallest Schmidt weights of a sparse operator that nothing has truncated.
+
+The eigenvalues of a product of Gram matrices are enough for most entropies, but they lose the
+weights below 1e-14. When all weights are asked for, an SVD of the Gram matrices' square roots is
+tried first. If that does not find as many as the rank, a dense pass along the chain follows.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from .._tools.limits import available_memory
+from ..mpo.alphabet import unit_alphabet
+from ..mpo.arrays import normalised
+from ..mpo.canonical import StoredForm
+from ..mpo.dense import site_arrays
+from ..mpo.schmidt import SVD_FLOOR, all_weights
+from ..mpo.sparse_stored import SparseOperator
+from ..mpo.spectra import Spectrum
+from ..mpo.stored import StoredOperator
+from ..operators.local import LocalOperator
+from .base import CIRCUIT_CUTOFF, ROUNDING_WEIGHT
+from .canonical.passes import canonical_form, compress
+from .canonical.truncation import Limits
+
+_SMALLEST_CLEAR_WEIGHT = 1e-9  # the eigenvalues give it to seven digits
+_MOST_DENSE_WORK = 3e11  # the sum of the cubed bond dimensions; about ten minutes of passes
+_NEAR_IDENTITY = 1e-7  # a smaller traceless share leaves the eigenvalues too few digits
+
+
+def is_near_identity(operator: LocalOperator) -> bool:
+    """Whether all Schmidt weights but the first are so small that rounding decides the entropy."""
+    return ROUNDING_WEIGHT < operator.traceless_share < _NEAR_IDENTITY
+
+
+class UntruncatedOperator(SparseOperator):
+    """A sparse O(t) that knows its ranks, and the `operator` that it was at t = 0."""
+
+    operator: LocalOperator
+    sites: range
+
+    @property
+    def exponent(self) -> float:
+        return self.operator.mpo.exponent
+
+    def __getstate__(self) -> dict:
+        """What can be rebuilt need not travel between processes."""
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+    def bond_dimensions(self, cuts: Sequence[int]) -> list[int]:
+        raise NotImplementedError
+
+    def stored_bond_sizes(self) -> list[int]:
+        """Those of the sparse tensors."""
+        raise NotImplementedError
+
+    def spectra(self, cuts: Sequence[int], in_full: bool = False) -> list[Spectrum]:
+        wants_all = in_full or is_near_identity(self.operator)
+        if wants_all and (lacking := [cut for cut in cuts if not self._has_all_weights(cut)]):
+            self._find_all_weights(lacking)
+        spectra = super().spectra(cuts, in_full)
+        return [
+            spectrum._replace(is_full=self._has_all_weights(cut))
+            for cut, spectrum in zip(cuts, spectra, strict=True)
+        ]
+
+    def compact(self) -> StoredOperator:
+        return self._canonical
+
+    def _has_all_weights(self, cut: int) -> bool:
+        """Whether the spectrum that is known has every weight, and each to many digits."""
+        if cut not in self.known_spectra:
+            return cut not in self.window[:-1]
+        weights, determinants, floor, _ = self.known_spectra[cut]
+        return not determinants and (
+            not floor
+            or (
+                weights[-1] > _SMALLEST_CLEAR_WEIGHT
+                and [len(weights)] == self.bond_dimensions([cut])
+            )
+        )
+
+    def _find_all_weights(self, cuts: Sequence[int]) -> None:
+        """Those cuts for which it would take too long are left as they are."""
+        sizes = np.array(self.stored_bond_sizes(), float)
+        if np.sum(sizes**3) > _MOST_DENSE_WORK:
+            return
+        ranks = dict(zip(cuts, self.bond_dimensions(cuts), strict=True))
+        for bond, left, right in self.grams_at(self.inner_bonds(cuts)):
+            cut, weights = self.window[bond - 1], all_weights(left, right)
+            # Weights that reach down to the rounding error of an SVD may be fewer than the rank.
+            if weights is not None and (len(weights) == ranks[cut] or weights[-1] < 10 * SVD_FLOOR):
+                self.known_spectra[cut] = Spectrum(weights[: ranks.pop(cut)])
+        if ranks and 300 * sizes @ sizes < available_memory():
+            self.known_spectra |= zip(ranks, self._canonical.spectra(list(ranks)), strict=True)
+
+    @cached_property
+    def _canonical(self) -> StoredForm:
+        """Orthogonal decompositions keep the small weights that Gram matrices square away."""
+        arrays = site_arrays(self.tensors())
+        alphabet = unit_alphabet(2, self.operator.is_diagonal)
+        form = canonical_form(self.window[0], normalised(arrays, self.exponent), alphabet)
+        compress(form, Limits(cutoff=CIRCUIT_CUTOFF))
+        return StoredForm(form, self.sites)
