@@ -97,7 +97,7 @@ def _refuse_unplaced_product(plain: str, text: str) -> None:
         product = " ".join(f"{_SPELLINGS[piece]}@{site}" for site, piece in enumerate(pieces))
         raise ValueError(
             f"the operator {text!r} is ambiguous: it does not say where each factor acts; "
-            f"give the sites, as in {product!r}"
+            f"give the sites, as in {product!r} (but Qiskit's labels have qubit 0 on the right)"
         )
 
 
