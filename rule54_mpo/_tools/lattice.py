@@ -1,6 +1,21 @@
 """Coordinates of sites and cuts, and the order of the gate layers."""
 
 from .checks import as_integer
+from .warn import warn
+
+# Files hold coordinates as 64-bit integers. Half of their range is left for an operator to spread.
+_FARTHEST_SITE = 2**62
+
+
+def as_site(site: object) -> int:
+    """Check the coordinate of a site."""
+    coordinate = as_integer("site", site)
+    if abs(coordinate) > _FARTHEST_SITE:
+        raise ValueError(
+            f"site={coordinate} lies beyond ±2^62, which is as far as coordinates go; "
+            "move the operator closer to site 0"
+        )
+    return coordinate
 
 
 def chain_sites(length: object) -> range:
@@ -10,6 +25,11 @@ def chain_sites(length: object) -> range:
     (range(-2, 3), range(-1, 3))
     """
     n_sites = as_integer("length", length, minimum=1)
+    if n_sites >= 2 * _FARTHEST_SITE:
+        raise ValueError(
+            f"length={n_sites} is 2^63 or more, which is too many sites to number; "
+            "use length=None for the infinite chain"
+        )
     first = -((n_sites - 1) // 2)
     return range(first, first + n_sites)
 
@@ -36,9 +56,20 @@ def as_cut(cut: object, length: int | None) -> int:
         if not chain[0] - 1 <= position <= chain[-1]:
             raise ValueError(
                 f"cut={position} lies outside the chain of length={length}, sites "
-                f"{chain[0]}..{chain[-1]}; cut=x lies between sites x and x+1 of the chain"
+                f"{chain[0]}..{chain[-1]}; cut=x lies between sites x and x+1 of the chain, "
+                "so the middle is cut 0"
             )
+        warn_if_counted_from_the_left(position, chain)
     return position
+
+
+def warn_if_counted_from_the_left(cut: float, chain: range) -> None:
+    """Most libraries count sites from 0. Their middle cut, L // 2, is the right end here."""
+    if cut == chain[-1] > 0:
+        warn(
+            f"cut={chain[-1]} is the right end of the chain of length={len(chain)}, where nothing "
+            f"is entangled; the sites are {chain[0]}..{chain[-1]}, so the middle is cut 0"
+        )
 
 
 def layer_parities(t: float) -> tuple[int, int]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._tools.checks import as_real
-from .._tools.lattice import chain_sites
+from .._tools.lattice import chain_sites, warn_if_counted_from_the_left
 from ..mpo.arrays import ScaledMPO, normalised, padded
 from ..operators.local import LocalOperator
 from ..tensors.basis import on_qubits, on_solitons
@@ -13,6 +13,7 @@ from ..tensors.steps import sparse_soliton_step
 from .base import Model
 
 _MARGIN = 5  # qubits between the final light cone and the end of the soliton window
+_FARTHEST_QUBIT = 2**52  # from here on, a float cannot hold the half-integer coordinates
 
 
 class SolitonRule54(Model):
@@ -49,6 +50,11 @@ class SolitonRule54(Model):
             qubits = range(cone.start - _MARGIN, cone.stop + _MARGIN)
         else:
             qubits = chain_sites(length)
+        if max(-qubits[0], qubits[-1]) >= _FARTHEST_QUBIT:
+            raise ValueError(
+                f"the sites {qubits[0]}..{qubits[-1]} reach beyond ±2^52, which is as far as "
+                "basis='soliton' goes; stay closer to site 0"
+            )
         arrays, exponent = operator.mpo
         solitons = on_solitons(padded(arrays, operator.sites, qubits))
         return 2 * qubits.start, normalised(solitons, exponent)
@@ -69,4 +75,6 @@ class SolitonRule54(Model):
             raise ValueError(
                 f"cut={cut} is not a soliton site of the chain; pass one like 0 or 0.5"
             )
+        if chain:
+            warn_if_counted_from_the_left(doubled / 2, chain)
         return int(doubled)
