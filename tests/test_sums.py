@@ -42,12 +42,73 @@ STRINGS = {
     "X0 + -2*X0": -on("X", 0),
     "Z - 1": on("Z", 0) - ONE,
     "X - X": 0 * ONE,
+    "1e-0003 X": 0.001 * on("X", 0),
+    "1E+0002j Y": 100j * on("Y", 0),
+    "X0 (2)": 2 * on("X", 0),
+    "S+(1+2j)": (1 + 2j) * on("S+", 0),
+    "S+[1] S-[-2]": on("S+", 1) @ on("S-", -2),
+    r"\sigma_y^{(2)} S^+^(-1)": on("Y", 2) @ on("S+", -1),
+    # PennyLane
+    "Z(2)": on("Z", 2),
+    "0.5 * (X(0) + Y(1))": 0.5 * (on("X", 0) + on("Y", 1)),
+    "(\n    X(1) @ Y(0)\n  + -2j * I(2)\n)": on("X", 1) @ on("Y", 0) - 2j * ONE,
+    "(X(0) + 1j * Y(0)) @ Y(2) @ I() + I([0, 1])": 2 * on("S+", 0) @ on("Y", 2) + ONE,
+    "PauliY(wires=[2]) @ Identity(wires=[0])": on("Y", 2),
+    # OpenFermion
+    "0.5 [X0 Y1] +\n-2.0j [Z2]": 0.5 * on("X", 0) @ on("Y", 1) - 2j * on("Z", 2),
+    "(1+2j) [] +\n(-0-1e-05j) [Y2]": (1 + 2j) * ONE - 1e-5j * on("Y", 2),
+    # Cirq, TeNPy and SymPy
+    "0.500j*X(q(1))*Y(q(-2))-2.000*I": 0.5j * on("X", 1) @ on("Y", -2) - 2 * ONE,
+    " -0.30000 * Sp_0 Sm_1 +\n1.00000 * Sigmay_2": -0.3 * HOP + on("Y", 2),
+    "sqrt(2)*X(1)*Y(0)/2": on("X", 1) @ on("Y", 0) / 2**0.5,
 }
 
 
 @pytest.mark.parametrize("text", STRINGS)
 def test_strings_mean_what_they_say(text):
-    assert_allclose(r54.evolve(text, 0, length=5).to_dense(), STRINGS[text], atol=1e-14)
+    result = r54.evolve(text, 0, length=5, method="contract")
+    assert_allclose(result.to_dense(), STRINGS[text], atol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("text", "matrix", "message"),
+    [
+        ("I*Y(1)", on("Y", 1), "SymPy, write 1j"),
+        ("Y1 (1 + 2*I)", 3 * on("Y", 1), "SymPy, write 1j"),
+        ("exp(I*pi) Y", np.exp(np.pi) * on("Y", 0), "SymPy, write 1j"),
+        ("Y⊗I + I⊗Y", 2 * on("Y", 0), "holds a place.*'I@0 Z@1'"),
+        ("-IY", -on("Y", 0), "holds a place"),
+        ("1⊗Y", on("Y", 0), "number beside '⊗'"),
+        ("Y@1,2", 2 * on("Y", 1), "number beside ','"),
+        ("Y(1, 2)", 2 * on("Y", 0), "number beside ','"),
+        ("Y@1 2", 2 * on("Y", 1), "2 after Y@1 is read as a coefficient"),
+        ("Y (2)", 2 * on("Y", 0), r"\(2\) after Y is read as a coefficient"),
+        ("Y(0.5)", 0.5 * on("Y", 0), "read as a coefficient"),
+        ("SX(1)", 0.5 * on("X", 1), "square root of X"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_string_that_may_mean_something_else_warns(text, matrix, message):
+    with pytest.warns(UserWarning, match=message) as caught:
+        result = r54.evolve(text, 0, length=5, method="contract")
+    assert len(caught) == 1
+    assert_allclose(result.to_dense(), matrix, atol=1e-13)
+
+
+def test_a_coupling_may_pass_through_zero():
+    one, hamiltonian = np.eye(2), r54.models.Hamiltonian
+    for text, expected in {
+        "0.0 Z0 Z1 + 0.7 Y0": 0.7 * np.kron(ref.Y, one),
+        "0.7 Y4 - 0 Z3 Z4": 0.7 * np.kron(one, ref.Y),
+        "Z0 Z1 + Y1 - Z0 Z1": np.kron(one, ref.Y),
+        "0 X0 + 0 Z0 Z1": np.zeros((4, 4)),
+        "X0 Y1 + 0 Z0 Z2": np.kron(ref.X, ref.Y),
+    }.items():
+        assert_allclose(hamiltonian(text).term, expected)
+    assert_allclose(r54.models.Circuit("cos(0) - 1j sin(0) X0 Y1").gate, np.eye(4))
+    assert_allclose(r54.models.Controlled("Y1 + 0 Z0 X1 Z2").gate, ref.embed(ref.Y, 1, range(3)))
+    with pytest.raises(ValueError, match="spans 1 of the 2"):
+        hamiltonian("0 Z0 + 0.7 Y0")
 
 
 TERMS = st.tuples(
@@ -127,6 +188,16 @@ def test_terms_far_apart_stay_an_mpo():
         ("X/0", "divides by zero"),
         ("X0/Z1", "not a number"),
         ("1e999 X", "beyond"),
+        ("1e1000 X", "beyond"),
+        ("1e-999999999999 X", "beyond"),
+        ("(X0 + Z1)@2", "'@' stands beside a number"),
+        ("Z@(2)", "'@' stands beside a number"),
+        ("[X0, Y1]", "write out a commutator"),
+        ("1.0 [2]", "only names with their sites"),
+        ("1.0 [1^ 0]", "Jordan-Wigner"),
+        ("SigmaX()*SigmaY()", "names no site"),
+        ("X(0) + Y", "only some factors"),
+        ("XIZ", "qubit 0 on the right"),
         ("X0 + Q1", r"unknown operator .*at 'Q1'"),
         ("__import__('os')", "unknown operator"),
         ("(" * 5000 + "X", "nested too deeply"),

@@ -76,9 +76,13 @@ def as_choice(name: str, value: object, choices: Collection[str]) -> str:
 
 
 def is_list(value: object) -> TypeGuard[Iterable[Any]]:
-    """Whether an argument holds several values. A name, a dict, an MPO and a 0-d array do not."""
+    """Whether an argument holds several values.
+
+    A name, a dict, a 0-d array, and a tensor of quimb or TeNPy do not, though they are iterable.
+    """
     is_one = isinstance(value, str | Mapping) or getattr(value, "ndim", None) == 0
-    return isinstance(value, Iterable) and not is_one and not hasattr(value, "to_dense")
+    is_tensor = hasattr(value, "to_dense") or hasattr(value, "to_ndarray")
+    return isinstance(value, Iterable) and not is_one and not is_tensor
 
 
 def _scalar(value: Any) -> Any:

@@ -11,7 +11,7 @@ from .._tools.trees import Tree, listed, numbered, same_values
 from .._tools.warn import warn
 from ..mpo.convert import as_column, open_arrays
 from ..mpo.product import adjoint
-from ..operators.foreign import is_quimb, library_of
+from ..operators.foreign import is_quimb, library_of, unwrapped
 from ..operators.matrices import read_matrix
 from .traces import Stack, carry, end_of, identity_tensor
 
@@ -105,10 +105,12 @@ def as_state(state: Any, local_dim: int, length: int | None) -> State:
     """Check a vector or density matrix for all sites, a function of the site, an MPS or an MPO."""
     if is_quimb(state, "MatrixProductState") or is_quimb(state, "MatrixProductOperator"):
         return _chain_state(state, local_dim, length)
-    is_function = callable(state) and library_of(state) != "qutip"
-    product = ProductState(state if is_function else lambda site: state, local_dim)
-    if not is_function:
-        product.at(0)
+    # The operators of QuTiP and Qiskit can be called, but are not functions of the site.
+    if callable(state) and library_of(state) not in ("qutip", "qiskit"):
+        return ProductState(state, local_dim)
+    matrix = _density_matrix("the state on site 0", state, local_dim)
+    product = ProductState(lambda site: matrix, local_dim)
+    product.at(0)
     return product
 
 
@@ -125,8 +127,7 @@ def _density_matrix(name: str, value: Any, d: int) -> np.ndarray:
         f"pass a vector of {d} numbers or a {d}x{d} density matrix, a function that gives one for "
         "each site, or a quimb MPS or MPO"
     )
-    if library_of(value) == "qutip":
-        value = value.full()
+    value, _ = unwrapped(name, value)
     try:
         array = np.asarray(value)
     except ValueError:

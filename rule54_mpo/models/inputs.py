@@ -9,8 +9,9 @@ import numpy as np
 import scipy.linalg
 
 from .._tools.checks import is_list
-from .._tools.warn import warn
+from .._tools.warn import collecting_warnings, warn
 from ..operators.matrices import read_matrix
+from ..operators.pauli_sums import is_wide_pauli_sum
 from ..operators.reading import parse_operator
 
 _EXACT = 1e-10  # how far from unitary or Hermitian a matrix in double precision may be
@@ -28,13 +29,17 @@ def as_name(name: object, remedy: str) -> str:
 
 def is_symbolic(value: Any) -> bool:
     """Whether an operator is given by names, and so does not say its local dimension."""
-    return isinstance(value, str | Mapping)
+    return isinstance(value, str | Mapping) or is_wide_pauli_sum(value)
 
 
 def matrix_on_sites(name: str, value: Any, n_sites: int, local_dim: int = 2) -> np.ndarray:
     """Check a matrix on `n_sites` equal sites. Only names need the `local_dim`."""
     if is_symbolic(value):
         operator = parse_operator(value, local_dim)
+        if len(operator.sites) < n_sites:
+            # A coupling that is swept through zero still says which sites the term acts on.
+            with collecting_warnings():  # they have just been given
+                operator = parse_operator(value, local_dim, keep_zero_terms=True)
         if len(operator.sites) != n_sites:
             example = " ".join(f"Sz@{site}" for site in range(n_sites))
             raise ValueError(
@@ -115,6 +120,10 @@ def one_or_each(name: str, value: Any, read: Callable[[str, Any], np.ndarray]) -
     """One matrix for the whole chain, or a stack with one for each bond or site, from the left."""
     if not _is_stack(value):
         return read(name, value)
+    if value[0] is None:
+        raise TypeError(
+            f"{name}[0] is None; pass one matrix for each bond or site, such as TeNPy's H_bond[1:]"
+        )
     matrices = [read(f"{name}[{index}]", item) for index, item in enumerate(value)]
     for index, matrix in enumerate(matrices):
         if matrix.shape != matrices[0].shape:

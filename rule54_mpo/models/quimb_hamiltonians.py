@@ -1,10 +1,12 @@
 """quimb's `LocalHam1D` and `SpinHam1D` as terms and fields."""
 
+import math
 from typing import Any
 
 import numpy as np
 
-from ..operators.foreign import is_quimb
+from ..operators.foreign import is_quimb, unwrapped
+from ..operators.matrices import read_matrix
 
 
 def varies_with_unknown_length(hamiltonian: Any) -> bool:
@@ -29,10 +31,17 @@ def terms_of(hamiltonian: Any) -> tuple[Any, Any]:
     bonds = [(x, x + 1) for x in range(hamiltonian.L - 1)]
     if far := set(hamiltonian.terms) - set(bonds):
         raise ValueError(f"term acts on the sites {min(far)}; pass terms on neighbours (x, x + 1)")
-    size = round(np.size(next(iter(hamiltonian.terms.values()))) ** 0.5)
-    return [
-        np.reshape(hamiltonian.terms.get(bond, np.zeros(size**2)), (size, size)) for bond in bonds
-    ], None
+    terms = {bond: _bond_matrix(term) for bond, term in hamiltonian.terms.items()}
+    if not terms:
+        raise ValueError("term is a LocalHam1D without terms; give it one on two sites")
+    zero = np.zeros_like(next(iter(terms.values())))
+    return [terms.get(bond, zero) for bond in bonds], None
+
+
+def _bond_matrix(term: Any) -> np.ndarray:
+    """A `LocalHam1D` keeps each term as it was given: dense or sparse, with two legs or four."""
+    array = np.asarray(unwrapped("term", term)[0])
+    return array.reshape(math.isqrt(array.size), -1)
 
 
 def local_terms_of(hamiltonian: Any, length: int) -> tuple[list[np.ndarray], list[np.ndarray]]:
@@ -62,6 +71,6 @@ def local_terms_of(hamiltonian: Any, length: int) -> tuple[list[np.ndarray], lis
 def _spin(operator: Any, d: int) -> np.ndarray:
     import quimb
 
-    return np.asarray(
-        quimb.spin_operator(operator, S=(d - 1) / 2) if isinstance(operator, str) else operator
-    )
+    if isinstance(operator, str):
+        operator = quimb.spin_operator(operator, S=(d - 1) / 2)
+    return read_matrix("an operator of the SpinHam1D", operator).matrix

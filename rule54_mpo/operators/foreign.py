@@ -6,17 +6,31 @@ from typing import Any
 import numpy as np
 
 from .._tools.memory import require_memory
+from .._tools.trees import same_values
 from .._tools.warn import warn
 
+# The objects of these libraries are not read unless they are arrays, but their printed sums are.
+_REMEDIES = {
+    "pennylane": "pass str() of a sum of Pauli words, or qml.matrix(op, wire_order=range(n))",
+    "openfermion": "pass str() of a QubitOperator, which for fermions jordan_wigner gives",
+    "cirq": "pass str() of a PauliString, format(op, '.17g') of a PauliSum, or cirq.unitary(gate)",
+    "sympy": "pass a sympy.Matrix of numbers, or a string such as '0.5 X@0 Y@1'",
+}
 
-def library_of(value: Any) -> str:
-    return str(next(cls.__module__ for cls in type(value).__mro__ if cls.__module__)).partition(
-        "."
-    )[0]
+
+def library_of(value: Any) -> str | None:
+    """The library whose conventions an object follows, also if a user has subclassed its type."""
+    known = (*_READERS, *_REMEDIES)
+    return next((name for name in map(_package_of, type(value).__mro__) if name in known), None)
+
+
+def is_instance(value: Any, library: str, class_name: str) -> bool:
+    """`isinstance`, without importing the library."""
+    return any((_package_of(c), c.__name__) == (library, class_name) for c in type(value).__mro__)
 
 
 def is_quimb(value: Any, class_name: str) -> bool:
-    return any(cls.__name__ == class_name for cls in type(value).__mro__)
+    return is_instance(value, "quimb", class_name)
 
 
 def is_quimb_mpo(value: Any) -> bool:
@@ -27,20 +41,25 @@ def site_sizes(mpo: Any) -> list[int]:
     return [mpo.ind_size(mpo.upper_ind(site)) for site in mpo.gen_sites_present()]
 
 
+def without_gaps(mpo: Any) -> Any:
+    """An MPO may skip sites between its first and last tensor. This one has the identity there."""
+    present = list(mpo.gen_sites_present())
+    return mpo.fill_empty_sites("minimal") if len(present) <= present[-1] - present[0] else mpo
+
+
 def unwrapped(name: str, value: Any) -> tuple[Any, list[int] | None]:
-    """Something that NumPy reads with the leftmost site first, and the sites' sizes if known."""
-    reader = {"qiskit": _from_qiskit, "qutip": _from_qutip, "tenpy": _from_tenpy}
-    if library_of(value) in reader:
-        return reader[library_of(value)](name, value)
+    """A matrix or vector for NumPy with the leftmost site first, and the sites' sizes if known."""
+    library = library_of(value)
+    if library in _READERS:
+        return _READERS[library](name, value)
+    if library in _REMEDIES and not hasattr(value, "__array__"):
+        raise _refusal(name, value, _REMEDIES[library])
     if is_quimb_mpo(value):
-        dims = site_sizes(value)
+        mpo = without_gaps(value)
+        dims = site_sizes(mpo)
         require_matrix_fits(name, math.prod(dims))
-        return value.to_dense(), dims
-    if (
-        library_of(value) == "quimb"
-        and not isinstance(value, np.ndarray)
-        and hasattr(value, "tags")
-    ):
+        return mpo.to_dense(), dims
+    if _package_of(type(value)) == "quimb" and hasattr(value, "tags"):
         raise _refusal(name, value, "pass a MatrixProductOperator or a matrix")
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; give them values with its filled()")
@@ -58,50 +77,91 @@ def require_matrix_fits(name: str, size: int) -> None:
 
 
 def _from_qutip(name: str, value: Any) -> tuple[Any, list[int]]:
-    if not getattr(value, "isoper", hasattr(value, "full")):
-        raise _refusal(name, value, "pass a Qobj of type 'oper'")
+    if is_instance(value, "qutip", "QobjEvo"):
+        if not value.isconstant:
+            raise _refusal(name, value, "nothing here varies in time, so call it at one time t")
+        value = value(0)
+    if getattr(value, "type", None) not in ("oper", "ket", "scalar"):
+        raise _refusal(name, value, "pass a Qobj of type 'oper', or for a state a 'ket'")
     dims = list(value.dims[0])
     require_matrix_fits(name, math.prod(dims))
     return value.full(), dims
 
 
 def _from_qiskit(name: str, value: Any) -> tuple[Any, list[int] | None]:
-    """Qiskit's matrices put qubit 0 last. Here its qubit n becomes site n."""
-    if not hasattr(value, "__array__") or hasattr(value, "kraus") or _is_channel(value):
-        raise _refusal(name, value, "pass a qiskit.quantum_info.Operator, whose qubit 0 is site 0")
+    """Qiskit's matrices and vectors put qubit 0 last. Here its qubit n becomes site n."""
+    if not hasattr(value, "__array__") or is_instance(value, "qiskit", "QuantumChannel"):
+        raise _refusal(
+            name, value, "pass a SparsePauliOp or an Operator of qiskit, whose qubit 0 is site 0"
+        )
     require_matrix_fits(name, 2 ** (getattr(value, "num_qubits", None) or 0))
-    matrix = np.asarray(value)
-    if matrix.ndim != 2 or len(matrix) != matrix.shape[1]:
-        return matrix, None
-    qubits = [2] * (len(matrix).bit_length() - 1)
-    dims = list(value.input_dims()) if hasattr(value, "input_dims") else qubits
-    order = np.arange(len(matrix)).reshape(dims[::-1]).T.ravel()
-    return matrix[np.ix_(order, order)], dims
+    try:
+        array = np.asarray(value).astype(complex, copy=False)
+    except TypeError:
+        raise unbound_parameters_error(name, value) from None
+    if hasattr(value, "output_dims"):  # an operator
+        axes = [value.output_dims(), value.input_dims()]
+    elif hasattr(value, "dims"):  # a state
+        axes = [value.dims()] * array.ndim
+    else:  # a gate
+        axes = [(2,) * (len(array).bit_length() - 1)] * 2
+    if array.shape != tuple(map(math.prod, axes)):
+        return array, None  # not a single matrix, which the caller will say
+    orders = [np.arange(math.prod(dims)).reshape(dims[::-1]).T.ravel() for dims in axes]
+    return array[np.ix_(*orders)], list(axes[0])
 
 
-def _is_channel(value: Any) -> bool:
-    return any(cls.__name__ == "QuantumChannel" for cls in type(value).__mro__)
+def unbound_parameters_error(name: str, value: Any) -> TypeError:
+    return _refusal(name, value, "give its parameters values, as with assign_parameters")
 
 
 def _from_tenpy(name: str, value: Any) -> tuple[Any, list[int]]:
     """The legs p, p* or p0, p1, ..., p0*, p1*, ... may stand in any order."""
     if not hasattr(value, "to_ndarray"):
-        raise _refusal(name, value, "pass one of its Arrays, such as H_bond[1], or a quimb MPO")
+        raise _refusal(
+            name, value, "pass one of its Arrays, such as H_bond[1], or a quimb MPO or MPS"
+        )
     array = value.split_legs()
-    kets = ["p"] if array.rank == 2 else [f"p{site}" for site in range(array.rank // 2)]
-    kets = ["p0"] if "p0*" in array.get_leg_labels() and array.rank == 2 else kets
-    labels = kets + [f"{ket}*" for ket in kets]
+    is_numbered = array.rank > 2 or "p0" in array.get_leg_labels()
+    kets = [f"p{site}" for site in range(max(1, array.rank // 2))] if is_numbered else ["p"]
+    labels = kets + [f"{ket}*" for ket in kets if array.rank > 1]
     if set(array.get_leg_labels()) != set(labels):
         raise _refusal(name, value, f"label its legs {labels}, not {array.get_leg_labels()}")
-    tensor = array.transpose(labels).to_ndarray()
+    array = array.transpose(labels)
+    tensor = array.to_ndarray()
     dims = list(tensor.shape[: len(kets)])
-    if array.chinfo.qnumber and not np.allclose(tensor, np.flip(tensor), atol=0):
+    if _order_of_states_matters(tensor, array.chinfo.mod):
         warn(
-            f"{name} comes from TeNPy, which sorts a site's states by charge, so that state 0 may "
-            "have the lowest Sz, while here it has the highest; if so, pass np.flip of its matrix"
+            f"{name} comes from TeNPy, whose order of states is kept; here state 0 has the highest "
+            "Sz, and in most of TeNPy's sites it does not. For a spin site, take "
+            "order = np.argsort(-site.Sz.to_ndarray().diagonal()) and pass "
+            f"array.split_legs().transpose({labels}).to_ndarray()"
+            f"[np.ix_(*[order] * {len(labels)})].reshape({math.prod(dims)}, -1)"
         )
     return tensor.reshape(math.prod(dims), -1), dims
 
 
+def _order_of_states_matters(tensor: np.ndarray, moduli: np.ndarray) -> bool:
+    """Whether the tensor changes if its states are put into our order from one of TeNPy's.
+
+    An Array does not know its site. TeNPy's spins have rising Sz, with or without charges, but are
+    then sorted by charge. So a parity, which has the modulus 2, orders spin 1 as -1, 1, 0.
+    """
+    for modulus in {1, *moduli}:
+        levels = [np.argsort(np.arange(size) % modulus, stable=True) for size in tensor.shape]
+        reordered = tensor[np.ix_(*(np.argsort(-level) for level in levels))]
+        if not same_values(tensor * 1.0, reordered * 1.0):
+            return True
+    return False
+
+
+_READERS = {"qiskit": _from_qiskit, "qutip": _from_qutip, "tenpy": _from_tenpy}
+
+
+def _package_of(cls: type) -> str:
+    return str(cls.__module__).partition(".")[0]
+
+
 def _refusal(name: str, value: Any, remedy: str) -> TypeError:
-    return TypeError(f"{name} is a {library_of(value)} {type(value).__name__}; {remedy}")
+    library = library_of(value) or _package_of(type(value))
+    return TypeError(f"{name} has the type {library} {type(value).__name__}; {remedy}")

@@ -38,7 +38,8 @@ def read_matrix(name: str, value: Any) -> GivenMatrix:
 
 def _entries(name: str, value: Any) -> np.ndarray:
     try:
-        entries = np.array(value)
+        # np.array would trust an object's own __array__ to make the copy, and not all do.
+        entries = np.asarray(value).copy()
     except ValueError:
         raise ValueError(
             f"{name}={reprlib.repr(value)} has ragged rows; pass a square matrix"

@@ -8,18 +8,18 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._tools.checks import as_integer
 from .._tools.gaussian import Gaussian
-from .._tools.lattice import chain_sites
+from .._tools.lattice import as_site, chain_sites
 from .._tools.memory import require_memory
 from .._tools.warn import warn
 from ..mpo.convert import open_arrays
-from .expressions import overlap_error, parse_sum
+from .expressions import Sum, overlap_error, parse_sum
 from .factors import Factor, MatrixFactor, MPOFactor
-from .foreign import is_quimb_mpo, site_sizes
+from .foreign import is_quimb_mpo, site_sizes, without_gaps
 from .local import LocalOperator, Term
 from .matrices import read_matrix
 from .names import split_product, symbol_matrix
+from .pauli_sums import is_sparse_pauli_sum, is_wide_pauli_sum, pauli_words
 
 OperatorLike: TypeAlias = Any  # see `parse_operator`
 _LONGEST_NAME = 100
@@ -27,11 +27,12 @@ ORIGIN_TAG = "FIRST_SITE="  # on a result's MPO, followed by the coordinate of i
 
 
 def parse_operator(
-    op: OperatorLike, local_dim: int = 2, length: int | None = None
+    op: OperatorLike, local_dim: int = 2, length: int | None = None, keep_zero_terms: bool = False
 ) -> LocalOperator:
     """Read a string, a matrix, a quimb MPO, an earlier result, or {first_site: any of them}.
 
-    A matrix starts at site 0. So does an MPO, unless it fills the chain of this `length`.
+    A matrix starts at site 0. So does an MPO, unless it fills the chain of this `length`. A term
+    with the coefficient 0 is left out, and its sites with it, unless `keep_zero_terms` is set.
 
     >>> parse_operator("σx@-1 |10><01|@2").sites
     range(-1, 4)
@@ -48,7 +49,7 @@ def parse_operator(
         (
             pair
             for site, part in parts.items()
-            for pair in _named_sums(part, as_integer("site", site), local_dim)
+            for pair in _named_sums(part, as_site(site), local_dim, keep_zero_terms)
         ),
         key=lambda pair: min(term.factors[0].first_site for term in pair[1]),
     )
@@ -57,7 +58,10 @@ def parse_operator(
     if len(named) == 1 and len(named[0][1]) == 1 and label.count("@") == 1:
         label = label.removesuffix("@0")
     label = label if len(label) <= _LONGEST_NAME else f"{label[: _LONGEST_NAME - 3]}..."
-    return LocalOperator(_multiplied_out(named, local_dim), local_dim, label)
+    operator = LocalOperator(_multiplied_out(named, local_dim), local_dim, label)
+    for end in (operator.sites[0], operator.sites[-1]):
+        as_site(end)
+    return operator
 
 
 def _multiplied_out(named: list[tuple[str, list[Term]]], local_dim: int) -> tuple[Term, ...]:
@@ -110,6 +114,14 @@ def _by_site(term: Term, local_dim: int) -> list[Term]:
 
 
 def _first_site(op: Any, length: int | None) -> int:
+    if length and is_wide_pauli_sum(op):
+        chain = chain_sites(length)
+        if op.num_qubits - 1 not in chain:
+            warn(
+                f"the operator's {op.num_qubits} qubits are the sites 0..{op.num_qubits - 1}, but "
+                f"the chain has the sites {chain[0]}..{chain[-1]}; if its qubit 0 is the chain's "
+                f"first site, pass {{{chain[0]}: operator}}"
+            )
     if not is_quimb_mpo(op):
         return 0
     first = chain_sites(length)[0] if length == op.L else 0
@@ -132,32 +144,43 @@ def _require_dimension(name: str, found: int, local_dim: int) -> None:
         )
 
 
-def _named_sums(part: Any, site: int, local_dim: int) -> list[tuple[str, list[Term]]]:
+def _named_sums(
+    part: Any, site: int, local_dim: int, keep_zero_terms: bool
+) -> list[tuple[str, list[Term]]]:
     """What multiplies into the operator for one entry of {first_site: part}."""
-    if not isinstance(part, str):
+    if isinstance(part, str):
+        if (symbols := split_product(part)) is not None:
+            return [
+                (f"{name}@{site + x}", [Term(1, (_symbol_factor(name, site + x, local_dim),))])
+                for name, x in symbols
+            ]
+        name, words = " ".join(part.split()), parse_sum(part)
+    elif is_sparse_pauli_sum(part) and local_dim == 2:
+        name, words = f"<Pauli sum on {part.num_qubits} qubits>", pauli_words(part)
+    else:
         name, factor = _named_factor(part, site, local_dim)
         return [(f"{name}@{factor.first_site}", [Term(1, (factor,))])]
-    on_site_zero = cache(lambda symbol: _factor(symbol_matrix(symbol, local_dim), 0, local_dim))
+    terms = _terms(words, name, site, local_dim)
+    kept = [term for term in terms if term.coefficient or keep_zero_terms] or terms[:1]
+    return [(f"({name})@{site}" if site else name, kept)]
 
-    def placed(offset: int, symbol: str) -> MatrixFactor:
-        return on_site_zero(symbol)._replace(first_site=site + offset)
 
-    if (symbols := split_product(part)) is not None:
-        return [(f"{name}@{site + x}", [Term(1, (placed(x, name),))]) for name, x in symbols]
-    words = parse_sum(part)
+def _terms(words: Sum, name: str, shift: int, local_dim: int) -> list[Term]:
+    """One term for each product of symbols, moved by `shift` sites."""
+    on_site_zero = cache(lambda symbol: _symbol_factor(symbol, 0, local_dim))
     # A number is a multiple of the identity, which may stand on any site.
     identity = ((min((word[0][0] for word in words if word), default=0), "I"),)
-    terms = [
-        Term(_coefficient(value, part), tuple(placed(*pair) for pair in word or identity))
+    return [
+        Term(
+            _coefficient(value, name),
+            tuple(on_site_zero(s)._replace(first_site=shift + x) for x, s in word or identity),
+        )
         for word, value in words.items()
     ]
-    name = " ".join(part.split())
-    return [
-        (
-            f"({name})@{site}" if site else name,
-            [term for term in terms if term.coefficient] or terms[:1],
-        )
-    ]
+
+
+def _symbol_factor(symbol: str, first_site: int, local_dim: int) -> MatrixFactor:
+    return _factor(symbol_matrix(symbol, local_dim), first_site, local_dim)
 
 
 def _coefficient(value: Gaussian, text: str) -> complex:
@@ -191,9 +214,8 @@ def _mpo_factor(mpo: Any, site_zero: int) -> MPOFactor:
         for site in present:
             mpo ^= mpo.site_tag(site)
     sites = range(present[0], present[-1] + 1)
-    if len(present) < len(sites):
-        mpo = mpo.fill_empty_sites("minimal")
-    return MPOFactor(site_zero + sites[0], open_arrays(mpo, "operator", sites), float(mpo.exponent))
+    arrays = open_arrays(without_gaps(mpo), "operator", sites)
+    return MPOFactor(site_zero + sites[0], arrays, float(mpo.exponent))
 
 
 def _factor(value: Any, first_site: int, local_dim: int) -> MatrixFactor:
