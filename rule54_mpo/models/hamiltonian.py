@@ -1,5 +1,6 @@
 """Nearest-neighbour Hamiltonians, and their Trotter steps."""
 
+import copy
 import math
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -70,7 +71,8 @@ class Hamiltonian(TwoSiteModel):
 
     def __init__(self, term: Any, field: Any = None, name: str = "Hamiltonian") -> None:
         self.name = as_name(name, "add further matrices to the term or to the field")
-        self._unplaced = (term, field) if varies_with_unknown_length(term) else None
+        # This one is read when the length is known, and the user may have changed it by then.
+        self._unplaced = copy.deepcopy(term) if varies_with_unknown_length(term) else None
         built_in = None
         if is_quimb(term, "LocalHam1D") or is_quimb(term, "SpinHam1D"):
             term, built_in = terms_of(term)
@@ -92,6 +94,7 @@ class Hamiltonian(TwoSiteModel):
                 f"field has shape {self.field.shape}, but the term has local dimension {d}; "
                 f"pass a {d}x{d} field"
             )
+        self._added_field = self.field  # without the one that is built into the term
         if built_in is not None:
             self.field = self.field + read_fields(built_in, d)
         self.length = len(self.term) + 1 if self.term.ndim == 3 else None
@@ -111,8 +114,8 @@ class Hamiltonian(TwoSiteModel):
             raise ValueError(
                 f"{self} has terms on named sites, so it needs a finite chain; pass length"
             )
-        terms, fields = local_terms_of(self._unplaced[0], length)
-        extra = Hamiltonian(terms, self._unplaced[1]).field
+        terms, fields = local_terms_of(self._unplaced, length)
+        extra = Hamiltonian(terms, self._added_field).field
         return Hamiltonian(terms, np.array(fields) + extra, self.name)
 
     def parameters(self) -> Tree:
