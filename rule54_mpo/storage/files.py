@@ -1,10 +1,12 @@
 """File names, and writing a file so that it is never left in part."""
 
+import errno
 import os
-import shutil
+import stat
 import uuid
+from contextlib import suppress
 from pathlib import Path
-from typing import TypeAlias
+from typing import IO, TypeAlias
 
 from .._tools.interrupts import uninterrupted
 
@@ -38,12 +40,34 @@ def write_atomically(path: PathLike, content: bytes | memoryview) -> None:
     scratch = target.with_name(f".{target.name[:40]}.{uuid.uuid4().hex[:8]}.tmp")
     with uninterrupted():
         try:
-            with scratch.open("xb") as file:
-                if target.exists():
-                    shutil.copymode(target, scratch)
+            with _created_like(target, scratch) as file:
                 file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
+                _flush_to_disk(file)
             scratch.replace(target)
         finally:
             scratch.unlink(missing_ok=True)
+
+
+def _created_like(target: Path, scratch: Path) -> IO[bytes]:
+    """A new file with the permissions of `target`, as far as the disk allows."""
+    if not target.exists():
+        return scratch.open("xb")
+    mode = stat.S_IMODE(target.stat().st_mode)
+
+    def create(path: str, flags: int) -> int:
+        descriptor = os.open(path, flags, mode)  # so that a private file stays private
+        with suppress(OSError):  # Network shares and USB disks often forbid chmod.
+            os.chmod(path, mode)
+        return descriptor
+
+    return open(scratch, "xb", opener=create)
+
+
+def _flush_to_disk(file: IO[bytes]) -> None:
+    file.flush()
+    try:
+        os.fsync(file.fileno())
+    except OSError as error:
+        # Some disks have no such request. Any other error means that the data may be lost.
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):
+            raise

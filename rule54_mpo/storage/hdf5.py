@@ -14,7 +14,10 @@ import numpy as np
 from .._tools.interrupts import uninterrupted
 from .._tools.memory import require_memory
 from .._tools.trees import Tree
+from .._tools.warn import warn
+from .compression import uncompressed_name
 from .files import PathLike, as_path, writable_path, write_atomically
+from .tables import is_csv
 
 _CHECKSUM = "sha256"
 _BIG = "big_integer"
@@ -23,6 +26,9 @@ _BIG = "big_integer"
 def write_tree(path: PathLike, tree: Tree) -> None:
     """The file is put together in memory, since HDF5 can crash when a write fails."""
     writable_path(path)
+    name = as_path(path).name
+    if uncompressed_name(name) != name and not is_csv(name):  # which has a warning of its own
+        warn(f"{path} will be an uncompressed HDF5 file, whatever its name; end the name in .h5")
     tree = _with_plain_leaves(tree)
     require_memory(1.2 * _n_bytes(tree), f"writing {path}", "free some memory")
     with uninterrupted(), io.BytesIO() as image:

@@ -5,15 +5,19 @@ from pathlib import Path
 from typing import Any
 
 from .._tools.display import csv_table
+from .compression import compressed_as_named, uncompressed_name
 from .files import PathLike, as_path, write_atomically
 
 
 def is_csv(path: PathLike) -> bool:
-    return as_path(path).suffix.lower() == ".csv"
+    """Whether the name is that of a table, compressed or not."""
+    return Path(uncompressed_name(as_path(path).name)).suffix.lower() == ".csv"
 
 
 def write_csv(path: PathLike, columns: Mapping[str, Iterable[object]]) -> Path:
-    write_atomically(path, (csv_table(columns) + "\n").encode())
+    """Write the table, compressed if the name ends in a suffix such as .gz."""
+    content = (csv_table(columns) + "\n").encode()
+    write_atomically(path, compressed_as_named(content, as_path(path).name))
     return as_path(path)
 
 
