@@ -1,7 +1,9 @@
 """Memory caps, read-only installs and thread pools. Real caps apply to child processes."""
 
+import errno
 import json
 import os
+import stat
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -14,7 +16,7 @@ from numpy.testing import assert_allclose
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import rule54_mpo as r54
-from rule54_mpo._tools import limits, progress
+from rule54_mpo._tools import compiled, limits, progress
 from rule54_mpo.mpo.canonical import StoredForm
 
 GIB = 2**30
@@ -122,6 +124,75 @@ def test_kernels_run_where_no_cache_can_be_written():
     calls = ["r54.evolve('Z', 3).entropy()", "r54.tensors.qubit_step(3).L"]
     (entropy, length), _ = in_child(calls, setup)
     assert (entropy, length) == (pytest.approx(ENTROPY["Z", 3]), 3)
+
+
+@pytest.mark.parametrize(
+    ("variables", "mebibytes"),
+    [
+        ({"MEM_PER_CPU": 500, "CPUS_ON_NODE": 8, "CPUS_PER_TASK": 2}, 4000),
+        ({"MEM_PER_CPU": 500, "CPUS_PER_TASK": 2}, 1000),
+        ({"MEM_PER_CPU": 500}, 500),
+        ({"MEM_PER_GPU": 500, "GPUS_ON_NODE": 3}, 1500),
+        ({"MEM_PER_NODE": 700, "CPUS_ON_NODE": 8}, 700),
+        ({"MEM_PER_CPU": 0, "CPUS_ON_NODE": 8}, np.inf),
+    ],
+)
+def test_every_way_to_ask_slurm_for_memory(variables, mebibytes, monkeypatch):
+    monkeypatch.setattr(os, "environ", {f"SLURM_{k}": str(v) for k, v in variables.items()})
+    assert limits._slurm_limit() == mebibytes * 2**20
+
+
+def test_a_file_is_replaced_on_a_disk_without_chmod_or_fsync(tmp_path, monkeypatch):
+    def failing(number):
+        def call(*_, **__):
+            raise OSError(number, os.strerror(number))
+
+        return call
+
+    (path := tmp_path / "z.h5").touch(0o600)
+    monkeypatch.setattr(os, "chmod", failing(errno.EPERM))
+    monkeypatch.setattr(os, "fsync", failing(errno.EINVAL))
+    r54.evolve("Z", 2).save(path)
+    assert stat.S_IMODE(path.stat().st_mode) == 0o600
+    monkeypatch.setattr(os, "fsync", failing(errno.EIO))
+    with pytest.raises(OSError, match=os.strerror(errno.EIO)):
+        r54.evolve("Z", 3).save(path)
+    assert r54.load(path).t == 2
+
+
+@linux
+def test_every_method_runs_without_the_compiler():
+    methods = ("contract", "quimb", "exact", "explicit")
+    calls = [f"r54.evolve('S-', 3, method={method!r}).entropy()" for method in methods]
+    calls += ["r54.evolve('Z', 0.2, model=r54.models.XXZ(0.4)).entropy()"]
+    setup = "import warnings; warnings.simplefilter('error', RuntimeWarning)"
+    (*entropies, xxz), _ = in_child(calls, setup, NUMBA_DISABLE_JIT="1")
+    assert_allclose(entropies, ENTROPY["S-", 3])
+    assert xxz == pytest.approx(r54.evolve("Z", 0.2, model=r54.models.XXZ(0.4)).entropy())
+
+
+def test_without_the_compiler_an_overflow_is_an_error(monkeypatch):
+    monkeypatch.setattr("numba.config.DISABLE_JIT", True)
+    square = compiled.compiled(lambda values: values[0] * values[0])
+    with pytest.raises(FloatingPointError):
+        square(np.array([2**20], np.int32))
+
+
+def test_compiling_is_announced_once_to_someone_who_watches(tmp_path, monkeypatch, capsys):
+    def said(argument, progbar=None):
+        with progress.showing_progress(progbar):
+            compiled.compiled(lambda x: x + 1)(argument)
+        return capsys.readouterr().err
+
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+    monkeypatch.delenv("TQDM_DISABLE", raising=False)
+    compiled._announce_compilation.cache_clear()
+    assert said(1) == ""  # in a pipe
+    monkeypatch.setattr(progress, "_someone_is_watching", lambda: True)
+    assert said(1) == ""  # from the cache
+    assert said(1.0, progbar=False) == ""
+    assert "compiles its numerical code once" in said(1j)
+    assert said(True) == ""
 
 
 def test_large_sites_agree_with_exact_diagonalisation():

@@ -3,19 +3,27 @@
 import contextlib
 import importlib
 import os
+import sys
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from typing import Any
+
+import numpy as np
+
+from .progress import print_above_bars, progress_is_shown
 
 
 def compiled(function: Callable) -> Any:
     """Compile a kernel. Dividing by zero is not checked for."""
     import numba
 
+    if numba.config.DISABLE_JIT:
+        return _interpreted(function)
     kernel = numba.njit(error_model="numpy")(function)
     with contextlib.suppress(RuntimeError):  # no folder is writable
         kernel.enable_caching()
         _forgive_failures(kernel._cache)
+    _announce_misses(kernel._cache)
     return kernel
 
 
@@ -27,6 +35,44 @@ def quimb_tensor() -> Any:
     except RuntimeError:
         os.environ["QUIMB_NUMBA_CACHE"] = "False"
         return importlib.import_module("quimb.tensor")
+
+
+def _interpreted(function: Callable) -> Callable:
+    """A kernel as plain Python, for NUMBA_DISABLE_JIT=1.
+
+    numba multiplies 32-bit integers in 64 bits, and NumPy does not. A kernel that relies on that
+    must stop, since it would otherwise return a wrong number.
+    """
+
+    @wraps(function)
+    def kernel(*arguments: Any, **keywords: Any) -> Any:
+        with np.errstate(all="ignore", over="raise"):
+            return function(*arguments, **keywords)
+
+    return kernel
+
+
+def _announce_misses(kernel_cache: Any) -> None:
+    """numba compiles whatever its cache does not hold, which takes long enough to need a word."""
+    load = kernel_cache.load_overload
+
+    def load_or_announce(*arguments: Any) -> Any:
+        found = load(*arguments)
+        if found is None and progress_is_shown():
+            _announce_compilation(is_kept=kernel_cache.cache_path is not None)
+        return found
+
+    kernel_cache.load_overload = load_or_announce
+
+
+@cache  # so that it is said only once
+def _announce_compilation(is_kept: bool) -> None:
+    how_often = (
+        "once, and later runs start without this wait"
+        if is_kept
+        else "in every run, until NUMBA_CACHE_DIR names a folder that is writable"
+    )
+    print_above_bars(f"rule54_mpo compiles its numerical code {how_often}.", sys.stderr)
 
 
 def _forgive_failures(kernel_cache: Any) -> None:

@@ -76,9 +76,19 @@ def _ulimit_rooms(addresses: int, data: int) -> Iterator[int]:
 
 
 def _slurm_limit() -> float:
-    """Some clusters enforce a job's `--mem` without a control group. It is in MiB, and 0 is all."""
-    text = os.environ.get("SLURM_MEM_PER_NODE", "")
-    return int(text) * 2**20 if text.isdecimal() and int(text) else math.inf
+    """Some clusters enforce a job's memory without a control group. It is in MiB, and 0 is all."""
+    n_cpus = _slurm_number("CPUS_ON_NODE") or _slurm_number("CPUS_PER_TASK") or 1
+    mebibytes = (
+        _slurm_number("MEM_PER_NODE")
+        or _slurm_number("MEM_PER_CPU") * n_cpus
+        or _slurm_number("MEM_PER_GPU") * _slurm_number("GPUS_ON_NODE")
+    )
+    return mebibytes * 2**20 or math.inf
+
+
+def _slurm_number(name: str) -> int:
+    text = os.environ.get(f"SLURM_{name}", "")
+    return int(text) if text.isdecimal() else 0
 
 
 def _user_limit() -> float:

@@ -1,11 +1,12 @@
 """Progress bars that show in terminals and notebooks and stay quiet in pipes."""
 
+import os
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
-from typing import Any, TypeVar
+from typing import Any, TextIO, TypeVar
 
 from .checks import as_flag
 
@@ -29,16 +30,22 @@ def chosen_progbar() -> bool | None:
     return _progbar.get()
 
 
+def progress_is_shown() -> bool:
+    """As `progbar` says, or else if someone is watching. tqdm's own switch overrules both."""
+    progbar = _progbar.get()
+    is_wanted = _someone_is_watching() if progbar is None else progbar
+    return is_wanted and not os.environ.get("TQDM_DISABLE")
+
+
 def progress(items: Iterable[Item], description: str, total: int | None = None) -> Iterable[Item]:
     """Wrap `items` in a bar. By default it appears once watched work has run for a second."""
-    progbar = _progbar.get()
-    if not (_someone_is_watching() if progbar is None else progbar):
+    if not progress_is_shown():
         return items
     with warnings.catch_warnings():
         # Without ipywidgets, tqdm warns and then draws a text bar, which serves as well.
         warnings.simplefilter("ignore")
         from tqdm.auto import tqdm
-    delay = 0.0 if progbar else _QUIET_SECONDS
+    delay = 0.0 if _progbar.get() else _QUIET_SECONDS
     return tqdm(items, desc=description, total=total, leave=False, delay=delay)
 
 
@@ -57,11 +64,11 @@ def report(so_far: object) -> None:
         observer(so_far)
 
 
-def print_above_bars(text: str) -> None:
-    """Print at once, without tearing a bar."""
+def print_above_bars(text: str, file: TextIO | None = None) -> None:
+    """Print at once, without tearing a bar. The default is standard output."""
     bars = sys.modules.get("tqdm.std")
-    with bars.tqdm.external_write_mode() if bars else nullcontext():
-        print(text, flush=True)
+    with bars.tqdm.external_write_mode(file) if bars else nullcontext():
+        print(text, file=file, flush=True)
 
 
 def _someone_is_watching() -> bool:
