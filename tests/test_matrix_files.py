@@ -1,7 +1,10 @@
 """Matrices as people save them: each form gives the clean matrix, or names what is wrong."""
 
 import io
+import ntpath
+import struct
 import zipfile
+from types import SimpleNamespace
 
 import dense_reference as ref
 import h5py
@@ -14,6 +17,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
+from rule54_mpo.cli import matrix_files, matrix_text
 from rule54_mpo.cli.matrix_files import names_a_file, read_array
 from rule54_mpo.cli.matrix_text import matrix_from_text
 
@@ -28,6 +32,10 @@ def save_as_matlab_7_3(path, matrix):
         file.write(b"MATLAB 7.3 MAT-file")
 
 
+def octave(kind, size, rows):
+    return f"# name: H\n# type: {kind}\n# rows: {size}\n# columns: {size}\n{rows}\n"
+
+
 WRITERS = {
     "a.npy": np.save,
     "fortran.npy": lambda path, m: np.save(path, np.asfortranarray(m).astype(">c16")),
@@ -38,6 +46,9 @@ WRITERS = {
     "sparse.mat": lambda path, m: scipy.io.savemat(path, {"H": scipy.sparse.csc_matrix(m)}),
     "hdf5.mat": save_as_matlab_7_3,
     "a.txt": lambda path, m: np.savetxt(path, m, header="a term, 4 by 4"),
+    "a.txt.gz": np.savetxt,
+    "a.txt.bz2": np.savetxt,
+    "a.csv.xz": lambda path, m: pd.DataFrame(m).to_csv(path),
     "commas.csv": lambda path, m: np.savetxt(path, m, delimiter=","),
     "pandas.csv": lambda path, m: pd.DataFrame(m).to_csv(path),
     "labels.tsv": lambda path, m: pd.DataFrame(m, list("abcd"), list("abcd")).to_csv(
@@ -49,6 +60,7 @@ WRITERS = {
 @pytest.mark.parametrize("name", WRITERS)
 def test_what_programs_write(name, tmp_path):
     WRITERS[name](tmp_path / name, MATRIX)
+    assert names_a_file(name)
     assert_array_equal(read_array(str(tmp_path / name)), MATRIX)
 
 
@@ -63,6 +75,15 @@ def test_what_programs_write(name, tmp_path):
         "# name: H\n (0.5,0) (0,-1)\n (1,2.25) (0,0)",
         "[[5.0D-1 0-1im]\n [1+2.25im 0]]",
         '"","V1","V2"\n"1",0.5,0-1i\n"2",1+2.25i,0+0i',
+        '"","1","2"\n"1",0.5,0-1i\n"2",1+2.25i,0+0i',
+        '"V1" "V2"\n"1" 0.5+0i 0-1i\n"2" 1+2.25i 0+0i',
+        '"1" 0.5+0i 0-1i\n"2" 1+2.25i 0+0i',
+        "V1 V2\n1 0.5+0i 0-1i\n2 1+2.25i 0+0i",
+        "(5.0D-01,0.0D+00) (0.0D+00,-1.0D+00)\n( 1.0d0, 2.25d0) (0.0D+00,0.0D+00)",
+        "1/2, -i\n1 + 9i/4, 0/3",
+        "x 1//2 -2I/2\ny 4/4+2.25j 0",
+        "# type: density matrix\n# re, im\n0.5 (0,-1)\n(1,2.25) 0",
+        octave("complex matrix", 2, " (0.5,0) (0,-1)\n (1,2.25) (0,0)"),
     ],
 )
 def test_what_people_write(text):
@@ -104,8 +125,31 @@ def test_every_dialect_gives_the_same_matrix(seed, size, marks, encoding, newlin
         ("1/sqrt(2) *\n1 1\n1 -1", "common factor"),
         ("1 2\n3 4\n5 6", "3 rows of 2 numbers"),
         ("1 0\n0 1\nnan nan", "line 3 has 'nan'"),
-        ("1 0\n0 1\n1/2 1/2", "line 3 has '1/2'"),
-        ("1/2,1,0\n1/2,0,1", "line 1 has '1/2'"),
+        ("1 0\n0 1\n1/0 1/2", "line 3 has '1/0'"),
+        ("1/2,1,0\n1/2,0,1", "2 rows of 3 numbers"),
+        ("1/2i 0\n0 1", "line 1 has '1/2i'"),
+        ("1/2/3 0\n0 1", "line 1 has '1/2/3'"),
+        ("A =\r\r   1.0e-03 *\r\r 1.0 0\r 0 -2.0", "line 3.*common factor"),
+        ("1e-3 × [\n1 0\n0 2]", "common factor"),
+        ("[1 1\n1 -1\n] / sqrt(2)", "line 3.*common factor"),
+        ("1 0\n0 2\nx 10^-3", "common factor"),
+        ("[0,1\n2,0]'", "transposes"),
+        ("[0 1\n2 0\n].'", "transposes"),
+        ("  (0, 1)\t1\n  (1, 0)\t1", "list of entries"),
+        ("  (0, 1)\t(1+2j)", "list of entries"),
+        ("A =\n   (2,1)   0.0 + 1.0i\n   (1,2)   0.0 - 1.0i", "line 2.*list of entries"),
+        ("(1,1) 1\n(2,2) 1\n(3,3) 1", "list of entries"),
+        ("  (1, 1) -> 1\n  (2, 2) -> -1", "list of entries"),
+        ("# i j value\n0 0 1\n1 1 2\n2 2 3", "list of entries"),
+        ("re,im\n0.6,0\n0,0.8", "splits each entry"),
+        ('"x"\n"1" 0.6\n"2" 0.8', "2 rows of 1 numbers"),
+        (",up,down\nup,0,1\ndown,n/a,0", "line 3 has 'n/a'"),
+        ("My gate\n1 1 0\n2 0 1", "2 rows of 3 numbers"),
+        (octave("sparse matrix", 3, "1 1 1\n2 2 -2\n3 3 1"), "sparse matrix.*save -v7"),
+        (octave("diagonal matrix", 2, "0.6\n0.8"), "diagonal matrix.*save -v7"),
+        (octave("permutation matrix", 2, "2\n1"), "permutation matrix"),
+        (octave("matrix", 3, "1 0\n0 1"), "rows: 3' does not fit the 2"),
+        (2 * "# name: v\n# type: matrix\n0 1\n", "2 of Octave's variables"),
         ("%%MatrixMarket matrix coordinate real\n2 2 2\n1 1 1\n2 2 -1", "list of entries"),
         ("row,col,value\n0,0,1\n1,1,2\n2,2,3", "list of entries"),
         ("1,(2)\n0,1", r"line 1 has '\(2\)'"),
@@ -124,6 +168,103 @@ def test_a_header_that_could_be_a_row_is_announced():
     text = pd.DataFrame(MATRIX).to_csv(index=False, sep=";")
     with pytest.warns(UserWarning, match="line 1 .* header"):
         assert_array_equal(matrix_from_text(text.encode()), MATRIX)
+
+
+@pytest.mark.parametrize("remark", ["in units of J/4", "# transposed", "imaginary part", "-["])
+def test_text_that_is_left_out_is_shown(remark, capsys):
+    for text in (f"{remark}\n1 0\n0 2", f"1 0\n0 2\n{remark}"):
+        assert matrix_from_text(text.encode()).tolist() == [[1, 0], [0, 2]]
+        assert f"not the text {remark!r}" in capsys.readouterr().err
+    matrix_from_text(b"[\n# -----\n1,0\n,\n0,2\n]\n")
+    assert capsys.readouterr().err == ""
+
+
+def test_rows_and_columns_in_different_orders_are_announced():
+    with pytest.warns(UserWarning, match="rows down, up but the columns up, down"):
+        matrix_from_text(b",up,down\ndown,0,1\nup,2,0")
+
+
+@pytest.mark.parametrize("text", [b"0,1\n" * 500_000, b"0,1," * 500_000], ids=["long", "wide"])
+def test_a_long_table_is_refused_before_any_number_is_read(text, monkeypatch):
+    monkeypatch.delattr(matrix_text, "number_in")
+    with pytest.raises(ValueError, match="not square"):
+        matrix_from_text(text, may_be_vector=True)
+
+
+def test_a_long_text_that_is_square_is_read():
+    np.savetxt(text := io.BytesIO(), matrix := ref.random_matrix(48, 0))
+    assert text.tell() > matrix_text._LONG_TEXT
+    assert_array_equal(matrix_from_text(text.getvalue()), matrix)
+
+
+def test_version_7_3_with_every_kind_of_variable(tmp_path):
+    columns = scipy.sparse.csc_array(sparse := np.triu(MATRIX))
+    with h5py.File(path := tmp_path / "all.mat", "w", userblock_size=512) as file:
+        file["dense"], file["object"], file["empty"] = MATRIX.real.T, np.ones((1, 6)), [0, 0]
+        file["H/data"] = np.rec.fromarrays(
+            [columns.data.real, columns.data.imag], names="real,imag"
+        )
+        file["H/ir"], file["H/jc"] = columns.indices.astype("u8"), columns.indptr.astype("u8")
+        file["H"].attrs["MATLAB_sparse"] = np.uint64(4)
+        file["object"].attrs["MATLAB_class"] = np.bytes_("string")
+        file["empty"].attrs["MATLAB_empty"] = 1
+    with open(path, "r+b") as file:  # as its first releases began it
+        file.write(b"MATLAB 7.0 MAT-file".ljust(124) + b"\0\2IM")
+    with pytest.raises(ValueError, match="holds H, dense; choose"):
+        read_array(str(path))
+    with pytest.raises(ValueError, match="object is a MATLAB string"):
+        read_array(f"{path}:object")
+    assert_array_equal(read_array(f"{path}:H"), sparse)
+    assert_array_equal(read_array(f"{path}:dense"), MATRIX.real)
+
+
+def test_a_matrix_is_found_beside_a_class_object(tmp_path, capsys):
+    def element(kind, data):
+        return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    def variable(mat_class, *parts):
+        return element(14, element(6, struct.pack("<II", mat_class, 0)) + b"".join(parts))
+
+    # MATLAB writes an object without a shape, and then its insides as bytes without a name.
+    insides = variable(
+        9, element(5, struct.pack("<ii", 1, 8)), element(1, b""), element(2, bytes(8))
+    )
+    an_object = variable(17, *(element(1, word) for word in (b"s", b"MCOS", b"string")), insides)
+    scipy.io.savemat(image := io.BytesIO(), {"H": MATRIX, "J": 0.5})
+    header, variables = image.getvalue()[:128], image.getvalue()[128:]
+    (path := tmp_path / "a.mat").write_bytes(header + an_object + variables + insides)
+    assert_array_equal(read_array(str(path)), MATRIX)
+    assert "and not an object, J\n" in capsys.readouterr().err
+
+
+def test_a_second_array_behind_the_first_is_announced(tmp_path):
+    with open(tmp_path / "a.npy", "wb") as npy, open(tmp_path / "a.mat", "wb") as mat:
+        for matrix in (MATRIX, 2 * MATRIX):
+            np.save(npy, matrix)
+            scipy.io.savemat(mat, {"H": matrix})
+    for path in tmp_path.iterdir():
+        with pytest.warns(UserWarning, match="first"):
+            assert_array_equal(read_array(str(path)), MATRIX)
+
+
+def test_a_sparse_matrix_with_an_index_outside_it_is_refused(tmp_path):
+    path = tmp_path / "a.npz"
+    np.savez(path, format="csr", shape=[2, 2], data=[1.0], indices=[2], indptr=[0, 1, 1])
+    with pytest.raises(ValueError, match="again"):
+        read_array(str(path))
+
+
+def test_both_slashes_name_a_folder_on_windows(monkeypatch):
+    monkeypatch.setattr(matrix_files, "os", SimpleNamespace(sep="\\", altsep="/", path=ntpath))
+    words = ["./gate", ".\\gate", "../gates/haar", "~/gate", "Z/2"]
+    assert list(map(names_a_file, words)) == [True, True, True, True, False]
+
+
+def test_an_array_can_be_named_in_a_file_with_any_suffix(tmp_path):
+    with open(path := tmp_path / "terms", "wb") as file:
+        np.savez(file, term=MATRIX, field=SMALL)
+    assert names_a_file(f"{path}:field")
+    assert read_array(f"{path}:field").tolist() == SMALL
 
 
 def test_one_of_several_arrays_must_be_named(tmp_path):

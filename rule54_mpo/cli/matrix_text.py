@@ -2,20 +2,22 @@
 
 Every pairing of a separator and a decimal mark is tried. A reading counts if it gives a square
 block of numbers, with nothing around it but titles and labels. If two readings differ, the file is
-refused.
+refused. `text_remarks.py` sees to it that no title is dropped in silence.
 """
 
-import cmath
 import codecs
 import csv
+import math
 import re
 from collections import Counter
-from itertools import compress
+from itertools import compress, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from .._tools.warn import warn
+from . import text_remarks
+from .text_numbers import number_in, with_entries_joined
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -24,19 +26,15 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SEPARATORS = ";\t,| "
-_SAME = str.maketrans("−–\xa0\u202f\u2009[]{}", "--   " + " " * 4, "\ufeff\x1a")
-_REAL = r"[-+]?[\d.]+(?:[eE][-+]?\d+)?"
-_PAIR = re.compile(rf"\( *({_REAL}) *, *({_REAL}) *\)")  # C++, Fortran and Octave
-_COMMENT = re.compile(r" *(%|#(?!DIV/0|N/A|VALUE!|REF!|NUM!|NAME\?))")  # not a spreadsheet's error
-_LOOSE_SIGN = re.compile(r"(?<=[\d.]) +([-+]) +")  # as in 1 + 2i
-
-# Lines that look like titles, but change what the numbers mean.
-_NO_TITLES = {
-    r"^[^#%*\n]*[\d)] *\*\s*$": "is a common factor; multiply it in, or save the matrix to a file",
-    r"^%%MatrixMarket|^[ \t\"]*(row|i)\W+(col|column|j)\b.*": (
-        "starts a list of entries; write the whole matrix, one row on each line"
-    ),
-}
+_SAME = str.maketrans("−–\xa0\u202f\u2009", "--   ", "\ufeff\x1a")
+_NO_BRACKETS = str.maketrans("[]{}", "    ")
+_QUOTED_ROW_NUMBER = re.compile(r'^ *"(\d+)"([^"]+)$')
+# Shorter text is read within a second, and so gets the more precise complaint of a full reading.
+_LONG_TEXT = 2**16
+# Far more lines than any matrix has beside its rows.
+_MOST_TITLES = 1000
+# A complex number has up to six groups of digits, as in 1.5e-3+2.5e-3j.
+_MOST_DIGIT_GROUPS = 6
 
 
 class _Row(NamedTuple):
@@ -45,20 +43,62 @@ class _Row(NamedTuple):
     values: list[complex | None]
 
 
-def matrix_from_text(content: bytes, may_be_vector: bool = False) -> np.ndarray:
-    """
-    >>> matrix_from_text("Gate\\n0,5;-i\\n\\n1 + 2i;0".encode("utf-16")).tolist()
+def matrix_from_text(
+    content: bytes, may_be_vector: bool = False, source: str = "the file"
+) -> np.ndarray:
+    """The one matrix that the text can mean. `source` names it in notes.
+
+    >>> matrix_from_text("0,5;-i\\n\\n1 + 2i;0".encode("utf-16")).tolist()
     [[(0.5+0j), -1j], [(1+2j), 0j]]
     """
-    text = _LOOSE_SIGN.sub(r"\1", _PAIR.sub(r"\1+\2j", _decoded(content).translate(_SAME)))
-    for pattern, problem in _NO_TITLES.items():
-        if match := re.search(pattern, text, re.MULTILINE | re.IGNORECASE):
-            raise ValueError(f"the line {match[0].strip()[:60]!r} {problem}")
-    lines = [
-        (number, line)
-        for number, line in enumerate(re.split(r"\r\n?|\n", text), 1)
-        if not _COMMENT.match(line)
-    ]
+    text = re.sub(r"\r\n?", "\n", _decoded(content).translate(_SAME))
+    _refuse_long_text_that_is_not_square(text)
+    lines = {number: line for number, line in enumerate(text.split("\n"), 1) if line.strip()}
+    text_remarks.refuse_known_remarks(lines)
+    try:
+        block = _only_block(lines, may_be_vector)
+    except ValueError:
+        text_remarks.refuse_printed_entries(lines, all_of_them=False)
+        raise
+    rows = {row.line: lines[row.line] for row in block}
+    text_remarks.refuse_printed_entries(rows, all_of_them=True)
+    matrix = np.array([row.values for row in block])
+    remarks = {number: line for number, line in lines.items() if number not in rows}
+    text_remarks.refuse_contradictions(remarks, matrix)
+    text_remarks.show_remarks(remarks, source)
+    return matrix if matrix.imag.any() else matrix.real.copy()
+
+
+def _refuse_long_text_that_is_not_square(text: str) -> None:
+    """Compare the length and the width roughly, without reading any number."""
+    if len(text) < _LONG_TEXT:
+        return
+    found = re.finditer(rf"(?m)^(?!{text_remarks.COMMENT})[^\d\n]*\d.*", text)
+    # The rows of a square matrix are at least as long as they are many.
+    rows = [match[0] for match in islice(found, math.isqrt(len(text)) + _MOST_TITLES + 1)]
+    widths = sorted(re.subn(r"\d+", "", row)[1] for row in rows)
+    if rows and len(rows) > widths[-1] + _MOST_TITLES:
+        problem = "far more rows than columns"
+    elif rows and widths[len(rows) // 2] > _MOST_DIGIT_GROUPS * (len(rows) + 1):
+        problem = "far more columns than rows"
+    else:
+        return
+    raise ValueError(
+        f"it has {problem}, so it is not square; check the file's name, and write one row of the "
+        "matrix on each line"
+    )
+
+
+def _only_block(written: dict[int, str], may_be_vector: bool) -> list[_Row]:
+    """The rows of numbers on which all readings agree."""
+    lines = _with_row_numbers_as_names(
+        [
+            (number, with_entries_joined(line.translate(_NO_BRACKETS)))
+            for number, line in written.items()
+            if not re.match(text_remarks.COMMENT, line)
+        ]
+    )
+    text = "".join(line for _, line in lines)
     readings = {
         (separator, mark): _rows(lines, separator, mark)
         for separator in _SEPARATORS
@@ -77,8 +117,16 @@ def matrix_from_text(content: bytes, may_be_vector: bool = False) -> np.ndarray:
             "write a decimal point in some number, or put semicolons between them"
         )
     _refuse_thousands(block, separator, mark)
-    matrix = np.array([row.values for row in block])
-    return matrix if matrix.imag.any() else matrix.real.copy()
+    return block
+
+
+def _with_row_numbers_as_names(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """R counts the rows in quotes, and quotes no entry. Cells that keep their quotes are names."""
+    counted = [match[1] for _, line in lines if (match := _QUOTED_ROW_NUMBER.match(line))]
+    has_corner = any(line.lstrip().startswith('""') for _, line in lines)  # which shows it anyway
+    if has_corner or len(counted) < 2 or not _counts(counted, first=1):
+        return lines
+    return [(number, _QUOTED_ROW_NUMBER.sub(r'"""\1"""\2', line)) for number, line in lines]
 
 
 def _decoded(content: bytes) -> str:
@@ -103,7 +151,7 @@ def _rows(lines: list[tuple[int, str]], separator: str, mark: str) -> list[_Row]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            rows.append(_Row(number, cells, [_number(cell, mark) for cell in cells]))
+            rows.append(_Row(number, cells, [number_in(cell, mark) for cell in cells]))
     numbered = filter(_has_numbers, rows)
     used = {column for row in numbered for column, cell in enumerate(row.cells) if cell}
     is_used = [column in used for column in range(max(used, default=0) + 1)]
@@ -111,20 +159,6 @@ def _rows(lines: list[tuple[int, str]], separator: str, mark: str) -> list[_Row]
         _Row(line, list(compress(cells, is_used)), list(compress(values, is_used)))
         for line, cells, values in rows
     ]
-
-
-def _number(cell: str, mark: str) -> complex | None:
-    if ("." if mark == "," else ",") in cell or "_" in cell:
-        return None
-    text = cell.strip("'").lower().replace(mark, ".").replace("+-", "-").replace("++", "+")
-    text = re.sub(r"\*?(?:im|i|j)", "j", text).replace("d", "e")
-    if "(" in text and "j" not in text:  # to an accountant, (1) is -1
-        return None
-    try:
-        value = complex(text)
-    except ValueError:
-        return None
-    return value if cmath.isfinite(value) else None
 
 
 def _block(rows: list[_Row], may_be_vector: bool) -> list[_Row] | None:
@@ -150,10 +184,21 @@ def _without_labels(rows: list[_Row]) -> list[_Row] | None:
     if not _is_square(numbers):
         return None
     labels, above = [row.cells[0] for row in labelled], rows[: rows.index(labelled[0])]
-    has_header = bool(above) and len(above[-1].cells) == len(labelled[0].cells)
-    has_header = has_header and (not _has_numbers(above[-1]) or _counts(above[-1].cells[1:]))
+    header = above[-1] if above else _Row(0, [], [])
+    has_header = len(header.cells) == len(labelled[0].cells)
+    has_header = has_header and (not _has_numbers(header) or _counts(header.cells[1:]))
+    # R's write.table leaves out the corner above the labels.
+    has_header = has_header or header.cells == [f"V{label}" for label in labels]
     are_names = all(row.values[0] is None and _is_word(row.cells[0]) for row in labelled)
-    return numbers if are_names or (has_header and _counts(labels)) else None
+    if not are_names and not (has_header and _counts(labels)):
+        return None
+    columns = header.cells[-len(labels) :]
+    if columns != labels and sorted(columns) == sorted(labels):
+        warn(
+            f"the matrix has the rows {', '.join(labels)} but the columns {', '.join(columns)}, "
+            "and is read as it stands; put both in the same order"
+        )
+    return numbers
 
 
 def _between_titles(rows: list[_Row], n_labels: int) -> list[_Row]:
@@ -217,6 +262,12 @@ def _share_of_numbers(rows: list[_Row]) -> float:
 
 
 def _complaint(rows: list[_Row]) -> str:
+    """Why the best reading gives no matrix. Titles and a column of names are not to blame."""
+    numbered = list(filter(_has_numbers, rows))
+    if len(numbered) > 1 and all(
+        row.values[0] is None and _is_word(row.cells[0]) for row in numbered
+    ):
+        rows = [_Row(row.line, row.cells[1:], row.values[1:]) for row in rows]
     is_mostly_text = [row.values.count(None) > len(row.values) / 2 for row in rows]
     rows = [
         row
