@@ -68,6 +68,32 @@ def test_a_bound_is_announced_and_a_csv_name_gets_csv(capsys, tmp_path):
     assert (tmp_path / "z.CSV").read_text() == out
 
 
+@pytest.mark.parametrize("suffix", ["gz", "bz2", "xz", "zip", "tar", "tar.gz", "GZ"])
+def test_a_table_is_compressed_as_its_name_says(suffix, capsys, tmp_path):
+    _, out, _ = run(capsys, "Z", 2, "--csv", "--save", saved := tmp_path / f"a.csv.{suffix}")
+    r54.track("Z", 2).to_csv(written := tmp_path / f"b.csv.{suffix}")
+    run(capsys, "Z", 2, "--exact", "--save", ranks := tmp_path / f"c.csv.{suffix}")
+    for path in (saved, written):
+        pd.testing.assert_frame_equal(pd.read_csv(path), pd.read_csv(io.StringIO(out)))
+    assert pd.read_csv(ranks).exact_rank.tolist() == [1, 3, 6]
+
+
+def test_a_name_that_promises_compression_in_vain_is_announced(tmp_path):
+    with pytest.warns(UserWarning, match="not be compressed"):
+        r54.track("Z", 1).to_csv(tmp_path / "z.csv.zst")
+    with pytest.warns(UserWarning, match="uncompressed HDF5"):
+        r54.track("Z", 1).save(tmp_path / "z.h5.gz")
+
+
+def test_a_bond_that_keeps_multiplying_brings_one_suggestion(capsys, tmp_path, monkeypatch):
+    monkeypatch.setattr("rule54_mpo.cli.printing._CHEAP_BOND", 16)
+    np.save(gate := tmp_path / "haar.npy", np.linalg.qr(ref.random_matrix(4, 0))[0])
+    chaotic = ["Z", 4, "--gate", gate, "--length", 8]
+    assert run(capsys, *chaotic)[2].count("--max-bond") == 1
+    assert run(capsys, *chaotic, "--max-bond", 64)[2] == ""
+    assert run(capsys, "Z", 2, 4, 8, 9, "--method", "contract")[2] == ""
+
+
 def test_truncation_is_announced(capsys):
     _, out, _ = run(capsys, "S-", 6, "--max-bond", 10)
     assert "unreliable after t=2" in out

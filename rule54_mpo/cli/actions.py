@@ -1,9 +1,10 @@
 """What the command does."""
 
 import argparse
+import sys
 
 from .._tools.interrupts import uninterrupted
-from .._tools.progress import reporting_to
+from .._tools.progress import print_above_bars, reporting_to
 from ..evolution.api import load, track
 from ..growth.fit import fit_growth
 from ..measurements.recording import take_snapshot
@@ -14,8 +15,10 @@ from ..results.tracked import Track, quietly, steps_before_the_ends
 from ..results.wording import describe
 from ..storage.files import writable_path
 from ..storage.tables import is_csv, stacked, write_csv
+from .arguments import PROGRAM
 from .inputs import read_model, read_operator, read_state
-from .printing import Printer, notes_on, table_of
+from .printing import Printer, advice_on_growth, notes_on, table_of
+from .signals import saving_on_second_ctrl_c
 
 _PLAIN = ("cut", "basis", "method", "length", "max_bond", "cutoff", "dt", "order", "checkpoint")
 # What --exact goes with. Every other argument must be left out.
@@ -47,7 +50,8 @@ def _print_run(args: argparse.Namespace) -> None:
     options["probe"] = read_operator(args.probe)
     options["state"] = read_state(args.state, model.local_dim if model else 2)
     times = args.times if len(args.times) > 1 else args.times[0]
-    printer, n_shown = Printer(args.csv), 0
+    printer, n_shown, has_advised = Printer(args.csv), 0, False
+    latest: Track | None = None
 
     @uninterrupted()
     def show(run: Track) -> None:
@@ -56,27 +60,45 @@ def _print_run(args: argparse.Namespace) -> None:
             printer.add(table_of(quietly(run, n_shown), args), run._title(), run.settings)
             n_shown = len(run.times)
 
-    def finish(run: Track) -> None:
+    def follow(run: Track) -> None:
+        nonlocal latest, has_advised
+        latest = run
+        show(run)
+        if not has_advised and (advice := advice_on_growth(quietly(run), args.times[-1])):
+            print_above_bars(f"{PROGRAM}: note: {advice}", sys.stderr)
+            has_advised = True
+
+    def save(run: Track) -> None:
         if args.save and is_csv(args.save):
             write_csv(args.save, table_of(run, args))
         elif args.save:
-            run.save(args.save)  # before any printing, which may be what ran out of memory
+            run.save(args.save)
+
+    def save_so_far(stop: BaseException) -> None:
+        run = getattr(stop, "partial", latest)
+        if args.save and run is not None and len(run.times):
+            save(quietly(run))
+            stop.add_note(f"The run up to t={run.times[-1]:g} is in {args.save}.")
+
+    def print_the_rest(run: Track) -> None:
         show(run)
         if args.cone:
             printer.add(table_of(run, args), run._title())
         for note in notes_on(run):
             printer.note(note)
 
-    try:
-        with reporting_to(show):
-            run = track(read_operator(args.operator), times, model=model, **options)
-    except (MemoryError, KeyboardInterrupt) as error:
-        if (partial := getattr(error, "partial", None)) and len(partial.times):
-            finish(quietly(partial))
-            if args.save:
-                error.add_note(f"The run up to t={partial.times[-1]:g} is in {args.save}.")
-        raise
-    finish(quietly(run))
+    # Saving comes before printing, which may be what ran out of memory.
+    with saving_on_second_ctrl_c(save_so_far):
+        try:
+            with reporting_to(follow):
+                run = quietly(track(read_operator(args.operator), times, model=model, **options))
+        except (MemoryError, KeyboardInterrupt) as error:
+            save_so_far(error)
+            if (partial := getattr(error, "partial", None)) and len(partial.times):
+                print_the_rest(quietly(partial))
+            raise
+        save(run)
+    print_the_rest(run)
 
 
 def _print_ranks(args: argparse.Namespace) -> None:
@@ -101,16 +123,20 @@ def _print_ranks(args: argparse.Namespace) -> None:
         table["exact_rank"] = list(ranks)
         printer.add({name: values[n_shown:] for name, values in table.items()})
 
+    def save_so_far(stop: BaseException) -> None:
+        if args.save and table["t"]:
+            write_csv(args.save, table)
+            stop.add_note(f"The ranks up to t={table['t'][-1]} are in {args.save}.")
+
     operator, model = read_operator(args.operator), read_model(args)
-    try:
-        with reporting_to(show):
-            exact_bond_dimensions(operator, last, args.cut, model=model, length=args.length)
-    except (MemoryError, KeyboardInterrupt) as error:
-        if args.save and table["t"]:
-            error.add_note(f"The ranks up to t={table['t'][-1]} are in {args.save}.")
-        raise
-    finally:
-        if args.save and table["t"]:
+    with saving_on_second_ctrl_c(save_so_far):
+        try:
+            with reporting_to(show):
+                exact_bond_dimensions(operator, last, args.cut, model=model, length=args.length)
+        except BaseException as error:
+            save_so_far(error)
+            raise
+        if args.save:
             write_csv(args.save, table)
     count = steps_before_the_ends(table["t"], args.cut, args.length)
     printer.note(fit_growth(table["exact_rank"][:count]))

@@ -4,17 +4,13 @@ import io
 import os
 import signal
 import sys
-import threading
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Sequence
+from contextlib import nullcontext
 
-from .arguments import PROGRAM, parse_arguments
-
-
-class _Terminated(KeyboardInterrupt):
-    """SIGTERM, which a batch system sends when a job's time is up. It is handled like Ctrl-C."""
+from .arguments import parse_arguments
+from .messages import say
+from .signals import Terminated, answering_ctrl_c, stopping_on_sigterm
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -23,8 +19,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")
     try:
         args = parse_arguments(sys.argv[1:] if argv is None else argv)
-        with _stopping_on_sigterm(), warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+        # A program that calls this with arguments of its own must not be ended by a second Ctrl-C.
+        watchdog = answering_ctrl_c() if argv is None else nullcontext()
+        with watchdog, stopping_on_sigterm(), warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say("warning", message)
             from .actions import act
 
             act(args)
@@ -32,31 +30,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader, such as `head`, has all it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (ValueError, TypeError, MemoryError, OSError) as error:
-        _say("error", error)
+        say("error", error)
         return 2 if isinstance(error, ValueError | TypeError) else 1
     except KeyboardInterrupt as interrupt:
-        _say("interrupted", interrupt)
-        return 128 + (signal.SIGTERM if isinstance(interrupt, _Terminated) else signal.SIGINT)
+        say("interrupted", interrupt)
+        return 128 + (signal.SIGTERM if isinstance(interrupt, Terminated) else signal.SIGINT)
     return 0
-
-
-def _say(kind: str, problem: object) -> None:
-    # The note on `partial` is for programs.
-    notes = [note for note in getattr(problem, "__notes__", []) if "`partial`" not in note]
-    text = " ".join(". ".join(filter(None, [str(problem), *notes[:1]])).split() + notes[1:])
-    print(": ".join(filter(None, [PROGRAM, kind, text])), file=sys.stderr)
-
-
-@contextmanager
-def _stopping_on_sigterm() -> Iterator[None]:
-    def stop(*_: Any) -> None:
-        raise _Terminated
-
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous = signal.signal(signal.SIGTERM, stop)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, previous)

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._tools.display import csv_table
 from .._tools.progress import print_above_bars
+from ..methods import METHODS
 from ..methods.settings import Settings
 from ..results.tables import Columns, for_people
 from ..results.tracked import Track, resolved_steps
@@ -15,6 +16,8 @@ from ..results.wording import bond_is_bound
 # Later rows are unknown, so the columns have fixed widths.
 _WIDTHS = {"t": 6, "site": 6, "bond_dimension": 0, "exact_rank": 0, "discarded_weight": 0}
 _NUMBER_WIDTH = 13
+# Up to here a step takes a moment. Its cost goes as the cube of the bond dimension.
+_CHEAP_BOND = 256
 
 
 class Printer:
@@ -52,6 +55,21 @@ def table_of(run: Track, args: argparse.Namespace) -> Columns:
     times, sites = np.meshgrid(run.times, np.add(shifts, first_site), indexing="ij")
     columns = {"t": times.ravel(), "site": sites.ravel(), **probed}
     return {name: values.tolist() for name, values in columns.items()}
+
+
+def advice_on_growth(run: Track, last_time: float) -> str | None:
+    """A suggestion of --max-bond, once a large bond has kept doubling in each unit of time."""
+    times, bonds = np.abs(run.times[-3:]), run.bond_dimensions[-3:]
+    can_be_capped = run.settings.max_bond is None and METHODS[run.settings.method].truncates
+    if not can_be_capped or len(bonds) < 3 or bonds[-1] < _CHEAP_BOND:
+        return None
+    if times[-1] >= abs(last_time) or (np.diff(np.log2(bonds)) < np.diff(times)).any():
+        return None
+    return (
+        f"the bond dimension keeps multiplying ({', '.join(map(str, bonds))}), so each step will "
+        f"take much longer than the last; --max-bond {_CHEAP_BOND} would cap it, and report the "
+        "weight that is discarded"
+    )
 
 
 def notes_on(run: Track, with_verdict: bool = True) -> list[str]:
