@@ -20,6 +20,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    group = parser.getgroup("differential", "the random cases of tests/differential")
+    group.addoption("--minutes", type=float, help="draw cases for this long")
+    group.addoption("--first-seed", type=int, default=0, help="the seed to start from")
+    group.addoption("--seed", type=int, help="run only the case with this seed")
+
+
 @pytest.fixture
 def little_memory(monkeypatch):
     """A machine with 2 MiB free."""
