@@ -45,6 +45,12 @@ class Gaussian:
         squared = real**2 + imag**2
         return self * Gaussian(real / squared, -imag / squared)
 
+    def __neg__(self) -> "Gaussian":
+        return Gaussian(-self.real, -self.imag)
+
+    def __abs__(self) -> float:
+        return abs(complex(self))
+
     __radd__ = __add__
     __rmul__ = __mul__
 
@@ -62,6 +68,29 @@ class Gaussian:
         real, imag = (part.numerator * pow(part.denominator, -1, prime) for part in self.parts)
         value = real + _root_of_minus_one(prime) * imag if imag else real
         return (value + prime // 2) % prime - prime // 2
+
+
+def simplest(value: Any) -> Any:
+    """An exact number as an int or a Fraction if it is one, which are much faster."""
+    if isinstance(value, Gaussian):
+        if value.imag:
+            return value
+        value = value.real
+    return value.numerator if value.denominator == 1 else value
+
+
+def quotient(dividend: Any, divisor: Any) -> Any:
+    """Of two exact numbers, in its `simplest` type."""
+    if divisor == 1 or divisor == -1:
+        return simplest(dividend if divisor == 1 else -dividend)
+    if isinstance(dividend, Gaussian) or isinstance(divisor, Gaussian):
+        return simplest(Gaussian.of(dividend) / divisor)
+    return simplest(Fraction(dividend) / divisor)
+
+
+def size_of(value: Any) -> Fraction:
+    """An exact stand-in for the modulus, which may lie beyond the range of a float."""
+    return max(map(abs, Gaussian.of(value).parts))
 
 
 def _fraction(part: Any) -> Fraction:

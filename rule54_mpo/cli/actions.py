@@ -11,7 +11,7 @@ from ..measurements.recording import take_snapshot
 from ..methods.exact.ranks import exact_bond_dimensions
 from ..results.evolved import require_entropy
 from ..results.tables import Columns, renyi_indices
-from ..results.tracked import Track, quietly, steps_before_the_ends
+from ..results.tracked import Track, has_bounds, quietly, steps_before_the_ends
 from ..results.wording import describe
 from ..storage.files import writable_path
 from ..storage.tables import is_csv, stacked, write_csv
@@ -57,7 +57,7 @@ def _print_run(args: argparse.Namespace) -> None:
     def show(run: Track) -> None:
         nonlocal n_shown
         if not args.cone and len(run.times) > n_shown:  # the cone's width is known only in the end
-            printer.add(table_of(quietly(run, n_shown), args), run._title(), run.settings)
+            printer.add(table_of(quietly(run, n_shown), args), run._title(), has_bounds(run))
             n_shown = len(run.times)
 
     def follow(run: Track) -> None:
@@ -120,7 +120,7 @@ def _print_ranks(args: argparse.Namespace) -> None:
     def show(ranks: list[int]) -> None:
         n_shown = len(table["t"])
         table["t"] = [step if last > 0 else -step for step in range(len(ranks))]
-        table["exact_rank"] = list(ranks)
+        table["exact_rank"] = ranks[:]  # a slice still knows how far the operator spans
         printer.add({name: values[n_shown:] for name, values in table.items()})
 
     def save_so_far(stop: BaseException) -> None:
@@ -156,7 +156,7 @@ def _show(args: argparse.Namespace) -> None:
     for path, run, table in zip(args.files, runs, tables, strict=True):
         printer = Printer(args.csv)
         if not is_joined:
-            printer.add(table, run._title(), run.settings)
+            printer.add(table, run._title(), has_bounds(run))
         for note in notes_on(run, with_verdict=len(run.times) > 1):
             printer.note(f"{path}: {note}" if is_joined else note)
 

@@ -8,10 +8,8 @@ import numpy as np
 from .._tools.display import csv_table
 from .._tools.progress import print_above_bars
 from ..methods import METHODS
-from ..methods.settings import Settings
 from ..results.tables import Columns, for_people
-from ..results.tracked import Track, resolved_steps
-from ..results.wording import bond_is_bound
+from ..results.tracked import Track, has_bounds, resolved_steps
 
 # Later rows are unknown, so the columns have fixed widths.
 _WIDTHS = {"t": 6, "site": 6, "bond_dimension": 0, "exact_rank": 0, "discarded_weight": 0}
@@ -26,7 +24,7 @@ class Printer:
     def __init__(self, as_csv: bool) -> None:
         self._as_csv, self._has_begun = as_csv, False
 
-    def add(self, columns: Columns, title: str = "", settings: Settings | None = None) -> None:
+    def add(self, columns: Columns, title: str = "", is_bound: bool = False) -> None:
         """Print more rows. The first come below the title and the headings."""
         if not columns["t"]:
             return
@@ -34,7 +32,7 @@ class Printer:
         if self._as_csv:
             print_above_bars(csv_table(columns, with_header=is_first))
             return
-        header, rows = for_people(columns, settings)
+        header, rows = for_people(columns, is_bound)
         widths = [
             max(_WIDTHS.get(name, _NUMBER_WIDTH), len(heading))
             for name, heading in zip(columns, header, strict=True)
@@ -78,7 +76,7 @@ def notes_on(run: Track, with_verdict: bool = True) -> list[str]:
         notes.append(f"Truncation makes the entropy unreliable after t={run.reliable_until():g}.")
     if (probing := run._recording.get("otoc")) and 0 not in probing.shifts(probing.probe.sites):
         notes.append("Where the probe sticks out of the chain, its values are nan.")
-    if bond_is_bound(run.settings):
+    if has_bounds(run):
         notes.append("The bond dimension is an upper bound on the rank; --exact gives the rank.")
     if with_verdict and not run.settings.dynamics.is_continuous:
         notes.append(str(run.growth()))

@@ -74,6 +74,8 @@ def make_settings(
         draft,
         method=choose_method(method, trial, times[-1], saved.settings.method if saved else None),
     )
+    if method is None and share is None and draft.dt is None:
+        share = CIRCUIT_CUTOFF  # whichever method runs, it truncates nothing
     return replace(draft, cutoff=_cutoff(share, draft)), times
 
 

@@ -47,22 +47,4 @@ def _prefers_exact(settings: Settings, t: float) -> bool:
     sizes = [abs(piece.coefficient) for piece in pieces(operator, 0, None)]
     if not sizes or min(sizes) < _FAINTEST_PIECE * max(sizes):
         return False
-    return not METHODS["exact"].bond_is_bound(settings) or _bound_is_reached(
-        settings, 1 if t > 0 else -1
-    )
-
-
-def _bound_is_reached(settings: Settings, direction: int) -> bool:
-    """Rounding hides relations between irrational entries, such as those of a product.
-
-    The first steps of both methods show whether there are any.
-    """
-    profiles = []
-    for method in (METHODS["contract"], METHODS["exact"]):
-        stored = method.start(settings, 0, None)
-        steps = [stored.bond_dimensions(stored.window)]
-        for t in range(0, direction * _STEPS_TO_COMPARE, direction):
-            stored = method.advance(stored, settings, t, t + direction)
-            steps.append(stored.bond_dimensions(stored.window))
-        profiles.append(steps)
-    return profiles[0] == profiles[1]
+    return True

@@ -91,7 +91,10 @@ def _measured(run: Run) -> Run:
 def _resumed(saved: Run, fresh: Run, times: Sequence[float], checkpoint: Checkpoint) -> Run:
     """A run may resume from any file that it would itself have written, up to rounding."""
     settings = fresh.settings
-    t = next((t for t in (fresh.t, *stops(settings, times)) if is_same_time(t, saved.t)), None)
+    on_the_way = [fresh.t, *stops(settings, times)]
+    if not METHODS[settings.method].takes_steps and 0 <= saved.t * times[-1] <= times[-1] ** 2:
+        on_the_way.append(saved.t)
+    t = next((t for t in on_the_way if is_same_time(t, saved.t)), None)
     passed = [] if saved.recording is None else [t for t in times if not is_later(t, saved.t)]
     taken = [snapshot["t"] for snapshot in saved.snapshots]
     # A run that was stopped during its first measurement has none yet.

@@ -9,6 +9,7 @@ from .recording import MEASUREMENTS, Measurement, Profile, Snapshot
 def _at_cut(stored: StoredOperator, cut: int) -> Snapshot:
     return {
         "bond_dimension": stored.bond_dimensions([cut])[0],
+        "bond_is_bound": stored.bond_is_bound,
         **stored.spectra([cut])[0].to_tree(),
     }
 

@@ -25,8 +25,6 @@ class Method(NamedTuple):
     cutoff: float = CIRCUIT_CUTOFF  # the default, for discrete time
     has_free_profiles: bool = True  # whether all cuts cost about as much as one
     truncates: bool = True  # whether the bond dimension can fall below the rank
-    # Whether the bond dimension may exceed the rank.
-    bond_is_bound: Callable[[Settings], bool] = lambda settings: False
 
 
 def stored_form(form: CanonicalForm, settings: Settings) -> StoredForm:

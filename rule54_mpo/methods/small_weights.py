@@ -25,6 +25,7 @@ from .canonical.passes import canonical_form, compress
 from .canonical.truncation import Limits
 
 _SMALLEST_CLEAR_WEIGHT = 1e-9  # the eigenvalues give it to seven digits
+_LARGEST_BOND = 6000  # its SVD takes a few minutes
 _MOST_DENSE_WORK = 3e11  # the sum of the cubed bond dimensions; about ten minutes of passes
 _NEAR_IDENTITY = 1e-7  # a smaller traceless share leaves the eigenvalues too few digits
 
@@ -39,6 +40,7 @@ class UntruncatedOperator(SparseOperator):
 
     operator: LocalOperator
     sites: range
+    phase: complex
 
     @property
     def exponent(self) -> float:
@@ -51,48 +53,49 @@ class UntruncatedOperator(SparseOperator):
     def bond_dimensions(self, cuts: Sequence[int]) -> list[int]:
         raise NotImplementedError
 
-    def stored_bond_sizes(self) -> list[int]:
+    def stored_bond_sizes(self, cuts: Sequence[int]) -> list[int]:
         """Those of the sparse tensors."""
         raise NotImplementedError
 
     def spectra(self, cuts: Sequence[int], in_full: bool = False) -> list[Spectrum]:
-        wants_all = in_full or is_near_identity(self.operator)
-        if wants_all and (lacking := [cut for cut in cuts if not self._has_all_weights(cut)]):
-            self._find_all_weights(lacking)
-        spectra = super().spectra(cuts, in_full)
+        if in_full or is_near_identity(self.operator):
+            self._find_all_weights([cut for cut in cuts if self._could_know_more(cut)])
         return [
-            spectrum._replace(is_full=self._has_all_weights(cut))
-            for cut, spectrum in zip(cuts, spectra, strict=True)
+            spectrum._replace(is_full=not (spectrum.determinants or self._could_know_more(cut)))
+            for cut, spectrum in zip(cuts, super().spectra(cuts, in_full), strict=True)
         ]
 
     def compact(self) -> StoredOperator:
         return self._canonical
 
-    def _has_all_weights(self, cut: int) -> bool:
-        """Whether the spectrum that is known has every weight, and each to many digits."""
-        if cut not in self.known_spectra:
-            return cut not in self.window[:-1]
-        weights, determinants, floor, _ = self.known_spectra[cut]
-        return not determinants and (
-            not floor
-            or (
-                weights[-1] > _SMALLEST_CLEAR_WEIGHT
-                and [len(weights)] == self.bond_dimensions([cut])
-            )
+    def _could_know_more(self, cut: int) -> bool:
+        """Whether weights, or their digits, may be missing, and the bond is small enough to help."""
+        known = self.known_spectra.get(cut)
+        if cut not in self.window[:-1] or (known and not known.floor):
+            return False
+        if self.stored_bond_sizes([cut])[0] > _LARGEST_BOND:
+            return False
+        return not (
+            known
+            and len(known.weights)
+            and known.weights[-1] > _SMALLEST_CLEAR_WEIGHT
+            and [len(known.weights)] == self.bond_dimensions([cut])
         )
 
     def _find_all_weights(self, cuts: Sequence[int]) -> None:
-        """Those cuts for which it would take too long are left as they are."""
-        sizes = np.array(self.stored_bond_sizes(), float)
-        if np.sum(sizes**3) > _MOST_DENSE_WORK:
+        if not cuts:
             return
         ranks = dict(zip(cuts, self.bond_dimensions(cuts), strict=True))
         for bond, left, right in self.grams_at(self.inner_bonds(cuts)):
             cut, weights = self.window[bond - 1], all_weights(left, right)
             # Weights that reach down to the rounding error of an SVD may be fewer than the rank.
-            if weights is not None and (len(weights) == ranks[cut] or weights[-1] < 10 * SVD_FLOOR):
+            if weights is not None and (
+                len(weights) == ranks[cut] or weights[-1] < 100 * SVD_FLOOR
+            ):
                 self.known_spectra[cut] = Spectrum(weights[: ranks.pop(cut)])
-        if ranks and 300 * sizes @ sizes < available_memory():
+        sizes = np.array(self.stored_bond_sizes(self.window) if ranks else [], float)
+        fits = np.sum(sizes**3) < _MOST_DENSE_WORK and 300 * sizes @ sizes < available_memory()
+        if ranks and fits and not self.discarded_weight:
             self.known_spectra |= zip(ranks, self._canonical.spectra(list(ranks)), strict=True)
 
     @cached_property
@@ -100,6 +103,7 @@ class UntruncatedOperator(SparseOperator):
         """Orthogonal decompositions keep the small weights that Gram matrices square away."""
         arrays = site_arrays(self.tensors())
         alphabet = unit_alphabet(2, self.operator.is_diagonal)
+        arrays[0] = arrays[0] * self.phase
         form = canonical_form(self.window[0], normalised(arrays, self.exponent), alphabet)
         compress(form, Limits(cutoff=CIRCUIT_CUTOFF))
         return StoredForm(form, self.sites)

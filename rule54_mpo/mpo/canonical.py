@@ -62,6 +62,7 @@ class StoredForm:
 
     kind: ClassVar[str] = "chain"
     can_cancel: ClassVar[bool] = False
+    bond_is_bound: ClassVar[bool] = False
     form: CanonicalForm
     sites: range
     edge_depth: int = 0
@@ -103,6 +104,8 @@ class StoredForm:
 
     def bond_dimensions(self, cuts: Sequence[int]) -> list[int]:
         return [len(self._values(self._deep_enough(cut))) for cut in cuts]
+
+    stored_bond_sizes = bond_dimensions
 
     def spectra(self, cuts: Sequence[int], in_full: bool = False) -> list[Spectrum]:
         return [Spectrum(np.sort(self._values(self._deep_enough(cut)) ** 2)[::-1]) for cut in cuts]

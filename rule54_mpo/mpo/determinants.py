@@ -72,14 +72,17 @@ class Determinants(NamedTuple):
         value = math.log1p((1 - renyi) * total) / (1 - renyi) - math.log(self.largest)
         return value, error / (moment - spread)
 
-    def _sum(self, function: Callable[[np.ndarray], np.ndarray]) -> tuple[float, float]:
+    def _sum(
+        self, function: Callable[[np.ndarray], np.ndarray], knows_trace: bool = True
+    ) -> tuple[float, float]:
         """Σ function(λ_i) and a bound on its error."""
         # Below this range, the function and the fit are both far smaller than the bound.
         weights = self.largest * np.exp(np.linspace(-120, 0, 6000))
         weights = np.concatenate([weights, self.largest * np.linspace(0.01, 1, 400)])
         allowed = weights + 1 / self.size
         design = (
-            np.column_stack([weights, np.log1p(np.outer(weights, self.shifts))]) / allowed[:, None]
+            np.column_stack([weights * knows_trace, np.log1p(np.outer(weights, self.shifts))])
+            / allowed[:, None]
         )
         target = function(weights) / allowed
         noise = _NOISE_PER_SHIFT * np.append(0, self.shifts)
@@ -93,6 +96,17 @@ class Determinants(NamedTuple):
         )
         error = 2 * np.abs(design @ fit - target).max() + noise @ np.abs(fit)
         return float(fit[0] + fit[1:] @ self.logs), float(error)
+
+
+def with_own_trace(known: Determinants) -> tuple[Determinants, float, float]:
+    """For a ρ whose trace was taken to be 1. Also the trace that F itself gives, and its error.
+
+    If that shows the trace not to be 1, ρ is divided by it.
+    """
+    trace, error = known._sum(lambda weights: weights, knows_trace=False)
+    if abs(trace - 1) > error:
+        known = known._replace(largest=known.largest / trace, shifts=known.shifts * trace)
+    return known, trace, error
 
 
 def choose_shifts(count: int, largest: float, tolerance: float) -> np.ndarray:

@@ -9,10 +9,13 @@ entry's importance is its size times the norms of the two states' other halves, 
 negligible importance are left out. Where those norms are unknown, only rounding error is.
 """
 
+from typing import TypeAlias
+
 import numpy as np
 from scipy.sparse import csr_array
 
 from .._tools.compiled import compiled
+from .._tools.interrupts import raise_if_interrupted
 from .._tools.memory import require_memory
 from .sparse import SparseTensor
 
@@ -20,6 +23,7 @@ from .sparse import SparseTensor
 # must be much lighter than the states that are pruned.
 _ENTRY_SHARE = 0.01
 _ROUNDING = 1e-16  # of an overlap between parts of norm 1
+Compressed: TypeAlias = tuple[np.ndarray, np.ndarray, np.ndarray]  # row starts, columns, entries
 REMEDY = "use a smaller t or a larger cutoff"
 
 
@@ -33,31 +37,88 @@ def push(
     n_left, n_right = tensor.shape[:2]
     assert gram.shape[0] == n_left, "the kernel does not check its indices"
     dtype = np.result_type(gram.dtype, tensor.values)
-    # A move leaves a (letter, left state) and arrives at a right state.
-    sources, values = (
-        (2 * tensor.upper + tensor.lower) * n_left + tensor.left,
-        tensor.values.astype(dtype),
-    )
-    out = _by_row(sources, tensor.right, values / 2, 4 * n_left)
-    into = _by_row(*_columns_to_rows(out), n_right)
-    arrays = (
-        gram.indptr.astype(np.int64),
-        gram.indices.astype(np.int32, copy=False),
-        gram.data.astype(dtype, copy=False),
-    )
     norms = np.ones(n_right) if other_weights is None else np.sqrt(other_weights)
+    rule = (*_moves(tensor, dtype), norms, _ENTRY_SHARE * threshold)
     capacity = min(gram.nnz * 3 // 2 + 8 * n_right, n_right**2) + n_right
-    while True:
-        require_memory(capacity * (4 + dtype.itemsize), "a Gram matrix", REMEDY)
-        starts = np.zeros(n_right + 1, np.int64)
-        columns, entries = np.empty(capacity, np.int32), np.empty(capacity, dtype)
-        if _push(arrays, out, into, norms, _ENTRY_SHARE * threshold, (starts, columns, entries)):
-            break
-        capacity *= 2
+    arrays = _filled(
+        _empty(n_right, capacity, dtype), _arrays_of(gram, dtype), rule, range(n_right)
+    )
     if other_weights is None:
-        _drop_rounding(starts, columns, entries)
+        _drop_rounding(*arrays)
+    return _matrix_of(arrays, n_right)
+
+
+def stationary(
+    tensor: SparseTensor, start: np.ndarray, other_weights: np.ndarray, threshold: float
+) -> csr_array:
+    """The Gram matrix after infinitely many sites that all have this tensor.
+
+    Far to the left, the first few states have the amplitudes `start`. Each of the others must be
+    entered only from states before it. Its row of G = Σ T† G T then follows from earlier rows, so
+    one pass over the states replaces the pass along the chain. Only the first rows are iterated.
+    """
+    size, n_first = tensor.shape[0], len(start)
+    dtype = np.result_type(start, tensor.values)
+    rule = (*_moves(tensor, dtype), np.sqrt(other_weights), _ENTRY_SHARE * threshold)
+    latest = csr_array(np.outer(start.conj(), start), dtype=dtype)
+    latest.resize(size, size)
+    bonds = [_arrays_of(latest, dtype)]
+    while len(bonds) < 3 or not _has_settled(bonds[0], bonds[2], n_first):
+        empty = _empty(size, 2 * bonds[-1][0][n_first] + 64, dtype)
+        bonds = [*bonds[-2:], _filled(empty, bonds[-1], rule, range(n_first))]
+    for starts, _, _ in bonds:
+        starts[n_first:] = starts[n_first]
+    # Even and odd bonds have different states, so a sum over two bonds holds the matrices of both.
+    first_rows = _arrays_of(_matrix_of(bonds[1], size) + _matrix_of(bonds[2], size), dtype)
+    return _matrix_of(_filled(first_rows, None, rule, range(n_first, size)), size)
+
+
+def _has_settled(before: Compressed, after: Compressed, n_rows: int) -> bool:
+    """Whether these rows have the same entries, but for rounding."""
+    if not np.array_equal(before[0][: n_rows + 1], after[0][: n_rows + 1]):
+        return False
+    old, new = (
+        np.sort(np.abs(entries[: starts[n_rows]])) for starts, _, entries in (before, after)
+    )
+    return bool(np.allclose(old, new, rtol=10 * _ROUNDING, atol=0))
+
+
+def _moves(tensor: SparseTensor, dtype: np.dtype) -> tuple[tuple, tuple]:
+    """The entries by the letter and left state that they leave, and by the state that they enter."""
+    n_left, n_right = tensor.shape[:2]
+    sources = (2 * tensor.upper + tensor.lower) * np.int64(n_left) + tensor.left
+    out = _by_row(
+        sources, tensor.right.astype(np.int64), tensor.values.astype(dtype) / 2, 4 * n_left
+    )
+    return out, _by_row(*_columns_to_rows(out), n_right)
+
+
+def _filled(result: Compressed, gram: Compressed | None, rule: tuple, rows: range) -> Compressed:
+    """With these rows of Σ T† G T written into it. Without a `gram`, G is the result itself."""
+    row = rows.start
+    while (row := _push(gram or result, *rule, result, row, rows.stop)) < rows.stop:
+        smaller = starts, _, entries = result
+        result = _empty(len(starts) - 1, 2 * len(entries) + len(starts), entries.dtype)
+        for new, old in zip(result, smaller, strict=True):
+            new[: len(old)] = old
+        raise_if_interrupted()
+    return result
+
+
+def _empty(n_rows: int, capacity: int, dtype: np.dtype) -> Compressed:
+    require_memory(capacity * (4 + dtype.itemsize), "a Gram matrix", REMEDY)
+    return np.zeros(n_rows + 1, np.int64), np.empty(capacity, np.int32), np.empty(capacity, dtype)
+
+
+def _arrays_of(matrix: csr_array, dtype: np.dtype) -> Compressed:
+    columns = matrix.indices.astype(np.int32, copy=False)
+    return matrix.indptr.astype(np.int64), columns, matrix.data.astype(dtype, copy=False)
+
+
+def _matrix_of(arrays: Compressed, size: int) -> csr_array:
+    starts, columns, entries = arrays
     indptr = starts.astype(np.int32) if starts[-1] < 2**31 else starts
-    return csr_array((entries[: starts[-1]], columns[: starts[-1]], indptr), (n_right, n_right))
+    return csr_array((entries[: starts[-1]], columns[: starts[-1]], indptr), (size, size))
 
 
 def overlap(left: csr_array, right: csr_array) -> float:
@@ -100,9 +161,16 @@ def _by_row(rows: np.ndarray, columns: np.ndarray, values: np.ndarray, n_rows: i
 
 @compiled
 def _push(
-    gram: tuple, out: tuple, into: tuple, norms: np.ndarray, threshold: float, result: tuple
-) -> bool:
-    """Σ_letter T† G T, row by row. All matrices are CSR. False if `result` is too small."""
+    gram: tuple,
+    out: tuple,
+    into: tuple,
+    norms: np.ndarray,
+    threshold: float,
+    result: tuple,
+    first_row: int,
+    stop: int,
+) -> int:
+    """Σ_letter T† G T, row by row, until `result` is full. It returns the first row not done."""
     gram_starts, gram_columns, gram_entries = gram
     out_starts, out_targets, out_values = out
     into_starts, into_sources, into_values = into
@@ -112,8 +180,8 @@ def _push(
     half, sums = np.zeros(n_left, entries.dtype), np.zeros(n_right, entries.dtype)
     in_half, in_sums = np.zeros(n_left, np.bool_), np.zeros(n_right, np.bool_)
     partners, touched = np.empty(n_left + 1, np.uint32), np.empty(n_right + 1, np.uint32)
-    count = np.uint64(0)
-    for row in range(n_right):
+    count = np.uint64(starts[first_row])
+    for row in range(first_row, stop):
         n_partners = n_touched = np.uint64(0)
         for move in range(into_starts[row], into_starts[row + 1]):
             letter, source = divmod(np.int64(into_sources[move]), n_left)
@@ -142,7 +210,7 @@ def _push(
                     sums[column] += value * out_values[onward]
             n_partners = np.uint64(0)
         if count + n_touched > len(entries):
-            return False
+            return row
         for column in touched[:n_touched]:
             value = sums[column]
             columns[count], entries[count] = column, value
@@ -150,7 +218,7 @@ def _push(
             count += np.uint64(size * norms[row] * norms[column] > threshold)
             sums[column], in_sums[column] = 0, False
         starts[row + 1] = count
-    return True
+    return stop
 
 
 @compiled

@@ -1,24 +1,26 @@
 """Orders of elimination that create little fill. Each gives every row the number of its node."""
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array, eye_array
-from scipy.sparse.linalg import spilu
+from scipy.sparse import coo_array, csr_array
 
 _HUB = 8  # a row with this many times the usual number of entries is eliminated last
 _SMALLEST_LEVEL = 4  # boxes of 2**this points are not split
 
 
-def minimum_degree(pattern: coo_array, nodes: np.ndarray) -> np.ndarray:
-    """For any pattern. Rows with the same number in `nodes` stay together.
+def graph_dissection(pattern: coo_array, nodes: np.ndarray) -> np.ndarray:
+    """For any pattern, by METIS. Rows with the same number in `nodes` stay together.
 
-    SciPy offers the ordering only as part of a factorisation, so make one.
+    Its determinants were observed to take half as long as those of a minimum degree order.
     """
-    size = int(nodes.max()) + 1
-    graph = csr_array((pattern.data, (nodes[pattern.row], nodes[pattern.col])), (size, size))
-    dominant = (graph.astype(float) + size * eye_array(size)).tocsc()
-    options = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
-    factors = spilu(dominant, drop_tol=1, fill_factor=1, permc_spec="MMD_AT_PLUS_A", **options)
-    return factors.perm_c[nodes]
+    import pymetis
+
+    size, sources, targets = int(nodes.max()) + 1, nodes[pattern.row], nodes[pattern.col]
+    is_link = sources != targets
+    graph = csr_array((is_link[is_link], (sources[is_link], targets[is_link])), (size, size))
+    graph = graph + graph.T
+    index = pymetis.zero_copy_dtype()
+    adjacency = pymetis.CSRAdjacency(graph.indptr.astype(index), graph.indices.astype(index))
+    return np.asarray(pymetis.nested_dissection(adjacency)[1])[nodes] if graph.nnz else nodes
 
 
 def dissection(pattern: coo_array, points: np.ndarray) -> np.ndarray:

@@ -5,35 +5,47 @@ For large sparse ones, entropies come from the determinants
 
     |det [[σ G_L, 1], [1, -σ G_R^T]]| = det(1 + σ²ρ),
 
-which stay as sparse as the Gram matrices themselves, unlike their product.
+which stay as sparse as the Gram matrices themselves, unlike their product. If the two
+sides are coupled as O = L^T X^-T R, then ρ = G_L X^-T G_R^T X^-1, and X and X^T replace the ones.
 """
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
-from scipy.sparse import block_array, block_diag, csr_array, eye_array
+from scipy.sparse import block_array, block_diag, csr_array, diags_array, eye_array
 from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
 
 from .._tools.memory import require_memory
 from .._tools.progress import progress
 from .._tools.warn import warn
-from .determinants import choose_shifts, determinants, largest_eigenvalue
+from .determinants import choose_shifts, determinants, largest_eigenvalue, with_own_trace
 from .eigenvalues import product_eigenvalues, square_root
-from .frontal import make_plan
+from .frontal import Plan, make_plan
 from .gram import REMEDY, overlap, scaled
-from .orderings import minimum_degree
+from .orderings import graph_dissection
 from .spectra import Spectrum
 
 _ROUNDING = 4e-16
 _NEGLIGIBLE = 1e-21  # a state's weight; its overlaps with all others cannot add up to 1e-10
 # A smaller weight is rounding error: as an eigenvalue, and as a squared singular value.
 GRAM_FLOOR, SVD_FLOOR = 1e-14, 1e-26
-_LARGEST_SVD = 6000  # states in a block, which take a few minutes
 _ALWAYS_DIAGONALISED = 1500  # states in a block; planning the determinants would take as long
 _ENTRY_SHARE = 1e-4  # of the tolerance: smaller entries only add fill to the determinants
 _DENSE_FILL = 0.1  # a fuller Gram matrix leaves the determinants nothing to gain
 _COST_OF_EIGENVALUES = 4  # measured: times the cube of the size, in the units of `Plan.cost`
+
+
+class Bond(NamedTuple):
+    """O = L^T X^-T R, given by the Gram matrices of L and R."""
+
+    left: csr_array
+    right: csr_array
+    weights: tuple[np.ndarray, np.ndarray]  # about the squared norm of each L, and of each R
+    coupling: csr_array  # X, which is real and lower triangular, with ones on its diagonal
+    n_states: int  # a bound on the rank
 
 
 def spectrum_of(
@@ -52,7 +64,7 @@ def spectrum_of(
     is_sparse = left.nnz + right.nnz < 2 * _DENSE_FILL * sizes @ sizes
     if tolerance and is_sparse and sizes.max() > _ALWAYS_DIAGONALISED:
         budget = _COST_OF_EIGENVALUES * np.sum(sizes**3)
-        if spectrum := _by_determinants(left, right, weights, labels, tolerance, budget):
+        if spectrum := _by_determinants(left, right, labels, tolerance, budget):
             return spectrum
     require_spectrum_fits(int(sizes.max()), np.result_type(left.dtype, right.dtype).itemsize)
     floor = max(resolution, _ROUNDING * weights.max())
@@ -80,8 +92,7 @@ def all_weights(left: csr_array, right: csr_array) -> np.ndarray | None:
     kept = np.flatnonzero((left.diagonal().real > 0) & (right.diagonal().real > 0))
     left, right = left[kept][:, kept], right[kept][:, kept]
     blocks = _blocks(connected_components((left != 0) + (right != 0), directed=False)[1])
-    if (size := max(map(len, blocks))) > _LARGEST_SVD:
-        return None
+    size = max(map(len, blocks))
     require_memory(100 * size**2, f"the Schmidt values of a block of {size} states", REMEDY)
     found = []
     for block in progress(blocks, "Schmidt values"):
@@ -106,36 +117,54 @@ def require_spectrum_fits(block_size: int, itemsize: int, remedy: str = REMEDY) 
     )
 
 
+def spectrum_by_determinants(bond: Bond, tolerance: float) -> tuple[Spectrum, float, float]:
+    """Of an operator whose norm is 1 but for a small loss. Also its trace, and that one's error."""
+    bond, plan = _planned(bond, tolerance)
+    known, trace, error = with_own_trace(
+        determinants(plan, bond.n_states, 1.0, _largest(bond), tolerance)
+    )
+    return Spectrum(np.zeros(0), known, GRAM_FLOOR, is_full=False), trace, error
+
+
 def _by_determinants(
-    left: csr_array,
-    right: csr_array,
-    weights: np.ndarray,
-    labels: np.ndarray,
-    tolerance: float,
-    budget: float,
+    left: csr_array, right: csr_array, labels: np.ndarray, tolerance: float, budget: float
 ) -> Spectrum | None:
     """None if they would cost more than the `budget`."""
-    require_memory(200 * (left.nnz + right.nnz), "planning the determinants", REMEDY)
-    # Both matrices get the same diagonal, so that the pivots are compared fairly.
-    left, right = scaled(left, weights**-0.25), scaled(right, weights**0.25)
     for matrix in (left, right):
-        is_between_blocks = np.repeat(labels, np.diff(matrix.indptr)) != labels[matrix.indices]
-        matrix.data[is_between_blocks | (np.abs(matrix.data) < _ENTRY_SHARE * tolerance)] = 0
-        matrix.eliminate_zeros()
-    count, identity = len(weights), eye_array(len(weights))
-    constant = block_array([[None, identity], [identity, None]], format="csr")
-    ordering = partial(minimum_degree, nodes=np.tile(np.arange(count), 2))
-    plan = make_plan(constant, block_diag([left, -right.T], "csr"), ordering)
+        matrix.data[np.repeat(labels, np.diff(matrix.indptr)) != labels[matrix.indices]] = 0
+    count, weights = len(labels), (left.diagonal().real, right.diagonal().real)
+    bond, plan = _planned(
+        Bond(left, right, weights, eye_array(count, format="csr"), count), tolerance
+    )
     if plan.cost * len(choose_shifts(count, 1e-2, tolerance)) > budget:
         return None
-    trace = overlap(left, right)
-    largest = largest_eigenvalue(lambda vector: left @ (right.T @ vector), count, plan.dtype)
-    return Spectrum(
-        np.zeros(0),
-        determinants(plan, count, trace, largest, tolerance),
-        GRAM_FLOOR,
-        is_full=False,
+    known = determinants(plan, count, overlap(bond.left, bond.right), _largest(bond), tolerance)
+    return Spectrum(np.zeros(0), known, GRAM_FLOOR, is_full=False)
+
+
+def _planned(bond: Bond, tolerance: float) -> tuple[Bond, Plan]:
+    """In the gauge where both parts of a state weigh the same, so that pivots compare fairly."""
+    require_memory(200 * (bond.left.nnz + bond.right.nnz), "planning the determinants", REMEDY)
+    factors = (bond.weights[1] / bond.weights[0]) ** 0.25
+    left, right = scaled(bond.left, factors), scaled(bond.right, 1 / factors)
+    for matrix in (left, right):
+        matrix.data[np.abs(matrix.data) < _ENTRY_SHARE * tolerance] = 0
+        matrix.eliminate_zeros()
+    coupling = csr_array(diags_array(factors) @ bond.coupling @ diags_array(1 / factors))
+    plan = make_plan(
+        block_array([[None, coupling], [coupling.T, None]], format="csr"),
+        block_diag([left, -right.T], "csr"),
+        partial(graph_dissection, nodes=np.tile(np.arange(len(factors)), 2)),
     )
+    return bond._replace(left=left, right=right, coupling=coupling), plan
+
+
+def _largest(bond: Bond) -> float:
+    """The largest eigenvalue of ρ."""
+    dtype = np.result_type(bond.left.dtype, bond.right.dtype)
+    solve = splu(bond.coupling.astype(dtype).tocsc(), "NATURAL", diag_pivot_thresh=0).solve
+    left, right = bond.left.astype(dtype, copy=False), bond.right.T.astype(dtype, copy=False)
+    return largest_eigenvalue(lambda v: left @ solve(right @ solve(v), "T"), left.shape[0], dtype)
 
 
 def _block_labels(

@@ -49,6 +49,10 @@ class StoredOperator(Protocol):
     @property
     def discarded_weight(self) -> float: ...
 
+    @property
+    def bond_is_bound(self) -> bool:
+        """Whether `bond_dimensions` may exceed the ranks."""
+
     def tensors(self, focus: np.ndarray | None = None) -> Sequence[SiteTensor]:
         """One for each site of `window`. The outer bonds have size 1.
 
@@ -64,6 +68,9 @@ class StoredOperator(Protocol):
         """
 
     def bond_dimensions(self, cuts: Sequence[int]) -> list[int]: ...
+
+    def stored_bond_sizes(self, cuts: Sequence[int]) -> list[int]:
+        """Those of the tensors, before any pruning. They are quick to find, and bound the ranks."""
 
     def spectra(self, cuts: Sequence[int], in_full: bool = False) -> list[Spectrum]:
         """Enough for the von Neumann entropy at each cut, or `in_full`, all the weights it can."""

@@ -10,8 +10,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodF
 from ..growth.fit import fit_growth
 from ..results.evolved import EvolvedOperator
 from ..results.reliability import tolerable_loss
-from ..results.tracked import Track, resolved_steps, step_index
-from ..results.wording import bond_is_bound
+from ..results.tracked import Track, has_bounds, resolved_steps, step_index
 from .style import GREY, as_track, axes, is_reliable, next_colour, time_label
 
 _MOST_MARKERS = 40
@@ -34,7 +33,7 @@ def bond_dimension(
         times, sizes, fit = run.times, run.bond_dimensions, run.growth()
         trusted = np.arange(len(times)) < resolved_steps(run)
         label = label or run.settings.operator.name
-        if bond_is_bound(run.settings):
+        if has_bounds(run):
             label += " (upper bound)"
     else:
         fit, sizes = fit_growth(run), np.asarray(run)

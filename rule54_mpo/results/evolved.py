@@ -45,13 +45,14 @@ from .reliability import (
     warn_if_entries_can_tell,
     warn_of_bound,
 )
-from .wording import bond_is_bound, describe, knows_ranks
+from .wording import describe
 
 if TYPE_CHECKING:
     from quimb.tensor import MatrixProductOperator
 
 
-_QUICK_ENTROPY = 1000  # a larger bond dimension would keep a repr waiting
+# A larger bond dimension would keep a repr waiting for the entropy, or for the rank.
+_QUICK_ENTROPY, _QUICK_RANK = 1000, 100_000
 _Arguments = ParamSpec("_Arguments")
 _Value = TypeVar("_Value")
 
@@ -189,15 +190,15 @@ class EvolvedOperator:
         """The size of the bond at `cut`.
 
         From floating-point contraction, it is the number of Schmidt values that truncation kept.
-        From the exact one, it is the rank, or an upper bound on it if entries are irrational.
-        From the explicit tensors, it is the construction's, and so an upper bound too.
+        From the exact one and from the explicit tensors, it is the rank. If entries are irrational,
+        or the time is too long to find the rank, it is an upper bound and comes with a warning.
 
         >>> import rule54_mpo as r54
         >>> r54.evolve("S-", 3).bond_dimension()
         22
         """
         bond = self._bond_dimension(cut)
-        if bond > 1:
+        if bond > 1 and self._stored.bond_is_bound:
             warn_of_bound(self.settings, self._caveats)
         return bond
 
@@ -347,7 +348,8 @@ class EvolvedOperator:
 
     def _entropies(self, cuts: Sequence[int], renyi: object) -> np.ndarray:
         index = as_renyi_index(renyi)
-        if index == 0 and knows_ranks(self.settings) and not is_zero(self._stored):
+        knows_ranks = not (METHODS[self.settings.method].truncates or self._stored.bond_is_bound)
+        if index == 0 and knows_ranks and not is_zero(self._stored):
             return np.log(self._stored.bond_dimensions(cuts))
         spectra = self._spectra(cuts, index)
         return entropies_of(spectra, index, self.discarded_weight, self.settings, self._caveats)
@@ -371,14 +373,16 @@ class EvolvedOperator:
         return f"{self.settings.operator.name} at t={self.t:g} ({describe(self.settings)})"
 
     def _facts(self) -> dict[str, str]:
-        facts, bond = {"sites": f"{self.sites[0]}..{self.sites[-1]}"}, self._bond_dimension(0)
-        if bond_is_bound(self.settings):
+        stored, facts = self._stored, {"sites": f"{self.sites[0]}..{self.sites[-1]}"}
+        has_free_profiles = METHODS[self.settings.method].has_free_profiles
+        size = 0 if is_zero(stored) else stored.stored_bond_sizes([self._position(0)])[0]
+        bond = size if size > _QUICK_RANK else self._bond_dimension(0)
+        if stored.bond_is_bound or (size > _QUICK_RANK and not has_free_profiles):
             facts["rank at cut 0"] = f"at most {bond}"
         else:
             facts["bond dimension at cut 0"] = str(bond)
-        method = METHODS[self.settings.method]
-        if method.has_free_profiles or (method.takes_steps and bond <= _QUICK_ENTROPY):
-            facts["entropy"] = "undefined" if is_zero(self._stored) else f"{self.entropy():.6f}"
+        if has_free_profiles or bond <= _QUICK_ENTROPY:
+            facts["entropy"] = "undefined" if is_zero(stored) else f"{self.entropy():.6f}"
         return {**facts, "discarded weight": f"{self.discarded_weight:.1e}"}
 
     def _digits(self, name: str, string: Any) -> list[int]:

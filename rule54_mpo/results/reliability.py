@@ -8,9 +8,9 @@ from dataclasses import replace
 from .._tools.warn import warn
 from ..methods import METHODS
 from ..methods.base import CIRCUIT_CUTOFF
+from ..methods.exact.evolved_pieces import is_rational
 from ..methods.settings import Settings
 from ..mpo.stored import StoredOperator
-from .wording import bond_is_bound
 
 RELIABLE_WEIGHT = 1e-3  # observed to go with an entropy error of a few hundredths
 # Over the operator's norm, the largest bound on an error that is let pass. It is seldom reached.
@@ -115,11 +115,15 @@ def _can_be_magnified(
 
 
 def warn_of_bound(settings: Settings, caveats: Caveats) -> None:
-    """For a bond dimension that is read as a number, with no heading that says what it is."""
-    if bond_is_bound(settings):
-        caveats.say(
-            "bound",
-            f"the bond dimension of {settings.operator.name} is only an upper bound on the rank, "
-            "since rounding hides the relations between irrational entries; pass rational "
-            "entries, or use method='contract', which counts the Schmidt values",
+    """For a bound that is read as a number, with no heading that says what it is."""
+    if is_rational(settings.operator):
+        reason = "the rank is not found at such long times; it is up to |t| = 500 for one site"
+    else:
+        reason = (
+            "rounding hides the relations between irrational entries; pass rational entries, or "
+            "use method='contract', which counts the Schmidt values"
         )
+    name = settings.operator.name
+    caveats.say(
+        "bound", f"the bond dimension of {name} is only an upper bound on the rank, since {reason}"
+    )

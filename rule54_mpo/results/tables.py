@@ -6,9 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._tools.checks import is_list
-from ..methods.settings import Settings
 from ..mpo.spectra import as_renyi_index
-from .wording import bond_is_bound
 
 Columns: TypeAlias = dict[str, list[Any]]
 Indices: TypeAlias = float | Iterable[float]
@@ -27,9 +25,8 @@ def real_columns(name: str, values: np.ndarray, is_real: bool) -> dict[str, np.n
     return {f"{name}_real": values.real, f"{name}_imag": values.imag}
 
 
-def for_people(columns: Columns, settings: Settings | None) -> tuple[list[str], list[list[str]]]:
+def for_people(columns: Columns, is_bound: bool) -> tuple[list[str], list[list[str]]]:
     """The headings, and the rows as text."""
-    is_bound = settings and bond_is_bound(settings)
     headings = {
         "bond_dimension": "bond (upper bound)" if is_bound else "bond dimension",
         "discarded_weight": "discarded",

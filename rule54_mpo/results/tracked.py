@@ -12,7 +12,7 @@ from .._tools.interrupts import interruptible
 from .._tools.lattice import chain_sites
 from .._tools.progress import progress, showing_progress
 from ..growth.fit import GrowthFit, fit_growth
-from ..growth.series import Ranks
+from ..growth.series import MIN_POINTS_TO_DECIDE, Ranks
 from ..measurements.correlation import Probing, probe_alone
 from ..measurements.recording import MEASUREMENTS, Recording, Snapshot
 from ..methods import METHODS
@@ -27,7 +27,7 @@ from .evolved import EvolvedOperator
 from .questions import correlation_is_real, real_if_possible, tidy_correlation
 from .reliability import RELIABLE_WEIGHT, tolerable_loss, truncation_message, warn_of_bound
 from .tables import Columns, Indices, for_people, real_columns, renyi_indices
-from .wording import describe, knows_ranks
+from .wording import describe
 
 # A rank counts as resolved while nothing above rounding error has gone or is about to.
 _RESOLVED_WEIGHT = 1e-20
@@ -83,7 +83,7 @@ class Track:
         >>> r54.track("S-", 3).bond_dimensions.tolist()
         [1, 3, 10, 22]
         """
-        warn_of_bound(self.settings, self.final._caveats)
+        self._warn_of_bounds()
         return np.array(self._values("bond_dimension"))
 
     @property
@@ -134,7 +134,7 @@ class Track:
         >>> r54.track("Z", 1).bond_profiles.tolist()
         [[1, 1, 1, 1], [2, 3, 3, 2]]
         """
-        warn_of_bound(self.settings, self.final._caveats)
+        self._warn_of_bounds()
         return self._rows("bond_profile", self._positions()[:-1])
 
     @property
@@ -189,7 +189,7 @@ class Track:
         [1.0, 3.0, 6.0]
         """
         index = as_renyi_index(renyi)
-        if index == 0 and knows_ranks(self.settings):
+        if index == 0 and not (METHODS[self.settings.method].truncates or has_bounds(self)):
             return np.log(self.bond_dimensions)
         spectra = sufficient(self._spectra(), index, self._in_full)
         return entropies_of(
@@ -237,7 +237,12 @@ class Track:
         count = min(
             resolved_steps(self), steps_before_the_ends(self.times, self.cut, self.settings.length)
         )
-        warn_of_bound(self.settings, self.final._caveats)
+        # Ranks are followed by bounds where the times grow too long, and the jump would mislead.
+        n_ranks = _leading_count(~self._column("bond_is_bound").astype(bool))
+        if n_ranks >= min(count, MIN_POINTS_TO_DECIDE):
+            count = min(count, n_ranks)
+        else:
+            self._warn_of_bounds()
         ranks = Ranks(self._column("bond_dimension"), self.settings.operator.sites, self.cut)
         return fit_growth(ranks[:count], np.abs(self.times[:count]))
 
@@ -307,7 +312,7 @@ class Track:
 
     def _for_people(self) -> tuple[list[str], list[list[str]]]:
         with self.final._caveats.silenced("bound"):  # the heading says so
-            return for_people(self.to_dict(), self.settings)
+            return for_people(self.to_dict(), has_bounds(self))
 
     def _title(self) -> str:
         return f"{self.settings.operator.name} at cut {self.cut:g} ({describe(self.settings)})"
@@ -322,6 +327,10 @@ class Track:
             message = truncation_message(self.settings, lost, f"after t={until:g}")
             self.final._caveats.say("truncation", message)
         return [snapshot[name] for snapshot in self._snapshots]
+
+    def _warn_of_bounds(self) -> None:
+        if has_bounds(self):
+            warn_of_bound(self.settings, self.final._caveats)
 
     def _spectra(self) -> list[Spectrum]:
         self._values("weights")
@@ -402,6 +411,11 @@ def quietly(run: Track, first_row: int = 0) -> Track:
     final._caveats.silence("truncation")
     final._caveats.silence("bound")
     return Track(final, run._recording, run._snapshots[first_row:])
+
+
+def has_bounds(run: Track) -> bool:
+    """Whether any of the bond dimensions is only an upper bound on the rank."""
+    return any(snapshot["bond_is_bound"] for snapshot in run._snapshots)
 
 
 def longest_gap(run: Track) -> float:

@@ -15,13 +15,3 @@ def describe(settings: Settings) -> str:
         f"dt={settings.dt:g}" if settings.dt else "",
     ]
     return ", ".join(part for part in parts if part)
-
-
-def bond_is_bound(settings: Settings) -> bool:
-    """Whether the bond dimension is only an upper bound on the rank."""
-    return METHODS[settings.method].bond_is_bound(settings)
-
-
-def knows_ranks(settings: Settings) -> bool:
-    """Whether the bond dimension is the rank, however small the last Schmidt weights are."""
-    return not METHODS[settings.method].truncates and not bond_is_bound(settings)

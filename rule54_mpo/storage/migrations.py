@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._tools.trees import Tree, pack, unpack
+from ..methods.exact.evolved_pieces import is_rational
 from ..methods.small_weights import is_near_identity
 from ..operators.local import LocalOperator
 
@@ -17,13 +18,25 @@ def upgraded(tree: Tree) -> Tree:
 
 
 def _from_version_3(tree: Tree) -> Tree:
+    """A machine is now built again from its operator, and each step says if its bond is a bound."""
+    saved = tree["parameters"]["operator"]
+    operator, method = LocalOperator.from_tree(saved), tree["parameters"]["method"]
+    if counters := tree["operator"].get("counters"):
+        counters |= {"operator": saved, "t": tree["t"]}
+    if steps := tree.get("steps"):
+        is_bound = method == "exact" and not is_rational(operator)
+        # The explicit method gave the size of its tensors wherever it had counters.
+        steps["bond_is_bound"] = is_bound | (np.abs(steps["t"]) > 1) & (method == "explicit")
+    return _without_spoilt_spectra(tree, operator)
+
+
+def _without_spoilt_spectra(tree: Tree, operator: LocalOperator) -> Tree:
     """Spectra that may be wrong are left out, so that they are computed again when they are read.
 
-    Up to this version, diagonalising Gram matrices lost the imaginary part of one if the other was
+    Up to version 3, diagonalising Gram matrices lost the imaginary part of one if the other was
     real, and lost the small weights that decide the entropy of an operator near the identity.
     """
     kinds = tree["operator"].keys() & {"counters", "residues"}
-    operator = LocalOperator.from_tree(tree["parameters"]["operator"])
     if not kinds or not (_is_complex(operator) or is_near_identity(operator)):
         return tree
     for kind in kinds:
@@ -46,7 +59,7 @@ def _is_complex(operator: LocalOperator) -> bool:
 
 
 def _from_version_2(tree: Tree) -> Tree:
-    """Determinants now end with their noise, and a machine knows its weight before pruning."""
+    """Determinants now end with their noise."""
 
     def with_noise(determinants: np.ndarray) -> np.ndarray:
         return np.append(determinants, 0) if len(determinants) else determinants
@@ -55,8 +68,6 @@ def _from_version_2(tree: Tree) -> Tree:
     for kind in operator.keys() & {"counters", "residues"}:
         for spectrum in operator[kind]["spectra"].values():
             spectrum["determinants"] = with_noise(spectrum["determinants"])
-    if "counters" in operator:
-        operator["counters"]["whole_weight"] = 0.0  # its threshold is final, so nothing is checked
     if "determinants" in steps:
         steps["determinants"] = pack([with_noise(row) for row in unpack(steps["determinants"])])
     return tree

@@ -1,9 +1,12 @@
 """The pieces of an operator on their way through time, modulo as many primes as each needs."""
 
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import islice
 from typing import Any, Self, cast
+
+import numpy as np
 
 from ..._tools.gaussian import Gaussian
 from ..._tools.interrupts import raise_if_interrupted
@@ -26,6 +29,7 @@ MOST_PIECES = 1024  # as many as a dense matrix on five sites has
 # Fractions that need more than three primes cancel too much for floats. So finer pieces are tried
 # first, and only the finest get more.
 _MOST_PRIMES, _MOST_PRIMES_AT_LAST = 3, 12
+_SHORT_RATIO = 2**20  # two floats of 53 bits do not have so simple a ratio by chance
 
 
 @dataclass(frozen=True)
@@ -50,8 +54,8 @@ class Problem:
 
     def modular_whole(self) -> ModularMPO:
         """The operator at t = 0. A float that is no short fraction counts as it is stored."""
-        prime = choose_prime(exact_entries(self.operator, _nearest_reading))
-        return modular_mpo(self.operator, _nearest_reading, prime)
+        prime = choose_prime(exact_entries(self.operator, nearest_reading))
+        return modular_mpo(self.operator, nearest_reading, prime)
 
     def to_tree(self) -> Tree:
         return {
@@ -129,12 +133,32 @@ def summands_of(
 
 
 def is_rational(operator: LocalOperator) -> bool:
-    """Whether every entry is recognisably rational, so that a rank modulo a prime is the rank."""
+    """Whether a rank modulo a prime is the rank.
+
+    Rounding hides relations between irrational numbers. A common factor, as in (X + Z)/√2, has none.
+    """
+    matrices = [factor.as_matrix().matrix for _, factors in operator.terms for factor in factors]
+    coefficients = [coefficient for coefficient, _ in operator.terms]
+    if len(coefficients) == 1:
+        return all(_have_rational_ratios(np.unique(matrix)) for matrix in matrices)
+    return _are_rational(np.unique(matrices)) and _have_rational_ratios(coefficients)
+
+
+def _are_rational(values: Iterable[Any]) -> bool:
     try:
-        exact_entries(operator, _short_reading)
+        for value in values:
+            _short_reading(value)
     except ValueError:
         return False
     return True
+
+
+def _have_rational_ratios(values: Collection[Any]) -> bool:
+    if _are_rational(values):
+        return True
+    first, *others = (nearest_reading(value) for value in values if value)
+    ratios = (part for other in others for part in (other / first).parts)
+    return all(abs(part.numerator) * part.denominator < _SHORT_RATIO for part in ratios)
 
 
 @lru_cache(maxsize=4096, typed=True)
@@ -142,7 +166,7 @@ def _short_reading(entry: Any) -> Gaussian:
     return as_gaussian(entry)
 
 
-def _nearest_reading(entry: Any) -> Gaussian:
+def nearest_reading(entry: Any) -> Gaussian:
     try:
         return _short_reading(entry)
     except ValueError:

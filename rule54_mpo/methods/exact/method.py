@@ -12,7 +12,7 @@ from ...operators.local import LocalOperator
 from .. import canonical
 from ..base import CIRCUIT_CUTOFF, Method
 from ..settings import Settings
-from .evolved_pieces import MOST_PIECES, Problem, evolved_pieces, is_rational
+from .evolved_pieces import MOST_PIECES, Problem, evolved_pieces
 from .pieces import count_pieces, pieces
 from .stored import StoredResidues
 
@@ -84,5 +84,4 @@ METHOD = Method(
     _advance,
     has_free_profiles=False,
     truncates=False,
-    bond_is_bound=lambda settings: not is_rational(settings.operator),
 )

@@ -250,7 +250,7 @@ def _multiply_into_blocks(
         cancelled = False
         row_label = row_labels[row]
         for left_entry in range(left_starts[row], left_starts[row + 1]):
-            middle, weight = left_columns[left_entry], left_values[left_entry]
+            middle, weight = left_columns[left_entry], np.int64(left_values[left_entry])
             middle_label = middle_labels[middle]
             for entry in range(right_starts[middle], right_starts[middle + 1]):
                 column, term = right_columns[entry], weight * right_values[entry]
@@ -324,7 +324,7 @@ def _eliminate(matrix: SparseMatrix, capacity: int, prime: int) -> tuple[bool, t
             state = pending[oldest]
             n_pending -= 1
             pending[oldest] = pending[n_pending]
-            weight = work[span_columns[span_starts[state]]]
+            weight = np.int64(work[span_columns[span_starts[state]]])
             if weight == 0:
                 continue
             rows[n_weights], states[n_weights], weights[n_weights] = row, state, weight
@@ -348,7 +348,7 @@ def _eliminate(matrix: SparseMatrix, capacity: int, prime: int) -> tuple[bool, t
             continue
         rows[n_weights], states[n_weights], weights[n_weights] = row, rank, work[pivot]
         n_weights += 1
-        scale = _inverse(work[pivot], prime)
+        scale = np.int64(_inverse(work[pivot], prime))
         span_columns[n_span], span_values[n_span] = pivot, 1
         n_span += 1
         work[pivot] = 0

@@ -56,6 +56,10 @@ class StoredResidues(UntruncatedOperator):
     def sites(self) -> range:  # type: ignore[override]
         return self.problem.model.positions(self.window, self.problem.length)
 
+    @property
+    def bond_is_bound(self) -> bool:
+        return not self.problem.is_rational
+
     def advanced(self, steps: int) -> "StoredResidues":
         pieces = [piece.advanced(self.problem.layers, steps) for piece in self.pieces]
         return replace(self, t=self.t + steps, pieces=pieces, known_spectra={}, is_checked=False)
@@ -87,8 +91,8 @@ class StoredResidues(UntruncatedOperator):
     def spectra(self, cuts: Sequence[int], in_full: bool = False) -> list[Spectrum]:
         return self._refining(lambda: UntruncatedOperator.spectra(self, cuts, in_full))
 
-    def stored_bond_sizes(self) -> list[int]:
-        return [bond_size(self._summands, cut) for cut in self.window]
+    def stored_bond_sizes(self, cuts: Sequence[int]) -> list[int]:
+        return [bond_size(self._summands, cut) for cut in cuts]
 
     @cached_property
     def _summands(self) -> list[Summand]:

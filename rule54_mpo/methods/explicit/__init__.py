@@ -1,4 +1,4 @@
-"""`method="explicit"`: a single-site operator of Rule 54, straight from the paper's tensors."""
+"""`method="explicit"`: a local operator of Rule 54, straight from the paper's tensors."""
 
 from .method import METHOD
 

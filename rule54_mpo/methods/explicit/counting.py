@@ -1,4 +1,4 @@
-"""The bond dimension of a machine: how many states lie on a path from one end to the other.
+"""The bond dimension of a machine, which bounds the rank: how many states lie on a path from one end to the other.
 
 For each control state and value of j_l, only the least and the largest j_r that can be reached are
 kept. Counting all between them gives an upper bound, which was observed to be the count itself.
@@ -29,7 +29,7 @@ def count_states(machine: Machine, n_sites: int, bonds: Sequence[int]) -> list[i
     """For ascending `bonds`."""
     if not bonds:
         return []
-    forwards = np.unique(machine.table[:, [SOURCE, TARGET, DL, DR]], axis=0)
+    forwards = np.unique(machine.table[machine.values != 0][:, [SOURCE, TARGET, DL, DR]], axis=0)
     moves = forwards, forwards[:, [1, 0, 2, 3]] * (1, 1, -1, -1)
     # The last control state is OUTSIDE, where both counters are 0.
     lengths = np.append(np.zeros(machine.n_states, int), 1)

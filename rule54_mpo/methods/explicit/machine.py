@@ -24,14 +24,11 @@ class Row(NamedTuple):
     bra: int = 0
     dl: int = 0  # what it adds to the counter j_l, in solitons
     dr: int = 0
-    value: Any = 1  # exact: an int or a Gaussian
-
-    def reversed(self) -> "Row":
-        return Row(self.target, self.source, *self[2:])
+    value: Any = 1  # exact: an int, a Fraction or a Gaussian
 
 
 class Machine(NamedTuple):
-    """The rows as a table, sorted by source, with their values rounded to floats."""
+    """The rows as a table, with their values as floats or as residues."""
 
     table: np.ndarray
     values: np.ndarray
@@ -45,12 +42,9 @@ class Machine(NamedTuple):
         return np.array_equal(self.table[:, KET], self.table[:, BRA])
 
 
-def tabulated(rows: Iterable[Row]) -> Machine:
-    """The machine of these rows."""
-    rows = tidied(rows)
-    table = np.array([[OUTSIDE if item is None else item for item in row[:-1]] for row in rows])
-    values = np.array([complex(row.value) for row in rows])
-    return Machine(table, values if values.imag.any() else values.real.copy())
+def table_of(rows: list[Row]) -> np.ndarray:
+    """For rows whose states are numbered."""
+    return np.array([[OUTSIDE if item is None else item for item in row[:-1]] for row in rows])
 
 
 def tidied(rows: Iterable[Row]) -> list[Row]:
@@ -73,16 +67,57 @@ def tidied(rows: Iterable[Row]) -> list[Row]:
     ]
 
 
-def enter(rows: list[Row]) -> list[Row]:
-    """Fix the first site to <0|.|0> and make it part of the start."""
-    starts = [
-        Row(None, row.target, 0, 0, start.dl + row.dl, start.dr + row.dr, start.value * row.value)
-        for start in rows
-        if start.source is None
-        for row in rows
-        if row.source == start.target and row.target is not None and row.ket == row.bra == 0
+def reversed_rows(rows: list[Row]) -> list[Row]:
+    """The machine, read from right to left."""
+    return [Row(target, source, *rest) for source, target, *rest in rows]
+
+
+def adjoint_rows(rows: list[Row]) -> list[Row]:
+    """For real values, only kets and bras change places."""
+    return [Row(source, target, bra, ket, *rest) for source, target, ket, bra, *rest in rows]
+
+
+def summand(rows: list[Row], tag: Hashable, weight: Any) -> list[Row]:
+    """The rows of `weight` times the machine, with states that no other summand shares."""
+    return [
+        Row(None, (tag, target), *rest, value * weight)
+        if source is None
+        else Row((tag, source), None if target is None else (tag, target), *rest, value)
+        for source, target, *rest, value in rows
     ]
-    return tidied([row for row in rows if row.source is not None] + starts)
+
+
+def padded_rows(rows: list[Row], n_left: int, n_right: int) -> list[Row]:
+    """The machine with this many more sites on each side, or fewer, on which it is the identity.
+
+    Two more sites outside a marker take 1 from its counter, which must therefore start 1 higher.
+    """
+    for count, counter in ((n_left, "dl"), (n_right, "dr")):
+        n_pairs = max(0, (count + 1) // 2)
+        rows = [
+            row._replace(**{counter: getattr(row, counter) + n_pairs})
+            if row.source is None
+            else row
+            for row in rows
+        ]
+        for _ in range(2 * n_pairs - count):
+            rows = _without_first_site(rows)
+        rows = reversed_rows(rows)
+    return rows
+
+
+def _without_first_site(rows: list[Row]) -> list[Row]:
+    """Take <0|.|0> on the first site, and make that part of the start."""
+    starts = defaultdict(list)
+    for row in rows:
+        if row.source is None:
+            starts[row.target].append(row)
+    return [row for row in rows if row.source is not None] + [
+        Row(None, row.target, 0, 0, start.dl + row.dl, start.dr + row.dr, start.value * row.value)
+        for row in rows
+        if row.source in starts and row.target is not None and row.ket == row.bra == 0
+        for start in starts[row.source]
+    ]
 
 
 def _reachable(links: list[tuple]) -> dict[Hashable, None]:

@@ -24,8 +24,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._tools.gaussian import Gaussian
-from .machine import Row, tidied
+from ..._tools.gaussian import Gaussian, quotient
+from .machine import Row, reversed_rows, tidied
 
 _PRIME = 2**31 - 19  # products fit in 64 bits, and -1 has a square root
 _POINTS = 3
@@ -44,7 +44,7 @@ def minimise(rows: list[Row]) -> list[Row]:
     while True:
         n_states = len({row.source for row in rows})
         for _ in range(2):
-            rows = tidied([row.reversed() for row in _merge_equal_futures(rows)])
+            rows = tidied(reversed_rows(_merge_equal_futures(rows)))
         if len({row.source for row in rows}) == n_states:
             return rows
 
@@ -90,7 +90,7 @@ def _regauged(row: Row, gained: _Gauge, lost: _Gauge) -> Row:
     return row._replace(
         dl=row.dl + gained.dl - lost.dl,
         dr=row.dr + gained.dr - lost.dr,
-        value=row.value if is_same else Gaussian.of(row.value) * gained.value / lost.value,
+        value=row.value if is_same else quotient(row.value * gained.value, lost.value),
     )
 
 

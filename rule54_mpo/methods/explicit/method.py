@@ -5,46 +5,74 @@ Gaussian, each with a variance proportional to t. The states of weight above ε 
 of area proportional to t ln(1/ε), out of the O(t²) that exist. The others are pruned.
 """
 
-import math
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
+from ..._tools.gaussian import size_of
 from ..._tools.lattice import light_cone
-from ...mpo.stored import StoredOperator
+from ..._tools.memory import require_memory
+from ...mpo.gram import REMEDY
+from ...mpo.stored import StoredOperator, is_zero
+from ...operators.factors import MatrixFactor
+from ...operators.local import LocalOperator
 from .. import canonical
 from ..base import CIRCUIT_CUTOFF, Method
 from ..settings import Settings
-from .diagonal import Diagonal, require_diagonal_fits
-from .qubit_machines import SHORTEST_TIME, operator_machine
-from .states import require_states_fit
-from .stored import StoredMachine
+from .diagonal import require_diagonal_fits
+from .qubit_machines import SHORTEST_TIME
+from .stored import MEASURABLE_LOSS, StoredMachine
+from .strings import count_strings, expected_states, strings_of
 
 _CUTOFF = 1e-10  # the entropy is then good to about 1e-9
-# Beyond this time a diagonal operator chooses its states only when they are first needed, which
-# its entropy never does. So it reports the loss that it is allowed, instead of a measured one.
-_LAST_PRUNED_AT_ONCE = 100
-_FAINTEST_STEP = 1e-100  # its square must not underflow
+# Building a machine of this many states takes about a minute, and its entropies much longer.
+_MOST_STATES = 50_000
+_WIDEST = 2000  # sites; the counters of a sum must span the distance between its terms
+# Up to this many states, counted as t² for each of the machine's, pruning takes less than a second.
+# It is then done at once, so that the loss can be reported as measured rather than as allowed.
+_PRUNED_AT_ONCE = 300_000
+_FAINTEST = Fraction(1, 10**100)  # a smaller part of an operator has weights that underflow
+_BYTES_PER_STATE = 2000  # on the bond, for an entropy; a low estimate from S- at t = 400 to 1000
+
+
+def machine_size(operator: LocalOperator) -> float:
+    """Roughly the number of states of all its strings' machines, found without building them."""
+    if count_strings(operator) > _MOST_STATES:
+        return count_strings(operator)
+    return sum(map(expected_states, strings_of(operator)))
 
 
 def _obstacle(settings: Settings) -> str | None:
     operator = settings.operator
+    factors = [factor for term in operator.terms for factor in term.factors]
     obstacles = [
         (settings.basis == "soliton", "basis='soliton'"),
         (not settings.dynamics.is_rule54, f"{settings.dynamics}, only Rule 54"),
-        (len(operator.sites) > 1, f"{operator.name}, which acts on several sites"),
         (settings.length is not None, f"a finite chain, length={settings.length}"),
         (settings.max_bond is not None, f"max_bond={settings.max_bond}, as it prunes by cutoff"),
+        (
+            any(not isinstance(f, MatrixFactor) and len(f.sites) > 1 for f in factors),
+            f"{operator.name}, which is an MPO of floats",
+        ),
+        (len(operator.sites) > _WIDEST, f"{operator.name}, which spans over {_WIDEST} sites"),
     ]
-    return next((what for applies, what in obstacles if applies), None)
+    if obstacle := next((what for applies, what in obstacles if applies), None):
+        return obstacle
+    if (size := machine_size(operator)) > _MOST_STATES:
+        return f"{operator.name}, whose machine would have about {size:.1g} states"
+    return None
 
 
 def _start(settings: Settings, final_time: float, cut: int | None) -> StoredOperator:
-    operator, t = settings.operator, int(final_time)
-    if operator.is_diagonal:
-        require_diagonal_fits(abs(t), settings.cutoff)
-    else:
-        require_states_fit(t, settings.cutoff, diagonal=False)
+    operator, t = settings.operator, abs(int(final_time))
+    if len(operator.sites) == 1 and operator.is_diagonal:
+        require_diagonal_fits(t, settings.cutoff)
+    elif _moves(operator):
+        # The ellipse holds more than 2 t ln(1/cutoff) states of any operator, and 12 of S-.
+        radius_squared = min(t / 6, -np.log(max(settings.cutoff, MEASURABLE_LOSS)))
+        count = (2 if operator.is_diagonal else 12) * t * radius_squared
+        require_memory(_BYTES_PER_STATE * count, f"the entropy after {t} steps", REMEDY)
     return _build(settings, 0)
 
 
@@ -53,60 +81,41 @@ def _advance(stored: StoredOperator, settings: Settings, t: float, next_t: float
 
 
 def _build(settings: Settings, t: int) -> StoredOperator:
-    """O(t), with as many states pruned as `cutoff` allows."""
-    operator = settings.operator
-    given = operator.matrix()
-    if abs(t) < SHORTEST_TIME or not given.any():
+    """O(t), which may lose as much as `cutoff` allows."""
+    # Ranks and floats must describe the same operator, so both get the entries as floats.
+    operator = LocalOperator.from_tree(settings.operator.to_tree())
+    if abs(t) < SHORTEST_TIME or not _moves(operator):
         return _without_counters(settings, t)
-    # Without its phase, Y has real Gram matrices.
-    largest = given.flat[np.abs(given).argmax()]
-    norm = np.linalg.norm(given / largest) / math.sqrt(2)
-    matrix = given / largest / norm
-    if np.abs(matrix.imag).max() < 1e-15:
-        matrix = matrix.real
-    # A shift by one site exchanges the two directions of time.
-    forwards = (t > 0) == (operator.sites[0] % 2 == 0)
-    machine = operator_machine(matrix, forwards)
-    step = complex(matrix[0, 0] - matrix[1, 1])
-    diagonal = None
-    if operator.is_diagonal and abs(step) > _FAINTEST_STEP:
-        on_one = matrix[1, 1] * step.conjugate() / abs(step)
-        diagonal = Diagonal(abs(t), not forwards, complex(on_one), abs(step))
-
-    # The identity is one path. Distinct other paths give distinct entries, so their weights add.
-    identity = matrix[0, 0]
-    total = abs(identity) ** 2 + np.linalg.norm(matrix - identity * np.eye(2)) ** 2 / 2
-    # Just outside the ellipse lie O(t) counter values for each state of the machine, on each of
-    # O(t) bonds, and each weighs about the threshold. So the loss is proportional to
-    # threshold * n_states * t². The constant is only a first guess, which pruning corrects.
-    threshold_per_loss = 8 / (machine.n_states * t**2)
-    aim = settings.cutoff * _faintness(matrix, settings.cutoff)
-    stored = StoredMachine(
-        machine,
-        light_cone(operator.sites, t, operator.is_diagonal),
-        exponent=math.log10(abs(largest)) + math.log10(norm),
-        phase=complex(largest / abs(largest)),
-        threshold=aim * threshold_per_loss,
-        discarded_weight=settings.cutoff,
-        whole_weight=float(total),
-        diagonal=diagonal,
-    )
-    is_deferred = diagonal and abs(t) > _LAST_PRUNED_AT_ONCE
-    stored.discarded_weight = aim if is_deferred else stored.loss_of(stored.bonds)
-    # The threshold that would have given this loss, with room for the guess being off.
-    # Spectra may neglect that much, and no more, without the report becoming untrue.
-    stored.resolution = min(stored.threshold, 3 * stored.discarded_weight * threshold_per_loss)
+    stored = StoredMachine(operator, t)
+    if settings.cutoff < MEASURABLE_LOSS:
+        return stored
+    stored.discarded_weight = settings.cutoff * max(operator.traceless_share, float(_FAINTEST**2))
+    stored.threshold = stored.threshold_for(settings.cutoff * _faintness(stored, settings.cutoff))
+    if stored.machine.floats.n_states * t**2 <= _PRUNED_AT_ONCE:
+        stored.discarded_weight = stored.pruned_weight()
     return stored
 
 
-def _faintness(matrix: np.ndarray, cutoff: float) -> float:
+def _moves(operator: LocalOperator) -> bool:
+    """Whether it is more than a multiple of the identity."""
+    if is_zero(operator.mpo):
+        return False
+    strings = strings_of(operator)
+    identity = strings.pop((), 0)
+    return any(
+        not identity or size_of(value) > _FAINTEST * size_of(identity) for value in strings.values()
+    )
+
+
+def _faintness(stored: StoredMachine, cutoff: float) -> float:
     """How much lower the threshold must lie for a faint part of the operator, such as εN in 1 + εN.
 
     Such a part has a weight of order ε², but adds to a correlator at order ε.
     """
-    moving = np.abs([matrix[1, 1] - matrix[0, 0], matrix[0, 1], matrix[1, 0]])
-    parts = np.append(moving, abs(matrix[0, 0]))
-    return float(min(1, moving.max() * parts[parts > cutoff * moving.max()].min()))
+    machine = stored.machine
+    sizes = {string: abs(value) * machine.scale for string, value in machine.coefficients.items()}
+    moving = max(size for string, size in sizes.items() if string)
+    return min(1, moving * min(size for size in sizes.values() if size > cutoff * moving))
 
 
 def _without_counters(settings: Settings, t: int) -> StoredOperator:
@@ -130,5 +139,4 @@ METHOD = Method(
     cutoff=_CUTOFF,
     has_free_profiles=False,
     truncates=False,
-    bond_is_bound=lambda settings: True,
 )

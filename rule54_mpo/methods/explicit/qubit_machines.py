@@ -14,25 +14,21 @@ by a half-integer site, there are 2 x1 + 4t + 8 soliton sites left of x1 and 4t 
 of x2. So counters that start at 8 and 11 end at 0 exactly on the accepted paths.
 """
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from functools import cache
 from itertools import product
 from typing import NamedTuple
 
-import numpy as np
-
-from ..._tools.gaussian import Gaussian
-from ..._tools.lattice import light_cone
 from ...tensors.catalogue import TERMS
 from ...tensors.mapping import MINIMAL_MAP
 from ...tensors.moves import LEFT_END, RIGHT_END, Control, Moves, term_moves
 from ...tensors.qubit import LAYER
-from .machine import Machine, Row, enter, tabulated
+from .machine import Row, adjoint_rows, summand
 from .merging import minimise
 
 SHORTEST_TIME = 2
-_LEFT_MARGIN, _RIGHT_MARGIN = 4, 5  # qubits beyond -2t and 2t
-_START_L, _START_R = 2 * _LEFT_MARGIN, 2 * _RIGHT_MARGIN + 1
+MARGINS = 4, 5  # qubits beyond -2t and 2t
+_START_L, _START_R = 2 * MARGINS[0], 2 * MARGINS[1] + 1
 _SOLITON = 4  # what one soliton adds to a counter, in half sites
 
 
@@ -47,42 +43,25 @@ class _State(NamedTuple):
     remainder_r: int = 0
 
 
-def operator_machine(matrix: np.ndarray, forwards: bool) -> Machine:
-    """U^-t O U^t for O = `matrix` on site 0, to be read on the sites of its light cone.
-
-    `forwards` is the sign of t. The identity, which is a state of its own, carries matrix[0, 0].
-    """
-    weights = {"N": matrix[1, 1] - matrix[0, 0], "S-": matrix[1, 0], "S+": matrix[0, 1]}
-    rows = [
-        row
-        for name, weight in weights.items()
-        if weight
-        for row in _summand(_part(name, forwards), name, Gaussian.of(weight))
-    ]
-    if rows:
-        diagonal = not (weights["S-"] or weights["S+"])
-        rows = _on_light_cone(minimise(rows), forwards, diagonal)
-    identity = [
-        Row(None, "identity", value=Gaussian.of(matrix[0, 0])),
-        *(Row("identity", "identity", ket=bit, bra=bit) for bit in (0, 1)),
-        Row("identity", None),
-    ]
-    return tabulated(rows + identity)
+@cache
+def one_site_machine(name: str, forwards: bool) -> list[Row]:
+    """N, S- or S+ on site 0, as the sum of its terms. `forwards` is the sign of t."""
+    if name == "S+":
+        return adjoint_rows(one_site_machine("S-", forwards))
+    if name == "N" and forwards:
+        return minimise(list(_conjugated(one_site_machine("N", False), parity=1)))
+    rows = []
+    for term in (term for term in TERMS if isinstance(term, str) == (name == "N")):
+        term_rows = _term_machine(term)
+        is_adjoint = forwards and term in range(2, 10)
+        rows += summand(adjoint_rows(term_rows) if is_adjoint else term_rows, term, 1)
+    rows = minimise(rows)
+    return minimise(list(_conjugated(rows, parity=0))) if forwards else rows
 
 
 @cache
-def _part(name: str, forwards: bool) -> list[Row]:
-    """N, S- or S+, as the sum of its terms."""
-    if name == "S+":
-        return _adjoint(_part("S-", forwards))
-    rows = []
-    for term in (term for term in TERMS if isinstance(term, str) == (name == "N")):
-        term_rows = list(_qubit_rows(term_moves(term)))
-        if forwards and term in range(2, 10):
-            term_rows = _adjoint(term_rows)
-        rows += _summand(minimise(term_rows), term, 1)
-    rows = minimise(rows)
-    return minimise(list(_conjugated(rows, parity=1 if name == "N" else 0))) if forwards else rows
+def _term_machine(term: str | int) -> list[Row]:
+    return minimise(list(_qubit_rows(term_moves(term))))
 
 
 def _qubit_rows(moves: Moves) -> Iterator[Row]:
@@ -149,31 +128,3 @@ def _conjugated(rows: list[Row], parity: int) -> Iterator[Row]:
                     source = (row.source, x, ket_left, bra_left)
                     target = (row.target, 1 - x, ket_right, bra_right)
                     yield row._replace(source=source, target=target, ket=ket, bra=bra)
-
-
-def _on_light_cone(rows: list[Row], forwards: bool, diagonal: bool) -> list[Row]:
-    """Take <0|.|0> on the margins, where the operator is the identity."""
-    t = SHORTEST_TIME
-    reach = light_cone(range(1), t if forwards else -t, diagonal)[-1] - 2 * t
-    for margin in (_LEFT_MARGIN, _RIGHT_MARGIN):
-        for _ in range(margin - reach):
-            rows = enter(rows)
-        rows = [row.reversed() for row in rows]
-    return rows
-
-
-def _summand(rows: list[Row], tag: Hashable, weight: Gaussian | int) -> list[Row]:
-    """The rows of `weight` times the machine, with states that no other summand shares."""
-    return [
-        row._replace(
-            source=None if row.source is None else (tag, row.source),
-            target=None if row.target is None else (tag, row.target),
-            value=row.value * weight if row.source is None else row.value,
-        )
-        for row in rows
-    ]
-
-
-def _adjoint(rows: list[Row]) -> list[Row]:
-    """The values are real, so only kets and bras change places."""
-    return [row._replace(ket=row.bra, bra=row.ket) for row in rows]

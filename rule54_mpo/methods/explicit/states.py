@@ -51,20 +51,15 @@ class Bond(NamedTuple):
     right_weights: np.ndarray
 
 
-def central_states(t: int, cutoff: float, diagonal: bool) -> int:
-    """A low estimate of the number of states kept on the central bond.
+def require_states_fit(machine: Machine, t: int, loss: float) -> None:
+    """By a low estimate of the states on the central bond.
 
-    The ellipse holds about 2.4 t ln(1/cutoff) states of a diagonal operator, and five times as
-    many of another. Until t = 6 ln(1/cutoff) the edge of the counters' range clips it. The three
-    numbers are measured, and a test repeats the measurement.
+    The ellipse holds about t ln(1/loss) states for each ten of the machine's. Until
+    t = 6 ln(1/loss), the edge of the counters' range clips it.
     """
-    radius_squared = min(abs(t) / 6, -math.log(max(cutoff, 1e-300)))
-    return int((2.4 if diagonal else 12) * abs(t) * radius_squared)
-
-
-def require_states_fit(t: int, cutoff: float, diagonal: bool) -> None:
+    radius_squared = min(abs(t) / 6, -math.log(max(loss, 1e-300)))
     require_memory(
-        _BYTES_PER_STATE_AND_STEP * central_states(t, cutoff, diagonal) * abs(t),
+        _BYTES_PER_STATE_AND_STEP * machine.n_states / 10 * radius_squared * t**2,
         f"building the explicit tensors of {abs(t)} steps",
         REMEDY,
     )
@@ -75,8 +70,12 @@ def lay_out(machine: Machine, n_sites: int) -> Grid:
     table, values = machine
     starts, stops = table[:, SOURCE] == OUTSIDE, table[:, TARGET] == OUTSIDE
     inner = ~(starts | stops)
-    rim = int(np.abs(table[:, DL:]).max()) + 1
+    rim = int(np.abs(table[inner, DL:]).max()) + 1
     low, high = np.array([_counter_range(machine, n_sites, DL + n) for n in (0, 1)]).T
+    n_keys = int(np.prod(high - low + 2 * rim + 1)) * (machine.n_states + 1)
+    require_memory(
+        8 * n_keys, f"numbering the explicit tensors' {n_keys:.2g} states", "use a smaller t"
+    )
     counted = [SLANT[n] * np.arange(low[n], high[n] + 1) for n in (0, 1)]
     lines = np.pad(np.add.outer(*counted).astype(np.int32), rim, constant_values=_RIM)
     strides = np.array([lines.shape[1], 1])

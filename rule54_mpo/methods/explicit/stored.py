@@ -1,4 +1,4 @@
-"""A machine on a finite window, as a stored operator."""
+"""The machine of an operator at one time, as a stored operator."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -6,118 +6,214 @@ from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
+from scipy.sparse import csr_array
 
+from ..._tools.lattice import light_cone
 from ..._tools.progress import progress
 from ..._tools.trees import Tree
-from ...mpo.schmidt import require_spectrum_fits
+from ...mpo import gram
+from ...mpo.schmidt import require_spectrum_fits, spectrum_by_determinants, spectrum_of
 from ...mpo.sparse import SparseTensor
-from ...mpo.sparse_stored import OnDemand, SparseOperator
+from ...mpo.sparse_stored import OnDemand
 from ...mpo.spectra import Spectrum
+from ...mpo.stored import StoredOperator
+from ...operators.local import LocalOperator
+from ..exact.evolved_pieces import is_rational
+from ..small_weights import UntruncatedOperator
 from .counting import count_states
+from .cuts import Cut
 from .diagonal import Diagonal, diagonal_spectrum
-from .machine import Machine
+from .operator_machines import OperatorMachine, machine_of
+from .ranks import rank_at
+from .spectra import banded_grams, plain_grams, weighty_states, whole_weight
 from .states import Bond, Grid, lay_out, require_states_fit, site_tensor, weighty_bonds
 
+MEASURABLE_LOSS = 1e-14  # the loss is a difference of two sums of order 1
+_UNRESOLVED_LOSS = 1e-13  # what a spectrum may always leave out, as its Gram matrices would blur it
 _MOST_BLOCKS = 8  # observed: the states of a bond fall into at most this many large blocks
-_PLAIN_FIELDS = ("exponent", "phase", "threshold", "resolution", "discarded_weight", "whole_weight")
-_MEASURABLE_LOSS = 1e-14  # the loss is a difference of two sums of order 1
+_FEWEST_DIFFERENCED = (
+    4000  # states on the bond; measured: for fewer, dense Gram matrices are faster
+)
+# A rank takes up to t³ steps, and memory for t² times the machine's states. At these limits that is
+# some minutes and a few GiB.
+_LAST_RANK, _MOST_STATES_FOR_RANK = 500, 3e7
 
 
 @dataclass
-class StoredMachine(SparseOperator):
-    """phase * 10**exponent times the machine on `window`.
+class StoredMachine(UntruncatedOperator):
+    """`operator` at time t. Each measurement chooses the states that it needs.
 
-    Bond dimensions are those of the whole machine, and the spectra of a `diagonal` one need none
-    of its states. All else uses only those that carry a weight above `threshold`, which is lowered
-    until their paths fall short of `whole_weight` by no more than `discarded_weight`.
+    Ranks, elements and values in states use all that can contribute. The others leave out light
+    states, but never lose more than `discarded_weight`. For the site tensors those are the states
+    below `threshold`, which is lowered until that holds.
     """
 
     kind: ClassVar[str] = "counters"
     can_cancel: ClassVar[bool] = False
-    machine: Machine
-    window: range
-    exponent: float
-    phase: complex
-    threshold: float
-    resolution: float = 0.0
+    operator: LocalOperator
+    t: int
+    threshold: float = 0.0
     discarded_weight: float = 0.0
-    whole_weight: float = 0.0
-    diagonal: Diagonal | None = None
     known_spectra: dict[int, Spectrum] = field(default_factory=dict)
+    known_ranks: dict[int, int] = field(default_factory=dict)
 
     @property
-    def sites(self) -> range:
+    def window(self) -> range:  # type: ignore[override]
+        return light_cone(self.operator.sites, self.t, self.operator.is_diagonal)
+
+    @property
+    def sites(self) -> range:  # type: ignore[override]
         return self.window
 
-    @cached_property
-    def grid(self) -> Grid:
-        steps, is_diagonal = len(self.window) // 4, self.machine.is_diagonal
-        require_states_fit(steps, max(self.threshold, self.discarded_weight), is_diagonal)
-        return lay_out(self.machine, len(self.window))
+    @property
+    def machine(self) -> OperatorMachine:
+        return self._machine_and_phase[0]
+
+    @property
+    def phase(self) -> complex:  # type: ignore[override]
+        return self._machine_and_phase[1]
+
+    @property
+    def resolution(self) -> float:  # type: ignore[override]
+        """The threshold that would have given this loss, with room for the guess being off."""
+        return min(self.threshold, 3 * self.threshold_for(self.discarded_weight))
+
+    @property
+    def bond_is_bound(self) -> bool:
+        return not (self._finds_ranks and is_rational(self.operator))
+
+    def bond_dimensions(self, cuts: Sequence[int]) -> list[int]:
+        if not self._finds_ranks:
+            return self.stored_bond_sizes(cuts)
+        for bond in progress(
+            self.inner_bonds([x for x in cuts if x not in self.known_ranks]), "ranks"
+        ):
+            cut = Cut(self.machine.modular_halves, (bond, len(self.window) - bond))
+            self.known_ranks[self.window[bond - 1]] = rank_at(cut, self.machine.prime)
+        return [self.known_ranks.get(cut, 1) for cut in cuts]
+
+    def stored_bond_sizes(self, cuts: Sequence[int]) -> list[int]:
+        inner = self.inner_bonds(cuts)
+        counts = count_states(self.machine.floats, len(self.window), inner)
+        by_bond = dict(zip(inner, counts, strict=True))
+        return [by_bond.get(cut + 1 - self.window[0], 1) for cut in cuts]
+
+    def find_spectra(
+        self, bonds: list[int], tolerance: float | None
+    ) -> Iterator[tuple[int, Spectrum]]:
+        loss = max(self.discarded_weight, _UNRESOLVED_LOSS)
+        if (diagonal := self._diagonal) is None:
+            for bond in progress(bonds, "cuts"):
+                yield bond, self._spectrum(bond, loss, tolerance)
+            return
+        # The operator is symmetric about its site, the middle of the window.
+        cuts = {bond: abs(2 * bond - len(self.window)) // 2 for bond in bonds}
+        for cut in progress(sorted(set(cuts.values())), "cuts"):
+            spectrum = diagonal_spectrum(diagonal, cut, loss, tolerance)
+            yield from ((bond, spectrum) for bond in bonds if cuts[bond] == cut)
+
+    def grams_at(self, bonds: list[int]) -> Iterator[tuple[int, csr_array, csr_array]]:
+        """Of all states."""
+        for bond in bonds:
+            left, right = plain_grams(weighty_states(self._cut(bond), 0.0))
+            self.check_norm(gram.overlap(left, right), left.shape[0])
+            yield bond, left, right
+
+    def sparse_tensors(self, focus: np.ndarray | None = None) -> Sequence[SparseTensor]:
+        bonds = self._bonds if focus is None else weighty_bonds(self._grid, 0.0, focus)
+        return OnDemand(len(self.window), lambda site: site_tensor(self._grid, bonds, site))
+
+    def part_weights(self, bond: int) -> tuple[np.ndarray, np.ndarray]:
+        is_outer = bond in (0, len(self.window))
+        return (np.ones(1), np.ones(1)) if is_outer else self._bonds[bond][1:]
+
+    def compact(self) -> StoredOperator:
+        """With a cutoff, the tensors are handed out as they are, which is much faster."""
+        return self if self.threshold else super().compact()
+
+    def threshold_for(self, loss: float) -> float:
+        """A first guess, which pruning corrects.
+
+        Just outside the ellipse lie O(t) counter values for each state of the machine, on each of
+        O(t) bonds, and each weighs about the threshold.
+        """
+        return 8 * loss / (self.machine.most_overlaps * self.machine.floats.n_states * self.t**2)
+
+    def pruned_weight(self) -> float:
+        """What the site tensors lack of tr(O†O), or a bound on that if paths overlap."""
+        return self._loss_of(self._bonds)
+
+    def to_tree(self) -> Tree:
+        plain = {name: getattr(self, name) for name in ("t", "threshold", "discarded_weight")}
+        return {"operator": self.operator.to_tree(), **plain, **self.spectra_tree()}
+
+    @classmethod
+    def from_tree(cls, tree: Tree, sites: range) -> Self:
+        operator, spectra = LocalOperator.from_tree(tree["operator"]), cls.spectra_from_tree(tree)
+        return cls(operator, tree["t"], tree["threshold"], tree["discarded_weight"], spectra)
 
     @cached_property
-    def bonds(self) -> list[Bond]:
+    def _machine_and_phase(self) -> tuple[OperatorMachine, complex]:
+        return machine_of(self.operator, self.t)
+
+    @property
+    def _finds_ranks(self) -> bool:
+        n_states = self.machine.floats.n_states * self.t**2
+        return abs(self.t) <= _LAST_RANK and n_states <= _MOST_STATES_FOR_RANK
+
+    @property
+    def _diagonal(self) -> Diagonal | None:
+        """A diagonal operator on one site has a faster route of its own."""
+        if len(self.operator.sites) > 1 or not self.operator.is_diagonal:
+            return None
+        site, coefficients = self.operator.sites[0], self.machine.coefficients
+        on_zero, rise = (
+            complex(coefficients.get(s, 0)) * self.machine.scale for s in ((), ((site, "N"),))
+        )
+        on_one = -(on_zero + rise) * rise.conjugate() / abs(rise)
+        return Diagonal(abs(self.t), (self.t > 0) != (site % 2 == 0), on_one, abs(rise))
+
+    def _cut(self, bond: int) -> Cut:
+        return Cut(self.machine.halves, (bond, len(self.window) - bond))
+
+    def _spectrum(self, bond: int, loss: float, tolerance: float | None) -> Spectrum:
+        cut = self._cut(bond)
+        states = weighty_states(cut, loss / self.machine.most_overlaps)
+        count = len(states.pairs.numbers[0])
+        if tolerance and count > _FEWEST_DIFFERENCED:
+            banded = banded_grams(cut, self.machine.differences, states)
+            spectrum, trace, error = spectrum_by_determinants(banded, tolerance)
+            self.check_norm(1 + max(0.0, abs(trace - 1) - error) * np.sign(trace - 1), 0)
+            return spectrum
+        n_blocks = 1 if self.operator.is_diagonal else _MOST_BLOCKS
+        require_spectrum_fits(count // n_blocks, self.machine.floats.values.itemsize)
+        left, right = plain_grams(states)
+        self.check_norm(gram.overlap(left, right), 0)
+        return spectrum_of(left, right, states.threshold, tolerance)
+
+    @cached_property
+    def _grid(self) -> Grid:
+        loss = max(self.threshold, self.discarded_weight)
+        require_states_fit(self.machine.floats, self.t, loss)
+        return lay_out(self.machine.floats, len(self.window))
+
+    @cached_property
+    def _bonds(self) -> list[Bond]:
         while True:
-            bonds = weighty_bonds(self.grid, self.threshold)
-            lost = self.loss_of(bonds)
-            if lost <= self.discarded_weight + _MEASURABLE_LOSS:
+            bonds = weighty_bonds(self._grid, self.threshold)
+            lost = self._loss_of(bonds)
+            if lost <= self.discarded_weight:
                 return bonds
             del bonds
             # Aiming a little low saves a third try.
             self.threshold *= 0.7 * self.discarded_weight / lost
 
-    def __getstate__(self) -> dict:
-        """What can be rebuilt need not travel between processes."""
-        return {name: value for name, value in vars(self).items() if name not in ("grid", "bonds")}
-
-    def loss_of(self, bonds: list[Bond]) -> float:
-        """The squared values of the paths that miss these states, added up, over 2^L."""
-        kept = float(bonds[0].left_weights @ bonds[0].right_weights)
-        return max(0.0, self.whole_weight - kept) if self.threshold else 0.0
-
-    def bond_dimensions(self, cuts: Sequence[int]) -> list[int]:
-        inner = self.inner_bonds(cuts)
-        counts = dict(zip(inner, count_states(self.machine, len(self.window), inner), strict=True))
-        return [counts.get(cut + 1 - self.window[0], 1) for cut in cuts]
-
-    def find_spectra(
-        self, bonds: list[int], tolerance: float | None
-    ) -> Iterator[tuple[int, Spectrum]]:
-        if self.diagonal is None:
-            yield from super().find_spectra(bonds, tolerance)
-            return
-        # The operator is symmetric about its site, the middle of the window.
-        cuts = {bond: abs(2 * bond - len(self.window)) // 2 for bond in bonds}
-        for cut in progress(sorted(set(cuts.values())), "cuts"):
-            spectrum = diagonal_spectrum(self.diagonal, cut, self.discarded_weight, tolerance)
-            yield from ((bond, spectrum) for bond in bonds if cuts[bond] == cut)
-
-    def sparse_tensors(self, focus: np.ndarray | None = None) -> Sequence[SparseTensor]:
-        bonds = self.bonds if focus is None else weighty_bonds(self.grid, 0.0, focus)
-        return OnDemand(len(self.window), lambda site: site_tensor(self.grid, bonds, site))
-
-    def part_weights(self, bond: int) -> tuple[np.ndarray, np.ndarray]:
-        is_outer = bond in (0, len(self.window))
-        return (np.ones(1), np.ones(1)) if is_outer else self.bonds[bond][1:]
-
-    def require_spectrum_fits(self, bond: int) -> None:
-        n_blocks = 1 if self.machine.is_diagonal else _MOST_BLOCKS
-        require_spectrum_fits(len(self.bonds[bond].keys) // n_blocks, self.grid.values.itemsize)
-
-    def to_tree(self) -> Tree:
-        return {
-            **self.machine._asdict(),
-            **self.spectra_tree(),
-            **{name: getattr(self, name) for name in _PLAIN_FIELDS},
-            **({"diagonal": self.diagonal._asdict()} if self.diagonal else {}),
-        }
-
-    @classmethod
-    def from_tree(cls, tree: Tree, sites: range) -> Self:
-        return cls(
-            Machine(tree["table"], tree["values"]),
-            sites,
-            known_spectra=cls.spectra_from_tree(tree),
-            diagonal=Diagonal(**tree["diagonal"]) if "diagonal" in tree else None,
-            **{name: tree[name] for name in _PLAIN_FIELDS},
-        )
+    def _loss_of(self, bonds: list[Bond]) -> float:
+        """If at most m paths add to an element, the square of their sum is at most m times the sum
+        of their squares. For m = 1 that is the loss itself.
+        """
+        if not self.threshold:
+            return 0.0
+        whole = whole_weight(self._cut(len(self.window) // 2))
+        missing = whole - float(bonds[0].left_weights @ bonds[0].right_weights)
+        return self.machine.most_overlaps * missing if missing > MEASURABLE_LOSS * whole else 0.0

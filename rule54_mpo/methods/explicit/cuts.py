@@ -1,0 +1,82 @@
+"""The states on one bond: each is a state of the left half paired with one of the right half."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .halves import Half, least_sums
+from .levels import Levels, Limits, weighed_levels
+from .machine import DL, DR, TARGET
+
+_STATES_AT_ONCE = 2**20  # so that their labels take little memory
+
+
+class Cut(NamedTuple):
+    """A bond of a machine, with this many sites on each side."""
+
+    halves: tuple[Half, Half]
+    n_sites: tuple[int, int]
+
+    def limits(self, side: int) -> Limits:
+        """Which states of one half can lead to a state of this bond."""
+        own, other = self.halves[side], self.halves[1 - side]
+        # A half's count is minus the other half's own counter. That of a state which is idle
+        # there is known from the bond, and on earlier bonds the count was higher still.
+        highest = (
+            other.starts.table[:, DL].max()
+            + other.inner.table[other.is_idle[other.inner.table[:, TARGET]], DL].sum()
+        )
+        least = -self._counters(1 - side, np.arange(len(own.order)), highest)
+        least = np.where(other.is_idle, least, -(2**60))
+        # The other half's count falls only in the states that are idle here, whose level is low.
+        rows = np.vstack([other.starts.table, other.inner.table])
+        rows = rows[~own.is_idle[rows[:, TARGET]]]
+        lowest = least_sums(rows, rows[:, DR], len(own.order))
+        levels = -lowest - self._counters(side, np.arange(len(own.order)), 0)
+        return Limits(int(levels.max(initial=0)), least)
+
+    def paired(self, side: int, labels: np.ndarray) -> np.ndarray:
+        """From the labels of states in one half to their labels in the other."""
+        controls, levels, counts = labels
+        other_levels = -counts - self._counters(1 - side, controls, 0)
+        return np.array([controls, other_levels, -self._counters(side, controls, levels)])
+
+    def _counters(self, side: int, controls: np.ndarray, levels: np.ndarray | int) -> np.ndarray:
+        """j_l as the left half has added it up on this bond, or j_r as the right half has."""
+        half = self.halves[side]
+        return (
+            levels
+            + half.offsets[controls]
+            - half.drifts[controls] * ((self.n_sites[side] + 1) // 2)
+        )
+
+
+class Pairs(NamedTuple):
+    """The states of a bond, by their numbers in the levels of both halves."""
+
+    levels: tuple[Levels, Levels]
+    numbers: tuple[np.ndarray, np.ndarray]
+
+    def weights(self, side: int) -> np.ndarray:
+        return self.levels[side].weights[self.numbers[side]]
+
+    def labels(self, side: int) -> np.ndarray:
+        return self.levels[side].labels(self.numbers[side])
+
+    def select(self, chosen: np.ndarray) -> "Pairs":
+        return Pairs(self.levels, (self.numbers[0][chosen], self.numbers[1][chosen]))
+
+
+def pairs_at(cut: Cut, threshold: float | None) -> Pairs:
+    """The states whose two parts each weigh more than `threshold`, or all if that is None."""
+    left, right = (weighed_levels(cut.halves[n], cut.limits(n), threshold) for n in (0, 1))
+    found: list[np.ndarray] = [np.zeros((2, 0), np.int64)]
+    for start in range(0, len(left.weights), _STATES_AT_ONCE):
+        states = start + np.flatnonzero(left.weights[start : start + _STATES_AT_ONCE] > 0)
+        labels = left.labels(states)
+        is_on_bond = left.half.parities[labels[0]] == cut.n_sites[0] % 2
+        partners = right.numbers(cut.paired(0, labels[:, is_on_bond]))
+        is_paired = (partners >= 0) & (right.weights[partners] > 0)
+        found.append(np.array([states[is_on_bond], partners])[:, is_paired])
+    own, others = np.hstack(found)
+    return Pairs((left, right), (own, others))

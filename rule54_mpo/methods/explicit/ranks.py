@@ -1,0 +1,152 @@
+"""The Schmidt rank at a cut, modulo a prime, with no pass along the chain.
+
+Each string of letters on the left half leads to a vector of amplitudes on the states. These vectors
+span the smallest space that holds the vector of the empty chain and that every letter maps into
+itself. The same holds on the right, and the rank is that of the pairing of the two spaces.
+"""
+
+import heapq
+
+import numpy as np
+
+from ..._tools.compiled import compiled
+from ..._tools.interrupts import raise_if_interrupted
+from ..._tools.memory import require_memory
+from ..exact.modular_matrix import SparseMatrix, factorise, from_entries, multiply, transpose
+from .cuts import Cut, pairs_at
+from .levels import Ancestry, ancestry
+
+_WORK_AT_ONCE = 2**26  # multiplications, or about a second, between two looks for Ctrl-C
+
+
+def rank_at(cut: Cut, prime: int) -> int:
+    """For halves whose values are residues modulo this prime."""
+    pairs = pairs_at(cut, None)
+    ones = np.ones(len(pairs.numbers[0]))
+    left, right = (
+        _row_space(ancestry(pairs.levels[side], pairs.labels(side), ones, None), prime)
+        for side in (0, 1)
+    )
+    return factorise([multiply(left, transpose(right), prime)], prime)[1].n_rows
+
+
+def _row_space(half: Ancestry, prime: int) -> SparseMatrix:
+    """Rows that span the amplitudes of all strings on the target states."""
+    starts, columns, values = _invariant_span(half, prime)
+    places = np.full(half.tensor.shape[0], -1)
+    places[half.targets] = np.arange(len(half.targets))
+    rows = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    is_kept = places[columns] >= 0
+    used, rows = np.unique(rows[is_kept], return_inverse=True)
+    centred = (values[is_kept].astype(np.int64) + prime // 2) % prime - prime // 2
+    return from_entries(rows, places[columns[is_kept]], centred, (len(used), len(half.targets)))
+
+
+def _invariant_span(half: Ancestry, prime: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A basis as compressed rows. Each starts with a 1 on its last state, which is its pivot."""
+    tensor, size = half.tensor, half.tensor.shape[0]
+    sources = 4 * tensor.left.astype(np.int64) + 2 * tensor.upper + tensor.lower
+    moves = from_entries(sources, tensor.right, tensor.values, (4 * size, size))[:3]
+    states, amplitudes = _empty_chain(moves, half.start % prime, prime)
+    starts, row_with_pivot = np.zeros(size + 2, np.int64), np.full(size, -1, np.int64)
+    columns, values = states[::-1].astype(np.int32), amplitudes[::-1]
+    if not len(states):
+        return starts[:1], columns, values
+    values = (values * pow(int(values[0]), -1, prime) % prime).astype(np.int32)
+    starts[1], row_with_pivot[columns[0]] = len(columns), 0
+    rank, waiting = 1, np.zeros(1, np.int64)
+    while len(waiting):
+        if len(columns) < starts[rank] + 4 * size:
+            more = len(columns) + 5 * size
+            require_memory(16 * more, f"the rank of {size} states", "use a smaller t")
+            columns, values = np.pad(columns, (0, more)), np.pad(values, (0, more))
+        basis = starts, columns, values, row_with_pivot
+        rank, waiting = _extend(basis, rank, waiting, moves, prime, _WORK_AT_ONCE)
+        raise_if_interrupted()
+    return starts[: rank + 1], columns[: starts[rank]], values[: starts[rank]]
+
+
+@compiled
+def _empty_chain(moves: tuple, start: np.ndarray, prime: int) -> tuple[np.ndarray, np.ndarray]:
+    """The ascending states and their amplitudes after so many <0|.|0> that they stop changing."""
+    size = len(moves[0]) // 4
+    work, is_pending = np.zeros(size, np.int64), np.zeros(size, np.bool_)
+    states, amplitudes = np.arange(len(start)), start
+    while True:
+        old_states, old_amplitudes = states, amplitudes
+        for _ in range(2):
+            pending = [np.int64(0) for _ in range(0)]
+            for index in range(len(states)):
+                _add_row(
+                    moves, 4 * states[index], amplitudes[index], (work, is_pending, pending), prime
+                )
+            touched = np.sort(-np.array(pending))
+            states = touched[work[touched] != 0]
+            amplitudes = work[states]
+            work[touched], is_pending[touched] = 0, False
+        if np.array_equal(states, old_states) and np.array_equal(amplitudes, old_amplitudes):
+            return states, amplitudes
+
+
+@compiled
+def _extend(
+    basis: tuple, rank: int, unfinished: np.ndarray, moves: tuple, prime: int, allowed_work: int
+) -> tuple[int, np.ndarray]:
+    """Apply the four letters to each waiting row, and add what is new to the basis.
+
+    `unfinished` is a heap of those rows, with the shortest first, since images of short rows stay
+    short. It returns the new rank and heap when the work is done, or room or allowed work run out.
+    """
+    starts, columns, values, row_with_pivot = basis
+    size, waiting = len(row_with_pivot), list(unfinished)
+    work, is_pending = np.zeros(size, np.int64), np.zeros(size, np.bool_)
+    pending = [np.int64(0) for _ in range(0)]
+    while waiting and allowed_work > 0 and starts[rank] + 4 * size <= len(columns):
+        row = heapq.heappop(waiting) % 2**32
+        for letter in range(4):
+            for entry in range(starts[row], starts[row + 1]):
+                source = 4 * np.int64(columns[entry]) + letter
+                _add_row(moves, source, np.int64(values[entry]), (work, is_pending, pending), prime)
+            end, scale = starts[rank], 0
+            while pending:
+                state = -heapq.heappop(pending)
+                value, other = work[state], row_with_pivot[state]
+                # Once the row has a pivot, only a row of one entry is sure to shorten it.
+                if value and other >= 0 and (scale == 0 or starts[other + 1] == starts[other] + 1):
+                    _add_row(
+                        (starts, columns, values), other, -value, (work, is_pending, pending), prime
+                    )
+                    allowed_work -= starts[other + 1] - starts[other]
+                elif value:
+                    if scale == 0:
+                        scale, row_with_pivot[state] = _inverse(value, prime), rank
+                    columns[end], values[end] = state, value * scale % prime
+                    end += 1
+                work[state], is_pending[state] = 0, False
+            if scale:
+                heapq.heappush(waiting, (end - starts[rank]) * 2**32 + rank)
+                rank += 1
+                starts[rank] = end
+    return rank, np.array(waiting)
+
+
+@compiled
+def _add_row(matrix: tuple, row: int, factor: int, vector: tuple, prime: int) -> None:
+    """To a vector, which is its values, flags on its states, and a heap with the last one first."""
+    (starts, columns, values), (work, is_pending, pending) = matrix, vector
+    for entry in range(starts[row], starts[row + 1]):
+        state = np.int64(columns[entry])
+        work[state] = (work[state] + factor * np.int64(values[entry])) % prime
+        if not is_pending[state]:
+            is_pending[state] = True
+            heapq.heappush(pending, -state)
+
+
+@compiled
+def _inverse(value: int, prime: int) -> int:
+    """By Fermat's little theorem. numba's cache would miss a change to a kernel in another file."""
+    result, power = 1, 0 if value == 1 else prime - 2
+    while power:
+        result, value = result * value % prime if power % 2 else result, value * value % prime
+        power //= 2
+    return result

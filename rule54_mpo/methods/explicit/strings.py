@@ -1,0 +1,76 @@
+"""An operator as a sum of strings of N, S- and S+, which are what machines are built for.
+
+The identity has no counters, so it never enters a product: a factor 1 simply drops out.
+"""
+
+import math
+from collections import defaultdict
+from itertools import pairwise, product
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..._tools.gaussian import simplest
+from ...operators.factors import Factor
+from ...operators.local import LocalOperator
+from ..exact.evolved_pieces import nearest_reading
+
+# Each matrix with its site, from left to right. The empty string is the identity.
+String: TypeAlias = tuple[tuple[int, str], ...]
+
+# |ket><bra| as a sum of those matrices.
+_UNITS = {
+    (0, 0): [("", 1), ("N", -1)],
+    (1, 1): [("N", 1)],
+    (1, 0): [("S-", 1)],
+    (0, 1): [("S+", 1)],
+}
+
+
+def count_strings(operator: LocalOperator) -> float:
+    """An upper bound on the terms that `strings_of` adds up, which takes no time to find."""
+
+    def count(factor: Factor) -> float:
+        if len(factor.sites) == 1:
+            return len(_strings_of_factor(factor))
+        return np.count_nonzero(factor.as_matrix().matrix) * 2.0 ** len(factor.sites)
+
+    return sum(math.prod(map(count, factors), start=1.0) for _, factors in operator.terms)
+
+
+def strings_of(operator: LocalOperator) -> dict[String, Any]:
+    """The exact coefficient of each string."""
+    totals: dict[String, Any] = defaultdict(int)
+    for coefficient, factors in operator.terms:
+        start = simplest(nearest_reading(coefficient))
+        for choice in product(*(_strings_of_factor(factor).items() for factor in factors)):
+            string = tuple(item for part, _ in choice for item in part)
+            totals[string] += math.prod((value for _, value in choice), start=start)
+    return {string: simplest(value) for string, value in totals.items() if value}
+
+
+def expected_states(string: String) -> float:
+    """Roughly the number of control states of the string's machine.
+
+    Between two neighbouring factors, a state must count the sites and the solitons so far. The
+    figures are measured, for gaps of up to 12 sites.
+    """
+    is_diagonal = all(name == "N" for _, name in string)
+    gaps = [right - left for (left, _), (right, _) in pairwise(string)]
+    states = (30.0 if is_diagonal else 110.0) * bool(string)
+    return states * math.prod(
+        1 + min(gap, 10**6) ** 2 / (3 if is_diagonal else 1.6) for gap in gaps
+    )
+
+
+def _strings_of_factor(factor: Factor) -> dict[String, Any]:
+    matrix, shape = factor.as_matrix().matrix, [2] * len(factor.sites)
+    totals: dict[String, Any] = defaultdict(int)
+    for row, column in zip(*np.nonzero(matrix), strict=True):
+        entry = simplest(nearest_reading(matrix[row, column]))
+        units = zip(np.unravel_index(row, shape), np.unravel_index(column, shape), strict=True)
+        for choice in product(*(_UNITS[unit] for unit in units)):
+            placed = zip(factor.sites, choice, strict=True)
+            string = tuple((site, name) for site, (name, _) in placed if name)
+            totals[string] += entry * math.prod(sign for _, sign in choice)
+    return {string: value for string, value in totals.items() if value}
