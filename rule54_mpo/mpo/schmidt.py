@@ -32,8 +32,8 @@ _ROUNDING = 4e-16
 _NEGLIGIBLE = 1e-21  # a state's weight; its overlaps with all others cannot add up to 1e-10
 # A smaller weight is rounding error: as an eigenvalue, and as a squared singular value.
 GRAM_FLOOR, SVD_FLOOR = 1e-14, 1e-26
-_ALWAYS_DIAGONALISED = 1500  # states in a block; planning the determinants would take as long
-_ENTRY_SHARE = 1e-4  # of the tolerance: smaller entries only add fill to the determinants
+ALWAYS_DIAGONALISED = 1500  # states in a block; planning the determinants would take as long
+_ENTRY_SHARE = 1e-3  # of the tolerance: smaller entries only add fill to the determinants
 _DENSE_FILL = 0.1  # a fuller Gram matrix leaves the determinants nothing to gain
 _COST_OF_EIGENVALUES = 4  # measured: times the cube of the size, in the units of `Plan.cost`
 
@@ -62,7 +62,7 @@ def spectrum_of(
     labels = _block_labels(left, right, weights, resolution)
     sizes = np.bincount(labels).astype(float)
     is_sparse = left.nnz + right.nnz < 2 * _DENSE_FILL * sizes @ sizes
-    if tolerance and is_sparse and sizes.max() > _ALWAYS_DIAGONALISED:
+    if tolerance and is_sparse and sizes.max() > ALWAYS_DIAGONALISED:
         budget = _COST_OF_EIGENVALUES * np.sum(sizes**3)
         if spectrum := _by_determinants(left, right, labels, tolerance, budget):
             return spectrum

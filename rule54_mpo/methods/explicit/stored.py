@@ -12,7 +12,12 @@ from ..._tools.lattice import light_cone
 from ..._tools.progress import progress
 from ..._tools.trees import Tree
 from ...mpo import gram
-from ...mpo.schmidt import require_spectrum_fits, spectrum_by_determinants, spectrum_of
+from ...mpo.schmidt import (
+    ALWAYS_DIAGONALISED,
+    require_spectrum_fits,
+    spectrum_by_determinants,
+    spectrum_of,
+)
 from ...mpo.sparse import SparseTensor
 from ...mpo.sparse_stored import OnDemand
 from ...mpo.spectra import Spectrum
@@ -31,9 +36,7 @@ from .states import Bond, Grid, lay_out, require_states_fit, site_tensor, weight
 MEASURABLE_LOSS = 1e-14  # the loss is a difference of two sums of order 1
 _UNRESOLVED_LOSS = 1e-13  # what a spectrum may always leave out, as its Gram matrices would blur it
 _MOST_BLOCKS = 8  # observed: the states of a bond fall into at most this many large blocks
-_FEWEST_DIFFERENCED = (
-    4000  # states on the bond; measured: for fewer, dense Gram matrices are faster
-)
+_FIRST_DIFFERENCED = 45  # measured: at earlier times the bands are as wide as the bond itself
 # A rank takes up to t³ steps, and memory for t² times the machine's states. At these limits that is
 # some minutes and a few GiB.
 _LAST_RANK, _MOST_STATES_FOR_RANK = 500, 3e7
@@ -180,7 +183,7 @@ class StoredMachine(UntruncatedOperator):
         cut = self._cut(bond)
         states = weighty_states(cut, loss / self.machine.most_overlaps)
         count = len(states.pairs.numbers[0])
-        if tolerance and count > _FEWEST_DIFFERENCED:
+        if tolerance and abs(self.t) >= _FIRST_DIFFERENCED and count > ALWAYS_DIAGONALISED:
             banded = banded_grams(cut, self.machine.differences, states)
             spectrum, trace, error = spectrum_by_determinants(banded, tolerance)
             self.check_norm(1 + max(0.0, abs(trace - 1) - error) * np.sign(trace - 1), 0)
