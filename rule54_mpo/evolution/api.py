@@ -54,9 +54,9 @@ def evolve(
         "qubit", or "soliton" for M O(t) M†, which has a site at every half-integer too.
     method
         "contract" is the tuned contraction, and "quimb" the plain one. "exact" contracts an
-        automaton without rounding, and reaches long times for any local operator. "explicit"
-        builds a single-site operator of Rule 54 from the paper's tensors, and reaches the longest.
-        The default is "exact" where it is faster, and otherwise the first that applies.
+        automaton without rounding. "explicit" builds a local operator of Rule 54 from the paper's
+        tensors, and reaches the longest times. The default is the one that is expected to be
+        fastest, and it truncates nothing unless `max_bond` or `cutoff` asks for that.
     length
         None for the infinite chain, or the length of an open chain that starts at site
         -((length - 1) // 2).
@@ -128,8 +128,8 @@ def track(
         Where to keep the Schmidt weights: between site `cut` and the next.
     profiles
         Whether to keep the bond dimension and entropy at all cuts. By default contraction does.
-        For the other methods each cut costs as much as the first, so "exact" finds them only when
-        they are first read, and "explicit" only with `profiles=True`.
+        For the other methods each cut costs as much as the first, so they find them only when
+        they are first read. method="explicit" finds them only with `profiles=True` or `cutoff=0`.
     probe
         A local operator B, to keep its correlation and OTOC at all sites.
     state

@@ -1,50 +1,72 @@
-"""Which method runs: the named one, or the fastest that gives the same answers as contraction."""
+"""Which method runs: the named one, or the fastest of those that give the same answers.
+
+The times and sizes below are those at which one method overtakes another in
+benchmarks/default_against_best.py.
+"""
 
 from .._tools.checks import as_choice
 from ..methods import METHODS
-from ..methods.exact.pieces import count_pieces, pieces
+from ..methods.base import CIRCUIT_CUTOFF
+from ..methods.exact.pieces import count_pieces
 from ..methods.settings import Settings
 
-# Measured: the time from which the exact contraction is faster, for a diagonal operator or not.
-_EXACT_FROM = {True: 9, False: 6}
-_FASTER_UP_TO_PIECES = 16  # each costs an evolution of its own
-_FAINTEST_PIECE = 1e-4  # below this, contraction would not resolve the rank that a piece adds
-_STEPS_TO_COMPARE = 3
+_FIRST_EXACT_TIME = 5
+# The exact method evolves the entries of each magnitude separately, and the explicit one does not.
+_FIRST_EXPLICIT_TIME, _FIRST_EXPLICIT_TIME_FOR_MANY, _MANY_MAGNITUDES = 20, 8, 4
+# Where the bond stays small anyway, contraction is faster than this many exact evolutions.
+_MOST_MAGNITUDES_AT_SMALL_BOND, _LONGEST_CHAIN_WITH_SMALL_BOND = 8, 7
+_LINEAR_RULES = (51, 60, 102, 105, 150, 153, 195, 204)  # a Pauli string stays a single string
+_CHAOTIC_RULES = (57, 99)  # the sparse MPO of a diagonal operator fills in
 
 
 def choose_method(name: object, settings: Settings, t: float, saved: str | None) -> str:
     """`saved` is the method of a checkpoint, which a run without a named method follows."""
-    plain = next(name for name in ("contract", "quimb") if not METHODS[name].obstacle(settings))
-    if name is not None:
-        chosen = as_choice("method", name, METHODS)
-        if obstacle := METHODS[chosen].obstacle(settings):
-            raise ValueError(f"method={chosen!r} does not cover {obstacle}; use method={plain!r}")
-        return chosen
-    if saved == "exact" and not METHODS["exact"].obstacle(settings):
-        return "exact"
-    return "exact" if saved != plain and _prefers_exact(settings, t) else plain
+    if name is None:
+        return saved if saved and _can_stand_in(saved, settings) else _fastest(settings, t)
+    chosen = as_choice("method", name, METHODS)
+    if obstacle := METHODS[chosen].obstacle(settings):
+        best = _fastest(settings, t)
+        raise ValueError(f"method={chosen!r} does not cover {obstacle}; use method={best!r}")
+    return chosen
 
 
-def _prefers_exact(settings: Settings, t: float) -> bool:
-    operator = settings.operator
-    # Once solitons return from the ends, the sparse MPO fills in.
-    is_free = settings.length is None or settings.length >= 4 * abs(t)
-    if not (
-        settings.dynamics.is_rule54 and is_free and abs(t) >= _EXACT_FROM[operator.is_diagonal]
-    ):
-        return False
-    if METHODS["exact"].obstacle(settings) or operator.traceless_share < 1e-20:
-        return False
-    try:
-        METHODS["contract"].start(settings, t, None)
-    except MemoryError:
-        return True
+def leaner_method(settings: Settings) -> str | None:
+    """The method that covers these settings in the least memory, if that is not their own."""
+    for name in ("explicit", "exact", "contract"):
+        if name == settings.method:
+            break
+        if not METHODS[name].obstacle(settings):
+            return name
+    return None
+
+
+def _fastest(settings: Settings, t: float) -> str:
+    if abs(t) >= _FIRST_EXPLICIT_TIME_FOR_MANY and _can_stand_in("explicit", settings):
+        has_many = count_pieces(settings.operator, 0) >= _MANY_MAGNITUDES
+        if has_many or abs(t) >= _FIRST_EXPLICIT_TIME:
+            return "explicit"
     if (
-        count_pieces(operator, 0) > _FASTER_UP_TO_PIECES
-        or operator.traceless_share < _FAINTEST_PIECE**2
+        abs(t) >= _FIRST_EXACT_TIME
+        and _can_stand_in("exact", settings)
+        and _is_sparse_faster(settings)
     ):
+        return "exact"
+    return "quimb" if METHODS["contract"].obstacle(settings) else "contract"
+
+
+def _can_stand_in(name: str, settings: Settings) -> bool:
+    """A `cutoff` asks for the truncation of a contraction, which pruning is not."""
+    is_asked_to_truncate = settings.cutoff > CIRCUIT_CUTOFF
+    method = METHODS[name]
+    return (method.truncates or not is_asked_to_truncate) and not method.obstacle(settings)
+
+
+def _is_sparse_faster(settings: Settings) -> bool:
+    rule, length = settings.dynamics.wolfram_rule, settings.length
+    if rule in _CHAOTIC_RULES and settings.operator.is_diagonal:
         return False
-    sizes = [abs(piece.coefficient) for piece in pieces(operator, 0, None)]
-    if not sizes or min(sizes) < _FAINTEST_PIECE * max(sizes):
-        return False
-    return True
+    is_short = length is not None and length <= _LONGEST_CHAIN_WITH_SMALL_BOND
+    has_small_bond = is_short or rule in _LINEAR_RULES
+    return (
+        not has_small_bond or count_pieces(settings.operator, 0) <= _MOST_MAGNITUDES_AT_SMALL_BOND
+    )

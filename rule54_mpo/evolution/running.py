@@ -11,6 +11,7 @@ from ..results.evolved import EvolvedOperator, require_entropy
 from ..results.tracked import Track
 from ..storage.checkpoints import Checkpoint
 from ..storage.file_format import Run
+from .choosing import leaner_method
 from .times import is_later, is_same_time, stops
 
 
@@ -43,8 +44,11 @@ def run_to(
 
     `saved` is what the checkpoint held.
     """
-    with interruptible():
-        run = _start(settings, times, recording)
+    try:
+        with interruptible():
+            run = _start(settings, times, recording)
+    except MemoryError as error:
+        raise MemoryError(_with_advice(error, settings)) from None
     if saved:
         checkpoint.require_same(saved, settings, recording)
         run = _resumed(saved, run, times, checkpoint)
@@ -65,12 +69,18 @@ def run_to(
         finally:
             checkpoint.update(run, force=True)
     except (MemoryError, KeyboardInterrupt) as error:
-        is_memory = isinstance(error, MemoryError)
-        stopped = OutOfMemory(f"stopped after t={run.t:g}: {error}") if is_memory else error
+        stopped = error
+        if isinstance(error, MemoryError):
+            stopped = OutOfMemory(f"stopped after t={run.t:g}: {_with_advice(error, settings)}")
         if checkpoint.saved_time is not None:
             stopped.add_note(f"The run up to t={checkpoint.saved_time:g} is in {checkpoint.path}.")
         raise with_partial(stopped, result_of(run)) from None
     return result_of(run)
+
+
+def _with_advice(error: MemoryError, settings: Settings) -> str:
+    method = leaner_method(settings)
+    return f"{error}, or use method={method!r}" if method else str(error)
 
 
 def _start(settings: Settings, times: Sequence[float], recording: Recording | None) -> Run:

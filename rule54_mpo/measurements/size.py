@@ -53,7 +53,7 @@ def _by_size(tensors: Iterable[SiteTensor], require_room: Callable[[Matrix], Non
             sum(weight * block for weight, block in zip(row, blocks, strict=True) if weight)
             for row in (along, *null_space(along[np.newaxis]).round(15).T)
         )
-        others = [block for block in others if abs(block).sum()]
+        others = [block for block in others if np.sum(abs(block))]
         grams = _in_faster_form(grams, issparse(identity))
         require_room(grams[len(grams) // 2])
         # From the largest size down, so that each old matrix is freed once it has been used.

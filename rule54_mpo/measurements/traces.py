@@ -87,7 +87,7 @@ def warn_of_rounding(difference: float, size: float) -> None:
     if difference > _ROUNDING * size:
         warn(
             f"rounding makes this number uncertain by about {difference:.0e}, since it rests on "
-            "rare configurations; for a single-site operator use method='explicit'"
+            "rare configurations; for Rule 54 on the infinite chain use method='explicit'"
         )
 
 

@@ -32,6 +32,11 @@ class Model:
     def is_rule54(self) -> bool:
         return False
 
+    @property
+    def wolfram_rule(self) -> int | None:
+        """The number of the automaton, if the gates only permute the configurations."""
+        return None
+
     def __init_subclass__(cls) -> None:
         if "kind" in vars(cls):
             _KINDS[cls.kind] = cls

@@ -25,6 +25,11 @@ class ThreeSiteModel(Model):
         return self.kick is None and bool(np.isin(self.unitaries, (0, 1)).all())
 
     @property
+    def wolfram_rule(self) -> int | None:
+        new_bits = self.letter_permutation(diagonal=True).ravel()
+        return int(new_bits @ 2 ** np.arange(8)) if self.is_classical else None
+
+    @property
     def is_mirror_symmetric(self) -> bool:
         return np.array_equal(self.unitaries[0, 1], self.unitaries[1, 0])
 

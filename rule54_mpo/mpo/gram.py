@@ -84,7 +84,7 @@ def _has_settled(before: Compressed, after: Compressed, n_rows: int) -> bool:
 
 
 def _moves(tensor: SparseTensor, dtype: np.dtype) -> tuple[tuple, tuple]:
-    """The entries by the letter and left state that they leave, and by the state that they enter."""
+    """The entries by the letter and state that they leave, and by the state that they enter."""
     n_left, n_right = tensor.shape[:2]
     sources = (2 * tensor.upper + tensor.lower) * np.int64(n_left) + tensor.left
     out = _by_row(

@@ -86,7 +86,7 @@ def warn_if_a_state_can_tell(
         cause = "this result has an error from rounding"
         remedy = "compare with a run that has another cutoff"
     if not METHODS["exact"].obstacle(replace(settings, max_bond=None, cutoff=CIRCUIT_CUTOFF)):
-        remedy = "use method='exact', which has none of that"
+        remedy = "use method='exact', which has neither"
     caveats.say("state", f"{cause}, {_MAGNIFIED}; {remedy}")
 
 

@@ -297,6 +297,8 @@ class Track:
     def to_csv(self, path: PathLike, renyi: Indices = ()) -> None:
         """Write `to_dict(renyi)` at full precision, which is what the command prints with `--csv`.
 
+        A name that ends in `.gz`, `.bz2`, `.xz` or `.zip` is compressed.
+
         >>> import rule54_mpo as r54
         >>> r54.track("Z", 2).to_csv("z.csv")
         >>> np.loadtxt("z.csv", delimiter=",", skiprows=1)[:, 1].tolist()

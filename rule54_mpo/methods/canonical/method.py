@@ -73,7 +73,7 @@ def _require_fits(settings: Settings, t: int) -> None:
     require_memory(
         (16 if is_complex else 8) * entries,
         f"contracting {operator.name} to t={t}, with a bond dimension of about {bond},",
-        "truncate with max_bond, or use method='exact', or method='explicit' for one site",
+        "truncate with max_bond",
     )
 
 

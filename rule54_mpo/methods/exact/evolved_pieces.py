@@ -135,7 +135,8 @@ def summands_of(
 def is_rational(operator: LocalOperator) -> bool:
     """Whether a rank modulo a prime is the rank.
 
-    Rounding hides relations between irrational numbers. A common factor, as in (X + Z)/√2, has none.
+    Rounding hides relations between irrational numbers, unless they are a common factor, as in
+    (X + Z)/√2.
     """
     matrices = [factor.as_matrix().matrix for _, factors in operator.terms for factor in factors]
     coefficients = [coefficient for coefficient, _ in operator.terms]

@@ -59,10 +59,10 @@ def _start(settings: Settings, final_time: float, cut: int | None) -> StoredOper
         require_memory(
             _BYTES_PER_CUBED_STEP[operator.is_diagonal] * growing**3,
             f"the exact contraction of {operator.name} to t={final_time}",
-            "truncate with max_bond, or use method='explicit' for a single-site operator",
+            "truncate with max_bond",
         )
         if cut is not None and operator.is_diagonal and abs(cut - operator.sites[0]) < growing:
-            require_spectrum_fits(growing**2 // 2, 8, "use a smaller t, or method='explicit'")
+            require_spectrum_fits(growing**2 // 2, 8, "use a smaller t")
     is_late = is_known and len(operator.sites) == 1 and growing > _LAST_TIME_FOR_ONE_PIECE
     level = int(is_late and operator.matrix()[0, 0] != operator.matrix()[1, 1])
     problem = problem_of(settings)

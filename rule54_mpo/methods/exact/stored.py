@@ -34,7 +34,7 @@ class StoredResidues(UntruncatedOperator):
 
     kind: ClassVar[str] = "residues"
     can_cancel: ClassVar[bool] = True
-    phase: ClassVar[complex] = 1
+    phase = 1
     problem: Problem
     t: int
     level: int
@@ -122,9 +122,11 @@ class StoredResidues(UntruncatedOperator):
         level = self.level + 1
         pieces = evolved_pieces(self.problem, level, self.t) if level in LEVELS else None
         if pieces is None:
+            is_explicit = self.problem.model.is_rule54 and self.problem.length is None
+            other = "explicit" if is_explicit else "contract"
             raise ValueError(
                 f"method='exact' cannot measure {self.problem.operator.name} at t={self.t}: "
-                f"{reason}; use method='contract', or a smaller t"
+                f"{reason}; use method={other!r}, or a smaller t"
             )
         self.level, self.pieces, self.is_checked = level, pieces, False
         vars(self).pop("_summands", None)

@@ -1,4 +1,4 @@
-"""The bond dimension of a machine, which bounds the rank: how many states lie on a path from one end to the other.
+"""How many states of a bond lie on a path from one end to the other, which bounds the rank.
 
 For each control state and value of j_l, only the least and the largest j_r that can be reached are
 kept. Counting all between them gives an upper bound, which was observed to be the count itself.

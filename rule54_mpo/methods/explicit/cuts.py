@@ -20,19 +20,16 @@ class Cut(NamedTuple):
     def limits(self, side: int) -> Limits:
         """Which states of one half can lead to a state of this bond."""
         own, other = self.halves[side], self.halves[1 - side]
-        # A half's count is minus the other half's own counter. That of a state which is idle
-        # there is known from the bond, and on earlier bonds the count was higher still.
-        highest = (
-            other.starts.table[:, DL].max()
-            + other.inner.table[other.is_idle[other.inner.table[:, TARGET]], DL].sum()
-        )
-        least = -self._counters(1 - side, np.arange(len(own.order)), highest)
-        least = np.where(other.is_idle, least, -(2**60))
-        # The other half's count falls only in the states that are idle here, whose level is low.
+        controls, idle_rows = np.arange(len(own.order)), other.is_idle[other.inner.table[:, TARGET]]
+        # Past both markers the count only falls, and the other half's idle states say to where.
+        idle_level = other.starts.table[:, DL].max() + other.inner.table[idle_rows, DL].sum()
+        least = np.where(other.is_idle, -self._counters(1 - side, controls, idle_level), -(2**60))
+        # Each half's count is minus the other's own counter. So the level is highest where the
+        # other count is lowest, which has a bound in all states that are not idle here.
         rows = np.vstack([other.starts.table, other.inner.table])
         rows = rows[~own.is_idle[rows[:, TARGET]]]
         lowest = least_sums(rows, rows[:, DR], len(own.order))
-        levels = -lowest - self._counters(side, np.arange(len(own.order)), 0)
+        levels = -lowest - self._counters(side, controls, 0)
         return Limits(int(levels.max(initial=0)), least)
 
     def paired(self, side: int, labels: np.ndarray) -> np.ndarray:

@@ -112,7 +112,7 @@ def _terms(recurrences: frozenset[Recurrence]) -> list[tuple[int, int, float]]:
 
 
 def _traces(half: Half) -> np.ndarray:
-    """τ[control, level, count] on the levels for the fit, and on as many before as it looks back."""
+    """τ[control, level, count] on the levels of the fit, and on those that it looks back to."""
     last = int(half.inner.table[:, DL].max()) + _SETTLED + _FITTED
     levels = weighed_levels(half, Limits(last, np.full(len(half.order), -last)), None)
     labels = levels.labels(np.flatnonzero(levels.weights))
@@ -133,7 +133,7 @@ def _traces(half: Half) -> np.ndarray:
 
 
 def _fitted(traces: np.ndarray) -> Recurrence:
-    """The shortest recurrence that these traces obey. It is empty if they need none or have none."""
+    """The shortest recurrence that these traces obey. It is empty if they need or have none."""
     target = traces[:, _LONGEST:].ravel()
     for length in range(1, _LONGEST + 1 if target.any() else 0):
         steps = [(dl, dr) for dl in range(1, length + 1) for dr in range(dl // 2 + 1)]

@@ -57,7 +57,7 @@ def _left_half(machine: Machine) -> Half:
     table[:, DL] += offsets[table[:, SOURCE]] - offsets[table[:, TARGET]]
     inner = table[~is_start]
     level = inner[inner[:, DL] == 0]
-    is_idle = reached_from(cycles_of(level, size).any(axis=0), inner[:, [TARGET, SOURCE]])
+    is_idle = reached_from(cycles_of(level, size).sum(axis=0) > 0, inner[:, [TARGET, SOURCE]])
     earlier: dict[int, list[int]] = {control: [] for control in np.flatnonzero(~is_idle).tolist()}
     for source, target in level[~is_idle[level[:, SOURCE]], :2].tolist():
         earlier[target].append(source)

@@ -92,7 +92,7 @@ def weighed_levels(half: Half, limits: Limits, threshold: float | None) -> Level
 def importances(
     levels: Levels, rows: np.ndarray, factors: np.ndarray, own: np.ndarray
 ) -> np.ndarray:
-    """Each state's `own` importance, and that of all to which these rows with these factors lead."""
+    """Each state's `own` importance, plus that of the states to which these rows lead from it."""
     found = own.copy()
     half = levels.half._replace(inner=levels.half.inner._replace(table=rows))
     _carry_back((levels.first_counts, levels.starts, found), _rows_by_target(half, factors))
@@ -169,7 +169,7 @@ def _idle_weights(half: Half, is_counting: bool) -> dict[tuple[int, int, int], f
 
 
 def _rows_by_target(half: Half, factors: np.ndarray) -> tuple:
-    """The rows into each control that is not idle: how many runs back, their count, their factor."""
+    """For the rows into each control but the idle: how many runs back, the count, the factor."""
     table, places = half.inner.table, np.argsort(half.order)
     rows = np.flatnonzero(~half.is_idle[table[:, TARGET]])
     rows = rows[np.argsort(places[table[rows, TARGET]], kind="stable")]

@@ -80,10 +80,10 @@ def adjoint_rows(rows: list[Row]) -> list[Row]:
 def summand(rows: list[Row], tag: Hashable, weight: Any) -> list[Row]:
     """The rows of `weight` times the machine, with states that no other summand shares."""
     return [
-        Row(None, (tag, target), *rest, value * weight)
-        if source is None
-        else Row((tag, source), None if target is None else (tag, target), *rest, value)
-        for source, target, *rest, value in rows
+        row._replace(target=(tag, row.target), value=row.value * weight)
+        if row.source is None
+        else Row((tag, row.source), None if row.target is None else (tag, row.target), *row[2:])
+        for row in rows
     ]
 
 

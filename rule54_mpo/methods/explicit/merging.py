@@ -24,6 +24,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._tools.compiled import compiled
 from ..._tools.gaussian import Gaussian, quotient
 from .machine import Row, reversed_rows, tidied
 
@@ -95,13 +96,11 @@ def _regauged(row: Row, gained: _Gauge, lost: _Gauge) -> Row:
 
 
 def _fingerprints(rows: list[Row]) -> dict[Hashable, tuple[int, ...]]:
-    """For rows that are sorted by their source."""
     states = [*dict.fromkeys(row.source for row in rows), None]
     number = {state: index for index, state in enumerate(states)}
     sources, targets, letters = np.array(
         [(number[row.source], number[row.target], 2 * row.ket + row.bra) for row in rows]
-    ).T
-    first_rows = np.flatnonzero(np.diff(sources, prepend=-1))
+    ).T.copy()
     rng = np.random.default_rng(54)
     points = rng.integers(1, _PRIME, (_POINTS, 2)).tolist()
     weight = {
@@ -112,14 +111,30 @@ def _fingerprints(rows: list[Row]) -> dict[Hashable, tuple[int, ...]]:
         for dl, dr, value in {(row.dl, row.dr, row.value) for row in rows}
     }
     weights = np.array([weight[row.dl, row.dr, row.value] for row in rows], np.uint64)
-    futures, prime = np.zeros((len(states), _POINTS), np.uint64), np.uint64(_PRIME)
-    for place in rng.integers(1, _PRIME, (len(states), 5, _POINTS), np.uint64):
-        futures[-1] = place[4]  # paths of any length end here, each with a variable of its own
-        terms = _modulo(_modulo(futures[targets] * weights, prime) * place[letters], prime)
-        futures[:-1] = _modulo(np.add.reduceat(terms, first_rows), prime)
+    variables = rng.integers(1, _PRIME, (len(states), 5, _POINTS), np.uint64)
+    futures = _evaluate(sources, targets, letters, weights, variables)
     return dict(zip(states, map(tuple, futures.tolist()), strict=True))
 
 
-def _modulo(values: np.ndarray, prime: np.uint64) -> np.ndarray:
-    """NumPy divides by one number several times as fast as it takes remainders."""
-    return values - values // prime * prime
+@compiled
+def _evaluate(
+    sources: np.ndarray,
+    targets: np.ndarray,
+    letters: np.ndarray,
+    weights: np.ndarray,
+    variables: np.ndarray,
+) -> np.ndarray:
+    """Each state's future, from the end backwards. The last state is the end."""
+    prime = np.uint64(_PRIME)
+    futures = np.zeros((len(variables), _POINTS), np.uint64)
+    for place in variables:
+        futures[-1] = place[4]  # paths of any length end here, each with a variable of its own
+        sums = np.zeros_like(futures)
+        for row in range(len(sources)):
+            source, target, letter = sources[row], targets[row], letters[row]
+            for point in range(_POINTS):
+                term = futures[target, point] * weights[row, point] % prime
+                sums[source, point] += term * place[letter, point] % prime
+        futures = sums % prime
+    futures[-1] = variables[-1, 4]
+    return futures

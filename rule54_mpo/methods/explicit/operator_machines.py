@@ -45,7 +45,7 @@ class OperatorMachine:
             backwards = reversed_rows(string_machine(string, self.forwards, sites))
             rows += summand(backwards, string, self.coefficients[string])
         rows = tidied(padded_rows(reversed_rows(minimise(rows)), -MARGINS[0], -MARGINS[1]))
-        even = 1 + max(row.target or 0 for row in rows)
+        even = len({row.target for row in rows} - {None})
         return [
             Row(None, even),
             *rows,

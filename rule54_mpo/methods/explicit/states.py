@@ -13,7 +13,6 @@ import numpy as np
 
 from ..._tools.compiled import compiled
 from ..._tools.memory import require_memory
-from ...mpo.gram import REMEDY
 from ...mpo.scans import backwards
 from ...mpo.sparse import SparseTensor
 from .ceilings import SLANT, Ceiling, ceilings
@@ -61,7 +60,7 @@ def require_states_fit(machine: Machine, t: int, loss: float) -> None:
     require_memory(
         _BYTES_PER_STATE_AND_STEP * machine.n_states / 10 * radius_squared * t**2,
         f"building the explicit tensors of {abs(t)} steps",
-        REMEDY,
+        "use a smaller t, or method='explicit' with a larger cutoff",
     )
 
 
