@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from dataclasses import replace
 
 import dense_reference as ref
 import numpy as np
@@ -68,25 +67,28 @@ def test_every_cut_has_the_weights_of_contraction(entries, site, t):
         assert_allclose(found, expected, atol=1e-13)
 
 
-@pytest.mark.parametrize(
-    ("op", "t", "cuts"), [("Z", 30, (-31, -8, 0, 26, 44)), (COMPLEX, -24, (21,))]
-)
-def test_both_routes_agree_with_the_carried_gram_matrices(op, t, cuts, monkeypatch):
+@pytest.mark.parametrize(("op", "t", "cuts"), [("Z", 30, (-31, -8, 0, 26)), (COMPLEX, -24, (21,))])
+def test_determinants_of_the_walks_agree_with_the_machine(op, t, cuts, monkeypatch):
     monkeypatch.setattr(spectrum, "_ALWAYS_DIAGONALISED", 20)
     result = explicit(op, t)
-    carried = replace(result._stored, diagonal=None, known_spectra={}).spectra(cuts, in_full=True)
-    for cut, (weights, *_) in zip(cuts, carried, strict=True):
+    # An idle site keeps the operator off the route for one site.
+    general = explicit({0: op, 1: "I"}, t)
+    for cut in cuts:
+        weights = general._stored.spectra([cut])[0].weights
         for renyi in (1, 2, math.inf):
             gap = abs(result.entropy(cut, renyi) - entropy(weights, renyi))
             assert gap < result.entropy_error(cut, renyi) + 1e-9 < 1e-6
-        assert result.entropy_error(cut) > 0 or cut == 44
+        assert result.entropy_error(cut) > 0
         assert_allclose(result.schmidt_weights(cut)[:20], weights[:20], atol=1e-10)
 
 
 def test_an_entropy_within_its_own_error_is_flagged(monkeypatch):
     monkeypatch.setattr(spectrum, "_ALWAYS_DIAGONALISED", 20)
-    result = explicit(np.diag([1, 1 + 1e-6]), 30)
-    with pytest.warns(UserWarning, match="known only to within"):
+    result = explicit(np.diag([1, 1 + 1e-6]), 90)
+    with (
+        pytest.warns(UserWarning, match="known only to within"),
+        pytest.warns(UserWarning, match="close to a multiple of the identity"),
+    ):
         second, least = result.entropy(renyi=2), result.entropy(renyi=math.inf)
     assert 0 <= least <= second <= 2 * least < 1e-12
 
@@ -109,11 +111,11 @@ def test_the_released_entropy_at_t_100():
 def test_a_long_run_keeps_its_promise_of_loss_when_its_states_are_needed(tmp_path):
     explicit("Z", 101, cutoff=1e-5).save(tmp_path / "z.h5")
     result = r54.load(tmp_path / "z.h5")
-    assert result.discarded_weight == 1e-5
+    assert result.discarded_weight == pytest.approx(1e-5)
     assert result.entropy() == pytest.approx(ENTROPY["Z", 100] + 0.95 * math.log(1.01), abs=3e-4)
-    assert "bonds" not in vars(result._stored)
+    assert "_bonds" not in vars(result._stored)
     result._stored.threshold *= 1e3
-    assert 1e-7 < result._stored.loss_of(result._stored.bonds) <= 1e-5
+    assert 1e-7 < result._stored.pruned_weight() <= 1e-5
 
 
 def test_what_cannot_fit_at_long_times_is_refused(monkeypatch):

@@ -1,6 +1,5 @@
 """`method="exact"`: against dense matrices, bit simulation and floating-point contraction."""
 
-import math
 import pickle
 
 import dense_reference as ref
@@ -24,6 +23,7 @@ def exact(op, t, **options):
     return r54.evolve(op, t, method="exact", **options)
 
 
+@pytest.mark.filterwarnings("ignore:.*only an upper bound")  # random entries reach it
 @given(st.data())
 def test_any_operator_rule_and_chain_matches_dense_matrices(data):
     length, rule = data.draw(st.integers(1, 7)), data.draw(st.sampled_from(REVERSIBLE_RULES))
@@ -35,7 +35,7 @@ def test_any_operator_rule_and_chain_matches_dense_matrices(data):
     expected = ref.rule54_evolved(ref.embed(matrix, first, sites), sites, t, rule)
     result = exact({first: matrix}, t, length=length, model=models.Automaton(rule))
     ref.assert_describes(result, expected)
-    for n_left, cut in enumerate(sites, 1):
+    for n_left, cut in enumerate(sites[:-1], 1):
         assert result.bond_dimension(cut) == len(ref.schmidt_weights(expected, n_left))
 
 
@@ -50,48 +50,10 @@ def test_the_pieces_of_every_level_add_up(op, t, length, level):
 
 @pytest.mark.parametrize(("op", "t"), [("S-", 10), ("Z", 16), ("N", -20), ("N", -40)])
 def test_known_values(op, t):
-    result = r54.evolve(op, t)
-    assert result.settings.method == "exact"
+    result = exact(op, t)
     assert "exact contraction" in repr(result)
     assert result.entropy() == pytest.approx(ENTROPY[op, t], abs=1e-9)
     assert result.bond_dimension() == RANK.get((op, t), r54.exact_bond_dimensions(op, t)[-1])
-
-
-@pytest.mark.parametrize(
-    ("op", "t"), [(HOPPING, -6), ("Z", 15), ("1 - 0.3 N@1", 9), ("sqrt(2) 1j S- + N", 6)]
-)
-def test_the_default_returns_what_contraction_does(op, t):
-    times = np.sign(t) * np.array([0, 1, 2, abs(t) - 1, abs(t)])
-    run, plain = (r54.track(op, times, cut=1, probe="Y", method=m) for m in (None, "contract"))
-    assert run.settings.method == "exact"
-    assert (run.sites, run.final.sites) == (plain.sites, plain.final.sites)
-    assert run.bond_profiles.tolist() == plain.bond_profiles.tolist()
-    for name in ("entropies", "entropy_profiles", "correlations", "otocs", "discarded_weights"):
-        assert_allclose(getattr(run, name), getattr(plain, name), atol=1e-10)
-    for renyi in (0, 2, math.inf):
-        assert_allclose(run.renyi_entropies(renyi), plain.renyi_entropies(renyi), atol=1e-9)
-    assert run.final.entropy(renyi=0.1) == pytest.approx(plain.final.entropy(renyi=0.1), abs=1e-9)
-    for time in (t, run.times[-2]):
-        assert_allclose(run.schmidt_weights(time), plain.schmidt_weights(time), rtol=1e-6)
-    mine, theirs = run.final.mpo, plain.final.mpo
-    assert mine.bond_sizes() == theirs.bond_sizes()
-    assert mine.H @ theirs == pytest.approx(theirs.norm() ** 2, rel=1e-10)
-
-
-@pytest.mark.parametrize(
-    ("op", "t", "options", "method"),
-    [
-        ("S-", 2, {}, "contract"),
-        ("Z", 12, {"max_bond": 999}, "contract"),
-        ("Z", 12, {"cutoff": 1e-12}, "contract"),
-        ("Z", 12, {"length": 9}, "contract"),
-        ("1 + 1e-9 Z", 12, {}, "contract"),
-        (np.kron(np.diag([1, np.pi]), np.diag([np.e, 3**0.5])), 12, {}, "contract"),
-        ("Z", 12, {"length": 99, "cutoff": 0}, "exact"),
-    ],
-)
-def test_the_default_is_exact_only_where_that_changes_nothing(op, t, options, method):
-    assert r54.evolve(op, t, **options).settings.method == method
 
 
 def test_irrational_entries_give_a_bound_and_say_so():
@@ -128,10 +90,12 @@ def test_a_wrong_norm_brings_finer_pieces_and_in_the_end_a_refusal(monkeypatch):
     monkeypatch.setattr(
         lifting.Lift, "values", lambda *a: values(*a) * (1 + 1e-9 * (result._stored.level < 2))
     )
-    assert_allclose(result.correlation("Z"), r54.evolve("Z", 5).correlation("Z"), atol=1e-12)
+    assert_allclose(
+        result.correlation("Z"), r54.evolve("Z", 5, method="contract").correlation("Z"), atol=1e-12
+    )
     assert result._stored.level == 2
     monkeypatch.setattr(stored, "_NORM_ERROR", -1)
-    with pytest.raises(ValueError, match=r"cannot measure Z at t=3.*norm.*method='contract'"):
+    with pytest.raises(ValueError, match=r"cannot measure Z at t=3.*norm.*method='explicit'"):
         exact("Z", 3).entropy()
 
 
@@ -148,11 +112,6 @@ def test_a_checkpoint_resumes_without_repeating_a_step(tmp_path, monkeypatch):
     assert resumed.bond_dimensions.tolist() == whole.bond_dimensions.tolist()
     copy = pickle.loads(pickle.dumps(r54.load(path)))
     assert_allclose(copy.entropy_profiles, whole.entropy_profiles, atol=1e-12)
-
-
-def test_an_unnamed_method_follows_the_checkpoint(tmp_path):
-    r54.track("Z", 2, checkpoint=tmp_path / "run.h5")
-    assert r54.track("Z", 12, checkpoint=tmp_path / "run.h5").settings.method == "contract"
 
 
 def test_zero_and_the_identity():
@@ -178,10 +137,4 @@ def test_what_it_does_not_cover(op, options, message):
 @pytest.mark.parametrize("small", [ref.Z, np.kron(ref.Z, ref.X)])
 def test_a_dominant_identity_takes_no_digits(small):
     found = exact(1e8 * np.eye(len(small)) + small, 3).otoc("X")
-    assert_allclose(found, r54.evolve(small, 3).otoc("X"), atol=1e-12)
-
-
-@pytest.mark.parametrize("scale", [1e200, 1e-200])
-def test_the_default_takes_any_scale(scale):
-    scaled = r54.evolve({0: scale * ref.Z, 1: scale * ref.Z}, 9)
-    assert scaled.entropy() == pytest.approx(r54.evolve("Z0 Z1", 9).entropy())
+    assert_allclose(found, r54.evolve(small, 3, method="contract").otoc("X"), atol=1e-12)

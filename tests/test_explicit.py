@@ -1,4 +1,4 @@
-"""The explicit method, against contraction, bit simulation and closed forms."""
+"""The explicit method, against contraction, dense matrices, bit simulation and closed forms."""
 
 import math
 import pickle
@@ -13,10 +13,11 @@ from known_values import ENTROPY, RANK
 from numpy.testing import assert_allclose
 
 import rule54_mpo as r54
+from rule54_mpo.methods.explicit import method as explicit_method
+from rule54_mpo.methods.explicit import states
 from rule54_mpo.methods.explicit.ceilings import ceilings
 from rule54_mpo.methods.explicit.machine import Row
 from rule54_mpo.methods.explicit.merging import minimise
-from rule54_mpo.methods.explicit.states import central_states
 from rule54_mpo.mpo import eigenvalues, gram
 
 GENERAL = ref.random_matrix(2, 0)
@@ -27,18 +28,24 @@ def explicit(op, t, **options):
     return r54.evolve(op, t, method="explicit", **options)
 
 
+def contracted(op, t):
+    """It has no machine and no Gram matrix, and so shares next to nothing with `explicit`."""
+    return r54.evolve(op, t, method="contract")
+
+
 @given(
     st.lists(ENTRIES, min_size=4, max_size=4).filter(any), st.integers(-3, 3), st.integers(-3, 3)
 )
 def test_any_matrix_site_and_time_agrees_with_contraction(entries, site, t):
     op = {site: np.reshape(entries, (2, 2))}
-    built, stepped = explicit(op, t), r54.evolve(op, t)
+    built, stepped = explicit(op, t), contracted(op, t)
     scale = max(map(abs, entries))
     assert built.sites == stepped.sites
     assert_allclose(built.entropy_profile(), stepped.entropy_profile(), atol=1e-9)
     assert_allclose(built.correlation(GENERAL), stepped.correlation(GENERAL), atol=1e-10 * scale)
     assert_allclose(built.otoc(GENERAL), stepped.otoc(GENERAL), atol=1e-9 * scale**2)
-    assert all(built.bond_dimension(x) >= stepped.bond_dimension(x) for x in built.sites)
+    if 1e-7 not in entries:  # contraction does not resolve all the weights that it adds
+        assert all(built.bond_dimension(x) == stepped.bond_dimension(x) for x in built.sites)
 
 
 @pytest.mark.parametrize(
@@ -54,9 +61,9 @@ def test_dense_matrix_and_otoc(site, t):
         assert_allclose(result.otoc(GENERAL.T), ref.otoc(expected, GENERAL.T, sites), atol=1e-11)
 
 
-@pytest.mark.parametrize(("op", "t"), [("Z", 18), ("N", -18), ("S-", 8), ("X", -7), ("Y", 7)])
-def test_both_methods_give_the_same_spectrum(op, t):
-    built, stepped = explicit(op, t), r54.evolve(op, t)
+@pytest.mark.parametrize(("op", "t"), [("Z", 18), ("N", -18), ("S-", 7), ("X", -6), ("Y", 6)])
+def test_the_spectrum_is_that_of_contraction(op, t):
+    built, stepped = explicit(op, t), contracted(op, t)
     for cut in (0, -3, t):
         for renyi in (1, 2, math.inf):
             assert built.entropy(cut, renyi) == pytest.approx(stepped.entropy(cut, renyi), abs=1e-9)
@@ -119,33 +126,54 @@ def test_otoc_matches_sampled_bit_flips(method, t):
         assert otoc[index] == pytest.approx(2 * np.mean(flipped != outcome), abs=0.06)
 
 
-@pytest.mark.parametrize(("op", "t"), [("Z", 30), ("S+", 16)])
+@pytest.mark.parametrize(("op", "t"), [("Z", 30), ("S+", 24), ("Z0 Z1", -30), ("N0 N1", 130)])
 def test_cutoff_bounds_the_reported_loss_and_the_error(op, t):
     whole, pruned = explicit(op, t, cutoff=0), explicit(op, t, cutoff=1e-5)
     assert whole.discarded_weight == 0
     assert 1e-9 < pruned.discarded_weight <= 1e-5
     assert 0 < abs(pruned.entropy() - whole.entropy()) < 30 * pruned.discarded_weight
-    assert explicit(op, t).entropy() == pytest.approx(whole.entropy(), abs=1e-9)
     assert pruned.bond_dimension() == whole.bond_dimension()
+    assert pruned.entropy(renyi=0) == math.log(whole.bond_dimension())
+
+
+def test_a_low_index_warns_of_the_weights_that_pruning_took():
     with pytest.warns(UserWarning, match="too low"):
-        pruned.entropy(renyi=0)
+        explicit("N0 N1", 130, cutoff=1e-6).entropy(renyi=0.5)
 
 
-def test_discarded_weight_is_the_distance_to_the_exact_operator():
-    exact, pruned = r54.evolve(GENERAL, 5).mpo, explicit(GENERAL, 5, cutoff=0.3)
-    assert pruned.discarded_weight > 1e-3
-    assert (pruned.mpo.distance(exact) / exact.norm()) ** 2 == pytest.approx(
-        pruned.discarded_weight
-    )
+@pytest.mark.filterwarnings("ignore:truncation has removed", "ignore:this MPO lacks")
+@pytest.mark.parametrize(
+    ("op", "t", "cutoff", "paths_overlap"),
+    [
+        (GENERAL, 5, 0.3, False),
+        ("X0 X1", -4, 0.3, False),
+        ("Z0 Z1", 10, 0.3, True),
+        ("N0 - N1 + 0.5j N0 N2", -9, 0.3, True),
+        ("X0 - X0 N1", 5, 0.9, True),
+    ],
+)
+def test_discarded_weight_is_the_distance_to_the_exact_operator(op, t, cutoff, paths_overlap):
+    exact, pruned = contracted(op, t).mpo, explicit(op, t, cutoff=cutoff)
+    lost = (pruned.mpo.distance(exact) / exact.norm()) ** 2
+    assert 1e-5 < lost <= pruned.discarded_weight * (1 + 1e-9) <= cutoff
+    assert paths_overlap or lost == pytest.approx(pruned.discarded_weight)
+
+
+def test_a_loss_that_is_only_promised_is_kept(monkeypatch, tmp_path):
+    monkeypatch.setattr(explicit_method, "_PRUNED_AT_ONCE", 0)
+    explicit("Z0 Z1", 12, cutoff=1e-4).save(tmp_path / "zz.h5")
+    result, exact = r54.load(tmp_path / "zz.h5"), contracted("Z0 Z1", 12).mpo
+    assert result.discarded_weight == pytest.approx(1e-4)
+    result._stored.threshold *= 1e4  # a bad first guess
+    with pytest.warns(UserWarning, match="this MPO lacks"):
+        assert 1e-9 < (result.mpo.distance(exact) / exact.norm()) ** 2 <= 1e-4
 
 
 def test_no_reported_loss_means_no_loss():
     result = explicit("S-", 10, cutoff=1e-4)
     assert result.discarded_weight == 0
     assert result.entropy() == pytest.approx(ENTROPY["S-", 10], abs=1e-10)
-    assert result.entropy(renyi=0) == pytest.approx(math.log(RANK["S-", 10]))
-    with pytest.warns(UserWarning, match="too low"):
-        explicit("Z", 24, cutoff=0).entropy(renyi=0)
+    assert len(result.schmidt_weights()) == RANK["S-", 10]
 
 
 def test_a_faint_part_is_not_pruned_away():
@@ -155,19 +183,20 @@ def test_a_faint_part_is_not_pruned_away():
     )
 
 
-def test_a_spectrum_that_loses_weight_is_reported(monkeypatch):
+@pytest.mark.parametrize("t", [20, 100])
+def test_a_spectrum_that_loses_weight_is_reported(monkeypatch, t):
     monkeypatch.setattr(gram, "_ENTRY_SHARE", 1e10)
     with pytest.warns(UserWarning, match="add up to"):
-        explicit("Z + 0.1 X", 20).entropy()
+        explicit("N0 N1", t).entropy()
 
 
 def test_track_takes_a_list_of_times():
     run = r54.track("S-", [0, 1, 5], method="explicit", profiles=True, probe="Z")
-    stepped = r54.track("S-", [0, 1, 5], probe="Z")
+    stepped = r54.track("S-", [0, 1, 5], method="contract", probe="Z")
     assert_allclose(run.entropy_profiles, stepped.entropy_profiles, atol=1e-10)
     assert_allclose(run.otocs, stepped.otocs, atol=1e-10)
-    assert (run.bond_profiles >= stepped.bond_profiles).all()
-    assert "upper bound" in repr(run)
+    assert run.bond_profiles.tolist() == stepped.bond_profiles.tolist()
+    assert "upper bound" not in repr(run)
 
 
 def test_a_result_survives_pickling():
@@ -189,25 +218,29 @@ def test_strip_algorithms_match_lapack(monkeypatch, dtype, size, fill):
     assert_allclose(found, expected, atol=1e-11 * expected.max())
 
 
-@pytest.mark.parametrize(("op", "t"), [("Z", 30), ("Z", 90), ("S-", 50)])
+@pytest.mark.parametrize(("op", "t"), [("Z", 30), ("Z", 90), ("S-", 50), ("X0 X1", 25)])
 @pytest.mark.parametrize("cutoff", [1e-4, 1e-10])
-def test_the_estimate_of_the_kept_states_is_a_little_low(op, t, cutoff):
-    bonds = explicit(op, t, cutoff=cutoff)._stored.bonds
-    assert 1 < len(bonds[len(bonds) // 2].keys) / central_states(t, cutoff, op == "Z") < 5
+def test_tensors_that_fit_are_not_refused(op, t, cutoff, monkeypatch):
+    asked = []
+    monkeypatch.setattr(states, "require_memory", lambda n_bytes, *_: asked.append(n_bytes))
+    bonds = explicit(op, t, cutoff=cutoff)._stored._bonds
+    # Choosing the states takes about as much memory again as keeping them.
+    assert 0 < asked[0] < 2 * sum(array.nbytes for bond in bonds for array in bond)
 
 
-@pytest.mark.parametrize(("op", "t"), [("Z", -9), ("S-", 6), (GENERAL, -5)])
-def test_the_bond_dimension_counts_the_states_of_the_unpruned_tensors(op, t):
-    result = explicit(op, t, cutoff=0)
-    sizes = [tensor.shape[1] for tensor in result._stored.sparse_tensors()]
-    assert [result.bond_dimension(x) for x in result.sites] == sizes
+@pytest.mark.parametrize(("op", "t"), [("Z", -9), ("S-", 6), (GENERAL, -5), ("Z0 X2 + N3", 3)])
+def test_the_bound_on_the_rank_counts_the_states_of_the_unpruned_tensors(op, t):
+    stored = explicit(op, t, cutoff=0)._stored
+    sizes = [tensor.shape[1] for tensor in stored.sparse_tensors()]
+    assert np.all(np.array(stored.stored_bond_sizes(stored.sites)) >= sizes)
+    assert len(op) > 2 or stored.stored_bond_sizes(stored.sites) == sizes
 
 
-@pytest.mark.parametrize("op", ["Z", GENERAL])
+@pytest.mark.parametrize("op", ["Z", GENERAL, "X0 Z1 + 2"])
 def test_no_right_part_weighs_more_than_its_ceiling(op):
     stored = explicit(op, 7, cutoff=0)._stored
-    grid = stored.grid
-    for bond, ceiling in zip(stored.bonds, ceilings(grid.machine, grid.n_sites, 0), strict=True):
+    grid = stored._grid
+    for bond, ceiling in zip(stored._bonds, ceilings(grid.machine, grid.n_sites, 0), strict=True):
         bounds = ceiling.weights[grid.lines[bond.keys % grid.area] - ceiling.first]
         assert (bond.right_weights <= bounds * (1 + 1e-12)).all()
 

@@ -66,7 +66,7 @@ def test_the_entropy_near_the_identity_keeps_its_digits(op, method):
 
 
 def test_an_entropy_near_the_identity_warns_if_its_weights_are_out_of_reach(monkeypatch):
-    monkeypatch.setattr(small_weights, "_MOST_DENSE_WORK", 0)
+    monkeypatch.setattr(small_weights, "_LARGEST_BOND", 0)
     with pytest.warns(UserWarning, match="close to a multiple of the identity"):
         r54.evolve(FAINT, 9, method="exact").entropy()
 

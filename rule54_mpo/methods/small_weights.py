@@ -69,7 +69,7 @@ class UntruncatedOperator(SparseOperator):
         return self._canonical
 
     def _could_know_more(self, cut: int) -> bool:
-        """Whether weights or their digits may be missing, on a bond that is small enough to mend."""
+        """Whether weights or their digits may be missing, on a bond small enough to find them."""
         known = self.known_spectra.get(cut)
         if cut not in self.window[:-1] or (known and not known.floor):
             return False

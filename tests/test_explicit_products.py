@@ -1,0 +1,143 @@
+"""The explicit method for operators on several sites: products, sums, ranks and long times."""
+
+import itertools
+
+import dense_reference as ref
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import rule54_mpo as r54
+from rule54_mpo.methods.explicit import products, stored
+from rule54_mpo.methods.explicit.spectra import whole_weight
+
+TWO_SITES = ref.random_matrix(4, 1)
+INTEGERS = np.array([[-1, 3, 5, 9], [-9, -7, 6, 9j], [-5, -4, 7, -1], [-4, 6, -5, -2]])
+COEFFICIENTS = st.sampled_from(["1", "2j", "0.3", "(1-2j)", "1e-4"])
+TERMS = st.dictionaries(
+    st.integers(-1, 1), st.sampled_from(["Z", "N", "S-", "Y"]), min_size=1, max_size=2
+)
+
+
+def explicit(op, t, **options):
+    return r54.evolve(op, t, method="explicit", **options)
+
+
+def contracted(op, t):
+    return r54.evolve(op, t, method="contract")
+
+
+@given(st.lists(st.tuples(COEFFICIENTS, TERMS), min_size=1, max_size=3), st.sampled_from([-3, 2]))
+def test_any_sum_of_products_agrees_with_contraction(terms, t):
+    op = " + ".join(
+        " ".join([value, *(f"{name}@{x}" for x, name in factors.items())])
+        for value, factors in terms
+    )
+    built, stepped = explicit(op, t), contracted(op, t)
+    assert built.sites == stepped.sites
+    for cut in built.sites[::3]:
+        assert built.entropy(cut) == pytest.approx(stepped.entropy(cut), abs=1e-9)
+        assert built.bond_dimension(cut) == stepped.bond_dimension(cut)
+    assert_allclose(built.correlation("X + 1j N"), stepped.correlation("X + 1j N"), atol=1e-10)
+    assert_allclose(built.otoc("S- + Z"), stepped.otoc("S- + Z"), atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("matrix", "site", "t"),
+    [(TWO_SITES, 0, 25), (TWO_SITES, -3, 24), (ref.random_matrix(8, 2), 1, -6)],
+)
+def test_elements_of_a_general_matrix_match_bit_simulation(matrix, site, t):
+    result, rng = explicit({site: matrix}, t), np.random.default_rng(3)
+    sites, width = result.sites, len(matrix).bit_length() - 1
+    under = slice(sites.index(site), sites.index(site) + width)
+    kets = (rng.random((8, len(sites))) < np.linspace(0, 1, 8)[:, np.newaxis]).astype(int)
+    later = ref.run_bits(kets, sites, t)
+    changed = later.copy()
+    changed[:, under] = rng.integers(2, size=(8, width))
+    rows, columns = (bits[:, under] @ 2 ** np.arange(width)[::-1] for bits in (later, changed))
+    found = list(map(result.element, kets, ref.run_bits(changed, sites, -t)))
+    assert_allclose(found, matrix[rows, columns], atol=1e-12)
+
+
+@pytest.mark.parametrize("t", [2, -3, 12, -13])
+def test_no_product_loses_a_path(t):
+    pairs = itertools.product(["N", "S-"], ["N", "S-", "S+"])
+    for op in [*(f"{a}@0 {b}@1" for a, b in pairs), "N0 N7", "N0 S-@3", "S+0 N1 S-2"]:
+        operator = explicit(op, t, cutoff=0)._stored
+        assert whole_weight(operator._cut(len(operator.window) // 2)) == pytest.approx(1, abs=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("op", "t"),
+    [("Z@0 Z@7", 7), ("Z@-9 + 1j X@12", -5), ("N@0 + N@300", 4), ("X@0 I@4", 3), ("2 + I@3", 5)],
+)
+def test_distant_sites(op, t):
+    built, stepped = explicit(op, t), contracted(op, t)
+    for cut in (-8, 0, 3, 11, 150, 301):
+        assert built.entropy(cut) == pytest.approx(stepped.entropy(cut), abs=1e-9)
+        assert built.bond_dimension(cut) == stepped.bond_dimension(cut)
+
+
+@pytest.mark.parametrize(
+    ("op", "t", "cut"),
+    [("S-", -40, 0), ("Z", 45, 17), ("X0 X1", 20, -3), ("N0 N1", -41, 0), (INTEGERS, 12, 1)],
+)
+def test_the_rank_is_that_of_the_exact_contraction(op, t, cut):
+    assert explicit(op, t).bond_dimension(cut) == r54.exact_bond_dimensions(op, t, cut)[-1]
+
+
+def test_the_rank_of_the_lowering_operator_follows_its_formula():
+    assert explicit("S-", 100).bond_dimension() == (16 * 100**2 - 39 * 100 + 41) // 3
+
+
+def test_beyond_the_last_rank_the_bound_says_what_it_is(tmp_path):
+    r54.track("N", [3, 501], method="explicit", cutoff=1e-4).save(tmp_path / "n.h5")
+    run = r54.load(tmp_path / "n.h5")
+    assert "upper bound" in repr(run)
+    with pytest.warns(UserWarning, match="only an upper bound .* long times"):
+        assert run.bond_dimensions[0] == 10 < 502 * 503 / 2 < run.bond_dimensions[1]
+    assert "at most" in repr(run.final)
+
+
+@pytest.mark.parametrize(
+    ("op", "t", "cut"),
+    [("1j + Z0 Z1", 13, 0), ("X + 0.3j Z", -7, 1), ("S+0 S-1 + h.c.", 6, -2), (TWO_SITES, 4, 3)],
+)
+def test_banded_gram_matrices_give_the_entropies_of_contraction(op, t, cut, monkeypatch):
+    monkeypatch.setattr(stored, "_FIRST_DIFFERENCED", 0)
+    monkeypatch.setattr(stored, "ALWAYS_DIAGONALISED", 0)
+    built, stepped = explicit(op, t), contracted(op, t)
+    assert 0 < built.entropy_error(cut) < 1e-8
+    for renyi in (1, 2, np.inf):
+        assert built.entropy(cut, renyi) == pytest.approx(stepped.entropy(cut, renyi), abs=1e-8)
+
+
+def test_differences_make_the_gram_matrices_of_a_diagonal_operator_banded():
+    machine = explicit("N0 N1", 2)._stored.machine
+    walk = ((1, 0, 0.5), (2, 1, 0.5))
+    assert [frozenset().union(*side.recurrences) for side in machine.differences] == [{walk}] * 2
+
+
+@pytest.mark.parametrize("cut", [0, 95])
+def test_the_general_route_agrees_with_the_two_walks_at_a_long_time(cut):
+    general, walks = explicit("Z@0 I@1", 110), explicit("Z", 110)
+    assert general.entropy(cut) == pytest.approx(walks.entropy(cut), abs=5e-9)
+
+
+def test_a_machine_is_built_once(monkeypatch):
+    explicit("X0 N1 - 2 Z1", 2).entropy()
+    monkeypatch.setattr(products, "product", None)
+    monkeypatch.setattr("rule54_mpo.methods.explicit.operator_machines.minimise", None)
+    run = r54.track("X0 N1 - 2 Z1", [3, 5], method="explicit")
+    assert run.entropies[-1] == pytest.approx(contracted("X0 N1 - 2 Z1", 5).entropy())
+
+
+@pytest.mark.parametrize(
+    "op", ["X@0 X@40", " ".join(f"Z{x}" for x in range(60)), ref.random_matrix(64, 0), "Z0 + Z9999"]
+)
+def test_a_machine_that_would_be_too_large_is_refused_before_it_is_built(op, monkeypatch):
+    monkeypatch.setattr(products, "product", None)
+    with pytest.raises(ValueError, match=r"does not cover .*(states|spans).*; use method='"):
+        explicit(op, 30)
