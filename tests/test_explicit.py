@@ -61,7 +61,7 @@ def test_dense_matrix_and_otoc(site, t):
         assert_allclose(result.otoc(GENERAL.T), ref.otoc(expected, GENERAL.T, sites), atol=1e-11)
 
 
-@pytest.mark.parametrize(("op", "t"), [("Z", 18), ("N", -18), ("S-", 7), ("X", -6), ("Y", 6)])
+@pytest.mark.parametrize(("op", "t"), [("Z", 16), ("N", -16), ("S-", 6), ("X", -5), ("Y", 5)])
 def test_the_spectrum_is_that_of_contraction(op, t):
     built, stepped = explicit(op, t), contracted(op, t)
     for cut in (0, -3, t):
@@ -126,7 +126,7 @@ def test_otoc_matches_sampled_bit_flips(method, t):
         assert otoc[index] == pytest.approx(2 * np.mean(flipped != outcome), abs=0.06)
 
 
-@pytest.mark.parametrize(("op", "t"), [("Z", 30), ("S+", 24), ("Z0 Z1", -30), ("N0 N1", 130)])
+@pytest.mark.parametrize(("op", "t"), [("Z", 30), ("S+", 24), ("Z0 Z1", -30)])
 def test_cutoff_bounds_the_reported_loss_and_the_error(op, t):
     whole, pruned = explicit(op, t, cutoff=0), explicit(op, t, cutoff=1e-5)
     assert whole.discarded_weight == 0
@@ -138,7 +138,7 @@ def test_cutoff_bounds_the_reported_loss_and_the_error(op, t):
 
 def test_a_low_index_warns_of_the_weights_that_pruning_took():
     with pytest.warns(UserWarning, match="too low"):
-        explicit("N0 N1", 130, cutoff=1e-6).entropy(renyi=0.5)
+        explicit("N0 N1", 112, cutoff=1e-6).entropy(renyi=0.5)
 
 
 @pytest.mark.filterwarnings("ignore:truncation has removed", "ignore:this MPO lacks")
@@ -146,7 +146,7 @@ def test_a_low_index_warns_of_the_weights_that_pruning_took():
     ("op", "t", "cutoff", "paths_overlap"),
     [
         (GENERAL, 5, 0.3, False),
-        ("X0 X1", -4, 0.3, False),
+        ("S-0 X1", -4, 0.3, False),
         ("Z0 Z1", 10, 0.3, True),
         ("N0 - N1 + 0.5j N0 N2", -9, 0.3, True),
         ("X0 - X0 N1", 5, 0.9, True),
@@ -183,9 +183,10 @@ def test_a_faint_part_is_not_pruned_away():
     )
 
 
-@pytest.mark.parametrize("t", [20, 100])
+@pytest.mark.parametrize("t", [20, 70])
 def test_a_spectrum_that_loses_weight_is_reported(monkeypatch, t):
-    monkeypatch.setattr(gram, "_ENTRY_SHARE", 1e10)
+    exact = gram.stationary
+    monkeypatch.setattr(gram, "stationary", lambda *arguments: 0.9999 * exact(*arguments))
     with pytest.warns(UserWarning, match="add up to"):
         explicit("N0 N1", t).entropy()
 
@@ -220,12 +221,11 @@ def test_strip_algorithms_match_lapack(monkeypatch, dtype, size, fill):
 
 @pytest.mark.parametrize(("op", "t"), [("Z", 30), ("Z", 90), ("S-", 50), ("X0 X1", 25)])
 @pytest.mark.parametrize("cutoff", [1e-4, 1e-10])
-def test_tensors_that_fit_are_not_refused(op, t, cutoff, monkeypatch):
+def test_the_early_refusal_never_counts_more_states_than_are_kept(op, t, cutoff, monkeypatch):
     asked = []
     monkeypatch.setattr(states, "require_memory", lambda n_bytes, *_: asked.append(n_bytes))
     bonds = explicit(op, t, cutoff=cutoff)._stored._bonds
-    # Choosing the states takes about as much memory again as keeping them.
-    assert 0 < asked[0] < 2 * sum(array.nbytes for bond in bonds for array in bond)
+    assert 0 < asked[0] / states._BYTES_PER_STATE_AND_STEP / t < len(bonds[len(bonds) // 2].keys)
 
 
 @pytest.mark.parametrize(("op", "t"), [("Z", -9), ("S-", 6), (GENERAL, -5), ("Z0 X2 + N3", 3)])

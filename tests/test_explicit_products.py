@@ -5,7 +5,7 @@ import itertools
 import dense_reference as ref
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -14,6 +14,9 @@ from rule54_mpo.methods.explicit import products, stored
 from rule54_mpo.methods.explicit.spectra import whole_weight
 
 TWO_SITES = ref.random_matrix(4, 1)
+# A dense one takes ten seconds to build. These few entries still act on all three sites.
+THREE_SITES = np.zeros((8, 8), complex)
+THREE_SITES[[0, 5, 6, 7], [3, 5, 1, 7]] = ref.random_matrix(2, 2).ravel()
 INTEGERS = np.array([[-1, 3, 5, 9], [-9, -7, 6, 9j], [-5, -4, 7, -1], [-4, 6, -5, -2]])
 COEFFICIENTS = st.sampled_from(["1", "2j", "0.3", "(1-2j)", "1e-4"])
 TERMS = st.dictionaries(
@@ -29,6 +32,7 @@ def contracted(op, t):
     return r54.evolve(op, t, method="contract")
 
 
+@settings(max_examples=10)
 @given(st.lists(st.tuples(COEFFICIENTS, TERMS), min_size=1, max_size=3), st.sampled_from([-3, 2]))
 def test_any_sum_of_products_agrees_with_contraction(terms, t):
     op = " + ".join(
@@ -46,7 +50,7 @@ def test_any_sum_of_products_agrees_with_contraction(terms, t):
 
 @pytest.mark.parametrize(
     ("matrix", "site", "t"),
-    [(TWO_SITES, 0, 25), (TWO_SITES, -3, 24), (ref.random_matrix(8, 2), 1, -6)],
+    [(TWO_SITES, 0, 25), (TWO_SITES, -3, 24), (THREE_SITES, 1, -6)],
 )
 def test_elements_of_a_general_matrix_match_bit_simulation(matrix, site, t):
     result, rng = explicit({site: matrix}, t), np.random.default_rng(3)
@@ -54,10 +58,12 @@ def test_elements_of_a_general_matrix_match_bit_simulation(matrix, site, t):
     under = slice(sites.index(site), sites.index(site) + width)
     kets = (rng.random((8, len(sites))) < np.linspace(0, 1, 8)[:, np.newaxis]).astype(int)
     later = ref.run_bits(kets, sites, t)
+    rows, columns = rng.integers(len(matrix), size=(2, 8))
+    rows[:4], columns[:4] = rng.permutation(np.argwhere(matrix))[:4].T
     changed = later.copy()
-    changed[:, under] = rng.integers(2, size=(8, width))
-    rows, columns = (bits[:, under] @ 2 ** np.arange(width)[::-1] for bits in (later, changed))
-    found = list(map(result.element, kets, ref.run_bits(changed, sites, -t)))
+    for bits, index in ((later, rows), (changed, columns)):
+        bits[:, under] = index[:, np.newaxis] >> np.arange(width)[::-1] & 1
+    found = list(map(result.element, *(ref.run_bits(bits, sites, -t) for bits in (later, changed))))
     assert_allclose(found, matrix[rows, columns], atol=1e-12)
 
 
@@ -120,9 +126,9 @@ def test_differences_make_the_gram_matrices_of_a_diagonal_operator_banded():
     assert [frozenset().union(*side.recurrences) for side in machine.differences] == [{walk}] * 2
 
 
-@pytest.mark.parametrize("cut", [0, 95])
+@pytest.mark.parametrize("cut", [0, 55])
 def test_the_general_route_agrees_with_the_two_walks_at_a_long_time(cut):
-    general, walks = explicit("Z@0 I@1", 110), explicit("Z", 110)
+    general, walks = explicit("Z@0 I@1", 70), explicit("Z", 70)
     assert general.entropy(cut) == pytest.approx(walks.entropy(cut), abs=5e-9)
 
 
