@@ -19,8 +19,8 @@ LAST_TIMES |= {"NNN": 640, "ZZZ": 226, "ZXZ": 160, "XXX": 57}
 CUTOFF = 1e-6  # the entropies are then good to 3e-5
 # Each formula is found from the exact contraction's ranks up to the first of these times, and then
 # checked against the explicit tensors at the others, which cover every remainder of its period.
-LAST_FITTED, CHECKED = 30, (46, 47, 48)
-PERIOD = 3
+LAST_FITTED, CHECKED = 30, range(41, 47)
+PERIOD = 6
 
 
 def prefactors(times: np.ndarray, entropies: np.ndarray) -> list[float]:
@@ -46,10 +46,10 @@ def report_entropies(name: str) -> None:
 
 
 def report_ranks(name: str) -> bool:
-    """Fit a t² + b t + c(t mod 3) to the last five ranks, and say from when on that holds."""
+    """Fit a t² + b t + c(t mod 6) to the last ranks, and say from when on that holds."""
     ranks = r54.exact_bond_dimensions(OPERATORS[name], LAST_FITTED)
-    last, earlier = (ranks[t] - ranks[t - PERIOD] for t in (LAST_FITTED, LAST_FITTED - 1))
-    a = Fraction(last - earlier, 2 * PERIOD)
+    last, earlier = (ranks[t] - ranks[t - PERIOD] for t in (LAST_FITTED, LAST_FITTED - PERIOD))
+    a = Fraction(last - earlier, 2 * PERIOD**2)
     b = Fraction(last, PERIOD) - a * (2 * LAST_FITTED - PERIOD)
     rests = {t % PERIOD: rank - a * t * t - b * t for t, rank in enumerate(ranks)}
 
@@ -59,8 +59,8 @@ def report_ranks(name: str) -> bool:
     first = 1 + max((t for t, rank in enumerate(ranks) if formula(t) != rank), default=-1)
     later = [r54.evolve(OPERATORS[name], t, method="explicit").bond_dimension() for t in CHECKED]
     holds = later == list(map(formula, CHECKED))
-    constants = ", ".join(str(rests[remainder]) for remainder in range(PERIOD))
-    print_row(name, ranks[10], a, b, constants, first, "yes" if holds else f"NO: {later}")
+    constants = ", ".join(str(PERIOD * rests[remainder]) for remainder in range(PERIOD))
+    print_row(name, ranks[10], PERIOD * a, PERIOD * b, constants, first, "yes" if holds else f"NO: {later}")
     return holds
 
 
@@ -74,7 +74,7 @@ def main() -> int:
         for name in args.names or LAST_TIMES:
             report_entropies(name)
         return 0
-    print_row("Operator", "Rank at t = 10", "a", "b", "c", "From t", f"Holds at {CHECKED}")
+    print_row("Operator", "Rank at t = 10", "6a", "6b", "6c", "From t", "Holds later")
     verdicts = [report_ranks(name) for name in args.names or ["Z", "N", "S-", "X", *LAST_TIMES]]
     return int(not all(verdicts))
 
