@@ -90,7 +90,8 @@ def assert_describes(result, matrix, atol=1e-10):
     """Every measurement of a result agrees with this dense matrix on its sites."""
     sites, d = result.sites, result.settings.operator.local_dim
     assert_allclose(result.to_dense(), matrix, atol=atol)
-    for n_left, cut in enumerate(sites, 1):
+    cuts = sites if result.settings.length is None else sites[:-1]  # a chain's right end is no cut
+    for n_left, cut in enumerate(cuts, 1):
         expected = entropy(schmidt_weights(matrix, n_left, d))
         assert_allclose(result.entropy(cut), expected, atol=10 * atol)
     probe = random_matrix(d, 1)
