@@ -4,9 +4,9 @@ import csv
 import io
 import os
 import pty
+import re
 import subprocess
 import sys
-import warnings
 from pathlib import Path
 
 import dense_reference as ref
@@ -40,13 +40,15 @@ def test_table_and_verdict(capsys):
 
 
 def test_csv_has_full_precision_and_nothing_else(capsys):
-    _, out, err = run(capsys, "--csv", "[[1, 2j], [3, 4]]", -3, "--cut", -1)
-    assert column(out, "entropy") == r54.track([[1, 2j], [3, 4]], -3, cut=-1).entropies.tolist()
+    _, out, err = run(capsys, "--csv", "[[1, 2j], [3, 4]]", -3, "--cut", -1, "--method", "contract")
+    expected = r54.track([[1, 2j], [3, 4]], -3, cut=-1, method="contract")
+    assert column(out, "entropy") == expected.entropies.tolist()
     assert "too few steps" in err
 
 
-def test_the_plain_method(capsys):
-    _, out, _ = run(capsys, "S-", 3, "--method", "quimb", "--csv")
+def test_the_plain_method(capsys, tmp_path):
+    _, out, _ = run(capsys, "S-", 3, "--method", "quimb", "--csv", "--save", tmp_path / "s.h5")
+    assert r54.load(tmp_path / "s.h5").settings.method == "quimb"
     assert column(out, "bond_dimension")[-1] == RANK["S-", 3]
 
 
@@ -56,6 +58,13 @@ def test_exact_ranks(capsys):
     assert "yes" in err
 
 
+def test_distant_factors_are_not_taken_for_exponential_growth(capsys):
+    """Their ranks multiply while the three light cones merge, which says nothing of late times."""
+    status, out, _ = run(capsys, "Z@-11 N@-22 N@-2", 17, "--exact")
+    assert status == 0
+    assert re.findall(r"O\(t²\): (yes|no|too few steps to tell)", out) == ["too few steps to tell"]
+
+
 def test_list_of_times_and_saving(capsys, tmp_path):
     _, out, _ = run(capsys, "N", -10, -20, "--method", "explicit", "--save", tmp_path / "n.h5")
     assert f"{ENTROPY['N', -20]:.10f}" in out
@@ -63,15 +72,28 @@ def test_list_of_times_and_saving(capsys, tmp_path):
 
 
 def test_a_bound_is_announced_and_a_csv_name_gets_csv(capsys, tmp_path):
-    _, out, err = run(capsys, "Z", 4, "--method", "explicit", "--csv", "--save", tmp_path / "z.CSV")
+    options = ["--method", "explicit", "--csv", "--save", tmp_path / "z.CSV"]
+    _, out, err = run(capsys, "Z", 5, *options)
+    assert column(out, "bond_dimension")[-1] == RANK["Z", 5]
+    assert "upper bound" not in err
+    _, out, err = run(capsys, "X + sqrt(2) Z", 4, *options)
     assert "upper bound on the rank" in err
     assert (tmp_path / "z.CSV").read_text() == out
 
 
 @pytest.mark.parametrize("suffix", ["gz", "bz2", "xz", "zip", "tar", "tar.gz", "GZ"])
 def test_a_table_is_compressed_as_its_name_says(suffix, capsys, tmp_path):
-    _, out, _ = run(capsys, "Z", 2, "--csv", "--save", saved := tmp_path / f"a.csv.{suffix}")
-    r54.track("Z", 2).to_csv(written := tmp_path / f"b.csv.{suffix}")
+    _, out, _ = run(
+        capsys,
+        "Z",
+        2,
+        "--method",
+        "contract",
+        "--csv",
+        "--save",
+        saved := tmp_path / f"a.csv.{suffix}",
+    )
+    r54.track("Z", 2, method="contract").to_csv(written := tmp_path / f"b.csv.{suffix}")
     run(capsys, "Z", 2, "--exact", "--save", ranks := tmp_path / f"c.csv.{suffix}")
     for path in (saved, written):
         pd.testing.assert_frame_equal(pd.read_csv(path), pd.read_csv(io.StringIO(out)))
@@ -80,22 +102,22 @@ def test_a_table_is_compressed_as_its_name_says(suffix, capsys, tmp_path):
 
 def test_a_name_that_promises_compression_in_vain_is_announced(tmp_path):
     with pytest.warns(UserWarning, match="not be compressed"):
-        r54.track("Z", 1).to_csv(tmp_path / "z.csv.zst")
+        r54.track("Z", 1, method="contract").to_csv(tmp_path / "z.csv.zst")
     with pytest.warns(UserWarning, match="uncompressed HDF5"):
-        r54.track("Z", 1).save(tmp_path / "z.h5.gz")
+        r54.track("Z", 1, method="contract").save(tmp_path / "z.h5.gz")
 
 
 def test_a_bond_that_keeps_multiplying_brings_one_suggestion(capsys, tmp_path, monkeypatch):
     monkeypatch.setattr("rule54_mpo.cli.printing._CHEAP_BOND", 16)
     np.save(gate := tmp_path / "haar.npy", np.linalg.qr(ref.random_matrix(4, 0))[0])
-    chaotic = ["Z", 4, "--gate", gate, "--length", 8]
+    chaotic = ["Z", 4, "--gate", gate, "--length", 8, "--method", "contract"]
     assert run(capsys, *chaotic)[2].count("--max-bond") == 1
     assert run(capsys, *chaotic, "--max-bond", 64)[2] == ""
     assert run(capsys, "Z", 2, 4, 8, 9, "--method", "contract")[2] == ""
 
 
 def test_truncation_is_announced(capsys):
-    _, out, _ = run(capsys, "S-", 6, "--max-bond", 10)
+    _, out, _ = run(capsys, "S-", 6, "--max-bond", 10, "--method", "contract")
     assert "unreliable after t=2" in out
     assert "leaves out" in out
 
@@ -116,14 +138,14 @@ def test_models(capsys, tmp_path):
         (["--rule", 57, "--kick", "[[0.6,0.8],[-0.8,0.6]]"], r54.models.Automaton(57, turn)),
         (["--controlled", tmp_path / "zxz.txt"], r54.models.Controlled(zxz)),
     ]:
-        _, out, _ = run(capsys, "Sx", 1, "--length", 3, "--csv", *arguments)
-        assert (
-            column(out, "entropy") == r54.track("Sx", 1, model=model, length=3).entropies.tolist()
-        )
+        _, out, _ = run(capsys, "Sx", 1, "--length", 3, "--method", "contract", "--csv", *arguments)
+        expected = r54.track("Sx", 1, model=model, length=3, method="contract")
+        assert column(out, "entropy") == expected.entropies.tolist()
 
 
 def test_a_kick_by_an_angle_gives_the_entropies_of_dense_matrices(capsys):
-    _, out, _ = run(capsys, "Z", 3, "--kick", "X", "--angle", 0.1, "--length", 9, "--csv")
+    kick = ["--kick", "X", "--angle", 0.1]
+    _, out, _ = run(capsys, "Z", 3, *kick, "--length", 9, "--method", "contract", "--csv")
     assert_allclose(column(out, "entropy"), [0, 1.1474201736, 1.6137169478, 2.1566466628])
 
 
@@ -134,12 +156,13 @@ def test_exact_ranks_of_another_rule(capsys):
 
 def test_an_operator_from_a_spreadsheet(capsys, tmp_path):
     (path := tmp_path / "op.csv").write_text("My operator;\n0,5;-i\n1+2i;0\n", "utf-16")
-    _, out, _ = run(capsys, path, 3, "--csv")
-    assert column(out, "entropy") == r54.track([[0.5, -1j], [1 + 2j, 0]], 3).entropies.tolist()
+    _, out, _ = run(capsys, path, 3, "--method", "contract", "--csv")
+    expected = r54.track([[0.5, -1j], [1 + 2j, 0]], 3, method="contract")
+    assert column(out, "entropy") == expected.entropies.tolist()
 
 
 def test_states_by_letters(capsys):
-    _, out, _ = run(capsys, "N", 4, "--state", "m|0", "--csv")
+    _, out, _ = run(capsys, "N", 4, "--state", "m|0", "--method", "contract", "--csv")
     assert_allclose(column(out, "expectation"), [(1 - (-0.5) ** (t + 1)) / 3 for t in range(5)])
     for word, bits in {"011": [0, 1, 1, 0, 1, 1, 0], "10|011": [0, 1, 0, 1, 0, 0, 1]}.items():
         first = -3 if word == "011" else -4
@@ -179,16 +202,17 @@ def test_a_probe_that_the_operator_has_not_reached_yet(capsys, tmp_path):
 
 
 def test_the_cone_has_a_row_for_each_time_and_site(capsys):
-    _, out, _ = run(capsys, "Z", 1, "--probe", "X", "--cone", "--csv")
+    _, out, _ = run(capsys, "Z", 1, "--probe", "X", "--cone", "--method", "contract", "--csv")
     assert column(out, "site") == [-2, -1, 0, 1, 2] * 2
     assert_allclose(column(out, "otoc"), [0, 0, 2, 0, 0, 0.5, 1, 1.25, 1, 0.5], atol=1e-12)
-    _, out, _ = run(capsys, "Z", 1, "--probe", "X@2", "--cone", "--csv")
+    _, out, _ = run(capsys, "Z", 1, "--probe", "X@2", "--cone", "--method", "contract", "--csv")
     assert column(out, "site")[np.argmax(column(out, "otoc"))] == 0
 
 
 def test_show_prints_old_files_and_keeps_names_as_text(capsys, tmp_path):
-    r54.evolve("-Z", 3).save(path := tmp_path / "z.h5")
-    assert f"{r54.evolve('Z', 3).entropy(2):.10f}" in run(capsys, "show", path, "--cut", 2)[1]
+    r54.evolve("-Z", 3, method="contract").save(path := tmp_path / "z.h5")
+    expected = r54.evolve("Z", 3, method="quimb").entropy(2)
+    assert f"{expected:.10f}" in run(capsys, "show", path, "--cut", 2)[1]
     old = sorted((Path(__file__).parent / "data").glob("v1_*.h5"))
     status, out, _ = run(capsys, "show", path, *old, "--csv")
     table = pd.read_csv(io.StringIO(out))
@@ -202,10 +226,10 @@ def test_values_may_start_with_a_minus(capsys, tmp_path, monkeypatch):
     assert r54.load("-a b.h5").settings.model.kick[0, 1] == pytest.approx(1j * np.sin(0.01))
 
 
+@pytest.mark.filterwarnings("always:kick=.* acts on every site")  # the command prints it
 def test_what_could_mislead_is_said(capsys):
     assert "sticks out" in run(capsys, "Z", 1, "--probe", "X@5", "--length", 5)[1]
-    with warnings.catch_warnings(action="always"):
-        assert "every site" in run(capsys, "Z", 1, "--kick", "X@3")[2]
+    assert "every site" in run(capsys, "Z", 1, "--kick", "X@3")[2]
 
 
 def test_the_run_is_saved_when_printing_runs_out_of_memory(capsys, tmp_path, monkeypatch):
@@ -240,7 +264,7 @@ def test_a_run_that_outgrows_memory_prints_what_it_has(capsys, little_memory):
         (["Z", 3, "--gate", __file__], "cannot read"),
         (["Z", 3, "--gate", "absent.npy"], "absent.npy"),
         (["Z", 3, "--save", "absent/run.h5"], "does not exist"),
-        (["S+", 5000], "explicit"),
+        (["S+", 5000, "--method", "contract"], "or use method='explicit'"),
         (["Z", 3, "--rule", 30], "not a reversible"),
         (["Z", 3, "--angle", 1], "belongs to --kick"),
         (["Z", 3, "--kick", "S+", "--angle", 1], "not Hermitian"),

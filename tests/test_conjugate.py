@@ -50,11 +50,14 @@ def test_small_integers_do_not_wrap():
 
 def test_tuned_path_equals_repeated_conjugation():
     op, length = {-1: ref.random_matrix(4, 0), 2: "Y"}, 15
-    mpo, step = r54.evolve(op, 0, length=length).mpo, r54.tensors.qubit_step(length)
+    mpo, step = (
+        r54.evolve(op, 0, length=length, method="contract").mpo,
+        r54.tensors.qubit_step(length),
+    )
     for _ in range(2):
         mpo = r54.conjugate(mpo, step)
         mpo.compress(cutoff=1e-12, cutoff_mode="rel")
-    tuned = r54.evolve(op, 2, length=length).mpo
+    tuned = r54.evolve(op, 2, length=length, method="contract").mpo
     assert tuned.bond_sizes() == mpo.bond_sizes()
     assert tuned.H @ mpo == pytest.approx(tuned.norm() ** 2, rel=1e-12)
     assert mpo.norm() == pytest.approx(tuned.norm(), rel=1e-12)

@@ -13,12 +13,12 @@ from numpy.testing import assert_allclose
 import rule54_mpo as r54
 from rule54_mpo.mpo import frontal, schmidt
 from rule54_mpo.mpo.determinants import Determinants, choose_shifts
-from rule54_mpo.mpo.orderings import dissection, minimum_degree
+from rule54_mpo.mpo.orderings import dissection, graph_dissection
 from rule54_mpo.mpo.spectra import entropy
 
 NODES = np.tile(np.arange(150), 2)
 ORDERINGS = [
-    lambda pattern: minimum_degree(pattern, NODES),
+    lambda pattern: graph_dissection(pattern, NODES),
     lambda pattern: NODES,
 ]
 
@@ -26,7 +26,7 @@ ORDERINGS = [
 @pytest.fixture
 def always_determinants(monkeypatch):
     for name, value in {
-        "_ALWAYS_DIAGONALISED": 50,
+        "ALWAYS_DIAGONALISED": 50,
         "_DENSE_FILL": 1,
         "_COST_OF_EIGENVALUES": 1e9,
     }.items():
@@ -86,7 +86,9 @@ def test_the_error_stays_within_its_bound(seed, tolerance, decades, peak):
 
 
 @pytest.mark.parametrize(("op", "method"), [("S-", "explicit"), ("X + 0.3j Z - S+", "exact")])
-def test_results_agree_with_their_own_weights(op, method, always_determinants, tmp_path):
+def test_results_agree_with_their_own_weights_and_with_contraction(
+    op, method, always_determinants, tmp_path
+):
     run = r54.track(op, [5, 7], method=method)
     run.save(tmp_path / "run.h5")
     result, loaded = run.final, r54.load(tmp_path / "run.h5")
@@ -99,6 +101,8 @@ def test_results_agree_with_their_own_weights(op, method, always_determinants, t
     for renyi, (value, bound) in found.items():
         assert abs(value - entropy(weights, renyi)) < bound + 1e-12 < 1e-4
         assert loaded.renyi_entropies(renyi)[-1] == value
-    assert_allclose(loaded.schmidt_weights(5), r54.evolve(op, 5).schmidt_weights(), atol=1e-12)
+    contracted = r54.track(op, [5, 7], method="contract")
+    assert found[1][0] == pytest.approx(contracted.entropies[-1], abs=1e-9)
+    assert_allclose(loaded.schmidt_weights(5), contracted.schmidt_weights(5), atol=1e-12)
     if op == "S-":
         assert loaded.entropies[0] == pytest.approx(ENTROPY["S-", 5], abs=1e-9)

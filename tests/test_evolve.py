@@ -37,11 +37,11 @@ def test_finite_chain_matches_dense_matrices(placed, t):
     length, first, matrix = placed
     sites = ref.chain(length)
     expected = ref.rule54_evolved(ref.embed(matrix, first, sites), sites, t)
-    result = r54.evolve({first: matrix}, t, length=length)
+    result = r54.evolve({first: matrix}, t, length=length, method="contract")
     assert list(result.sites) == list(sites)
     assert_allclose(result.to_dense(), expected, atol=1e-11)
     assert_allclose(result.mpo.to_dense(), expected, atol=1e-11)
-    for n_left, cut in enumerate(sites, 1):
+    for n_left, cut in enumerate(sites[:-1], 1):
         assert_allclose(
             result.schmidt_weights(cut), ref.schmidt_weights(expected, n_left), atol=1e-12
         )
@@ -56,7 +56,7 @@ def test_finite_chain_matches_dense_matrices(placed, t):
     "matrix", [ref.random_matrix(2, 0), np.diag([2, 1j])], ids=["full", "diag"]
 )
 def test_infinite_chain_stores_the_whole_light_cone(matrix, site, t):
-    result = r54.evolve({site: matrix}, t)
+    result = r54.evolve({site: matrix}, t, method="contract")
     sites = range(site - 5, site + 6)
     expected = ref.rule54_evolved(ref.embed(matrix, site, sites), sites, t)
     assert abs(ref.embed(result.to_dense(), result.sites[0], sites) - expected).max() < 1e-12
@@ -70,7 +70,10 @@ def test_products_with_gaps(op):
     for name, site in (factor.split("@") for factor in op.split()):
         start = start @ ref.embed(names[name], int(site), sites)
     assert (
-        abs(r54.evolve(op, 3, length=9).to_dense() - ref.rule54_evolved(start, sites, 3)).max()
+        abs(
+            r54.evolve(op, 3, length=9, method="contract").to_dense()
+            - ref.rule54_evolved(start, sites, 3)
+        ).max()
         < 1e-11
     )
 
@@ -93,7 +96,7 @@ def test_elements_match_bit_simulation(t):
 
 @pytest.mark.parametrize("op", ["Z", "S-", "X"])
 def test_known_values(op):
-    run = r54.track(op, [1, 2, 3, 5])
+    run = r54.track(op, [1, 2, 3, 5], method="contract")
     assert run.bond_dimensions.tolist() == [RANK[op, t] for t in run.times]
     assert_allclose(run.entropies, [ENTROPY[op, t] for t in run.times], atol=1e-10)
 
@@ -107,22 +110,26 @@ def test_default_cutoff_keeps_the_full_rank_of_z():
 
 def test_default_cutoff_keeps_the_full_rank_of_lowering():
     result = r54.evolve("S-", 8, method="contract")
-    assert result.entropy() == pytest.approx(r54.evolve("S-", 8).entropy(), abs=1e-10)
+    assert result.entropy() == pytest.approx(
+        r54.evolve("S-", 8, method="exact").entropy(), abs=1e-10
+    )
     for cut in (-13, 0, 4, 7):
         assert result.bond_dimension(cut) == r54.exact_bond_dimensions("S-", 8, cut)[-1]
 
 
 def test_complex_operator_without_mirror_symmetry_has_the_exact_rank():
     op = {0: [[1, 2j], [3, 4 - 1j]], 1: "Z"}
-    assert r54.track(op, -4).bond_dimensions.tolist() == r54.exact_bond_dimensions(op, -4)
+    assert r54.track(
+        op, -4, method="contract"
+    ).bond_dimensions.tolist() == r54.exact_bond_dimensions(op, -4)
 
 
 def test_track_keeps_every_cut_and_site_of_every_step():
     probe = ref.random_matrix(2, 5)
-    run = r54.track({1: ref.random_matrix(2, 4)}, -3, cut=2, probe=probe)
+    run = r54.track({1: ref.random_matrix(2, 4)}, -3, cut=2, probe=probe, method="contract")
     assert run.times.tolist() == [0, -1, -2, -3]
     for row, t in enumerate(run.times):
-        single = r54.evolve({1: ref.random_matrix(2, 4)}, t, length=31)
+        single = r54.evolve({1: ref.random_matrix(2, 4)}, t, length=31, method="quimb")
         shown = [single.sites.index(x) for x in run.sites]
         assert_allclose(run.entropy_profiles[row], single.entropy_profile()[shown[:-1]], atol=1e-12)
         assert run.bond_profiles[row].tolist() == [single.bond_dimension(x) for x in run.cuts]
@@ -132,7 +139,7 @@ def test_track_keeps_every_cut_and_site_of_every_step():
 
 
 def test_renyi_entropies():
-    result = r54.evolve("Z", 1)  # weights 1/2, 1/4, 1/4
+    result = r54.evolve("Z", 1, method="contract")  # weights 1/2, 1/4, 1/4
     expected = {
         0: math.log(3),
         0.5: 2 * math.log(math.sqrt(0.5) + 1),
@@ -149,19 +156,23 @@ def test_renyi_entropies():
 @pytest.mark.parametrize("max_bond", [1, 2, 3])
 def test_one_truncation_is_optimal_and_reported(max_bond):
     matrix = ref.random_matrix(4, 7)
-    result = r54.evolve(matrix, 0, max_bond=max_bond)
+    result = r54.evolve(matrix, 0, max_bond=max_bond, method="contract")
     best = ref.schmidt_weights(matrix, 1)[max_bond:].sum()
     assert result.discarded_weight == pytest.approx(best)
-    error = np.linalg.norm(result.to_dense() - matrix) / np.linalg.norm(matrix)
+    with pytest.warns(UserWarning, match="past reliable_until"):
+        error = np.linalg.norm(result.to_dense() - matrix) / np.linalg.norm(matrix)
     assert error**2 == pytest.approx(best)
 
 
 @pytest.mark.parametrize("op", ["S-", "Y@1", "Z"])
 @pytest.mark.parametrize("limit", [{"max_bond": 7}, {"cutoff": 2e-2}])
 def test_a_truncated_result_describes_the_operator_that_it_holds(op, limit):
-    exact = r54.evolve(op, 3, length=9).to_dense()
-    result = r54.evolve(op, 3, length=9, **limit)
-    held = result.to_dense()
+    sites = ref.chain(9)
+    matrix, site = {"S-": (ref.LOWERING, 0), "Y@1": (ref.Y, 1), "Z": (ref.Z, 0)}[op]
+    exact = ref.rule54_evolved(ref.embed(matrix, site, sites), sites, 3)
+    result = r54.evolve(op, 3, length=9, method="contract", **limit)
+    with pytest.warns(UserWarning, match="past reliable_until"):
+        held = result.to_dense()
     assert result.mpo.max_bond() <= limit.get("max_bond", math.inf)
     assert result.discarded_weight > 1e-3
     assert np.vdot(held, held) / np.vdot(exact, exact) == pytest.approx(1 - result.discarded_weight)
@@ -175,31 +186,37 @@ def test_a_truncated_result_describes_the_operator_that_it_holds(op, limit):
 @pytest.mark.parametrize("scale", [1e-200, -3j, 1e200])
 def test_truncation_ignores_the_scale(scale):
     matrix = ref.random_matrix(2, 2)
-    plain, scaled = (r54.evolve(s * matrix, 3, cutoff=1e-3) for s in (1, scale))
-    assert scaled.bond_dimension() == plain.bond_dimension()
+    plain, scaled = (r54.evolve(s * matrix, 3, cutoff=1e-3, method="contract") for s in (1, scale))
+    with pytest.warns(UserWarning, match="past reliable_until"):
+        assert scaled.bond_dimension() == plain.bond_dimension()
     assert scaled.discarded_weight == pytest.approx(plain.discarded_weight)
     ket = [0] * len(plain.sites)
-    assert scaled.element(ket, ket) / scale == pytest.approx(plain.element(ket, ket))
+    with pytest.warns(UserWarning, match="can decide its value in a state"):
+        assert scaled.element(ket, ket) / scale == pytest.approx(plain.element(ket, ket))
 
 
 def test_a_run_that_a_cutoff_keeps_small_is_not_refused(monkeypatch):
     monkeypatch.setenv("RULE54_MPO_MEMORY_GIB", "3")
-    assert r54.evolve("S-", 24, cutoff=3e-2).bond_dimension() < 100
+    with pytest.warns(UserWarning, match="past reliable_until"):
+        assert r54.evolve("S-", 24, cutoff=3e-2, method="contract").bond_dimension() < 100
     with pytest.raises(MemoryError, match="t=20"):
         r54.evolve("S-", 20, method="contract")
 
 
 def test_a_truncated_run_gets_no_verdict_from_its_capped_bonds():
-    assert r54.track("S-", 14, max_bond=12).growth().verdict == "too few steps to tell"
+    assert (
+        r54.track("S-", 14, max_bond=12, method="contract").growth().verdict
+        == "too few steps to tell"
+    )
 
 
 def test_long_chains_do_not_overflow():
     length = 1101
-    result = r54.evolve("Z", 3, length=length)
+    result = r54.evolve("Z", 3, length=length, method="contract")
     assert result.entropy() == pytest.approx(ENTROPY["Z", 3])
     assert result.element([0] * length, [0] * length) == pytest.approx(1)
     assert result.correlation("Z")[length // 2] == pytest.approx(
-        r54.evolve("Z", 3).correlation("Z")[6]
+        r54.evolve("Z", 3, method="quimb").correlation("Z")[6]
     )
     mpo = result.mpo
     mpo.compress()
@@ -209,7 +226,7 @@ def test_long_chains_do_not_overflow():
 
 
 def test_zero_operator_stays_zero():
-    result = r54.evolve(np.zeros((2, 2)), 1)
+    result = r54.evolve(np.zeros((2, 2)), 1, method="contract")
     assert result.bond_dimension() == 0
     assert not result.to_dense().any()
     assert not result.mpo.to_dense().any()
@@ -217,7 +234,7 @@ def test_zero_operator_stays_zero():
 
 
 def test_changing_the_mpo_leaves_the_result_alone():
-    result = r54.evolve("S-", 2)
+    result = r54.evolve("S-", 2, method="contract")
     before = result.to_dense()
     for tensor in result.mpo:
         tensor.data[...] = 0
@@ -230,21 +247,27 @@ def test_small_steps_use_one_thread_and_restore_the_users_setting(monkeypatch):
     def thread_counts():
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
-    r54.evolve("Z", 1)  # loads every library that has a pool
+    r54.evolve("Z", 1, method="contract")  # loads every library that has a pool
     seen = []
     monkeypatch.setattr(three_site_steps, "step", lambda *args: seen.append(thread_counts()))
     with threadpool_limits(2, "blas"):
-        r54.evolve("Z", 1)
+        r54.evolve("Z", 1, method="contract")
         assert (seen, thread_counts()) == ([{1}], {2})
 
 
 def test_svd_falls_back_to_another_driver(monkeypatch):
+    failures = []
+
     def fail(*args, **kwargs):
+        failures.append(args)
         raise np.linalg.LinAlgError("did not converge")
 
     monkeypatch.setattr(truncation.np.linalg, "svd", fail)
     monkeypatch.setattr(truncation.np.linalg, "eigh", fail)
-    assert r54.evolve("S-", 3, cutoff=1e-12).entropy() == pytest.approx(ENTROPY["S-", 3])
+    assert r54.evolve("S-", 3, cutoff=1e-12, method="contract").entropy() == pytest.approx(
+        ENTROPY["S-", 3]
+    )
+    assert failures
 
 
 @given(placed_operators(longest=4), st.integers(-3, 3))
@@ -253,25 +276,25 @@ def test_soliton_basis_is_m_o_m_dagger(placed, t):
     sites = ref.chain(length)
     qubits = ref.rule54_evolved(ref.embed(matrix, first, sites), sites, t)
     m = np.asarray(r54.tensors.soliton_map(length).to_dense())
-    result = r54.evolve({first: matrix}, t, length=length, basis="soliton")
+    result = r54.evolve({first: matrix}, t, length=length, basis="soliton", method="contract")
     assert_allclose(result.to_dense(), m @ qubits @ m.T, atol=1e-11)
     assert_allclose(r54.tensors.to_qubit_basis(result.mpo).to_dense(), qubits, atol=1e-11)
-    for n_left, cut in enumerate(result.sites, 1):
+    for n_left, cut in enumerate(result.sites[:-1], 1):
         assert result.bond_dimension(cut) == len(ref.schmidt_weights(m @ qubits @ m.T, n_left))
 
 
 @pytest.mark.parametrize(("op", "t"), [("N", 5), ("S-@1", -3)])
 def test_soliton_window_is_as_good_as_the_infinite_chain(op, t):
-    run = r54.track(op, t, basis="soliton", cut=0.5)
-    longer = r54.track(op, t, basis="soliton", cut=0.5, length=4 * abs(t) + 40)
+    run = r54.track(op, t, basis="soliton", cut=0.5, method="contract")
+    longer = r54.track(op, t, basis="soliton", cut=0.5, length=4 * abs(t) + 40, method="contract")
     assert run.bond_dimensions.tolist() == longer.bond_dimensions.tolist()
-    cone = r54.evolve(op, t).sites
+    cone = r54.evolve(op, t, method="contract").sites
     for cut in np.arange(cone[0] - 12, cone[-1] + 12, 0.5):
         assert run.final.entropy(cut) == pytest.approx(longer.final.entropy(cut), abs=1e-10)
 
 
 def test_reprs_show_the_numbers():
-    run = r54.track("z", 3)
+    run = r54.track("z", 3, method="contract")
     for text in (repr(run), run._repr_html_(), repr(run.final), run.final._repr_html_()):
         assert f"{ENTROPY['Z', 3]:.5f}" in text
         assert "Rule 54" in text

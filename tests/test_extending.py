@@ -29,7 +29,7 @@ def added():
 
 
 def test_a_new_model_evolves_and_is_saved(added, tmp_path):
-    run = r54.track("X", -3, model=added["Precession"](0.2), probe="X")
+    run = r54.track("X", -3, model=added["Precession"](0.2), probe="X", method="quimb")
     assert_allclose(run.correlations[:, 0], np.cos(0.2 * run.times))
     run.save(tmp_path / "run.h5")
     assert r54.load(tmp_path / "run.h5").settings.model.angle == 0.2

@@ -19,15 +19,21 @@ def test_qiskit_qubit_0_is_site_0():
     qiskit = pytest.importorskip("qiskit")
     info = qiskit.quantum_info
     for op in (info.Pauli("IX"), info.SparsePauliOp("IX"), info.Operator.from_label("IX")):
-        assert_allclose(evolve(op, 0).to_dense(), np.kron(ref.X, np.eye(2)), atol=1e-14)
+        assert_allclose(
+            evolve(op, 0, method="contract").to_dense(), np.kron(ref.X, np.eye(2)), atol=1e-14
+        )
     three = info.Operator(B).tensor(info.Operator(np.eye(2))).tensor(info.Operator(A))
-    assert_allclose(evolve(three, 0).to_dense(), np.kron(np.kron(A, np.eye(2)), B), atol=1e-13)
+    assert_allclose(
+        evolve(three, 0, method="contract").to_dense(),
+        np.kron(np.kron(A, np.eye(2)), B),
+        atol=1e-13,
+    )
     assert_allclose(models.Circuit(qiskit.circuit.library.CXGate()).gate, np.eye(4)[[0, 1, 3, 2]])
     for other in (qiskit.QuantumCircuit(2), info.SuperOp(np.eye(4))):
         with pytest.raises(TypeError, match=r"qiskit (QuantumCircuit|SuperOp).*qubit 0 is site 0"):
             evolve(other, 0)
     with pytest.raises(MemoryError, match="dense matrix"):
-        evolve(info.ScalarOp((2,) * 30), 0)
+        evolve(info.ScalarOp((2,) * 30), 0, method="contract")
 
 
 def dense(op, **options):
@@ -162,8 +168,8 @@ def test_objects_that_are_not_read_say_what_to_pass(library, remedy):
 def test_qutip():
     qutip = pytest.importorskip("qutip")
     pair = qutip.tensor(qutip.Qobj(A), qutip.Qobj(B))
-    assert_allclose(evolve(pair, 0).to_dense(), np.kron(A, B), atol=1e-13)
-    assert r54.sweep(qutip.sigmaz(), 2)[0].bond_dimension == 6
+    assert_allclose(evolve(pair, 0, method="contract").to_dense(), np.kron(A, B), atol=1e-13)
+    assert r54.sweep(qutip.sigmaz(), 2, method="contract")[0].bond_dimension == 6
     model = models.Hamiltonian(pair + pair.dag(), field=qutip.sigmay())
     assert_allclose(model.field, ref.Y)
     with pytest.raises(TypeError, match="'oper'"):
@@ -298,7 +304,7 @@ def test_ambiguous_calls_work_and_warn(call, message):
 
 def test_the_local_dimension_shows():
     model = models.Hamiltonian(np.diag(np.arange(16.0)))
-    for text in (repr(model), repr(r54.track("Sz", 0.01, model=model))):
+    for text in (repr(model), repr(r54.track("Sz", 0.01, model=model, method="contract"))):
         assert "local dimension 4" in text
 
 
@@ -323,9 +329,9 @@ def test_rounded_matrices_are_repaired_with_a_warning():
 
 
 def test_infinity_means_no_limit_and_rounding_does_not_change_a_time():
-    result = evolve("Z", 0.1 * 30, max_bond=np.inf, length=np.inf)
+    result = evolve("Z", 0.1 * 30, max_bond=np.inf, length=np.inf, method="contract")
     assert (result.t, result.settings.max_bond, result.settings.length) == (3, None, None)
-    assert evolve("Z", np.array(2)).t == 2
+    assert evolve("Z", np.array(2), method="contract").t == 2
     with pytest.warns(UserWarning, match="repeats"):
-        run = r54.track("Z", np.logspace(0, 0.7, 7).astype(int))
+        run = r54.track("Z", np.logspace(0, 0.7, 7).astype(int), method="contract")
     assert run.times.tolist() == [1, 2, 3, 5]

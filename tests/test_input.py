@@ -39,11 +39,11 @@ def test_spellings(name):
         qu.qu(matrix, sparse=True),
         {np.int8(0): name},
     ]:
-        assert_allclose(evolve(op, 0).to_dense(), matrix, atol=1e-15)
+        assert_allclose(evolve(op, 0, method="contract").to_dense(), matrix, atol=1e-15)
 
 
 def test_forms_of_a_product():
-    clean = evolve("X@-1 S-@1", 1)
+    clean = evolve("X@-1 S-@1", 1, method="contract")
     for op in [
         "s- @ 1,  x@−1",
         "X@-1 * S-@1",
@@ -51,19 +51,23 @@ def test_forms_of_a_product():
         {1: "S-", -1: [[0, 1], [1, 0]]},
         {-1: "X@0 S-@2"},
     ]:
-        assert evolve(op, 1).sites == clean.sites
-        assert_allclose(evolve(op, 1).to_dense(), clean.to_dense(), atol=1e-14)
+        assert evolve(op, 1, method="contract").sites == clean.sites
+        assert_allclose(evolve(op, 1, method="contract").to_dense(), clean.to_dense(), atol=1e-14)
 
 
 def test_numpy_and_whole_numbers():
-    clean = evolve("Z", 3, length=9, max_bond=5)
+    clean = evolve("Z", 3, length=9, max_bond=5, method="contract")
     typed = evolve("Z", np.uint8(3), length=9.0, max_bond=np.int64(5), method=" Contract")
-    assert typed.entropy(np.int32(-1), renyi=Fraction(2)) == clean.entropy(-1, 2)
-    assert typed.element(np.zeros(9, dtype=bool), "|000 000 000>") == clean.element(
-        [0] * 9, "0" * 9
-    )
+    with pytest.warns(UserWarning, match="past reliable_until"):
+        assert typed.entropy(np.int32(-1), renyi=Fraction(2)) == clean.entropy(-1, 2)
+    with pytest.warns(UserWarning, match="can decide its value in a state"):
+        assert typed.element(np.zeros(9, dtype=bool), "|000 000 000>") == clean.element(
+            [0] * 9, "0" * 9
+        )
     assert (
-        track("Z", np.arange(1, 3)).times.tolist() == track("Z", (1.0, 2)).times.tolist() == [1, 2]
+        track("Z", np.arange(1, 3), method="contract").times.tolist()
+        == track("Z", (1.0, 2), method="contract").times.tolist()
+        == [1, 2]
     )
 
 
@@ -122,8 +126,12 @@ REJECTED = [
     (lambda: evolve("Z", 1, model=XXZ, order=3), ValueError, "order=3"),
     (lambda: evolve("Z", 1, model=XXZ, method="explicit"), ValueError, "method='contract'"),
     (lambda: evolve("Z", 1, model=models.TakhtajanBabujian()), ValueError, "dimension is 3.*Sz"),
-    (lambda: evolve("X@0 X@1", 9, method="explicit"), ValueError, "several sites.*'contract'"),
-    (lambda: evolve("X", 9, method="explicit", length=9), ValueError, "length=9.*'contract'"),
+    (
+        lambda: evolve("X@0 X@1", 9, method="explicit", model=models.Automaton(201)),
+        ValueError,
+        "Rule 54.*use method='exact'",
+    ),
+    (lambda: evolve("X", 9, method="explicit", length=9), ValueError, "length=9.*'exact'"),
     (lambda: evolve("X", 9, method="explicit", max_bond=9), ValueError, "max_bond=9.*'contract'"),
     (lambda: evolve("X", 9, method="explicit", basis="soliton"), ValueError, "'contract'"),
     (lambda: track("X", [2], method="explicit").entropy_profiles, ValueError, "profiles=True"),
@@ -152,9 +160,13 @@ REJECTED = [
         "3x3",
     ),
     (lambda: r54.check_convergence(evolve("Z", 1)), TypeError, r"track\(\)"),
-    (lambda: evolve("S+", 5000), MemoryError, "about .*iB.*max_bond.*method='explicit'"),
-    (lambda: track("Z", 5000), MemoryError, "method='explicit'"),
-    (lambda: evolve("S+", 300, basis="soliton"), MemoryError, "max_bond"),
+    (
+        lambda: evolve("S+", 5000, method="contract"),
+        MemoryError,
+        "about .*iB.*max_bond.*method='explicit'",
+    ),
+    (lambda: track("Z", 5000, method="contract"), MemoryError, "method='explicit'"),
+    (lambda: evolve("S+", 300, basis="soliton", method="contract"), MemoryError, "max_bond"),
     (lambda: evolve("S+", 50000, method="explicit"), MemoryError, "smaller t"),
     (lambda: track("Z", [10, 10**6], method="explicit"), MemoryError, "diagonal.*smaller t"),
     (lambda: evolve("Z", 1, model=XXZ, dt=1e-14), MemoryError, "larger dt"),
@@ -173,6 +185,7 @@ def test_rejected(call, error, message, monkeypatch):
         call()
 
 
-def test_a_far_cut_or_a_short_chain_gets_no_verdict():
-    assert track("Z", 12, cut=100).growth().verdict == "too few steps to tell"
-    assert track("Z", 30, length=7).growth().verdict == "too few steps to tell"
+@pytest.mark.parametrize("method", ["contract", "exact"])
+def test_a_far_cut_or_a_short_chain_gets_no_verdict(method):
+    assert track("Z", 12, cut=100, method=method).growth().verdict == "too few steps to tell"
+    assert track("Z", 30, length=7, method=method).growth().verdict == "too few steps to tell"

@@ -52,7 +52,7 @@ def test_a_file_size_limit_costs_neither_the_run_nor_the_old_file(limit, tmp_pat
 
 @pytest.mark.parametrize("options", [{"mode": "r"}, {"mode": "r+"}, {"locking": False}])
 def test_a_file_that_h5py_has_open_still_loads(options, tmp_path):
-    r54.evolve("Z", 2).save(path := tmp_path / "z.h5")
+    r54.evolve("Z", 2, method="contract").save(path := tmp_path / "z.h5")
     with h5py.File(path, **options):
         assert r54.load(path).bond_dimension() == 6
 
@@ -60,22 +60,26 @@ def test_a_file_that_h5py_has_open_still_loads(options, tmp_path):
 def test_times_that_differ_by_rounding_resume(tmp_path):
     (path := tmp_path / "run.h5").touch()  # as mktemp leaves it
     for n in (1, 2, 3, 3, 4):
-        resumed = r54.evolve("Z", n * 0.1, model=XXZ, checkpoint=path)
-        run = r54.track("Z", n * 0.1, model=XXZ, checkpoint=tmp_path / "track.h5")
-    assert resumed.entropy() == pytest.approx(r54.evolve("Z", 0.4, model=XXZ).entropy(), abs=1e-12)
+        resumed = r54.evolve("Z", n * 0.1, model=XXZ, checkpoint=path, method="contract")
+        run = r54.track(
+            "Z", n * 0.1, model=XXZ, checkpoint=tmp_path / "track.h5", method="contract"
+        )
+    assert resumed.entropy() == pytest.approx(
+        r54.evolve("Z", 0.4, model=XXZ, method="contract").entropy(), abs=1e-12
+    )
     assert run.times.tolist() == [0, 0.1, 0.2, 0.3, 0.4]
 
 
 def test_saving_keeps_the_mode_and_takes_any_integer(tmp_path):
     (path := tmp_path / "z.h5").touch(0o600)
-    r54.track("Z", 2, max_bond=10**20 + 1, cut=-(10**30)).save(path)
+    r54.track("Z", 2, max_bond=10**20 + 1, cut=-(10**30), method="contract").save(path)
     assert stat.S_IMODE(path.stat().st_mode) == 0o600
     assert (r54.load(path).settings.max_bond, r54.load(path).cut) == (10**20 + 1, -(10**30))
     os.mkfifo(tmp_path / "pipe")
     with pytest.raises(OSError, match="device or a pipe"):
         r54.evolve("Z", 1).save(tmp_path / "pipe")
     with pytest.warns(UserWarning, match="to_csv"):
-        r54.evolve("Z", 1).save(tmp_path / "z.csv")
+        r54.evolve("Z", 1, method="contract").save(tmp_path / "z.csv")
 
 
 def test_ctrl_c_during_a_write_stops_after_it(ctrl_c, tmp_path, monkeypatch):
@@ -88,7 +92,7 @@ def test_ctrl_c_during_a_write_stops_after_it(ctrl_c, tmp_path, monkeypatch):
 
     monkeypatch.setattr(hdf5, "_checksum", interrupted)
     with pytest.raises(KeyboardInterrupt) as caught:
-        r54.track("Z", 5, checkpoint=tmp_path / "run.h5")
+        r54.track("Z", 5, checkpoint=tmp_path / "run.h5", method="contract")
     assert (
         r54.load(tmp_path / "run.h5").times.tolist()
         == caught.value.partial.times.tolist()
@@ -117,7 +121,7 @@ def test_an_interrupted_sweep_keeps_its_points(ctrl_c, monkeypatch):
 
     monkeypatch.setattr(sweeps, "evolve", evolve)
     with pytest.raises(KeyboardInterrupt) as caught:
-        r54.sweep("Z", [1, 2, 3])
+        r54.sweep("Z", [1, 2, 3], method="contract")
     assert [point.bond_dimension for point in caught.value.partial] == [3, 6]
 
 

@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import re
 import stat
 import subprocess
 import sys
@@ -21,7 +22,7 @@ from rule54_mpo.mpo.canonical import StoredForm
 
 GIB = 2**30
 CHILD = """
-import json, resource, sys
+import json, resource, sys, warnings
 import numpy as np
 import rule54_mpo as r54
 
@@ -32,6 +33,7 @@ def hermitian(size):
 def wide():
     return np.random.default_rng(0).normal(size=(4096, 8192)).view(complex)
 
+warnings.simplefilter("error")
 exec(sys.argv[1])
 outcomes = []
 for call in sys.argv[2:]:
@@ -56,8 +58,9 @@ def in_child(calls, setup="", **environment):
 def test_the_limit_holds_on_every_path_and_refuses_nothing_that_fits():
     (wide, large_sites, far_apart, *hopeless), peak = in_child(
         [
-            "r54.evolve(wide(), 0).entropy()",
-            "r54.evolve('Sz', 0.002, model=r54.models.Hamiltonian(hermitian(81)), length=2).t",
+            "r54.evolve(wide(), 0, method='contract').entropy()",
+            "r54.evolve('Sz', 0.002, model=r54.models.Hamiltonian(hermitian(81)), length=2,"
+            " method='contract').t",
             "r54.evolve('Z@0 Z@1000', 8, method='contract').entropy()",
             "r54.evolve('S-', 15, method='contract').t",
             "r54.evolve(hermitian(16), 4, method='quimb').t",
@@ -68,7 +71,7 @@ def test_the_limit_holds_on_every_path_and_refuses_nothing_that_fits():
     assert peak < GIB
     assert all("is available" in outcome for outcome in [wide, *hopeless])
     assert large_sites == 0.002
-    assert far_apart == pytest.approx(r54.evolve("Z", 8).entropy())
+    assert far_apart == pytest.approx(r54.evolve("Z", 8, method="exact").entropy())
 
 
 @linux
@@ -80,10 +83,14 @@ def test_the_limit_holds_on_every_path_and_refuses_nothing_that_fits():
     ],
 )
 def test_a_real_cap_is_seen(setup, environment):
-    calls = ["r54.evolve('Z', 3).entropy()", "r54.evolve('S-', 17, method='contract').t"]
+    calls = [
+        "r54.evolve('Z', 3, method='contract').entropy()",
+        "r54.evolve('S-', 17, method='contract').t",
+    ]
     (small, large), _ = in_child(calls, setup, **environment)
     assert small == pytest.approx(ENTROPY["Z", 3])
-    assert " 1." in large.split("but")[1]
+    available = re.search(r"([\d.]+) GiB is available", large)
+    assert 1 <= float(available[1]) < 2  # the cap, less what Python has already taken
 
 
 @pytest.mark.parametrize(
@@ -121,7 +128,8 @@ def test_kernels_run_where_no_cache_can_be_written():
         "def refuse(self): raise PermissionError\n"
         "caching._CacheLocator.ensure_cache_path = refuse"
     )
-    calls = ["r54.evolve('Z', 3).entropy()", "r54.tensors.qubit_step(3).L"]
+    # The exact method runs compiled kernels, which a contraction of Rule 54 does not.
+    calls = ["r54.evolve('Z', 3, method='exact').entropy()", "r54.tensors.qubit_step(3).L"]
     (entropy, length), _ = in_child(calls, setup)
     assert (entropy, length) == (pytest.approx(ENTROPY["Z", 3]), 3)
 
@@ -152,7 +160,7 @@ def test_a_file_is_replaced_on_a_disk_without_chmod_or_fsync(tmp_path, monkeypat
     (path := tmp_path / "z.h5").touch(0o600)
     monkeypatch.setattr(os, "chmod", failing(errno.EPERM))
     monkeypatch.setattr(os, "fsync", failing(errno.EINVAL))
-    r54.evolve("Z", 2).save(path)
+    r54.evolve("Z", 2, method="contract").save(path)
     assert stat.S_IMODE(path.stat().st_mode) == 0o600
     monkeypatch.setattr(os, "fsync", failing(errno.EIO))
     with pytest.raises(OSError, match=os.strerror(errno.EIO)):
@@ -164,11 +172,15 @@ def test_a_file_is_replaced_on_a_disk_without_chmod_or_fsync(tmp_path, monkeypat
 def test_every_method_runs_without_the_compiler():
     methods = ("contract", "quimb", "exact", "explicit")
     calls = [f"r54.evolve('S-', 3, method={method!r}).entropy()" for method in methods]
-    calls += ["r54.evolve('Z', 0.2, model=r54.models.XXZ(0.4)).entropy()"]
-    setup = "import warnings; warnings.simplefilter('error', RuntimeWarning)"
-    (*entropies, xxz), _ = in_child(calls, setup, NUMBA_DISABLE_JIT="1")
+    calls += ["r54.evolve('Z', 0.2, model=r54.models.XXZ(0.4), method='contract').entropy()"]
+    calls += ["r54.evolve([[1, 2], [3, 4j]], 4, method='exact').entropy()"]
+    (*entropies, xxz, general), _ = in_child(calls, NUMBA_DISABLE_JIT="1")
     assert_allclose(entropies, ENTROPY["S-", 3])
-    assert xxz == pytest.approx(r54.evolve("Z", 0.2, model=r54.models.XXZ(0.4)).entropy())
+    contracted = r54.evolve([[1, 2], [3, 4j]], 4, method="contract").entropy()
+    assert [general, contracted] == pytest.approx([2.7851535548] * 2, abs=1e-10)
+    assert xxz == pytest.approx(
+        r54.evolve("Z", 0.2, model=r54.models.XXZ(0.4), method="contract").entropy()
+    )
 
 
 def test_without_the_compiler_an_overflow_is_an_error(monkeypatch):
@@ -202,13 +214,15 @@ def test_large_sites_agree_with_exact_diagonalisation():
         np.kron(spin, spin) / 9 + np.eye(25, k=4) * (np.arange(25) % 5 < 4),
     ):
         term, sites = term + term.conj().T, ref.chain(2)
-        result = r54.evolve(spin, -0.2, model=r54.models.Hamiltonian(term), length=2)
+        result = r54.evolve(
+            spin, -0.2, model=r54.models.Hamiltonian(term), length=2, method="contract"
+        )
         expected = ref.hamiltonian_evolved(ref.embed(spin, 0, sites, 5), sites, -0.2, term)
         assert_allclose(result.to_dense(), expected, atol=1e-5)
 
 
 def test_a_sweep_on_threads_leaves_the_thread_counts_alone():
-    r54.evolve("Z", 1)  # loads every library that has a pool
+    r54.evolve("Z", 1, method="contract")  # loads every library that has a pool
     with threadpool_limits(2, "blas"):
         with ThreadPoolExecutor(4) as executor:
             r54.sweep(["Z", "S-"], [2, 3, 4, 4], executor=executor, method="contract")

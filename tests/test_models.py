@@ -51,7 +51,7 @@ def test_exact_diagonalisation(case, op):
     else:
         matrix = np.asarray(qu.spin_operator(op[1], S=(d - 1) / 2))
     expected = ref.hamiltonian_evolved(ref.embed(matrix, 0, sites, d), sites, t, term, field)
-    result = r54.evolve(op, t, model=model, length=length, dt=0.0125)
+    result = r54.evolve(op, t, model=model, length=length, dt=0.0125, method="contract")
     assert result.t == t
     assert abs(result.to_dense() - expected).max() < 1e-5
     weights = ref.schmidt_weights(expected, sites.index(1), d)
@@ -70,27 +70,31 @@ def test_no_pauli_string_passes_for_more_symmetric_than_it_is(left, right):
     term, sites = np.kron(PAULIS[left], PAULIS[right]), ref.chain(3)
     for field, op in itertools.product(PAULIS.values(), (ref.X, ref.Y, ref.Z, ref.LOWERING)):
         expected = ref.hamiltonian_evolved(ref.embed(op, 0, sites), sites, -0.1, term, 0.7 * field)
-        result = r54.evolve(op, -0.1, model=models.Hamiltonian(term, 0.7 * field), length=3)
+        result = r54.evolve(
+            op, -0.1, model=models.Hamiltonian(term, 0.7 * field), length=3, method="contract"
+        )
         assert abs(result.to_dense() - expected).max() < 1e-5
 
 
 def test_reliability_does_not_improve_with_a_finer_step():
     options = {"model": models.XXZ(0.4), "length": 4, "max_bond": 4, "order": 2}
-    coarse, fine = (r54.track("Sz", 3, dt=dt, **options).reliable_until() for dt in (0.1, 0.02))
+    coarse, fine = (
+        r54.track("Sz", 3, dt=dt, method="contract", **options).reliable_until()
+        for dt in (0.1, 0.02)
+    )
     assert 0.5 < coarse < 2.5
     assert fine == pytest.approx(coarse, abs=0.15)
 
 
 def test_a_cutoff_that_would_freeze_the_operator_is_reported():
     with pytest.warns(UserWarning, match="holds the operator back"):
-        r54.evolve("Sz", 0.01, model=models.XXZ(0.4), cutoff=1e-6, dt=0.002)
+        r54.evolve("Sz", 0.01, model=models.XXZ(0.4), cutoff=1e-6, dt=0.002, method="contract")
 
 
 def test_a_faint_part_evolves_as_it_would_alone():
-    alone = r54.evolve("Z", 1, model=models.XXZ(0.4), length=9).correlation("Z")
-    faint = r54.evolve(np.eye(2) + 1e-6 * ref.Z, 1, model=models.XXZ(0.4), length=9).correlation(
-        "Z"
-    )
+    alone = r54.evolve("Z", 1, model=models.XXZ(0.4), length=9, method="contract").correlation("Z")
+    op = np.eye(2) + 1e-6 * ref.Z
+    faint = r54.evolve(op, 1, model=models.XXZ(0.4), length=9, method="contract").correlation("Z")
     assert np.isrealobj(faint)
     assert_allclose(1e6 * faint, alone, atol=1e-5)
 
@@ -101,7 +105,7 @@ def test_trotter_error_has_the_stated_order(order):
     sites = ref.chain(4)
     expected = ref.hamiltonian_evolved(ref.embed(ref.Y, 0, sites), sites, 1, term)
     results = [
-        r54.evolve("Y", 1, model=model, length=4, dt=dt, order=order, cutoff=0)
+        r54.evolve("Y", 1, model=model, length=4, dt=dt, order=order, cutoff=0, method="contract")
         for dt in (0.1, 0.05)
     ]
     coarse, fine = (np.linalg.norm(result.to_dense() - expected) for result in results)
@@ -122,18 +126,18 @@ def test_circuit_matches_dense_matrices(seed, t, length, kind):
         step = ref.embed(gate, x, sites) @ step
     power = np.linalg.matrix_power(step, t)
     expected = power.conj().T @ ref.embed(ref.LOWERING, 0, sites) @ power
-    result = r54.evolve("S-", t, model=models.Circuit(gate), length=length)
+    result = r54.evolve("S-", t, model=models.Circuit(gate), length=length, method="contract")
     assert_allclose(result.to_dense(), expected, atol=1e-10)
 
 
 def test_swap_circuit_moves_an_operator_on_the_infinite_chain():
-    result = r54.evolve("Z", 4, model=models.Circuit(qu.swap()))
+    result = r54.evolve("Z", 4, model=models.Circuit(qu.swap()), method="contract")
     assert_allclose(result.correlation("Z"), np.array(result.sites) == 8, atol=1e-12)
 
 
 def test_free_fermions_on_the_infinite_chain():
     """Sz(t) = c†c - 1/2 for one mode c, which has the share p of its weight on the left."""
-    run = r54.track("Sz", [1, 3], model=models.XXZ(0), probe="Sz")
+    run = r54.track("Sz", [1, 3], model=models.XXZ(0), probe="Sz", method="contract")
     sites = np.array(run.sites)
     for row, t in enumerate(run.times):
         density = scipy.special.jv(sites, t) ** 2
@@ -148,21 +152,23 @@ def test_free_fermions_on_the_infinite_chain():
 def test_growing_window_equals_a_long_chain():
     options = {"model": models.TiltedIsing(), "dt": 0.1}
     grown, fixed = (
-        r54.evolve("X", 0.7, **options),
-        r54.evolve("X", 0.7, length=41, cutoff=0, **options),
+        r54.evolve("X", 0.7, method="contract", **options),
+        r54.evolve("X", 0.7, length=41, cutoff=0, method="contract", **options),
     )
     assert grown.entropy() == pytest.approx(fixed.entropy(), abs=1e-6)
 
 
 def test_track_lands_on_t():
-    run = r54.track("Sz", -0.25, model=models.XXZ(1), dt=0.1)
+    run = r54.track("Sz", -0.25, model=models.XXZ(1), dt=0.1, method="contract")
     assert run.times.tolist() == [0, -0.1, -0.2, -0.25]
-    assert len(r54.track("Sz", 0.1 + 0.2, model=models.XXZ(1), dt=0.1).times) == 4
+    assert (
+        len(r54.track("Sz", 0.1 + 0.2, model=models.XXZ(1), dt=0.1, method="contract").times) == 4
+    )
 
 
 def test_default_step_follows_the_energy_scale():
-    slow = r54.evolve("Sz", 1, model=models.XXZ(0.4))
-    fast = r54.evolve("Sz", 1e-3, model=models.Hamiltonian(1000 * xxz_term(0.4)))
+    slow = r54.evolve("Sz", 1, model=models.XXZ(0.4), method="contract")
+    fast = r54.evolve("Sz", 1e-3, model=models.Hamiltonian(1000 * xxz_term(0.4)), method="contract")
     assert fast.entropy() == pytest.approx(slow.entropy(), abs=1e-5)
 
 
@@ -170,7 +176,7 @@ def test_default_step_follows_the_energy_scale():
     ("model", "op"), [(models.XXZ(0.4), "S+"), (models.TakhtajanBabujian(), "Sz")]
 )
 def test_the_papers_runs_are_real_and_conserve_charge(model, op):
-    form = r54.evolve(op, 0.1, model=model, max_bond=20)._stored.form
+    form = r54.evolve(op, 0.1, model=model, max_bond=20, method="contract")._stored.form
     assert form.alphabet.modulus == 0
     assert all(np.isrealobj(tensor) for tensor in form.tensors)
 
@@ -179,7 +185,7 @@ def test_truncated_run_stays_close_to_the_exact_one():
     model, term, _, _ = CASES["xxz"]
     sites = ref.chain(8)
     exact = ref.hamiltonian_evolved(ref.embed(ref.Z, 0, sites), sites, 3, term)
-    result = r54.evolve("Z", 3, model=model, length=8, max_bond=24)
+    result = r54.evolve("Z", 3, model=model, length=8, max_bond=24, method="contract")
     held = result.to_dense()
     assert result.mpo.max_bond() == 24
     assert 1e-7 < result.discarded_weight < np.linalg.norm(held - exact) ** 2 / 256 < 1e-2
@@ -207,32 +213,40 @@ def test_tilted_ising_has_the_level_repulsion_of_a_chaotic_chain():
 
 def test_running_out_of_memory_keeps_what_was_tracked(little_memory, monkeypatch):
     with pytest.raises(MemoryError, match=r"stopped after t=.*MiB.*max_bond") as caught:
-        r54.track("Z", 20, model=models.TiltedIsing(), dt=0.4)
+        r54.track("Z", 20, model=models.TiltedIsing(), dt=0.4, method="contract")
     partial = caught.value.partial
     monkeypatch.undo()
     assert 0 < partial.times[-1] == partial.final.t < 20
-    again = r54.track("Z", partial.times[-1], model=models.TiltedIsing(), dt=0.4)
+    again = r54.track("Z", partial.times[-1], model=models.TiltedIsing(), dt=0.4, method="contract")
     assert_allclose(partial.entropies, again.entropies, atol=1e-12)
 
 
 def test_convergence_finds_where_truncation_or_the_step_takes_over():
     options = {"model": models.TiltedIsing(), "length": 5}
-    run = r54.track("Z", 3, max_bond=8, dt=0.1, **options)
+    run = r54.track("Z", 3, max_bond=8, dt=0.1, method="contract", **options)
     report = r54.check_convergence(run, tolerance=1e-3)
-    errors = abs(run.entropies - r54.track("Z", 3, dt=0.1, **options).entropies)
+    with pytest.warns(UserWarning, match="past reliable_until"):
+        errors = abs(
+            run.entropies - r54.track("Z", 3, dt=0.1, method="contract", **options).entropies
+        )
     assert 0.5 < report.trusted_until < 3
     assert errors[run.times <= report.trusted_until].max() < 2e-3 < errors.max()
     assert "max_bond" in repr(report)
-    coarse = r54.check_convergence(r54.track("Z", 2, dt=0.5, order=2, **options), 1e-4)
+    coarse = r54.check_convergence(
+        r54.track("Z", 2, dt=0.5, order=2, method="contract", **options), 1e-4
+    )
     assert coarse.trusted_until < 2
     assert "smaller dt" in repr(coarse)
 
 
 def test_rows_may_be_any_sequences():
-    assert models.Hamiltonian([range(n, n + 4) for n in range(4)]).length is None
+    model = models.Hamiltonian([range(n, n + 4) for n in range(4)])
+    assert model.length is None
+    assert_allclose(model.term, np.add.outer(range(4), range(4)))
 
 
 @pytest.mark.parametrize("model", [models.TakhtajanBabujian(), CASES["random"][0]])
+@pytest.mark.filterwarnings("ignore:truncation has removed .* past reliable_until")
 def test_searching_near_the_old_vectors_loses_what_it_says_and_little_more(model, monkeypatch):
     options = {"model": model, "length": 6, "max_bond": 30, "dt": 0.05, "order": 2}
     near_guess, searched = truncation._near_guess, []
@@ -240,7 +254,7 @@ def test_searching_near_the_old_vectors_loses_what_it_says_and_little_more(model
     monkeypatch.setattr(
         truncation, "_near_guess", lambda s: searched.append(near_guess(s)) or searched[-1]
     )
-    result = r54.evolve("Sz", 1.5, **options)
+    result = r54.evolve("Sz", 1.5, method="contract", **options)
     assert sum(block is not None for block in searched) > 5
     sector = truncation.Sector(
         0, slice(None), ref.random_matrix(60, 0) * 0.8 ** np.arange(60), np.eye(10, 60)
@@ -250,6 +264,6 @@ def test_searching_near_the_old_vectors_loses_what_it_says_and_little_more(model
     assert searched[-1].unseen > 0
     assert part.lost == pytest.approx(1 - kept**2, rel=1e-10)
     monkeypatch.setattr(truncation, "_SMALLEST_SEARCH", 10**9)
-    optimal = r54.evolve("Sz", 1.5, **options)
+    optimal = r54.evolve("Sz", 1.5, method="contract", **options)
     assert result.discarded_weight == pytest.approx(optimal.discarded_weight, rel=0.05)
     assert result.entropy() == pytest.approx(optimal.entropy(), abs=1e-3)

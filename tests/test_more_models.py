@@ -58,14 +58,17 @@ def test_the_infinite_chain_and_files(t, method, tmp_path):
     expected = ref.conjugated(ref.embed(ref.Z, 0, sites), period(gate, model.kick, sites), t)
     assert abs(result.to_mpo(sites).to_dense() - expected).max() < 1e-12
     assert_allclose(result.settings.model.kick, model.kick)
-    grown, fixed = (r54.evolve(result, t, model=model, max_bond=24, length=n) for n in (None, 15))
+    grown, fixed = (
+        r54.evolve(result, t, model=model, max_bond=24, length=n, method="contract")
+        for n in (None, 15)
+    )
     assert grown.entropy() == pytest.approx(fixed.entropy())
 
 
 def test_rule_54_with_a_kick():
     kick, sites = scipy.linalg.expm(-0.1j * ref.X), ref.chain(9)
     step = period(controlled([[np.eye(2), ref.X], [ref.X, ref.X]]), kick, sites)
-    run = r54.track("Z", 3, model=models.Automaton(54, kick), length=9)
+    run = r54.track("Z", 3, model=models.Automaton(54, kick), length=9, method="contract")
     for t in run.times:
         weights = ref.schmidt_weights(ref.conjugated(ref.embed(ref.Z, 0, sites), step, t), 5)
         assert run.entropies[t] == pytest.approx(ref.entropy(weights), abs=1e-10)
@@ -98,7 +101,9 @@ DISORDER = {
 def test_disordered_hamiltonians(case, op, t, tmp_path):
     term, field = DISORDER[case]
     terms, fields = np.broadcast_to(term, (4, 4, 4)), np.broadcast_to(field, (5, 2, 2))
-    r54.evolve(op, t, model=models.Hamiltonian(term, field), dt=0.03).save(tmp_path / "run.h5")
+    r54.evolve(op, t, model=models.Hamiltonian(term, field), dt=0.03, method="contract").save(
+        tmp_path / "run.h5"
+    )
     result = r54.load(tmp_path / "run.h5")
     assert_allclose(result.to_dense(), evolved(op, ref.chain(5), t, terms, fields), atol=1e-5)
     assert_allclose(result.settings.model.field, field)
@@ -128,7 +133,9 @@ def test_quimbs_hamiltonians(varies):
     step = scipy.linalg.expm(-0.5j * np.asarray(builder.build_mpo(4).to_dense()))
     expected = ref.conjugated(ref.embed(GENERAL, 0, sites), step, 1)
     for given_as, length in [(builder, 4), (builder.build_local_ham(4), None)]:
-        result = r54.evolve(GENERAL, 0.5, model=models.Hamiltonian(given_as), length=length)
+        result = r54.evolve(
+            GENERAL, 0.5, model=models.Hamiltonian(given_as), length=length, method="contract"
+        )
         assert_allclose(result.to_dense(), expected, atol=1e-5)
 
 

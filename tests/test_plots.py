@@ -22,12 +22,12 @@ def close_figures():
 
 @pytest.fixture(scope="module")
 def run():
-    return r54.track("Z", -10, probe="Z")
+    return r54.track("Z", -10, probe="Z", method="contract")
 
 
 @pytest.fixture(scope="module")
 def truncated():
-    return r54.track("S-", 6, max_bond=10, probe="S+")
+    return r54.track("S-", 6, max_bond=10, probe="S+", method="contract")
 
 
 def legend(ax):
@@ -50,7 +50,7 @@ def test_every_picture_draws_on_the_given_axes_and_labels_them(run):
 
 
 def test_bond_dimension_shows_the_law():
-    data, law = plots.bond_dimension(r54.track("Z", 12)).lines
+    data, law = plots.bond_dimension(r54.track("Z", 12, method="contract")).lines
     assert data.get_ydata()[-1] == 91
     assert_allclose(law.get_xydata(), [[1, 0.5], [12, 72]])
     assert len(plots.bond_dimension([t**3 for t in range(12)]).lines) == 1
@@ -75,7 +75,8 @@ def test_truncation_is_marked(run, truncated):
         plots.otoc_cone,
     ):
         assert "truncated" in legend(draw(truncated))[-1]
-    assert "discarded weight" in legend(plots.schmidt_spectrum(truncated.final))
+    with pytest.warns(UserWarning, match="past reliable_until"):
+        assert "discarded weight" in legend(plots.schmidt_spectrum(truncated.final))
     assert legend(plots.entropy_growth(run)) == ["Z"]
 
 
@@ -93,7 +94,7 @@ def test_cones_name_their_operators_and_diagrams_their_colours(truncated):
 
 
 def test_a_probe_that_sticks_out_leaves_the_colour_scale_whole():
-    run = r54.track("Z", 2, length=5, probe="X0 X1")
+    run = r54.track("Z", 2, length=5, probe="X0 X1", method="contract")
     assert plots.otoc_cone(run).collections[0].norm.vmax == np.nanmax(run.otocs)
 
 

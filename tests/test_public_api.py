@@ -83,7 +83,7 @@ def test_every_public_function_and_method_has_an_example():
 
 def test_the_model_shows_as_it_was_given(tmp_path):
     for model in (None, r54.models.Rule54()):
-        result = r54.evolve("Z", 2, model=model, checkpoint=tmp_path / "z.h5")
+        result = r54.evolve("Z", 2, model=model, checkpoint=tmp_path / "z.h5", method="contract")
         assert result.settings.model is model
         result.save(tmp_path / "saved.h5")
         assert type(r54.load(tmp_path / "saved.h5").settings.model) is type(model)

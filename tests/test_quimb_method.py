@@ -51,6 +51,7 @@ CASES = {
     "soliton": ("S-", {"basis": "soliton"}),
     "short soliton": (GENERAL, {"basis": "soliton", "length": 4}),
 }
+IRRATIONAL = ("general", "two sites")  # the sparse methods only bound the ranks of these
 
 
 @pytest.mark.parametrize("t", [2, -2])
@@ -65,7 +66,10 @@ def test_every_faster_method_agrees(case, t):
         run = r54.track(op, t, method=method.name, **options)
         assert run.sites == plain.sites
         assert_allclose(run.entropy_profiles, plain.entropy_profiles, atol=1e-9)
-        if not method.bond_is_bound(run.settings):
+        if method.name in ("exact", "explicit") and case in IRRATIONAL:
+            with pytest.warns(UserWarning, match="only an upper bound"):
+                assert (run.bond_profiles >= plain.bond_profiles).all()
+        else:
             assert run.bond_profiles.tolist() == plain.bond_profiles.tolist()
         if options["probe"] is not None:
             assert_allclose(run.correlations, plain.correlations, atol=1e-10)
@@ -98,14 +102,17 @@ def test_each_step_is_one_conjugation_by_the_period(monkeypatch):
 @pytest.mark.parametrize("limit", [{"max_bond": 7}, {"cutoff": 2e-2}])
 def test_the_discarded_weight_is_true(limit):
     before, after = (r54.evolve(GENERAL, t, length=7, method="quimb", **limit) for t in (2, 3))
-    held, sites = after.to_dense(), ref.chain(7)
+    with pytest.warns(UserWarning, match="past reliable_until"):
+        earlier, held = before.to_dense(), after.to_dense()
+    sites = ref.chain(7)
     whole = np.linalg.norm(ref.embed(GENERAL, 0, sites)) ** 2
     assert after.discarded_weight > 1e-3
     assert np.linalg.norm(held) ** 2 / whole == pytest.approx(1 - after.discarded_weight)
     # One compression is a projection, so its loss is its squared error.
-    error = np.linalg.norm(held - ref.rule54_evolved(before.to_dense(), sites, 1)) ** 2 / whole
+    error = np.linalg.norm(held - ref.rule54_evolved(earlier, sites, 1)) ** 2 / whole
     assert error == pytest.approx(after.discarded_weight - before.discarded_weight)
-    ref.assert_describes(after, held)
+    with pytest.warns(UserWarning, match="can decide its value in a state"):
+        ref.assert_describes(after, held)
 
 
 def test_small_schmidt_values_survive_and_the_verdict_stands():
@@ -116,19 +123,19 @@ def test_small_schmidt_values_survive_and_the_verdict_stands():
 
 def test_a_long_floquet_chain_does_not_overflow():
     model = models.Floquet(qtn.MPO_product_operator([ref.random_unitary(2, 3)] * 1100))
-    result = r54.evolve(np.eye(4) + np.kron(ref.Z, ref.Z), 1, model=model)
+    result = r54.evolve(np.eye(4) + np.kron(ref.Z, ref.Z), 1, model=model, method="quimb")
     assert_allclose(result.schmidt_weights(), [0.5, 0.5])
 
 
 def test_floquet_in_sweeps_pickles_and_checkpoints(tmp_path):
     model = models.Floquet(as_mpo(ref.random_unitary(16, 4)))
-    whole = r54.track("S-", 4, model=model)
-    (point,) = r54.sweep("S-", 4, models=pickle.loads(pickle.dumps(model)))
+    whole = r54.track("S-", 4, model=model, method="quimb")
+    (point,) = r54.sweep("S-", 4, models=pickle.loads(pickle.dumps(model)), method="quimb")
     assert point.entropy == pytest.approx(whole.entropies[-1])
-    r54.track("S-", 2, model=model, checkpoint=tmp_path / "run.h5")
+    r54.track("S-", 2, model=model, method="quimb", checkpoint=tmp_path / "run.h5")
     saved = r54.load(tmp_path / "run.h5").settings.model
     for same, t in zip((saved, model), itertools.count(3)):
-        resumed = r54.track("S-", t, model=same, checkpoint=tmp_path / "run.h5")
+        resumed = r54.track("S-", t, model=same, method="quimb", checkpoint=tmp_path / "run.h5")
     assert_allclose(resumed.entropies, whole.entropies, atol=1e-12)
     other = models.Floquet(as_mpo(ref.random_unitary(16, 5)))
     with pytest.raises(ValueError, match="another model;"):

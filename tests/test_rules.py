@@ -25,7 +25,7 @@ def test_every_method_matches_bit_simulation(rule):
     # S- and Z are mirror symmetric, which must not be used unless the rule is too.
     for matrix, t in [(ref.LOWERING, 3), (ref.Z, -4), (ref.random_matrix(4, rule).round(), -2)]:
         expected = ref.rule54_evolved(ref.embed(matrix, 0, sites), sites, t, rule)
-        for method in ("contract", "quimb"):
+        for method in ("contract", "quimb", "exact"):
             result = r54.evolve(matrix, t, model=model, length=7, method=method)
             assert_allclose(result.to_dense(), expected, atol=1e-11)
         for n_left in (3, 4):
@@ -43,12 +43,12 @@ def test_the_infinite_chain(rule):
 
 
 def test_rule_54_is_the_default_and_a_rule_is_saved(tmp_path):
-    for options in ({"method": "explicit"}, {"basis": "soliton"}):
+    for options in ({"method": "explicit"}, {"basis": "soliton", "method": "contract"}):
         same = r54.evolve("Z", 2, model=models.Automaton(54), **options)
         assert same.entropy() == r54.evolve("Z", 2, **options).entropy()
         with pytest.raises(ValueError, match="Rule 54"):
             r54.evolve("Z", 2, model=models.Automaton(201), **options)
-    r54.evolve("Z", 2, model=models.Automaton(57), checkpoint=tmp_path / "z.h5")
+    r54.evolve("Z", 2, model=models.Automaton(57), checkpoint=tmp_path / "z.h5", method="contract")
     assert r54.load(tmp_path / "z.h5").settings.model.rule == 57
     with pytest.raises(ValueError, match="model=Rule 57"):
         r54.evolve("Z", 3, model=models.Automaton(99), checkpoint=tmp_path / "z.h5")

@@ -18,13 +18,13 @@ CURRENT_MATRIX = 1j * np.kron(np.kron(ref.LOWERING.T, np.eye(2)), ref.LOWERING) 
     ref.Z, 0, ref.chain(3)
 )
 RUNS = {
-    "contract": (PAIR, -2, {"length": 6}),
-    "mirrored": (GENERAL, 1, {}),
+    "contract": (PAIR, -2, {"length": 6, "method": "contract"}),
+    "mirrored": (GENERAL, 1, {"method": "contract"}),
     "quimb": (GENERAL, 2, {"length": 5, "method": "quimb"}),
     "exact": (PAIR, 1, {"length": 6, "method": "exact"}),
     "exact, infinite": (GENERAL, -1, {"method": "exact"}),
     "explicit": (np.diag([2, 1j]), -2, {"method": "explicit"}),
-    "hamiltonian": ("Y", -0.4, {"length": 5, "model": models.XXZ(0.4)}),
+    "hamiltonian": ("Y", -0.4, {"length": 5, "model": models.XXZ(0.4), "method": "contract"}),
 }
 
 
@@ -94,7 +94,7 @@ def test_track_records_a_state_and_resumes(method, tmp_path):
     run = r54.track(GENERAL, -2, state=lambda x: local_state(x), **options)
     for copy in (r54.load(tmp_path / "run.h5"), pickle.loads(pickle.dumps(run))):
         for row, t in enumerate(run.times):
-            single = r54.evolve(GENERAL, t, length=17)
+            single = r54.evolve(GENERAL, t, length=17, method="quimb")
             shown = [single.sites.index(x) for x in run.sites]
             assert copy.expectations[row] == pytest.approx(single.expectation(local_state))
             expected = single.correlation(CURRENT, local_state)[shown]
@@ -132,7 +132,7 @@ def test_the_solvable_quench_needs_the_states_that_pruning_removes():
 
 
 def test_truncation_that_a_state_could_feel_warns():
-    truncated = r54.evolve("N", 14, cutoff=1e-7)
+    truncated = r54.evolve("N", 14, cutoff=1e-7, method="contract")
     truncated.expectation(np.eye(2) / 2)
     with pytest.warns(UserWarning, match="can decide its value in a state"):
         truncated.expectation(quench)
@@ -157,7 +157,7 @@ def test_sizes_of_a_sparse_operator_and_of_a_spin_one():
         r54.evolve("S-", 5, method=m).size_distribution() for m in ("exact", "contract")
     )
     assert_allclose(sparse, plain, atol=1e-12)
-    spin_one = r54.evolve("1 + Sz@0 Sz@2", 0, model=models.TakhtajanBabujian())
+    spin_one = r54.evolve("1 + Sz@0 Sz@2", 0, model=models.TakhtajanBabujian(), method="contract")
     assert_allclose(spin_one.size_distribution(), [9 / 13, 0, 4 / 13, 0], atol=1e-14)
 
 
@@ -183,7 +183,7 @@ def test_bad_input(ask, message):
 
 def test_a_state_is_normalised_with_a_warning():
     with pytest.warns(UserWarning, match="trace 2"):
-        assert r54.evolve("X", 0).expectation([1, 1]) == pytest.approx(1)
+        assert r54.evolve("X", 0, method="contract").expectation([1, 1]) == pytest.approx(1)
 
 
 def test_a_state_that_no_path_reaches():

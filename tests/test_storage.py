@@ -22,21 +22,40 @@ from rule54_mpo.storage import hdf5
 DATA = Path(__file__).parent / "data"
 GENERAL = ref.random_matrix(2, 0)
 RUNS = {
-    "mirrored": ("Y", 2, {}),
-    "truncated": ({-1: ref.random_matrix(4, 1), 2: "σz"}, -2, {"length": 8, "max_bond": 6}),
-    "soliton": (GENERAL, 2, {"basis": "soliton", "length": 4}),
+    "mirrored": ("Y", 2, {"method": "contract"}),
+    "truncated": (
+        {-1: ref.random_matrix(4, 1), 2: "σz"},
+        -2,
+        {"length": 8, "max_bond": 6, "method": "contract"},
+    ),
+    "soliton": (GENERAL, 2, {"basis": "soliton", "length": 4, "method": "contract"}),
     "quimb": (GENERAL, -2, {"method": "quimb", "max_bond": 9}),
-    "floquet": ("S-", 2, {"model": models.Floquet(r54.tensors.qubit_step(5))}),
+    "floquet": ("S-", 2, {"model": models.Floquet(r54.tensors.qubit_step(5)), "method": "quimb"}),
     "exact": ("0.3 X0 Z1 - 1j N@-1", -1, {"method": "exact"}),
     "explicit": ({1: 1j * GENERAL}, -2, {"method": "explicit"}),
-    "hamiltonian": ("S+", 0.12, {"model": models.TakhtajanBabujian(), "length": 4}),
-    "field": ("Z", 0.12, {"model": models.TiltedIsing(), "length": 4, "order": 2}),
+    "hamiltonian": (
+        "S+",
+        0.12,
+        {"model": models.TakhtajanBabujian(), "length": 4, "method": "contract"},
+    ),
+    "field": (
+        "Z",
+        0.12,
+        {"model": models.TiltedIsing(), "length": 4, "order": 2, "method": "contract"},
+    ),
     "circuit": (
         "X",
         2,
-        {"model": models.Circuit(np.linalg.qr(ref.random_matrix(4, 2))[0], "mine ✓")},
+        {
+            "model": models.Circuit(np.linalg.qr(ref.random_matrix(4, 2))[0], "mine ✓"),
+            "method": "contract",
+        },
     ),
 }
+
+some_runs_truncate = pytest.mark.filterwarnings(
+    "ignore:truncation has removed .* past reliable_until"
+)
 
 
 def assert_same_track(first, second):
@@ -46,6 +65,8 @@ def assert_same_track(first, second):
 
 
 @pytest.mark.parametrize("name", RUNS)
+@some_runs_truncate
+@pytest.mark.filterwarnings("ignore:the bond dimension of <2x2 matrix>@1 is only an upper bound")
 def test_round_trip(name, tmp_path):
     op, t, options = RUNS[name]
     probe = None if name == "soliton" else "S+"
@@ -82,7 +103,9 @@ def test_version_1_files_open(tmp_path):
     assert_allclose(run.entropy_profiles[-1], run.final.entropy_profile())
     explicit = r54.load(DATA / "v1_explicit.h5")
     assert explicit.entropy() == pytest.approx(ENTROPY["N", -10], abs=1e-10)
-    assert explicit.entropy(4) == pytest.approx(r54.evolve("N", -10).entropy(4), abs=1e-10)
+    assert explicit.entropy(4) == pytest.approx(
+        r54.evolve("N", -10, method="contract").entropy(4), abs=1e-10
+    )
     spins = r54.load(DATA / "v1_hamiltonian.h5")
     sites, model = ref.chain(4), spins.settings.model
     expected = ref.hamiltonian_evolved(ref.embed(ref.LOWERING, 0, sites), sites, 0.5, model.term)
@@ -91,6 +114,7 @@ def test_version_1_files_open(tmp_path):
     checkpoint = tmp_path / "old.h5"
     checkpoint.write_bytes((DATA / "v1_track.h5").read_bytes())
     resumed = r54.track("S-", 5, probe="Z", checkpoint=checkpoint)
+    assert resumed.settings.method == "contract"  # with no method named, the file's own goes on
     assert resumed.entropies[-1] == pytest.approx(ENTROPY["S-", 5], abs=1e-10)
 
 
@@ -106,7 +130,7 @@ def test_saved_determinants_open_whole(name, op, t):
 
 @pytest.fixture
 def saved(tmp_path):
-    r54.track("Z", 2).save(path := tmp_path / "run.h5")
+    r54.track("Z", 2, method="contract").save(path := tmp_path / "run.h5")
     return path
 
 
@@ -162,7 +186,7 @@ def test_a_failed_write_leaves_the_old_file(saved, monkeypatch):
     with pytest.raises(OSError, match="No space"):
         r54.track("Z", 3).save(saved)
     with pytest.warns(UserWarning, match="could not update"):
-        assert r54.track("Z", 3, checkpoint=saved).times[-1] == 3
+        assert r54.track("Z", 3, checkpoint=saved, method="contract").times[-1] == 3
     assert r54.load(saved).times[-1] == 2
     assert list(saved.parent.iterdir()) == [saved]
 
@@ -194,11 +218,12 @@ def test_a_checkpoint_folder_is_checked_first(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["truncated", "soliton", "hamiltonian", "quimb"])
+@some_runs_truncate
 def test_ctrl_c_keeps_every_finished_step(name, tmp_path, monkeypatch):
     op, t, options = RUNS[name]
     whole, method, calls = (
         r54.track(op, t, **options),
-        METHODS[options.get("method", "contract")],
+        METHODS[options["method"]],
         [],
     )
 
@@ -220,14 +245,17 @@ def test_a_finished_run_can_be_extended(tmp_path):
     r54.track("Z", [3, 5], checkpoint=tmp_path / "run.h5", **options)
     extended = r54.track("z", [3, 5, 8], checkpoint=tmp_path / "run.h5", **options)
     assert_same_track(extended, r54.track("Z", [3, 5, 8], **options))
-    r54.evolve("S-", 3, checkpoint=tmp_path / "operator.h5")
-    assert r54.evolve("S-", 5, checkpoint=tmp_path / "operator.h5").bond_dimension() == 82
+    r54.evolve("S-", 3, checkpoint=tmp_path / "operator.h5", method="contract")
+    assert (
+        r54.evolve("S-", 5, checkpoint=tmp_path / "operator.h5", method="contract").bond_dimension()
+        == 82
+    )
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
 def test_a_killed_process_resumes_to_the_same_answer(how, tmp_path):
     path = tmp_path / "run.h5"
-    arguments = ["S-", "14", "--max-bond", "16", "--checkpoint", str(path)]
+    arguments = ["S-", "14", "--max-bond", "16", "--method", "contract", "--checkpoint", str(path)]
     # A shell starts background jobs with Ctrl-C ignored, so the child turns it on again.
     code = "import signal as s, rule54_mpo.cli as c\n"
     code += "s.signal(s.SIGINT, s.default_int_handler); exit(c.main())"
@@ -237,18 +265,28 @@ def test_a_killed_process_resumes_to_the_same_answer(how, tmp_path):
         process.send_signal(how)
     assert process.returncode in (-signal.SIGKILL, 130)
     assert 3 < r54.load(path).times[-1] < 14
-    resumed = r54.track("S-", 14, max_bond=16, checkpoint=path)
-    assert_same_track(resumed, r54.track("S-", 14, max_bond=16))
+    resumed = r54.track("S-", 14, max_bond=16, checkpoint=path, method="contract")
+    with pytest.warns(UserWarning, match="past reliable_until"):
+        assert_same_track(resumed, r54.track("S-", 14, max_bond=16, method="contract"))
 
 
 V1_RUNS = {
-    "soliton": ("S-", 2, {"basis": "soliton", "length": 4}),
+    "soliton": ("S-", 2, {"basis": "soliton", "length": 4, "method": "contract"}),
     "circuit": (
         "S+",
         -2,
-        {"model": models.Circuit(ref.random_unitary(4, 0)), "probe": "Y", "length": 5},
+        {
+            "model": models.Circuit(ref.random_unitary(4, 0)),
+            "probe": "Y",
+            "length": 5,
+            "method": "contract",
+        },
     ),
-    "ising": ("Z@0 X@1", 0.3, {"model": models.TiltedIsing(), "length": 4, "probe": "N"}),
+    "ising": (
+        "Z@0 X@1",
+        0.3,
+        {"model": models.TiltedIsing(), "length": 4, "probe": "N", "method": "contract"},
+    ),
     "explicit_track": ("Y", [1, 3], {"method": "explicit", "probe": "N"}),
 }
 
@@ -259,9 +297,21 @@ V2_RUNS = {
         2,
         {"method": "exact", "probe": "Z0 Z1", "state": [0.6, 0.8j]},
     ),
-    "kicked": ("Z", -2, {"model": models.Automaton(57, ref.random_unitary(2, 0)), "length": 4}),
-    "disorder": ("S+", 0.2, {"model": models.Hamiltonian("X0 X1", ["Z", "0.5 Z", "X"])}),
-    "floquet": ("Y", 1, {"model": models.Floquet(r54.tensors.qubit_step(3))}),
+    "kicked": (
+        "Z",
+        -2,
+        {
+            "model": models.Automaton(57, ref.random_unitary(2, 0)),
+            "length": 4,
+            "method": "contract",
+        },
+    ),
+    "disorder": (
+        "S+",
+        0.2,
+        {"model": models.Hamiltonian("X0 X1", ["Z", "0.5 Z", "X"]), "method": "contract"},
+    ),
+    "floquet": ("Y", 1, {"model": models.Floquet(r54.tensors.qubit_step(3)), "method": "quimb"}),
     "explicit": ("N", [1, 3], {"method": "explicit", "profiles": True}),
 }
 
@@ -272,9 +322,11 @@ def test_checkpoints_of_every_version_resume(version, name, tmp_path):
     path = tmp_path / "old.h5"
     path.write_bytes((DATA / f"v{version}_{name}.h5").read_bytes())
     later = [*t, 5] if isinstance(t, list) else 2 * t
+    is_sparse = options["method"] in ("exact", "explicit")
+    reference = options | {"method": "contract"} if is_sparse else options
     for resumed, fresh in [
-        (r54.load(path), r54.track(op, t, **options)),
-        (r54.track(op, later, checkpoint=path, **options), r54.track(op, later, **options)),
+        (r54.load(path), r54.track(op, t, **reference)),
+        (r54.track(op, later, checkpoint=path, **options), r54.track(op, later, **reference)),
     ]:
         assert_allclose(resumed.entropies, fresh.entropies, atol=1e-9)
         if "probe" in options:
@@ -285,10 +337,15 @@ def test_checkpoints_of_every_version_resume(version, name, tmp_path):
 
 def test_a_checkpoint_allows_for_rounding_in_the_model_and_no_more(tmp_path):
     gate, path = ref.random_unitary(4, 0), tmp_path / "run.h5"
-    r54.track("Z", 1, model=models.Circuit(gate), checkpoint=path)
+    r54.track("Z", 1, model=models.Circuit(gate), checkpoint=path, method="contract")
     with pytest.raises(ValueError, match="another model"):
         r54.track("Z", 2, model=models.Circuit(gate * np.exp([1e-11j, 0, 0, 0])), checkpoint=path)
-    assert r54.track("Z", 2, model=models.Circuit(gate + 4e-16), checkpoint=path).times[-1] == 2
+    assert (
+        r54.track(
+            "Z", 2, model=models.Circuit(gate + 4e-16), checkpoint=path, method="contract"
+        ).times[-1]
+        == 2
+    )
 
 
 @pytest.mark.parametrize(

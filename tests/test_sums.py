@@ -135,17 +135,27 @@ def test_any_sum_in_every_method(terms, t):
 
 def test_sums_in_the_explicit_method_in_models_and_in_dictionaries():
     built = r54.evolve("1 - 2 N@1 + 1j S+@1", 2, method="explicit")
-    assert_allclose(built.to_dense(), r54.evolve({1: [[1, 1j], [0, -1]]}, 2).to_dense(), atol=1e-12)
+    assert_allclose(
+        built.to_dense(),
+        r54.evolve({1: [[1, 1j], [0, -1]]}, 2, method="contract").to_dense(),
+        atol=1e-12,
+    )
     model = r54.models.Hamiltonian("0.5 (S+0 S-1 + h.c.) + 0.4 Sz0 Sz1", field="0.1 X + Z")
     assert_allclose(model.term, r54.models.XXZ(0.4).term)
     matrix = ref.random_matrix(4, 0)
     expected = ref.embed(matrix, -2, SITES) @ (on("X", 0) + on("Z", 2))
-    result = r54.evolve({-2: matrix, 0: "X0 + Z2"}, 0, length=5)
+    result = r54.evolve({-2: matrix, 0: "X0 + Z2"}, 0, length=5, method="contract")
     assert_allclose(result.to_dense(), expected, atol=1e-13)
 
 
 def test_a_conserved_sum_keeps_its_charge_and_does_not_move():
-    result = r54.evolve(" + ".join(f"Z@{x}" for x in SITES), 0.5, model=r54.models.XXZ(1), length=5)
+    result = r54.evolve(
+        " + ".join(f"Z@{x}" for x in SITES),
+        0.5,
+        model=r54.models.XXZ(1),
+        length=5,
+        method="contract",
+    )
     assert result._stored.form.alphabet.modulus == 0
     assert_allclose(result.to_dense(), sum(on("Z", x) for x in SITES), atol=1e-10)
 

@@ -11,34 +11,45 @@ import rule54_mpo as r54
 
 XXZ = r54.models.XXZ(0.4)
 
+# The sweep must warn. Of the single runs that it is compared with, only some do.
+some_points_truncate = pytest.mark.filterwarnings(
+    "ignore:truncation has removed .* past reliable_until"
+)
+
 
 def check_sweep(executor):
-    points = r54.sweep(
-        ["Z", "nonsense"],
-        [1, 2],
-        models=[None, XXZ],
-        max_bonds=[4, 8],
-        dt=0.5,
-        executor=executor,
-        keep_results=True,
-    )
+    with pytest.warns(UserWarning, match="past reliable_until"):
+        points = r54.sweep(
+            ["Z", "nonsense"],
+            [1, 2],
+            models=[None, XXZ],
+            max_bonds=[4, 8],
+            dt=0.5,
+            executor=executor,
+            keep_results=True,
+            method="contract",
+        )
     assert [(p.op, p.t, p.max_bond) for p in points[:3]] == [("Z", 1, 4), ("Z", 1, 8), ("Z", 1, 4)]
     assert len(points) == 16
     for point in points[:8]:
         dt = point.model and 0.5
-        alone = r54.evolve("Z", point.t, model=point.model, max_bond=point.max_bond, dt=dt)
+        alone = r54.evolve(
+            "Z", point.t, model=point.model, max_bond=point.max_bond, dt=dt, method="contract"
+        )
         assert point.error is None
         assert point.entropy == pytest.approx(alone.entropy()) == point.result.entropy()
         assert point.bond_dimension == alone.bond_dimension()
     assert all(p.entropy is None and "unknown operator 'nonsense'" in p.error for p in points[8:])
 
 
+@some_points_truncate
 def test_in_turn_and_on_threads():
     check_sweep(None)
     with ThreadPoolExecutor(2) as executor:
         check_sweep(executor)
 
 
+@some_points_truncate
 def test_on_a_dask_cluster():
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
@@ -63,7 +74,7 @@ def test_a_dead_worker_does_not_lose_finished_points():
         ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as executor,
         pytest.warns(UserWarning, match="a worker died.*new executor"),
     ):
-        good, fatal = r54.sweep(["Z", Fatal()], 2, executor=executor)
+        good, fatal = r54.sweep(["Z", Fatal()], 2, executor=executor, method="contract")
     assert good.bond_dimension == 6
     assert "BrokenProcessPool" in fatal.error
 
@@ -79,4 +90,4 @@ def test_a_dead_worker_does_not_lose_finished_points():
     ],
 )
 def test_one_operator_or_many(ops, ranks):
-    assert [point.bond_dimension for point in r54.sweep(ops, 2)] == ranks
+    assert [point.bond_dimension for point in r54.sweep(ops, 2, method="contract")] == ranks

@@ -40,7 +40,9 @@ def assert_equal_operators(first, second):
 @pytest.mark.parametrize("t", range(5))
 def test_sum_equals_evolve(name, t):
     length = 4 * t + 5
-    assert_equal_operators(summed_terms(name, t, length), r54.evolve(name, -t, length=length).mpo)
+    assert_equal_operators(
+        summed_terms(name, t, length), r54.evolve(name, -t, length=length, method="contract").mpo
+    )
 
 
 @pytest.mark.parametrize(
