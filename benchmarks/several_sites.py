@@ -13,9 +13,9 @@ from local_operators import OPERATORS
 
 import rule54_mpo as r54
 
-# The last time of each entropy curve, which takes about a minute.
-LAST_TIMES = {"NN": 640, "ZZ": 320, "hopping": 320, "XX": 160, "random": 57}
-LAST_TIMES |= {"NNN": 640, "ZZZ": 226, "ZXZ": 160, "XXX": 57}
+# The last time of each entropy curve, which takes up to two minutes.
+LAST_TIMES = {"NN": 640, "ZZ": 160, "hopping": 226, "XX": 113, "random": 57}
+LAST_TIMES |= {"NNN": 320, "ZZZ": 113, "ZXZ": 113, "XXX": 57}
 CUTOFF = 1e-6  # the entropies are then good to 3e-5
 # Each formula is found from the exact contraction's ranks up to the first of these times, and then
 # checked against the explicit tensors at the others, which cover every remainder of its period.
@@ -60,7 +60,15 @@ def report_ranks(name: str) -> bool:
     later = [r54.evolve(OPERATORS[name], t, method="explicit").bond_dimension() for t in CHECKED]
     holds = later == list(map(formula, CHECKED))
     constants = ", ".join(str(PERIOD * rests[remainder]) for remainder in range(PERIOD))
-    print_row(name, ranks[10], PERIOD * a, PERIOD * b, constants, first, "yes" if holds else f"NO: {later}")
+    print_row(
+        name,
+        ranks[10],
+        PERIOD * a,
+        PERIOD * b,
+        constants,
+        first,
+        "yes" if holds else f"NO: {later}",
+    )
     return holds
 
 

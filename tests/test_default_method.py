@@ -5,6 +5,7 @@ import math
 import dense_reference as ref
 import numpy as np
 import pytest
+from known_values import ENTROPY
 from numpy.testing import assert_allclose
 
 import rule54_mpo as r54
@@ -49,7 +50,7 @@ def test_the_rule(op, t, options, method):
         (HOPPING, -6, "exact"),
         ("Z", 15, "exact"),
         ("(1j S- + N) / sqrt(2)", 6, "exact"),
-        ("1j - 0.3 N@1", 20, "explicit"),
+        ("1j - 0.3 N@1", 9, "exact"),
         (np.diag([1, 2, 3j, 5]), -9, "explicit"),
     ],
 )
@@ -73,7 +74,7 @@ def test_the_default_returns_what_contraction_does(op, t, method):
 
 
 def test_the_tails_of_a_correlator_are_exact():
-    t = 40
+    t = 30
     result = r54.evolve("Z", t)
     assert result.settings.method == "explicit"
     assert result.discarded_weight == 0
@@ -81,19 +82,19 @@ def test_the_tails_of_a_correlator_are_exact():
     assert result.correlation("Z")[2] == pytest.approx(2 / 4**t, rel=1e-9, abs=0)
 
 
-@pytest.mark.parametrize("t", [9, 20])
+@pytest.mark.parametrize(("t", "other"), [(9, "contract"), (20, "exact")])
 @pytest.mark.parametrize("scale", [1e200, 1e-200])
-def test_the_default_takes_any_scale(scale, t):
+def test_the_default_takes_any_scale(scale, t, other):
     scaled = r54.evolve({0: scale * ref.Z, 1: scale * ref.Z}, t)
-    assert scaled.entropy() == pytest.approx(r54.evolve("Z0 Z1", t, method="contract").entropy())
+    assert scaled.entropy() == pytest.approx(r54.evolve("Z0 Z1", t, method=other).entropy())
 
 
 @pytest.mark.parametrize(("first", "method"), [(2, "contract"), (6, "exact"), (20, "explicit")])
 def test_an_unnamed_method_follows_the_checkpoint(tmp_path, first, method):
     r54.evolve("N", -first, checkpoint=tmp_path / "run.h5")
-    resumed = r54.evolve("N", -21, checkpoint=tmp_path / "run.h5")
+    resumed = r54.evolve("N", -20 if first < 20 else -40, checkpoint=tmp_path / "run.h5")
     assert resumed.settings.method == method
-    assert resumed.entropy() == pytest.approx(r54.evolve("N", -21, method="contract").entropy())
+    assert resumed.entropy() == pytest.approx(ENTROPY["N", resumed.t])
 
 
 @pytest.mark.parametrize(

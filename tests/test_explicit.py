@@ -146,7 +146,7 @@ def test_a_low_index_warns_of_the_weights_that_pruning_took():
     ("op", "t", "cutoff", "paths_overlap"),
     [
         (GENERAL, 5, 0.3, False),
-        ("S-0 X1", -4, 0.3, False),
+        ("S-0 S+1", -6, 0.9, False),
         ("Z0 Z1", 10, 0.3, True),
         ("N0 - N1 + 0.5j N0 N2", -9, 0.3, True),
         ("X0 - X0 N1", 5, 0.9, True),

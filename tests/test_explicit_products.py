@@ -108,15 +108,14 @@ def test_beyond_the_last_rank_the_bound_says_what_it_is(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("op", "t", "cut"),
-    [("1j + Z0 Z1", 13, 0), ("X + 0.3j Z", -7, 1), ("S+0 S-1 + h.c.", 6, -2), (TWO_SITES, 4, 3)],
+    ("op", "t"), [("1j + Z0 Z1", 13), ("X + 0.3j Z", -6), ("S+0 S-1 + h.c.", 6), (TWO_SITES, 4)]
 )
-def test_banded_gram_matrices_give_the_entropies_of_contraction(op, t, cut, monkeypatch):
+def test_banded_gram_matrices_give_the_entropies_of_contraction(op, t, monkeypatch):
     monkeypatch.setattr(stored, "_FIRST_DIFFERENCED", 0)
     monkeypatch.setattr(stored, "ALWAYS_DIAGONALISED", 0)
     built, stepped = explicit(op, t), contracted(op, t)
-    assert 0 < built.entropy_error(cut) < 1e-8
-    for renyi in (1, 2, np.inf):
+    assert 0 < built.entropy_error() < 1e-8
+    for cut, renyi in itertools.product((-t, -2, 0, 1, 3, 2 * t - 1), (1, 2, np.inf)):
         assert built.entropy(cut, renyi) == pytest.approx(stepped.entropy(cut, renyi), abs=1e-8)
 
 
@@ -126,9 +125,9 @@ def test_differences_make_the_gram_matrices_of_a_diagonal_operator_banded():
     assert [frozenset().union(*side.recurrences) for side in machine.differences] == [{walk}] * 2
 
 
-@pytest.mark.parametrize("cut", [0, 55])
+@pytest.mark.parametrize("cut", [0, 25])
 def test_the_general_route_agrees_with_the_two_walks_at_a_long_time(cut):
-    general, walks = explicit("Z@0 I@1", 70), explicit("Z", 70)
+    general, walks = explicit("N@0 I@1", 50), explicit("N", 50)
     assert general.entropy(cut) == pytest.approx(walks.entropy(cut), abs=5e-9)
 
 

@@ -38,6 +38,7 @@ def assert_as_shown(printed, shown):
 
 
 # Those of architecture.md extend the package, so test_extending.py runs them and tidies up.
+@pytest.mark.filterwarnings("ignore:truncation has removed .* past reliable_until")  # on purpose
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if blocks(page, "python") and page.stem != "architecture"],

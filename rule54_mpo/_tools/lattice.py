@@ -25,11 +25,6 @@ def chain_sites(length: object) -> range:
     (range(-2, 3), range(-1, 3))
     """
     n_sites = as_integer("length", length, minimum=1)
-    if n_sites >= 2 * _FARTHEST_SITE:
-        raise ValueError(
-            f"length={n_sites} is 2^63 or more, which is too many sites to number; "
-            "use length=None for the infinite chain"
-        )
     first = -((n_sites - 1) // 2)
     return range(first, first + n_sites)
 
@@ -38,6 +33,11 @@ def require_inside(sites: range, length: int | None) -> None:
     """Refuse an operator whose `sites` are not all on the chain of this `length`."""
     if length is None:
         return
+    if length >= 2 * _FARTHEST_SITE:
+        raise ValueError(
+            f"length={length} is 2^63 or more, which is too many sites to number; "
+            "use length=None for the infinite chain"
+        )
     chain = chain_sites(length)
     if sites[0] not in chain or sites[-1] not in chain:
         needed = max(1 - 2 * sites[0], 2 * sites[-1])

@@ -7,12 +7,12 @@ benchmarks/default_against_best.py.
 from .._tools.checks import as_choice
 from ..methods import METHODS
 from ..methods.base import CIRCUIT_CUTOFF
-from ..methods.exact.pieces import count_pieces
+from ..methods.exact.pieces import MANY_PIECES, count_pieces
 from ..methods.settings import Settings
 
 _FIRST_EXACT_TIME = 5
 # The exact method evolves the entries of each magnitude separately, and the explicit one does not.
-_FIRST_EXPLICIT_TIME, _FIRST_EXPLICIT_TIME_FOR_MANY, _MANY_MAGNITUDES = 20, 8, 4
+_FIRST_EXPLICIT_TIME, _FIRST_EXPLICIT_TIME_FOR_MANY = 20, 8
 # Where the bond stays small anyway, contraction is faster than this many exact evolutions.
 _MOST_MAGNITUDES_AT_SMALL_BOND, _LONGEST_CHAIN_WITH_SMALL_BOND = 8, 7
 _LINEAR_RULES = (51, 60, 102, 105, 150, 153, 195, 204)  # a Pauli string stays a single string
@@ -42,7 +42,7 @@ def leaner_method(settings: Settings) -> str | None:
 
 def _fastest(settings: Settings, t: float) -> str:
     if abs(t) >= _FIRST_EXPLICIT_TIME_FOR_MANY and _can_stand_in("explicit", settings):
-        has_many = count_pieces(settings.operator, 0) >= _MANY_MAGNITUDES
+        has_many = count_pieces(settings.operator, 0) >= MANY_PIECES
         if has_many or abs(t) >= _FIRST_EXPLICIT_TIME:
             return "explicit"
     if (

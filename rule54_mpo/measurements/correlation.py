@@ -57,6 +57,7 @@ def correlation(stored: StoredOperator, probing: Probing) -> Profile:
 
     The profile then covers all of `stored.sites`, and its `outside` is NaN.
     """
+    stored = stored if probing.state else stored.with_exact_tails()
     probe, d, window = probing.probe, probing.probe.local_dim, stored.window
     state = probing.state or ProductState(lambda site: np.eye(d) / d, d)
     seen = range(stored.sites.start + probe.sites[0], stored.sites.stop + probe.sites[-1])

@@ -113,6 +113,8 @@ class StoredForm:
     def compact(self) -> Self:
         return self
 
+    with_exact_tails = compact
+
     def to_tree(self) -> Tree:
         form = self.form
         return {

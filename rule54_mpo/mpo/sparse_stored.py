@@ -103,6 +103,9 @@ class SparseOperator:
     def compact(self) -> Any:
         return self
 
+    def with_exact_tails(self) -> Any:
+        return self
+
     def squared_norm(self) -> float:
         middle = len(self.window) // 2
         return gram.overlap(*next(self._gram_pairs(middle, middle, 0)))

@@ -78,6 +78,9 @@ class StoredOperator(Protocol):
     def compact(self) -> "StoredOperator":
         """The same operator in the form that is best to hand out as dense arrays."""
 
+    def with_exact_tails(self) -> "StoredOperator":
+        """The same operator in the form whose correlators keep most digits near the fronts."""
+
     def to_tree(self) -> Tree: ...
 
     @classmethod

@@ -28,6 +28,7 @@ from ...operators.factors import Factor, MatrixFactor
 from ...operators.local import LocalOperator, Term
 
 LEVELS = range(4)
+MANY_PIECES = 4  # measured: with this many, the explicit tensors are faster from t = 8 on
 # For each level, the offsets of the sites that split a diagonal entry and an off-diagonal one.
 _SPLIT_BY = {1: ([1], []), 2: ([-1, 1], []), 3: ([-2, -1, 1, 2], [-1, 1])}
 _DOMINATED = 0.1

@@ -46,6 +46,20 @@ def plain_grams(states: Weighty) -> tuple[csr_array, csr_array]:
     return left, right
 
 
+def is_between_markers(
+    cut: Cut, differences: tuple[Differences, Differences], states: Weighty
+) -> bool:
+    """Whether no left or right part that needs differences has passed both of its markers.
+
+    Such a part is a whole operator, and overlaps with all others, whatever difference is taken.
+    """
+    return not any(
+        cut.halves[1 - side].is_idle[control] and differences[side].recurrences[control]
+        for control in np.unique(states.pairs.labels(0)[0])
+        for side in (0, 1)
+    )
+
+
 def banded_grams(cut: Cut, differences: tuple[Differences, Differences], states: Weighty) -> Bond:
     """Those of the differences of the parts, with the matrix that couples the two sides.
 

@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from ..._tools.lattice import light_cone
 from ..._tools.progress import progress
 from ..._tools.trees import Tree
+from ...models import Rule54
 from ...mpo import gram
 from ...mpo.schmidt import (
     ALWAYS_DIAGONALISED,
@@ -23,20 +24,25 @@ from ...mpo.sparse_stored import OnDemand
 from ...mpo.spectra import Spectrum
 from ...mpo.stored import StoredOperator
 from ...operators.local import LocalOperator
-from ..exact.evolved_pieces import is_rational
+from ..exact.evolved_pieces import Problem, evolved_pieces, is_rational
+from ..exact.pieces import MANY_PIECES, count_pieces
+from ..exact.stored import StoredResidues
 from ..small_weights import UntruncatedOperator
 from .counting import count_states
 from .cuts import Cut
 from .diagonal import Diagonal, diagonal_spectrum
 from .operator_machines import OperatorMachine, machine_of
 from .ranks import rank_at
-from .spectra import banded_grams, plain_grams, weighty_states, whole_weight
+from .spectra import banded_grams, is_between_markers, plain_grams, weighty_states, whole_weight
 from .states import Bond, Grid, lay_out, require_states_fit, site_tensor, weighty_bonds
 
 MEASURABLE_LOSS = 1e-14  # the loss is a difference of two sums of order 1
 _UNRESOLVED_LOSS = 1e-13  # what a spectrum may always leave out, as its Gram matrices would blur it
 _MOST_BLOCKS = 8  # observed: the states of a bond fall into at most this many large blocks
 _FIRST_DIFFERENCED = 45  # measured: at earlier times the bands are as wide as the bond itself
+# Earlier, rounding leaves the tails of a correlator seven digits anyway. Later, the exact
+# contraction loses them too.
+_EXACT_TAILS = range(16, 37)
 # A rank takes up to t³ steps, and memory for t² times the machine's states. At these limits that is
 # some minutes and a few GiB.
 _LAST_RANK, _MOST_STATES_FOR_RANK = 500, 3e7
@@ -134,6 +140,20 @@ class StoredMachine(UntruncatedOperator):
         """With a cutoff, the tensors are handed out as they are, which is much faster."""
         return self if self.threshold else super().compact()
 
+    def with_exact_tails(self) -> StoredOperator:
+        """Near the fronts, a machine gives a correlator of order 4^-t as a difference of order 1.
+
+        The exact contraction does not, for as long as it needs no finer pieces.
+        """
+        if (
+            self.threshold
+            or abs(self.t) not in _EXACT_TAILS
+            or count_pieces(self.operator, 0) >= MANY_PIECES
+        ):
+            return self
+        problem = Problem(self.operator, Rule54(), None)
+        return StoredResidues(problem, self.t, 0, evolved_pieces(problem, 0, self.t) or [])
+
     def threshold_for(self, loss: float) -> float:
         """A first guess, which pruning corrects.
 
@@ -183,7 +203,8 @@ class StoredMachine(UntruncatedOperator):
         cut = self._cut(bond)
         states = weighty_states(cut, loss / self.machine.most_overlaps)
         count = len(states.pairs.numbers[0])
-        if tolerance and abs(self.t) >= _FIRST_DIFFERENCED and count > ALWAYS_DIAGONALISED:
+        is_large = abs(self.t) >= _FIRST_DIFFERENCED and count > ALWAYS_DIAGONALISED
+        if tolerance and is_large and is_between_markers(cut, self.machine.differences, states):
             banded = banded_grams(cut, self.machine.differences, states)
             spectrum, trace, error = spectrum_by_determinants(banded, tolerance)
             self.check_norm(1 + max(0.0, abs(trace - 1) - error) * np.sign(trace - 1), 0)
