@@ -22,10 +22,9 @@ from ..base import CIRCUIT_CUTOFF, Method
 from ..settings import Settings
 from .diagonal import require_diagonal_fits
 from .qubit_machines import SHORTEST_TIME
-from .stored import MEASURABLE_LOSS, StoredMachine
+from .stored import DEFAULT_LOSS, MEASURABLE_LOSS, StoredMachine
 from .strings import count_strings, expected_states, strings_of
 
-_CUTOFF = 1e-10  # the entropy is then good to about 1e-9
 # Building a machine of this many states takes about a minute, and its entropies much longer.
 _MOST_STATES = 50_000
 _WIDEST = 2000  # sites; the counters of a sum must span the distance between its terms
@@ -33,7 +32,8 @@ _WIDEST = 2000  # sites; the counters of a sum must span the distance between it
 # It is then done at once, so that the loss can be reported as measured rather than as allowed.
 _PRUNED_AT_ONCE = 300_000
 _FAINTEST = Fraction(1, 10**100)  # a smaller part of an operator has weights that underflow
-_BYTES_PER_STATE = 2000  # on the bond, for an entropy; a low estimate from S- at t = 400 to 1000
+# An entropy needs about √t ancestors of each state on the bond. This is low, from S- at t = 1000.
+_BYTES_PER_STATE_AND_ROOT_T = 200
 
 
 def machine_size(operator: LocalOperator) -> float:
@@ -72,7 +72,9 @@ def _start(settings: Settings, final_time: float, cut: int | None) -> StoredOper
         # The ellipse holds more than 2 t ln(1/cutoff) states of any operator, and 12 of S-.
         radius_squared = min(t / 6, -np.log(max(settings.cutoff, MEASURABLE_LOSS)))
         count = (2 if operator.is_diagonal else 12) * t * radius_squared
-        require_memory(_BYTES_PER_STATE * count, f"the entropy after {t} steps", REMEDY)
+        require_memory(
+            _BYTES_PER_STATE_AND_ROOT_T * count * t**0.5, f"the entropy after {t} steps", REMEDY
+        )
     return _build(settings, 0)
 
 
@@ -136,7 +138,7 @@ METHOD = Method(
     _start,
     _advance,
     takes_steps=False,
-    cutoff=_CUTOFF,
+    cutoff=DEFAULT_LOSS,
     has_free_profiles=False,
     truncates=False,
 )

@@ -1,4 +1,4 @@
-"""A single-site operator at any time |t| >= 2 as one machine on qubits, from the terms' moves.
+"""N, S- or S+ at any time |t| >= 2 as one machine on qubits, from the terms' moves.
 
 The terms give M U^t O U^-t M†. Sandwiching their moves between the tables of M† and M gives
 U^t O U^-t = O(-t). For positive times, one more layer of gates does it:

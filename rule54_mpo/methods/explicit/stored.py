@@ -36,6 +36,7 @@ from .ranks import rank_at
 from .spectra import banded_grams, is_between_markers, plain_grams, weighty_states, whole_weight
 from .states import Bond, Grid, lay_out, require_states_fit, site_tensor, weighty_bonds
 
+DEFAULT_LOSS = 1e-10  # the entropy is then good to about 1e-9
 MEASURABLE_LOSS = 1e-14  # the loss is a difference of two sums of order 1
 _UNRESOLVED_LOSS = 1e-13  # what a spectrum may always leave out, as its Gram matrices would blur it
 _MOST_BLOCKS = 8  # observed: the states of a bond fall into at most this many large blocks
@@ -94,9 +95,8 @@ class StoredMachine(UntruncatedOperator):
     def bond_dimensions(self, cuts: Sequence[int]) -> list[int]:
         if not self._finds_ranks:
             return self.stored_bond_sizes(cuts)
-        for bond in progress(
-            self.inner_bonds([x for x in cuts if x not in self.known_ranks]), "ranks"
-        ):
+        missing = self.inner_bonds([cut for cut in cuts if cut not in self.known_ranks])
+        for bond in progress(missing, "ranks"):
             cut = Cut(self.machine.modular_halves, (bond, len(self.window) - bond))
             self.known_ranks[self.window[bond - 1]] = rank_at(cut, self.machine.prime)
         return [self.known_ranks.get(cut, 1) for cut in cuts]
@@ -207,7 +207,7 @@ class StoredMachine(UntruncatedOperator):
         if tolerance and is_large and is_between_markers(cut, self.machine.differences, states):
             banded = banded_grams(cut, self.machine.differences, states)
             spectrum, trace, error = spectrum_by_determinants(banded, tolerance)
-            self.check_norm(1 + max(0.0, abs(trace - 1) - error) * np.sign(trace - 1), 0)
+            self.check_norm(float(np.clip(1, trace - error, trace + error)), 0)
             return spectrum
         n_blocks = 1 if self.operator.is_diagonal else _MOST_BLOCKS
         require_spectrum_fits(count // n_blocks, self.machine.floats.values.itemsize)
@@ -217,12 +217,13 @@ class StoredMachine(UntruncatedOperator):
 
     @cached_property
     def _grid(self) -> Grid:
-        loss = max(self.threshold, self.discarded_weight)
-        require_states_fit(self.machine.floats, self.t, loss)
+        # An element or a state may need few states, however little the site tensors may lose.
+        require_states_fit(self.machine.floats, self.t, max(self.discarded_weight, DEFAULT_LOSS))
         return lay_out(self.machine.floats, len(self.window))
 
     @cached_property
     def _bonds(self) -> list[Bond]:
+        require_states_fit(self.machine.floats, self.t, max(self.threshold, self.discarded_weight))
         while True:
             bonds = weighty_bonds(self._grid, self.threshold)
             lost = self._loss_of(bonds)
@@ -233,8 +234,9 @@ class StoredMachine(UntruncatedOperator):
             self.threshold *= 0.7 * self.discarded_weight / lost
 
     def _loss_of(self, bonds: list[Bond]) -> float:
-        """If at most m paths add to an element, the square of their sum is at most m times the sum
-        of their squares. For m = 1 that is the loss itself.
+        """A bound on the loss, which is the loss itself if no two paths add to the same element.
+
+        The square of a sum of m paths is at most m times the sum of their squares.
         """
         if not self.threshold:
             return 0.0
