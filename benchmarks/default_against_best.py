@@ -32,6 +32,7 @@ GRID = [
     *(("random", 40, rule, length) for rule in (54, 150) for length in (7, 9)),
     ("S-", 10, 54, 39),
     ("Z", 20, 54, 32),
+    *(("Z", t, 57, 16) for t in (10, 14)),
     ("Z", 100, 54, 18),
 ]
 

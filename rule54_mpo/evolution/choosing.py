@@ -4,6 +4,8 @@ The times and sizes below are those at which one method overtakes another in
 benchmarks/default_against_best.py.
 """
 
+import math
+
 from .._tools.checks import as_choice
 from ..methods import METHODS
 from ..methods.base import CIRCUIT_CUTOFF
@@ -16,7 +18,8 @@ _FIRST_EXPLICIT_TIME, _FIRST_EXPLICIT_TIME_FOR_MANY = 20, 8
 # Where the bond stays small anyway, contraction is faster than this many exact evolutions.
 _MOST_MAGNITUDES_AT_SMALL_BOND, _LONGEST_CHAIN_WITH_SMALL_BOND = 8, 7
 _LINEAR_RULES = (51, 60, 102, 105, 150, 153, 195, 204)  # a Pauli string stays a single string
-_CHAOTIC_RULES = (57, 99)  # the sparse MPO of a diagonal operator fills in
+# Under these, the sparse MPO of a diagonal operator fills in, and sooner on a short chain.
+_CHAOTIC_RULES, _LAST_SPARSE_TIME = (57, 99), 15
 
 
 def choose_method(name: object, settings: Settings, t: float, saved: str | None) -> str:
@@ -48,7 +51,7 @@ def _fastest(settings: Settings, t: float) -> str:
     if (
         abs(t) >= _FIRST_EXACT_TIME
         and _can_stand_in("exact", settings)
-        and _is_sparse_faster(settings)
+        and _is_sparse_faster(settings, t)
     ):
         return "exact"
     return "quimb" if METHODS["contract"].obstacle(settings) else "contract"
@@ -61,9 +64,10 @@ def _can_stand_in(name: str, settings: Settings) -> bool:
     return (method.truncates or not is_asked_to_truncate) and not method.obstacle(settings)
 
 
-def _is_sparse_faster(settings: Settings) -> bool:
+def _is_sparse_faster(settings: Settings, t: float) -> bool:
     rule, length = settings.dynamics.wolfram_rule, settings.length
-    if rule in _CHAOTIC_RULES and settings.operator.is_diagonal:
+    has_filled_in = abs(t) > min(_LAST_SPARSE_TIME, 2 * (length or math.inf) / 3)
+    if rule in _CHAOTIC_RULES and settings.operator.is_diagonal and has_filled_in:
         return False
     is_short = length is not None and length <= _LONGEST_CHAIN_WITH_SMALL_BOND
     has_small_bond = is_short or rule in _LINEAR_RULES
