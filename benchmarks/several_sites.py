@@ -6,6 +6,7 @@ python benchmarks/several_sites.py entropies|ranks [NAME ...]
 import argparse
 import sys
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 from common import print_row
@@ -20,7 +21,7 @@ CUTOFF = 1e-6  # the entropies are then good to 3e-5
 # Each formula is found from the exact contraction's ranks up to the first of these times, and then
 # checked against the explicit tensors at the others, which cover every remainder of its period.
 LAST_FITTED, CHECKED = 30, range(41, 47)
-PERIOD = 6
+PERIODS = (1, 2, 3, 4, 6)
 
 
 def prefactors(times: np.ndarray, entropies: np.ndarray) -> list[float]:
@@ -45,30 +46,39 @@ def report_entropies(name: str) -> None:
     print_row(name, int(times[-1]), f"{entropies[-1]:.4f}", f"{slope:.3f}", estimate)
 
 
+class Formula(NamedTuple):
+    """a t² + b t + c[t mod the period]."""
+
+    a: Fraction
+    b: Fraction
+    c: list[Fraction]
+
+    def __call__(self, t: int) -> Fraction:
+        return self.a * t * t + self.b * t + self.c[t % len(self.c)]
+
+
+def formula_through(ranks: list[int], period: int) -> Formula:
+    """The one that fits the last ranks."""
+    end = len(ranks) - 1
+    last, earlier = (ranks[t] - ranks[t - period] for t in (end, end - period))
+    a = Fraction(last - earlier, 2 * period**2)
+    b = Fraction(last, period) - a * (2 * end - period)
+    rests = {t % period: rank - a * t * t - b * t for t, rank in enumerate(ranks)}
+    return Formula(a, b, [rests[remainder] for remainder in range(period)])
+
+
 def report_ranks(name: str) -> bool:
-    """Fit a t² + b t + c(t mod 6) to the last ranks, and say from when on that holds."""
+    """Take the formula that reaches furthest back, and check it at later times."""
     ranks = r54.exact_bond_dimensions(OPERATORS[name], LAST_FITTED)
-    last, earlier = (ranks[t] - ranks[t - PERIOD] for t in (LAST_FITTED, LAST_FITTED - PERIOD))
-    a = Fraction(last - earlier, 2 * PERIOD**2)
-    b = Fraction(last, PERIOD) - a * (2 * LAST_FITTED - PERIOD)
-    rests = {t % PERIOD: rank - a * t * t - b * t for t, rank in enumerate(ranks)}
 
-    def formula(t: int) -> Fraction:
-        return a * t * t + b * t + rests[t % PERIOD]
+    def first_time(formula: Formula) -> int:
+        return 1 + max((t for t, rank in enumerate(ranks) if formula(t) != rank), default=-1)
 
-    first = 1 + max((t for t, rank in enumerate(ranks) if formula(t) != rank), default=-1)
+    formula = min((formula_through(ranks, period) for period in PERIODS), key=first_time)
     later = [r54.evolve(OPERATORS[name], t, method="explicit").bond_dimension() for t in CHECKED]
     holds = later == list(map(formula, CHECKED))
-    constants = ", ".join(str(PERIOD * rests[remainder]) for remainder in range(PERIOD))
-    print_row(
-        name,
-        ranks[10],
-        PERIOD * a,
-        PERIOD * b,
-        constants,
-        first,
-        "yes" if holds else f"NO: {later}",
-    )
+    constants = ", ".join(str(6 * constant) for constant in formula.c)
+    print_row(name, ranks[10], 6 * formula.a, 6 * formula.b, constants, first_time(formula), holds)
     return holds
 
 

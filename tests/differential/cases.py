@@ -14,6 +14,8 @@ METHODS = {None: 4, "contract": 2, "quimb": 1.5, "exact": 3, "explicit": 4}  # m
 
 # Ranks grow so slowly under these rules that a diagonal operator can be followed for a long time.
 SLOW_RULES = (51, 60, 102, 105, 150, 153, 156, 195, 198, 204)
+# How to trace out the right or the left site of a two-site matrix, and put the identity there.
+IDLE_SITE = [("ab", "aibj", "aibi->ab"), ("ab", "iajb", "iaib->ab")]
 
 
 class Case(NamedTuple):
@@ -106,6 +108,21 @@ def draw_sites(rng, length, widths):
     return range(first, first + width)
 
 
+def draw_probe(rng, d, length):
+    """Terms that cancel in a string name no site, so such a probe fits where ours would not."""
+    while True:
+        probe = draw_operator(rng, d, draw_sites(rng, length, [1, 2]))
+        if len(probe.sites) == 1 or not isinstance(probe.given, str):
+            return probe
+        legs = probe.sparse_matrix(probe.sites).toarray().reshape(d, d, d, d)
+        idle = [
+            np.einsum(f"{kept},ij->{both}", np.einsum(traced, legs) / d, np.eye(d))
+            for kept, both, traced in IDLE_SITE
+        ]
+        if not any(np.allclose(legs, other, rtol=0, atol=1e-14 * probe.size) for other in idle):
+            return probe
+
+
 def draw_case(seed):
     rng = np.random.default_rng(seed)
     method = pick(rng, METHODS, list(METHODS.values()))
@@ -151,7 +168,7 @@ def draw_case(seed):
 
     cuts = chain(length)[:-1] if length else range(-4, 5)
     cut = pick(rng, [0, pick(rng, cuts), min(cuts, key=lambda x: abs(x - operator.sites[0]))])
-    probe = draw_operator(rng, model.d, draw_sites(rng, length if is_short(length) else 5, [1, 2]))
+    probe = draw_probe(rng, model.d, length if is_short(length) else 5)
     is_entangled = length and rng.random() < 0.5
     state = draw_mps(rng, model.d, length) if is_entangled else draw_product_state(rng, model.d)
     return Case(seed, model, operator, times, keywords, route, measurement, cut, probe, state)
