@@ -1,27 +1,16 @@
 """`evolve` with its rank and central entropy, beside quimb, on one thread.
 
-python benchmarks/default_call.py [--reach NAME ...]
+python benchmarks/default_call.py
 """
 
-import argparse
 import sys
 
-import numpy as np
-from common import Measurement, against_target, baseline, describe_machine, growth_exponent, measure
+from common import Measurement, against_target, baseline, describe_machine, measure
 from peers import quimb_on_the_diagonal
 
 import rule54_mpo as r54
 
 HOPPING = "S+@0 S-@1 + h.c."
-RANDOM = np.random.default_rng(0).normal(size=(4, 4, 2)) @ [1, 1j]
-# Each with two short times, from which the time that fills ten minutes is extrapolated.
-REACH = {
-    "hopping": (HOPPING, 36, 50),
-    "XX": ("X@0 X@1", 28, 40),
-    "NN": ("N@0 N@1", 80, 100),
-    "random": (RANDOM, 10, 14),
-}
-GOAL_TIME = 100  # nothing is extrapolated from here: N N soon needs finer, much slower pieces
 REPEATS = 3  # of the short runs; the best time counts, on both sides
 
 
@@ -31,7 +20,8 @@ def call(op: object, t: int, method: str | None = None) -> tuple[int, float, flo
 
 
 def ours(op: object, t: int, method: str | None = None) -> Measurement:
-    return measure(call, op, t, method, warm_up=(op, min(t, 10), method))
+    # The other sign of t loads the same compiled code, but builds another machine.
+    return measure(call, op, t, method, warm_up=(op, -min(t, 10 if method else 20), method))
 
 
 def best(run, *arguments: object, **options: object) -> Measurement:
@@ -73,27 +63,9 @@ def targets() -> bool:
     return all(agree)
 
 
-def reach(name: str, budget: float = 600) -> None:
-    op, *times = REACH[name]
-    runs = [ours(op, t) for t in times]
-    for t, run in zip(times, runs, strict=True):
-        report(name, t, run)
-    if times[-1] >= GOAL_TIME:
-        return
-    exponent = growth_exponent(times, [run.seconds for run in runs])
-    # The exponent still rises, so the aim is low.
-    aim = int(times[-1] * (0.85 * budget / runs[-1].seconds) ** (1 / (max(exponent, 4) + 0.3)))
-    report(name, aim, ours(op, aim))
-
-
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--reach", nargs="+", choices=REACH, help="how far ten minutes go")
-    names = parser.parse_args().reach
     print(describe_machine())
-    for name in names or ():
-        reach(name)
-    return int(not (names or targets()))
+    return int(not targets())
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ import rule54_mpo as r54
 
 # The last time of each entropy curve, which takes up to two minutes.
 LAST_TIMES = {"NN": 640, "ZZ": 160, "hopping": 226, "XX": 113, "random": 57}
-LAST_TIMES |= {"NNN": 320, "ZZZ": 113, "ZXZ": 113, "XXX": 57}
+LAST_TIMES |= {"NNN": 320, "ZZZ": 57, "ZXZ": 113, "XXX": 57}
 CUTOFF = 1e-6  # the entropies are then good to 3e-5
 # Each formula is found from the exact contraction's ranks up to the first of these times, and then
 # checked against the explicit tensors at the others, which cover every remainder of its period.
