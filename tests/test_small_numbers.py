@@ -78,6 +78,28 @@ def test_all_weights_come_without_a_dense_pass(method, monkeypatch):
     assert_allclose(found, plain("X0 X1", 6).schmidt_weights(), rtol=1e-8)
 
 
+@pytest.mark.parametrize("method", SPARSE_METHODS)
+def test_the_weights_of_a_faint_term_are_found_or_said_to_be_missing(method, monkeypatch):
+    op = "2 N@1 + sqrt(2)*1e-8 Z@1 + 1e-8/3 Z@-1"
+    result, expected = r54.evolve(op, -10, method=method), plain(op, -10).schmidt_weights(-1)
+    assert_allclose(result.schmidt_weights(-1)[: len(expected)], expected, rtol=1e-4, atol=1e-23)
+    with pytest.warns(UserWarning, match="too low"):
+        result.entropy(-1, renyi=0)
+    monkeypatch.setattr(small_weights, "_MOST_DENSE_WORK", 0)
+    monkeypatch.setattr(small_weights, "all_weights", lambda *grams: None)
+    with pytest.warns(UserWarning, match="too low"):
+        r54.evolve(op, -10, method=method).entropy(-1, renyi=0)
+
+
+@pytest.mark.parametrize("size", ["1e-3", "1e-5", "3e-7", "1e-8"])
+def test_pruning_spares_a_faint_term_that_overlaps_a_large_one(size):
+    op = f"N@0 + {size} Z@0 Z@1"
+    found = r54.evolve(op, 14, method="explicit", cutoff=1e-8)
+    assert found.entropy() == pytest.approx(plain(op, 14).entropy(), abs=30 * 1e-8)
+    unpruned = r54.evolve(op, 14, method="explicit", cutoff=0)
+    assert unpruned.entropy() == pytest.approx(plain(op, 14).entropy(), abs=1e-10)
+
+
 def test_an_element_that_truncation_can_decide_warns():
     result = r54.evolve("Z", 18, cutoff=1e-10)
     zeros = [0] * len(result.sites)

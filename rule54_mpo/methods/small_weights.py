@@ -18,7 +18,7 @@ from ..mpo.dense import site_arrays
 from ..mpo.schmidt import SVD_FLOOR, all_weights
 from ..mpo.sparse_stored import SparseOperator
 from ..mpo.spectra import Spectrum
-from ..mpo.stored import StoredOperator
+from ..mpo.stored import SiteTensor, StoredOperator
 from ..operators.local import LocalOperator
 from .base import CIRCUIT_CUTOFF, ROUNDING_WEIGHT
 from .canonical.passes import canonical_form, compress
@@ -33,6 +33,18 @@ _NEAR_IDENTITY = 1e-7  # a smaller traceless share leaves the eigenvalues too fe
 def is_near_identity(operator: LocalOperator) -> bool:
     """Whether all Schmidt weights but the first are so small that rounding decides the entropy."""
     return ROUNDING_WEIGHT < operator.traceless_share < _NEAR_IDENTITY
+
+
+def has_faint_terms(operator: LocalOperator) -> bool:
+    """Whether two states may differ only by a term so small that its square is lost in rounding."""
+    sizes = np.abs([coefficient for coefficient, _ in operator.terms])
+    entries = [
+        np.concatenate([np.ravel(matrix), np.diff(np.diagonal(matrix))])
+        for _, factors in operator.terms
+        for matrix in (factor.as_matrix().matrix for factor in factors)
+    ]
+    ranges = [np.abs(values[values != 0]) for values in (sizes, *entries)]
+    return any(len(found) and found.min() < _NEAR_IDENTITY**0.5 * found.max() for found in ranges)
 
 
 class UntruncatedOperator(SparseOperator):
@@ -56,6 +68,9 @@ class UntruncatedOperator(SparseOperator):
     def stored_bond_sizes(self, cuts: Sequence[int]) -> list[int]:
         """Those of the sparse tensors."""
         raise NotImplementedError
+
+    def unpruned_tensors(self) -> Sequence[SiteTensor]:
+        return self.tensors()
 
     def spectra(self, cuts: Sequence[int], in_full: bool = False) -> list[Spectrum]:
         if in_full or is_near_identity(self.operator):
@@ -88,20 +103,21 @@ class UntruncatedOperator(SparseOperator):
         ranks = dict(zip(cuts, self.bond_dimensions(cuts), strict=True))
         for bond, left, right in self.grams_at(self.inner_bonds(cuts)):
             cut, weights = self.window[bond - 1], all_weights(left, right)
+            if weights is None:
+                continue
             # Weights that reach down to the rounding error of an SVD may be fewer than the rank.
-            if weights is not None and (
-                len(weights) == ranks[cut] or weights[-1] < 100 * SVD_FLOOR
-            ):
+            ends_in_rounding = weights[-1] < 100 * SVD_FLOOR and not has_faint_terms(self.operator)
+            if len(weights) == ranks[cut] or ends_in_rounding:
                 self.known_spectra[cut] = Spectrum(weights[: ranks.pop(cut)])
         sizes = np.array(self.stored_bond_sizes(self.window) if ranks else [], float)
         fits = np.sum(sizes**3) < _MOST_DENSE_WORK and 300 * sizes @ sizes < available_memory()
-        if ranks and fits and not self.discarded_weight:
+        if ranks and fits:
             self.known_spectra |= zip(ranks, self._canonical.spectra(list(ranks)), strict=True)
 
     @cached_property
     def _canonical(self) -> StoredForm:
         """Orthogonal decompositions keep the small weights that Gram matrices square away."""
-        arrays = site_arrays(self.tensors())
+        arrays = site_arrays(self.unpruned_tensors())
         alphabet = unit_alphabet(2, self.operator.is_diagonal)
         arrays[0] = arrays[0] * self.phase
         form = canonical_form(self.window[0], normalised(arrays, self.exponent), alphabet)

@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ..methods.base import CIRCUIT_CUTOFF
 from ..methods.settings import Settings
-from ..methods.small_weights import is_near_identity
+from ..methods.small_weights import has_faint_terms, is_near_identity
 from ..mpo.spectra import Spectrum
 from .reliability import Caveats, tolerable_loss
 
@@ -53,7 +54,7 @@ def entropies_of(
     if (
         renyi < 1
         and not is_spoilt
-        and any(_lacks_small_weights(s, renyi, discarded_weight) for s in spectra)
+        and any(_lacks_small_weights(s, renyi, discarded_weight, settings) for s in spectra)
     ):
         caveats.say(
             "small weights",
@@ -80,12 +81,16 @@ def entropies_of(
     return values.copy()
 
 
-def _lacks_small_weights(spectrum: Spectrum, renyi: float, lost: float) -> bool:
+def _lacks_small_weights(spectrum: Spectrum, renyi: float, lost: float, settings: Settings) -> bool:
     if spectrum.determinants:
         return lost > 1e-15
     weights = spectrum.weights
     if spectrum.floor:
-        return lost > 1e-15 or weights[-1] < 10 * spectrum.floor
+        return (
+            lost > 1e-15 or weights[-1] < 10 * spectrum.floor or has_faint_terms(settings.operator)
+        )
+    if renyi == 0 and weights[-1] < 100 * CIRCUIT_CUTOFF:  # they may go on below the rounding error
+        return True
     # Had the missing weights all been as large as the smallest one kept, they would add this.
     missing = lost * weights[-1] ** (renyi - 1)
     return (

@@ -1,7 +1,7 @@
 """The machine of a whole operator: the sum of those of its strings, and the identity."""
 
 import math
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -59,12 +59,24 @@ class OperatorMachine:
 
     @cached_property
     def most_overlaps(self) -> int:
-        """The most paths that can add to one matrix element, if the identity is left out.
+        """The most paths that can add to one matrix element, if the identity is left out."""
+        return max(sum(map(bool, group)) for group in self._overlapping_strings)
 
-        U only permutes the elements, so strings that flip different sites never share one.
-        """
-        flips = (tuple(item for item in s if item[1] != "N") for s in self.coefficients if s)
-        return max(Counter(flips).values())
+    @cached_property
+    def faintest_overlap(self) -> float:
+        """The smallest ratio of the coefficients of two strings that share matrix elements."""
+        sizes = [
+            [size_of(self.coefficients[s]) for s in group] for group in self._overlapping_strings
+        ]
+        return float(min(min(group) / max(group) for group in sizes))
+
+    @cached_property
+    def _overlapping_strings(self) -> list[list[String]]:
+        """U only permutes the elements, so strings that flip different sites never share one."""
+        groups = defaultdict(list)
+        for string in self.coefficients:
+            groups[tuple(item for item in string if item[1] != "N")].append(string)
+        return list(groups.values())
 
     @cached_property
     def floats(self) -> Machine:

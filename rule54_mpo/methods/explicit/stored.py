@@ -22,7 +22,7 @@ from ...mpo.schmidt import (
 from ...mpo.sparse import SparseTensor
 from ...mpo.sparse_stored import OnDemand
 from ...mpo.spectra import Spectrum
-from ...mpo.stored import StoredOperator
+from ...mpo.stored import SiteTensor, StoredOperator
 from ...operators.local import LocalOperator
 from ..exact.evolved_pieces import Problem, evolved_pieces, is_rational
 from ..exact.pieces import MANY_PIECES, count_pieces
@@ -132,6 +132,9 @@ class StoredMachine(UntruncatedOperator):
         bonds = self._bonds if focus is None else weighty_bonds(self._grid, 0.0, focus)
         return OnDemand(len(self.window), lambda site: site_tensor(self._grid, bonds, site))
 
+    def unpruned_tensors(self) -> Sequence[SiteTensor]:
+        return self.tensors(np.ones((len(self.window), 2, 2)))
+
     def part_weights(self, bond: int) -> tuple[np.ndarray, np.ndarray]:
         is_outer = bond in (0, len(self.window))
         return (np.ones(1), np.ones(1)) if is_outer else self._bonds[bond][1:]
@@ -201,7 +204,10 @@ class StoredMachine(UntruncatedOperator):
 
     def _spectrum(self, bond: int, loss: float, tolerance: float | None) -> Spectrum:
         cut = self._cut(bond)
-        states = weighty_states(cut, loss / self.machine.most_overlaps)
+        # Beside a string that it overlaps, one that is ε times fainter weighs ε² but moves the
+        # entropy by ε. Up to ten times the loss, that is within the error that pruning has anyway.
+        faintness = min(1, 10 * max(self.machine.faintest_overlap, loss))
+        states = weighty_states(cut, faintness * loss / self.machine.most_overlaps)
         count = len(states.pairs.numbers[0])
         is_large = abs(self.t) >= _FIRST_DIFFERENCED and count > ALWAYS_DIAGONALISED
         if tolerance and is_large and is_between_markers(cut, self.machine.differences, states):
