@@ -27,6 +27,8 @@ INTEGERS = np.arange(1, 17).reshape(4, 4) + 1j * np.eye(4)
         (INTEGERS, 7, {}, "exact"),
         (INTEGERS, 8, {}, "explicit"),
         ("Z@0 Z@500", 20, {}, "exact"),
+        ("N@0 N@30", 20, {}, "exact"),
+        ("N@0 + N@30", 20, {}, "explicit"),
         ("S-", 10, {"length": 39}, "exact"),
         ("S-", 25, {"length": 9}, "exact"),
         ("S-", 20, {"model": models.Automaton(156)}, "exact"),

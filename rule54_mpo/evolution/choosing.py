@@ -15,6 +15,7 @@ from ..methods.settings import Settings
 _FIRST_EXACT_TIME = 5
 # The exact method evolves the entries of each magnitude separately, and the explicit one does not.
 _FIRST_EXPLICIT_TIME, _FIRST_EXPLICIT_TIME_FOR_MANY = 20, 8
+_STEPS_PER_SITE = 2  # the machine of a wide product is large, and pays once its factors have mixed
 # Where the bond stays small anyway, contraction is faster than this many exact evolutions.
 _MOST_MAGNITUDES_AT_SMALL_BOND, _LONGEST_CHAIN_WITH_SMALL_BOND = 8, 7
 _LINEAR_RULES = (51, 60, 102, 105, 150, 153, 195, 204)  # a Pauli string stays a single string
@@ -44,7 +45,11 @@ def leaner_method(settings: Settings) -> str | None:
 
 
 def _fastest(settings: Settings, t: float) -> str:
-    if abs(t) >= _FIRST_EXPLICIT_TIME_FOR_MANY and _can_stand_in("explicit", settings):
+    widest = max(
+        factors[-1].sites[-1] - factors[0].first_site for _, factors in settings.operator.terms
+    )
+    earliest = max(_FIRST_EXPLICIT_TIME_FOR_MANY, _STEPS_PER_SITE * widest)
+    if abs(t) >= earliest and _can_stand_in("explicit", settings):
         has_many = count_pieces(settings.operator, 0) >= MANY_PIECES
         if has_many or abs(t) >= _FIRST_EXPLICIT_TIME:
             return "explicit"

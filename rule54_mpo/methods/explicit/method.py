@@ -25,8 +25,9 @@ from .qubit_machines import SHORTEST_TIME
 from .stored import DEFAULT_LOSS, MEASURABLE_LOSS, StoredMachine
 from .strings import count_strings, expected_states, strings_of
 
-# Building a machine of this many states takes about a minute, and its entropies much longer.
-_MOST_STATES = 50_000
+# Of all strings together, and of one. Building a machine takes minutes there, and the time grows
+# as the square of the states.
+_MOST_STATES, _MOST_STATES_OF_A_STRING = 50_000, 12_000
 _WIDEST = 2000  # sites; the counters of a sum must span the distance between its terms
 # Up to this many states, counted as t² for each of the machine's, pruning takes less than a second.
 # It is then done at once, so that the loss can be reported as measured rather than as allowed.
@@ -34,13 +35,6 @@ _PRUNED_AT_ONCE = 300_000
 _FAINTEST = Fraction(1, 10**100)  # a smaller part of an operator has weights that underflow
 # An entropy needs about √t ancestors of each state on the bond. This is low, from S- at t = 1000.
 _BYTES_PER_STATE_AND_ROOT_T = 200
-
-
-def machine_size(operator: LocalOperator) -> float:
-    """Roughly the number of states of all its strings' machines, found without building them."""
-    if count_strings(operator) > _MOST_STATES:
-        return count_strings(operator)
-    return sum(map(expected_states, strings_of(operator)))
 
 
 def _obstacle(settings: Settings) -> str | None:
@@ -59,8 +53,11 @@ def _obstacle(settings: Settings) -> str | None:
     ]
     if obstacle := next((what for applies, what in obstacles if applies), None):
         return obstacle
-    if (size := machine_size(operator)) > _MOST_STATES:
-        return f"{operator.name}, whose machine would have about {size:.1g} states"
+    if (count := count_strings(operator)) > _MOST_STATES:
+        return f"{operator.name}, whose machine would have the states of {count:.1g} products"
+    sizes = [0.0, *map(expected_states, strings_of(operator))]
+    if sum(sizes) > _MOST_STATES or max(sizes) > _MOST_STATES_OF_A_STRING:
+        return f"{operator.name}, whose machine would have about {sum(sizes):.1g} states"
     return None
 
 

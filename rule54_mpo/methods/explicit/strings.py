@@ -53,7 +53,7 @@ def expected_states(string: String) -> float:
     """Roughly the number of control states of the string's machine.
 
     Between two neighbouring factors, a state must count the sites and the solitons so far. The
-    figures are measured, for gaps of up to 12 sites.
+    figures are measured, for gaps of up to 24 sites between diagonal factors, and 5 between others.
     """
     is_diagonal = all(name == "N" for _, name in string)
     gaps = [right - left for (left, _), (right, _) in pairwise(string)]
