@@ -117,7 +117,9 @@ def _can_be_magnified(
 def warn_of_bound(settings: Settings, caveats: Caveats) -> None:
     """For a bound that is read as a number, with no heading that says what it is."""
     if is_rational(settings.operator):
-        reason = "the rank is not found at such long times; it is up to |t| = 500 for one site"
+        reason = (
+            "the rank is too costly at such long times; for one site it is found up to |t| = 500"
+        )
     else:
         reason = (
             "rounding hides the relations between irrational entries; pass rational entries, or "

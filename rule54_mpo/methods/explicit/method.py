@@ -13,7 +13,6 @@ import numpy as np
 from ..._tools.gaussian import size_of
 from ..._tools.lattice import light_cone
 from ..._tools.memory import require_memory
-from ...mpo.gram import REMEDY
 from ...mpo.stored import StoredOperator, is_zero
 from ...operators.factors import MatrixFactor
 from ...operators.local import LocalOperator
@@ -70,7 +69,9 @@ def _start(settings: Settings, final_time: float, cut: int | None) -> StoredOper
         radius_squared = min(t / 6, -np.log(max(settings.cutoff, MEASURABLE_LOSS)))
         count = (2 if operator.is_diagonal else 12) * t * radius_squared
         require_memory(
-            _BYTES_PER_STATE_AND_ROOT_T * count * t**0.5, f"the entropy after {t} steps", REMEDY
+            _BYTES_PER_STATE_AND_ROOT_T * count * t**0.5,
+            f"the entropy after {t} steps",
+            "use a smaller t, or method='explicit' with a larger cutoff",
         )
     return _build(settings, 0)
 
