@@ -38,7 +38,7 @@ _DENSE_FILL = 0.1  # a fuller Gram matrix leaves the determinants nothing to gai
 _COST_OF_EIGENVALUES = 4  # measured: times the cube of the size, in the units of `Plan.cost`
 
 
-class Bond(NamedTuple):
+class CoupledGrams(NamedTuple):
     """O = L^T X^-T R, given by the Gram matrices of L and R."""
 
     left: csr_array
@@ -117,7 +117,7 @@ def require_spectrum_fits(block_size: int, itemsize: int, remedy: str = REMEDY) 
     )
 
 
-def spectrum_by_determinants(bond: Bond, tolerance: float) -> tuple[Spectrum, float, float]:
+def spectrum_by_determinants(bond: CoupledGrams, tolerance: float) -> tuple[Spectrum, float, float]:
     """Of an operator whose norm is 1 but for a small loss. Also its trace, and that one's error."""
     bond, plan = _planned(bond, tolerance)
     known, trace, error = with_own_trace(
@@ -134,7 +134,7 @@ def _by_determinants(
         matrix.data[np.repeat(labels, np.diff(matrix.indptr)) != labels[matrix.indices]] = 0
     count, weights = len(labels), (left.diagonal().real, right.diagonal().real)
     bond, plan = _planned(
-        Bond(left, right, weights, eye_array(count, format="csr"), count), tolerance
+        CoupledGrams(left, right, weights, eye_array(count, format="csr"), count), tolerance
     )
     if plan.cost * len(choose_shifts(count, 1e-2, tolerance)) > budget:
         return None
@@ -142,7 +142,7 @@ def _by_determinants(
     return Spectrum(np.zeros(0), known, GRAM_FLOOR, is_full=False)
 
 
-def _planned(bond: Bond, tolerance: float) -> tuple[Bond, Plan]:
+def _planned(bond: CoupledGrams, tolerance: float) -> tuple[CoupledGrams, Plan]:
     """In the gauge where both parts of a state weigh the same, so that pivots compare fairly."""
     require_memory(200 * (bond.left.nnz + bond.right.nnz), "planning the determinants", REMEDY)
     factors = (bond.weights[1] / bond.weights[0]) ** 0.25
@@ -159,7 +159,7 @@ def _planned(bond: Bond, tolerance: float) -> tuple[Bond, Plan]:
     return bond._replace(left=left, right=right, coupling=coupling), plan
 
 
-def _largest(bond: Bond) -> float:
+def _largest(bond: CoupledGrams) -> float:
     """The largest eigenvalue of ρ."""
     dtype = np.result_type(bond.left.dtype, bond.right.dtype)
     solve = splu(bond.coupling.astype(dtype).tocsc(), "NATURAL", diag_pivot_thresh=0).solve

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .halves import Half, least_sums
-from .levels import Levels, Limits, weighed_levels
+from .levels import CounterLimits, Levels, weighed_levels
 from .machine import DL, DR, TARGET
 
 _STATES_AT_ONCE = 2**20  # so that their labels take little memory
@@ -17,7 +17,7 @@ class Cut(NamedTuple):
     halves: tuple[Half, Half]
     n_sites: tuple[int, int]
 
-    def limits(self, side: int) -> Limits:
+    def limits(self, side: int) -> CounterLimits:
         """Which states of one half can lead to a state of this bond."""
         own, other = self.halves[side], self.halves[1 - side]
         controls, idle_rows = np.arange(len(own.order)), other.is_idle[other.inner.table[:, TARGET]]
@@ -30,7 +30,7 @@ class Cut(NamedTuple):
         rows = rows[~own.is_idle[rows[:, TARGET]]]
         lowest = least_sums(rows, rows[:, DR], len(own.order))
         levels = -lowest - self._counters(side, controls, 0)
-        return Limits(int(levels.max(initial=0)), least)
+        return CounterLimits(int(levels.max(initial=0)), least)
 
     def paired(self, side: int, labels: np.ndarray) -> np.ndarray:
         """From the labels of states in one half to their labels in the other."""

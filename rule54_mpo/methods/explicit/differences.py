@@ -28,7 +28,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from .halves import Half, cycles_of, reached_from
-from .levels import Levels, Limits, ancestry, importances, weighed_levels
+from .levels import CounterLimits, Levels, ancestry, importances, weighed_levels
 from .machine import DL, SOURCE, TARGET, Machine
 
 # The terms (levels back, counts back, coefficient) on the right-hand side.
@@ -114,7 +114,7 @@ def _terms(recurrences: frozenset[Recurrence]) -> list[tuple[int, int, float]]:
 def _traces(half: Half) -> np.ndarray:
     """τ[control, level, count] on the levels of the fit, and on those that it looks back to."""
     last = int(half.inner.table[:, DL].max()) + _SETTLED + _FITTED
-    levels = weighed_levels(half, Limits(last, np.full(len(half.order), -last)), None)
+    levels = weighed_levels(half, CounterLimits(last, np.full(len(half.order), -last)), None)
     labels = levels.labels(np.flatnonzero(levels.weights))
     labels = labels[:, labels[1] > last - _FITTED - 2 * _LONGEST]
     tensor, start, _, places = ancestry(levels, labels, np.ones(labels.shape[1]), None)

@@ -21,7 +21,7 @@ _BYTES_PER_STATE = 40  # its weight, its importance, its number and two temporar
 _BYTES_PER_MOVE = 100  # in the tensor, and in the two sorted copies that a Gram matrix needs
 
 
-class Limits(NamedTuple):
+class CounterLimits(NamedTuple):
     """No state beyond these can lead to the cut."""
 
     last_level: int
@@ -66,7 +66,7 @@ class Ancestry(NamedTuple):
     targets: np.ndarray  # their places here, or -1 for one that nothing leads to
 
 
-def weighed_levels(half: Half, limits: Limits, threshold: float | None) -> Levels:
+def weighed_levels(half: Half, limits: CounterLimits, threshold: float | None) -> Levels:
     """The states that weigh more than `threshold`. With None, all, and their weights are idle."""
     size = len(half.order)
     seeds = _idle_weights(half, threshold is None)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...mpo import gram
-from ...mpo.schmidt import Bond
+from ...mpo.schmidt import CoupledGrams
 from .cuts import Cut, Pairs, pairs_at
 from .differences import Differences, difference_matrix, earlier_importances
 from .levels import Levels, ancestry, weighed_levels
@@ -60,7 +60,9 @@ def is_between_markers(
     )
 
 
-def banded_grams(cut: Cut, differences: tuple[Differences, Differences], states: Weighty) -> Bond:
+def banded_grams(
+    cut: Cut, differences: tuple[Differences, Differences], states: Weighty
+) -> CoupledGrams:
     """Those of the differences of the parts, with the matrix that couples the two sides.
 
     A part is a sum of differences of earlier states, so those join the bond. They have no partner.
@@ -100,7 +102,7 @@ def banded_grams(cut: Cut, differences: tuple[Differences, Differences], states:
     # Where a part is missing, the importance of its partner stands for its weight.
     weights = np.maximum(sizes[0][0], sizes[1][1]), np.maximum(sizes[1][0], sizes[0][1])
     coupling = csr_array(matrices[0] @ matrices[1].T)
-    return Bond(grams[0], grams[1], weights, coupling, len(pairs.numbers[0]))
+    return CoupledGrams(grams[0], grams[1], weights, coupling, len(pairs.numbers[0]))
 
 
 def _gram(
