@@ -66,9 +66,6 @@ class SparseOperator:
         """The error that an entropy from determinants may have: no more than pruning causes."""
         return min(max(_TOLERANCE, self.discarded_weight), _COARSEST_TOLERANCE)
 
-    def require_spectrum_fits(self, bond: int) -> None:
-        """Refuse a spectrum that is sure not to fit, before its Gram matrices are carried."""
-
     def tensors(self, focus: np.ndarray | None = None) -> Sequence[SiteTensor]:
         sparse = self.sparse_tensors(focus)
         return OnDemand(len(sparse), lambda site: _by_letter(sparse[site]))
@@ -88,8 +85,6 @@ class SparseOperator:
         self, bonds: list[int], tolerance: float | None
     ) -> Iterator[tuple[int, Spectrum]]:
         """Each of these ascending bonds with its spectrum, which is in full if no `tolerance`."""
-        if tolerance is None:
-            self.require_spectrum_fits(min(bonds, key=lambda n: abs(2 * n - len(self.window))))
         for bond, left, right in self.grams_at(bonds):
             yield bond, spectrum_of(left, right, self.resolution, tolerance)
 

@@ -13,7 +13,7 @@ import numpy as np
 from ..._tools.compiled import compiled
 from ..._tools.memory import require_memory
 from ...mpo.gram import REMEDY
-from ...mpo.sparse import SparseTensor
+from ...mpo.sparse import SparseTensor, sums_by_position
 from .halves import Half
 from .machine import BRA, DL, DR, KET, SOURCE, TARGET
 
@@ -67,7 +67,10 @@ class Ancestry(NamedTuple):
 
 
 def weighed_levels(half: Half, limits: CounterLimits, threshold: float | None) -> Levels:
-    """The states that weigh more than `threshold`. With None, all, and their weights are idle."""
+    """The states that weigh more than `threshold`.
+
+    Without a threshold every state is kept, and a weight only says that some path reaches it.
+    """
     size = len(half.order)
     seeds = _idle_weights(half, threshold is None)
     places = np.argsort(half.order)
@@ -131,10 +134,8 @@ def ancestry(
     rows = by_source[rows]
     kets, bras = (table[:, column].astype(np.int8)[rows] for column in (KET, BRA))
     tensor = SparseTensor((len(kept), len(kept), 2, 2), left, right, kets, bras, values[rows])
-    start = np.zeros(len(idle), values.dtype)
-    np.add.at(
-        start, places[levels.numbers(half.starts.table[:, [TARGET, DL, DR]].T)], half.starts.values
-    )
+    first_states = places[levels.numbers(half.starts.table[:, [TARGET, DL, DR]].T)]
+    start = sums_by_position(first_states, half.starts.values, len(idle))
     return Ancestry(tensor, start, found[kept], places[states])
 
 
@@ -151,9 +152,7 @@ def _idle_weights(half: Half, is_counting: bool) -> dict[tuple[int, int, int], f
     for row, value in zip(
         half.inner.table[is_idle].tolist(), half.inner.values[is_idle], strict=True
     ):
-        leaving[row[SOURCE]].append(
-            (row[TARGET], row[DL], row[DR], abs(float(abs(value))) ** 2 / 2)
-        )
+        leaving[row[SOURCE]].append((row[TARGET], row[DL], row[DR], float(abs(value)) ** 2 / 2))
     bonds: list[dict[tuple[int, int, int], float]] = [defaultdict(float)]
     for row, value in zip(half.starts.table.tolist(), half.starts.values, strict=True):
         bonds[0][row[TARGET], row[DL], row[DR]] += float(abs(value)) ** 2

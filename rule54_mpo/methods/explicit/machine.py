@@ -37,10 +37,6 @@ class Machine(NamedTuple):
     def n_states(self) -> int:
         return int(self.table[:, :2].max()) + 1
 
-    @property
-    def is_diagonal(self) -> bool:
-        return np.array_equal(self.table[:, KET], self.table[:, BRA])
-
 
 def table_of(rows: list[Row]) -> np.ndarray:
     """For rows whose states are numbered."""
