@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg
 from common import against_target, describe_machine, measure
 
-from rule54_mpo.mpo.eigenvalues import hermitian_eigenvalues
+from rule54_mpo.linalg.eigenvalues import hermitian_eigenvalues
 
 CASES = ((3000, float), (3000, complex), (6000, float), (9000, float))
 TARGET = 1.5

@@ -11,6 +11,7 @@ import rule54_mpo
 PACKAGE = Path(rule54_mpo.__file__).parent
 LAYERS = [
     {"_tools", "version", "conftest"},
+    {"linalg"},
     {"mpo"},
     {"automaton", "growth", "operators"},
     {"tensors"},

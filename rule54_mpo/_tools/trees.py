@@ -5,11 +5,11 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
+from .precision import REPRODUCIBILITY
+
 # The leaves are arrays, numbers, strings and None.
 Tree: TypeAlias = dict[str, Any]
 Item = TypeVar("Item")
-
-_ROUNDING = 1e-13  # the same script gives matrices that differ by a few bits on another processor
 
 
 def pack(vectors: Sequence[np.ndarray]) -> Tree:
@@ -40,7 +40,7 @@ def known(what: str, name: str, table: Mapping[str, Item]) -> Item:
     return table[name]
 
 
-def same_values(first: Any, second: Any, tolerance: float = _ROUNDING) -> bool:
+def same_values(first: Any, second: Any, tolerance: float = REPRODUCIBILITY) -> bool:
     """Compare two trees, each leaf relative to its largest entry. Names are only labels."""
     if isinstance(first, dict) and isinstance(second, dict):
         keys = (first.keys() | second.keys()) - {"name"}

@@ -5,6 +5,7 @@ from typing import Any
 
 from .._tools.checks import as_choice, as_limit, as_real, is_list
 from .._tools.lattice import require_inside
+from .._tools.precision import ROUNDING_WEIGHT
 from .._tools.warn import warn
 from ..methods import METHODS
 from ..methods.base import CIRCUIT_CUTOFF
@@ -93,7 +94,7 @@ def _cutoff(share: float | None, settings: Settings) -> float:
     newborn = settings.operator.traceless_share * settings.dynamics.fineness(settings.dt) ** 2
     if share is None:
         return float(f"{_TROTTER_CUTOFF * newborn:.3g}")
-    if share > _HOLDS_BACK * newborn and settings.operator.traceless_share > 1e-28:
+    if share > _HOLDS_BACK * newborn and settings.operator.traceless_share > ROUNDING_WEIGHT:
         warn(
             f"cutoff={share} removes much of what a step of dt={settings.dt:g} adds, which holds "
             f"the operator back; use a cutoff below {_HOLDS_BACK * newborn:.1g}, or max_bond",

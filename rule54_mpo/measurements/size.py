@@ -15,7 +15,7 @@ from .._tools.memory import require_memory
 from .._tools.progress import progress
 from ..mpo.stored import Matrix, SiteTensor, StoredOperator
 
-_DENSE_FILL = 0.25  # a fuller Gram matrix is faster as a dense one
+_FILL_FOR_DENSE_GRAMS = 0.25  # a fuller Gram matrix is faster as a dense one
 
 
 def size_distribution(stored: StoredOperator) -> np.ndarray:
@@ -68,7 +68,7 @@ def _by_size(tensors: Iterable[SiteTensor], require_room: Callable[[Matrix], Non
 def _in_faster_form(grams: list[Matrix], are_blocks_sparse: bool) -> list[Matrix]:
     typical = grams[len(grams) // 2]
     n_entries = typical.nnz if issparse(typical) else np.count_nonzero(typical)
-    if are_blocks_sparse and n_entries < _DENSE_FILL * typical.shape[0] ** 2:
+    if are_blocks_sparse and n_entries < _FILL_FOR_DENSE_GRAMS * typical.shape[0] ** 2:
         return [csr_array(gram) for gram in grams]
     return [gram.toarray() if issparse(gram) else gram for gram in grams]
 

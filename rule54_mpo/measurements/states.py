@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._tools.lattice import chain_sites
+from .._tools.precision import REPRODUCIBILITY
 from .._tools.trees import Tree, listed, numbered, same_values
 from .._tools.warn import warn
 from ..mpo.convert import as_column, open_arrays
@@ -15,7 +16,7 @@ from ..operators.foreign import is_quimb, library_of, unwrapped
 from ..operators.matrices import read_matrix
 from .traces import Stack, carry, end_of, identity_tensor
 
-_TOLERANCE = 1e-7  # for states that were typed with eight digits
+_STATE_TOLERANCE = 1e-7  # for states that were typed with eight digits
 
 
 class ProductState:
@@ -37,7 +38,10 @@ class ProductState:
             matrix = _density_matrix(
                 f"the state on site {site}", self._given(site), self._local_dim
             )
-            if abs((trace := np.trace(matrix).real) - 1) > _TOLERANCE and not self._was_rescaled:
+            if (
+                abs((trace := np.trace(matrix).real) - 1) > _STATE_TOLERANCE
+                and not self._was_rescaled
+            ):
                 warn(f"the state on site {site} has the trace {trace:.9g}, and is normalised")
                 self._was_rescaled = True
             self._known[site] = matrix / trace
@@ -60,7 +64,7 @@ class ProductState:
 
     def agrees_with(self, saved: "State | None") -> bool:
         return isinstance(saved, ProductState) and all(
-            np.allclose(self.at(site), matrix, rtol=0, atol=1e-14)
+            np.allclose(self.at(site), matrix, rtol=0, atol=REPRODUCIBILITY)
             for site, matrix in saved._known.items()
         )
 
@@ -143,8 +147,8 @@ def _density_matrix(name: str, value: Any, d: int) -> np.ndarray:
     ).matrix
     levels = np.linalg.eigvalsh(matrix)
     if (
-        np.abs(matrix - matrix.conj().T).max() > _TOLERANCE * levels[-1]
-        or not levels[0] > -_TOLERANCE * levels[-1] < 0
+        np.abs(matrix - matrix.conj().T).max() > _STATE_TOLERANCE * levels[-1]
+        or not levels[0] > -_STATE_TOLERANCE * levels[-1] < 0
     ):
         raise ValueError(f"{name} is {array.tolist()}, which is zero or not positive; {remedy}")
     return matrix
@@ -168,11 +172,11 @@ def _chain_state(network: Any, local_dim: int, length: int | None) -> ChainState
     for site, stack in enumerate(_stacks(arrays)):
         environment = carry(environment, identity, stack)
         size = environment.item() if site == len(arrays) - 1 else np.abs(environment).max()
-        if not size.real > abs(size.imag) / _TOLERANCE:
+        if not size.real > abs(size.imag) / _STATE_TOLERANCE:
             raise ValueError("the state's trace is zero or not positive; pass a density matrix")
         environment, log_trace = environment / size.real, log_trace + math.log10(size.real)
         arrays[site] = arrays[site] / size.real ** (1 / power)
-    if abs(log_trace) > _TOLERANCE:
+    if abs(log_trace) > _STATE_TOLERANCE:
         warn(f"the state has the trace 1e{log_trace:+.3g}, and is normalised")
     return ChainState(arrays)
 

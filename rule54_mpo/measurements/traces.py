@@ -20,7 +20,7 @@ from ..mpo.stored import SiteTensor, StoredOperator, scale_of
 
 Stack: TypeAlias = Sequence[np.ndarray]  # the `lrud` arrays of R's factors on one site
 
-_ROUNDING = 1e-7  # of the operator's norm; a trace that is less certain gets a warning
+_RELIABLE_TRACE = 1e-7  # of the operator's norm; a trace that is less certain gets a warning
 
 
 def carry(environment: np.ndarray, tensor: SiteTensor, stack: Stack) -> np.ndarray:
@@ -84,7 +84,7 @@ def trace(
 
 
 def warn_of_rounding(difference: float, size: float) -> None:
-    if difference > _ROUNDING * size:
+    if difference > _RELIABLE_TRACE * size:
         warn(
             f"rounding makes this number uncertain by about {difference:.0e}, since it rests on "
             "rare configurations; for Rule 54 on the infinite chain use method='explicit'"

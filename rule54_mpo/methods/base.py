@@ -7,7 +7,6 @@ from ..mpo.canonical import CanonicalForm, StoredForm
 from ..mpo.stored import StoredOperator
 from .settings import Settings
 
-ROUNDING_WEIGHT = 1e-28  # a smaller share of the squared norm is rounding error, and always goes
 CIRCUIT_CUTOFF = 1e-24  # just above the rounding error that a long run gathers
 
 

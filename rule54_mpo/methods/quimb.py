@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from .._tools.compiled import quimb_tensor
+from .._tools.precision import ROUNDING_WEIGHT
 from ..mpo.alphabet import unit_alphabet
 from ..mpo.canonical import CanonicalForm, StoredForm
 from ..mpo.conjugate import conjugate
 from ..mpo.convert import from_quimb, to_quimb
 from ..mpo.dense import dense_arrays
 from ..mpo.product import adjoint
-from .base import ROUNDING_WEIGHT, Method, stored_form
+from .base import Method, stored_form
 from .settings import Settings
 
 

@@ -11,16 +11,17 @@ from functools import cached_property
 import numpy as np
 
 from .._tools.limits import available_memory
+from .._tools.precision import ROUNDING_WEIGHT, SVD_RESOLUTION
 from ..mpo.alphabet import unit_alphabet
 from ..mpo.arrays import normalised
 from ..mpo.canonical import StoredForm
 from ..mpo.dense import site_arrays
-from ..mpo.schmidt import SVD_FLOOR, all_weights
+from ..mpo.schmidt import all_weights
 from ..mpo.sparse_stored import SparseOperator
 from ..mpo.spectra import Spectrum
 from ..mpo.stored import SiteTensor, StoredOperator
 from ..operators.local import LocalOperator
-from .base import CIRCUIT_CUTOFF, ROUNDING_WEIGHT
+from .base import CIRCUIT_CUTOFF
 from .canonical.passes import canonical_form, compress
 from .canonical.truncation import Limits
 
@@ -106,7 +107,9 @@ class UntruncatedOperator(SparseOperator):
             if weights is None:
                 continue
             # Weights that reach down to the rounding error of an SVD may be fewer than the rank.
-            ends_in_rounding = weights[-1] < 100 * SVD_FLOOR and not has_faint_terms(self.operator)
+            ends_in_rounding = weights[-1] < 100 * SVD_RESOLUTION and not has_faint_terms(
+                self.operator
+            )
             if len(weights) == ranks[cut] or ends_in_rounding:
                 self.known_spectra[cut] = Spectrum(weights[: ranks.pop(cut)])
         sizes = np.array(self.stored_bond_sizes(self.window) if ranks else [], float)

@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from .._tools.precision import MATRIX_TOLERANCE
 from .._tools.trees import Tree
 from .inputs import as_unitary, matrix_on_sites
 from .three_site import ThreeSiteModel, as_kick
-
-_EXACT = 1e-10  # a smaller entry that changes an outer site is rounding error
 
 
 class Controlled(ThreeSiteModel):
@@ -45,7 +44,7 @@ class Controlled(ThreeSiteModel):
         self.name = "Controlled" if self.kick is None else "Controlled with a kick"
         self.unitaries = np.einsum("ascarc->acsr", self.gate.reshape([2] * 6)).copy()
         kept = np.einsum("acsr,ab,cd->ascbrd", self.unitaries, np.eye(2), np.eye(2)).reshape(8, 8)
-        if (change := np.abs(self.gate - kept).max()) > _EXACT:
+        if (change := np.abs(self.gate - kept).max()) > MATRIX_TOLERANCE:
             raise ValueError(
                 f"gate changes its outer sites, with an amplitude of {change:.2g}, so they are not "
                 "controls; build the period as a quimb MPO and pass it to models.Floquet"

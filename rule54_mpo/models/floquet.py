@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from quimb.tensor import MatrixProductOperator
 
 # In the norm that gives the identity 1. Rounding in a thousand tensors stays far below this.
-_TOLERANCE = 1e-9
+_MPO_TOLERANCE = 1e-9
 
 
 class Floquet(Model):
@@ -41,14 +41,14 @@ class Floquet(Model):
         arrays, exponent = normalised(open_arrays(unitary_mpo, "unitary_mpo"), unitary_mpo.exponent)
         self.name, self.length, self.local_dim = "Floquet", len(arrays), arrays[0].shape[2]
         self._arrays = arrays
-        if abs(exponent) > _TOLERANCE:
+        if abs(exponent) > _MPO_TOLERANCE:
             raise ValueError(
                 f"unitary_mpo is not unitary: tr(U†U)/d^L is {100.0 ** min(exponent, 150):.10g} "
                 "instead of 1; pass a unitary MPO with its true scale"
             )
         squared = multiply(adjoint(arrays), arrays, remedy="compress unitary_mpo")
         defect = distance(squared, identity_arrays(self.local_dim, self.length))
-        if not defect <= _TOLERANCE * math.sqrt(self.length):
+        if not defect <= _MPO_TOLERANCE * math.sqrt(self.length):
             raise ValueError(
                 f"unitary_mpo is not unitary: U†U differs from 1 by {defect:.2g}; build it in "
                 "double precision, and compress it with cutoff=1e-13, cutoff_mode='rel' at most"

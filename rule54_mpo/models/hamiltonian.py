@@ -10,9 +10,9 @@ import scipy.linalg
 
 from .._tools.checks import as_integer, as_positive
 from .._tools.lattice import chain_sites, layer_parities
+from .._tools.precision import ROUNDING_AMPLITUDE
 from .._tools.trees import Tree
 from ..mpo.alphabet import unit_alphabet
-from ..mpo.arrays import ROUNDING
 from ..operators.foreign import is_quimb
 from .base import Model
 from .inputs import (
@@ -151,7 +151,7 @@ class Hamiltonian(TwoSiteModel):
         terms = self._inner_terms().reshape(-1, d, d, d, d).swapaxes(2, 3).reshape(-1, d * d, d * d)
         sizes = np.abs(letters @ terms @ letters.T).reshape(len(terms), -1)
         moving = sizes[:, 1:]  # the first is the identity's
-        return float(moving[moving > 10 * ROUNDING * sizes.max()].min(initial=math.inf))
+        return float(moving[moving > 10 * ROUNDING_AMPLITUDE * sizes.max()].min(initial=math.inf))
 
     def layers(self, duration: float, order: int | None) -> list[tuple[int, float]]:
         if order not in _STAGES:

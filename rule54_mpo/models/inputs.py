@@ -9,13 +9,14 @@ import numpy as np
 import scipy.linalg
 
 from .._tools.checks import is_list
+from .._tools.precision import MATRIX_TOLERANCE
 from .._tools.warn import collecting_warnings, warn
 from ..operators.matrices import read_matrix
 from ..operators.pauli_sums import is_wide_pauli_sum
 from ..operators.reading import parse_operator
 
-_EXACT = 1e-10  # how far from unitary or Hermitian a matrix in double precision may be
-_ROUNDED = 1e-3  # and one that was printed with four digits or more
+# How far from unitary or Hermitian a matrix may be if it was printed with four digits or more.
+_PRINTED_TOLERANCE = 1e-3
 
 
 def as_name(name: object, remedy: str) -> str:
@@ -73,13 +74,15 @@ def two_site_matrix(
     matrix, other = (
         matrix_on_sites(name, v.reshape(size, size), 2) for v in (value, value.swapaxes(1, 2))
     )
-    if defect(other) <= _EXACT and not np.allclose(matrix, other, atol=_EXACT * abs(matrix).max()):
+    if defect(other) <= MATRIX_TOLERANCE and not np.allclose(
+        matrix, other, atol=MATRIX_TOLERANCE * abs(matrix).max()
+    ):
         message = (
             f"{name} has four legs, which are read as (ket 0, ket 1, bra 0, bra 1); if they are in "
             "TeNPy's order (ket 0, bra 0, ket 1, bra 1), pass its transpose(0, 2, 1, 3), and "
             f"reshape it to {size}x{size} in either case"
         )
-        if defect(matrix) > _ROUNDED:
+        if defect(matrix) > _PRINTED_TOLERANCE:
             raise ValueError(message)
         warn(message)
     return matrix
@@ -96,9 +99,9 @@ def non_unitarity(matrix: np.ndarray) -> float:
 def as_hermitian(name: str, matrix: np.ndarray) -> np.ndarray:
     defect = non_hermiticity(matrix)
     problem = f"{name} is not Hermitian: it differs from its adjoint by {defect:.2g} of its size"
-    if defect > _ROUNDED:
+    if defect > _PRINTED_TOLERANCE:
         raise ValueError(f"{problem}; add the adjoint, or use models.Circuit for a unitary gate")
-    if defect > _EXACT:
+    if defect > MATRIX_TOLERANCE:
         warn(f"{problem}, as if it had been rounded; using its Hermitian part")
     return (matrix + matrix.conj().T) / 2
 
@@ -106,11 +109,11 @@ def as_hermitian(name: str, matrix: np.ndarray) -> np.ndarray:
 def as_unitary(name: str, matrix: np.ndarray) -> np.ndarray:
     defect = non_unitarity(matrix)
     problem = f"{name} is not unitary: G†G differs from 1 by {defect:.2g}"
-    if defect > _ROUNDED:
+    if defect > _PRINTED_TOLERANCE:
         raise ValueError(
             f"{problem}; pass a unitary, or use models.Hamiltonian for a Hermitian term"
         )
-    if defect <= _EXACT:
+    if defect <= MATRIX_TOLERANCE:
         return matrix
     warn(f"{problem}, as if it had been rounded; using the nearest unitary")
     return scipy.linalg.polar(matrix)[0]

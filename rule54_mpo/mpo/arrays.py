@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._tools.memory import require_memory
+from .._tools.precision import ROUNDING_AMPLITUDE
 
 Arrays = Sequence[np.ndarray]
-ROUNDING = 1e-14  # a smaller share of an amplitude is taken for rounding error
 
 
 class ScaledMPO(NamedTuple):
@@ -88,7 +88,11 @@ def phase_between(first: Arrays, second: Arrays) -> complex | None:
     if abs(abs(phase) - 1) > 1e-10:  # spares the slower test, which sees faint parts too
         return None
     phase /= abs(phase)
-    return phase if distance(first, second, phase) < ROUNDING * math.sqrt(len(first)) else None
+    return (
+        phase
+        if distance(first, second, phase) < ROUNDING_AMPLITUDE * math.sqrt(len(first))
+        else None
+    )
 
 
 def split_matrix(matrix: np.ndarray, local_dim: int) -> ScaledMPO:

@@ -21,8 +21,8 @@ from .sparse import SparseTensor
 
 # Missing entries make a Gram matrix indefinite, and the Cholesky factor magnifies that. So they
 # must be much lighter than the states that are pruned.
-_ENTRY_SHARE = 0.01
-_ROUNDING = 1e-16  # of an overlap between parts of norm 1
+_SHARE_OF_THRESHOLD = 0.01
+_NEGLIGIBLE_OVERLAP = 1e-16  # of an overlap between parts of norm 1
 Compressed: TypeAlias = tuple[np.ndarray, np.ndarray, np.ndarray]  # row starts, columns, entries
 REMEDY = "use a smaller t or a larger cutoff"
 
@@ -38,7 +38,7 @@ def push(
     assert gram.shape[0] == n_left, "the kernel does not check its indices"
     dtype = np.result_type(gram.dtype, tensor.values)
     norms = np.ones(n_right) if other_weights is None else np.sqrt(other_weights)
-    rule = (*_moves(tensor, dtype), norms, _ENTRY_SHARE * threshold)
+    rule = (*_moves(tensor, dtype), norms, _SHARE_OF_THRESHOLD * threshold)
     capacity = min(gram.nnz * 3 // 2 + 8 * n_right, n_right**2) + n_right
     arrays = _filled(
         _empty(n_right, capacity, dtype), _arrays_of(gram, dtype), rule, range(n_right)
@@ -59,7 +59,7 @@ def stationary(
     """
     size, n_first = tensor.shape[0], len(start)
     dtype = np.result_type(start, tensor.values)
-    rule = (*_moves(tensor, dtype), np.sqrt(other_weights), _ENTRY_SHARE * threshold)
+    rule = (*_moves(tensor, dtype), np.sqrt(other_weights), _SHARE_OF_THRESHOLD * threshold)
     latest = csr_array(np.outer(start.conj(), start), dtype=dtype)
     latest.resize(size, size)
     bonds = [_arrays_of(latest, dtype)]
@@ -80,7 +80,7 @@ def _has_settled(before: Compressed, after: Compressed, n_rows: int) -> bool:
     old, new = (
         np.sort(np.abs(entries[: starts[n_rows]])) for starts, _, entries in (before, after)
     )
-    return bool(np.allclose(old, new, rtol=10 * _ROUNDING, atol=0))
+    return bool(np.allclose(old, new, rtol=10 * _NEGLIGIBLE_OVERLAP, atol=0))
 
 
 def _moves(tensor: SparseTensor, dtype: np.dtype) -> tuple[tuple, tuple]:
@@ -228,7 +228,7 @@ def _drop_rounding(starts: np.ndarray, columns: np.ndarray, entries: np.ndarray)
     for row in range(len(floors)):
         for entry in range(starts[row], starts[row + 1]):
             if columns[entry] == row:
-                floors[row] = np.sqrt(_ROUNDING * abs(entries[entry].real))
+                floors[row] = np.sqrt(_NEGLIGIBLE_OVERLAP * abs(entries[entry].real))
     count = first = 0
     for row in range(len(floors)):
         for entry in range(first, starts[row + 1]):

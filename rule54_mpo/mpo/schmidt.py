@@ -19,22 +19,23 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from .._tools.memory import require_memory
+from .._tools.precision import GRAM_RESOLUTION, MACHINE_EPSILON, SVD_RESOLUTION
 from .._tools.progress import progress
 from .._tools.warn import warn
-from .determinants import choose_shifts, determinants, largest_eigenvalue, with_own_trace
-from .eigenvalues import product_eigenvalues, square_root
-from .frontal import Plan, make_plan
+from ..linalg.determinants import choose_shifts, determinants, largest_eigenvalue, with_own_trace
+from ..linalg.eigenvalues import product_eigenvalues, square_root
+from ..linalg.frontal import Plan, make_plan
+from ..linalg.orderings import graph_dissection
 from .gram import REMEDY, overlap, scaled
-from .orderings import graph_dissection
 from .spectra import Spectrum
 
-_ROUNDING = 4e-16
-_NEGLIGIBLE = 1e-21  # a state's weight; its overlaps with all others cannot add up to 1e-10
-# A smaller weight is rounding error: as an eigenvalue, and as a squared singular value.
-GRAM_FLOOR, SVD_FLOOR = 1e-14, 1e-26
+# The overlaps of so light a state with all others cannot add up to 1e-10.
+_NEGLIGIBLE_STATE_WEIGHT = 1e-21
+    1e-21  # a state's weight; its overlaps with all others cannot add up to 1e-10
+)
 ALWAYS_DIAGONALISED = 1500  # states in a block; planning the determinants would take as long
-_ENTRY_SHARE = 1e-3  # of the tolerance: smaller entries only add fill to the determinants
-_DENSE_FILL = 0.1  # a fuller Gram matrix leaves the determinants nothing to gain
+_SHARE_OF_TOLERANCE = 1e-3  # of the tolerance: smaller entries only add fill to the determinants
+_FILL_FOR_DETERMINANTS = 0.1  # a fuller Gram matrix leaves the determinants nothing to gain
 _COST_OF_EIGENVALUES = 4  # measured: times the cube of the size, in the units of `Plan.cost`
 
 
@@ -53,7 +54,7 @@ def spectrum_of(
 ) -> Spectrum:
     """Weights of the order of `resolution` are neglected. Without a `tolerance`, diagonalise."""
     weights = (left.diagonal() * right.diagonal()).real
-    kept = np.flatnonzero(weights > max(resolution / 100, _NEGLIGIBLE))
+    kept = np.flatnonzero(weights > max(resolution / 100, _NEGLIGIBLE_STATE_WEIGHT))
     left, right, weights = left[kept][:, kept], right[kept][:, kept], weights[kept]
     # In this gauge the right parts have norm 1, so `left` has the states' weights on its diagonal.
     norms = np.sqrt(right.diagonal().real)
@@ -61,13 +62,13 @@ def spectrum_of(
     trace = overlap(left, right)
     labels = _block_labels(left, right, weights, resolution)
     sizes = np.bincount(labels).astype(float)
-    is_sparse = left.nnz + right.nnz < 2 * _DENSE_FILL * sizes @ sizes
+    is_sparse = left.nnz + right.nnz < 2 * _FILL_FOR_DETERMINANTS * sizes @ sizes
     if tolerance and is_sparse and sizes.max() > ALWAYS_DIAGONALISED:
         budget = _COST_OF_EIGENVALUES * np.sum(sizes**3)
         if spectrum := _by_determinants(left, right, labels, tolerance, budget):
             return spectrum
     require_spectrum_fits(int(sizes.max()), np.result_type(left.dtype, right.dtype).itemsize)
-    floor = max(resolution, _ROUNDING * weights.max())
+    floor = max(resolution, 2 * MACHINE_EPSILON * weights.max())
     found = [weights[sizes[labels] == 1]] + [
         product_eigenvalues(left[block][:, block], right[block][:, block], floor)
         for block in _blocks(labels)
@@ -80,7 +81,7 @@ def spectrum_of(
             f"the Schmidt weights add up to {values.sum():.12f} instead of {trace:.12f}, so the "
             "entropy is less accurate than discarded_weight suggests; use a smaller cutoff"
         )
-    return Spectrum(values / values.sum(), floor=GRAM_FLOOR)
+    return Spectrum(values / values.sum(), floor=GRAM_RESOLUTION)
 
 
 def all_weights(left: csr_array, right: csr_array) -> np.ndarray | None:
@@ -101,7 +102,7 @@ def all_weights(left: csr_array, right: csr_array) -> np.ndarray | None:
             return None
         found.append(scipy.linalg.svdvals(first.T @ second, check_finite=False) ** 2)
     weights = np.sort(np.concatenate(found))[::-1]
-    return weights[weights > SVD_FLOOR * weights.sum()] / weights.sum()
+    return weights[weights > SVD_RESOLUTION * weights.sum()] / weights.sum()
 
 
 def _blocks(labels: np.ndarray) -> list[np.ndarray]:
@@ -123,7 +124,7 @@ def spectrum_by_determinants(bond: CoupledGrams, tolerance: float) -> tuple[Spec
     known, trace, error = with_own_trace(
         determinants(plan, bond.n_states, 1.0, _largest(bond), tolerance)
     )
-    return Spectrum(np.zeros(0), known, GRAM_FLOOR, is_full=False), trace, error
+    return Spectrum(np.zeros(0), known, GRAM_RESOLUTION, is_full=False), trace, error
 
 
 def _by_determinants(
@@ -139,7 +140,7 @@ def _by_determinants(
     if plan.cost * len(choose_shifts(count, 1e-2, tolerance)) > budget:
         return None
     known = determinants(plan, count, overlap(bond.left, bond.right), _largest(bond), tolerance)
-    return Spectrum(np.zeros(0), known, GRAM_FLOOR, is_full=False)
+    return Spectrum(np.zeros(0), known, GRAM_RESOLUTION, is_full=False)
 
 
 def _planned(bond: CoupledGrams, tolerance: float) -> tuple[CoupledGrams, Plan]:
@@ -148,7 +149,7 @@ def _planned(bond: CoupledGrams, tolerance: float) -> tuple[CoupledGrams, Plan]:
     factors = (bond.weights[1] / bond.weights[0]) ** 0.25
     left, right = scaled(bond.left, factors), scaled(bond.right, 1 / factors)
     for matrix in (left, right):
-        matrix.data[np.abs(matrix.data) < _ENTRY_SHARE * tolerance] = 0
+        matrix.data[np.abs(matrix.data) < _SHARE_OF_TOLERANCE * tolerance] = 0
         matrix.eliminate_zeros()
     coupling = csr_array(diags_array(factors) @ bond.coupling @ diags_array(1 / factors))
     plan = make_plan(

@@ -20,7 +20,7 @@ from .stored import SiteTensor
 
 _UNITS = unit_alphabet(2).matrices
 _SMALL_BLOCK = 4000  # entries; a smaller matrix costs less as a dense one
-_TOLERANCE = 1e-10
+_FINEST_TOLERANCE = 1e-10
 _COARSEST_TOLERANCE = 1e-6  # a coarser one would send even index 1 to be diagonalised
 
 
@@ -64,7 +64,7 @@ class SparseOperator:
     @property
     def tolerance(self) -> float:
         """The error that an entropy from determinants may have: no more than pruning causes."""
-        return min(max(_TOLERANCE, self.discarded_weight), _COARSEST_TOLERANCE)
+        return min(max(_FINEST_TOLERANCE, self.discarded_weight), _COARSEST_TOLERANCE)
 
     def tensors(self, focus: np.ndarray | None = None) -> Sequence[SiteTensor]:
         sparse = self.sparse_tensors(focus)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._tools.checks import as_real
 from .._tools.trees import Tree
-from .determinants import Determinants
+from ..linalg.determinants import Determinants
 
 
 class Spectrum(NamedTuple):

@@ -8,9 +8,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._tools.memory import require_memory
+from .._tools.precision import REPRODUCIBILITY, ROUNDING_AMPLITUDE, SMALLEST_FLOAT
 from .._tools.trees import Tree, listed, numbered, same_values
 from ..mpo.arrays import (
-    ROUNDING,
     ScaledMPO,
     distance,
     identity_arrays,
@@ -79,13 +79,13 @@ class LocalOperator:
         phase = phase_between(self.mpo.arrays, other.mpo.arrays)
         return (
             phase is not None
-            and abs(phase - 1) + abs(self.mpo.exponent - other.mpo.exponent) < 1e-13
+            and abs(phase - 1) + abs(self.mpo.exponent - other.mpo.exponent) < REPRODUCIBILITY
         )
 
     @cached_property
     def is_hermitian(self) -> bool:
         phase = phase_between(self.mpo.arrays, adjoint(self.mpo.arrays))
-        return phase is not None and abs(phase - 1) < 1e-13
+        return phase is not None and abs(phase - 1) < REPRODUCIBILITY
 
     @cached_property
     def is_mirror_symmetric(self) -> bool:
@@ -167,10 +167,10 @@ def _sum_mpo(operator: LocalOperator) -> ScaledMPO:
         np.log10(
             abs(coefficient)
             * math.prod(np.linalg.norm(f.as_matrix().matrix) / d**0.5 for f in factors)
-            or 1e-300
+            or SMALLEST_FLOAT
         )
         for coefficient, factors in terms
     ]
-    if exponent < max(sizes) + math.log10(ROUNDING):
+    if exponent < max(sizes) + math.log10(ROUNDING_AMPLITUDE):
         return ScaledMPO(identity_arrays(d, len(arrays)), -math.inf)
     return ScaledMPO(arrays, exponent + math.log10(largest))

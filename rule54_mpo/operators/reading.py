@@ -11,6 +11,7 @@ import numpy as np
 from .._tools.gaussian import Gaussian
 from .._tools.lattice import as_site, chain_sites
 from .._tools.memory import require_memory
+from .._tools.precision import SMALLEST_FLOAT
 from .._tools.warn import warn
 from ..mpo.convert import open_arrays
 from .expressions import Sum, overlap_error, parse_sum
@@ -184,7 +185,7 @@ def _symbol_factor(symbol: str, first_site: int, local_dim: int) -> MatrixFactor
 
 
 def _coefficient(value: Gaussian, text: str) -> complex:
-    if value and not 1e-300 < max(map(abs, value.parts)) < 1e300:
+    if value and not SMALLEST_FLOAT < max(map(abs, value.parts)) < 1 / SMALLEST_FLOAT:
         raise ValueError(f"{text[:80]!r} has a coefficient beyond 1e±300; rescale the operator")
     return complex(value) if value.imag else float(value.real)
 
@@ -226,7 +227,7 @@ def _factor(value: Any, first_site: int, local_dim: int) -> MatrixFactor:
             f"operator has shape {matrix.shape}, but the local dimension is {local_dim}; pass a "
             f"{local_dim}^k x {local_dim}^k matrix for k sites, or a model of another dimension"
         )
-    if 0 < (largest := np.abs(matrix).max()) < 1e-300:
+    if 0 < (largest := np.abs(matrix).max()) < SMALLEST_FLOAT:
         raise ValueError(f"operator has no entry above {largest:.1g}; multiply it by a constant")
     if site_dims not in (None, [local_dim] * width, [len(matrix)]):
         warn(

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
+from .._tools.precision import ROUNDING_WEIGHT
 from .._tools.warn import warn
 from ..methods import METHODS
 from ..methods.base import CIRCUIT_CUTOFF
@@ -15,7 +16,6 @@ from ..mpo.stored import StoredOperator
 RELIABLE_WEIGHT = 1e-3  # observed to go with an entropy error of a few hundredths
 # Over the operator's norm, the largest bound on an error that is let pass. It is seldom reached.
 _RELIABLE_IN_A_STATE = 0.1
-_ROUNDING_LOSS = 1e-28  # the squared error that the decompositions of a long run add up to
 _MAGNIFIED = (
     "which is small at infinite temperature but can decide its value in a state, or an element"
 )
@@ -76,7 +76,7 @@ def warn_if_a_state_can_tell(
         return
     # Decompositions spread their rounding error over all configurations. A product has none.
     is_product = max(stored.bond_dimensions(stored.window)) == 1
-    loss = stored.discarded_weight + (0 if is_product else _ROUNDING_LOSS)
+    loss = stored.discarded_weight + (0 if is_product else ROUNDING_WEIGHT)
     if not _can_be_magnified(loss, stored, settings, log_purity):
         return
     if stored.discarded_weight > CIRCUIT_CUTOFF * len(stored.window) ** 2:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from .._tools.precision import GRAM_RESOLUTION
 from .._tools.trees import Tree, pack, unpack
 from ..methods.exact.evolved_pieces import is_rational
 from ..methods.small_weights import is_near_identity
 from ..operators.local import LocalOperator
 
-_GRAM_FLOOR = 1e-14
 _OUTSIDE_IN_VERSION_1 = {"bond_profile": 1, "entropy_profile": 0.0, "otoc": 0.0}
 
 
@@ -87,7 +87,7 @@ def _from_version_1(tree: Tree) -> Tree:
             cut: {
                 "weights": weights,
                 "determinants": np.zeros(0),
-                "floor": _GRAM_FLOOR,
+                "floor": GRAM_RESOLUTION,
                 "is_full": True,
             }
             for cut, weights in counters["spectra"].items()
@@ -99,7 +99,7 @@ def _from_version_1(tree: Tree) -> Tree:
         n_steps = len(tree["steps"]["t"])
         tree["steps"] |= {
             "determinants": pack([np.zeros(0)] * n_steps),
-            "floor": np.full(n_steps, _GRAM_FLOOR if counters else 0.0),
+            "floor": np.full(n_steps, GRAM_RESOLUTION if counters else 0.0),
             "is_full": np.full(n_steps, True),
         }
     return tree

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._tools.memory import require_memory
+from ..._tools.precision import ROUNDING_AMPLITUDE
 from ...mpo.alphabet import Alphabet
-from ...mpo.arrays import ROUNDING
 
 # (pairs, block) -> new block. The rows of a block are the pairs of letters of one total charge.
 PairMap = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -47,7 +47,7 @@ def imaginary_share(gate: np.ndarray, alphabet: Alphabet) -> float:
 
 
 def is_real_map(gate: np.ndarray, alphabet: Alphabet) -> bool:
-    return imaginary_share(gate, alphabet) <= ROUNDING
+    return imaginary_share(gate, alphabet) <= ROUNDING_AMPLITUDE
 
 
 def _conjugated(rows: np.ndarray, gate: np.ndarray, alphabet: Alphabet) -> np.ndarray:

@@ -10,8 +10,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..._tools.precision import ROUNDING_AMPLITUDE
 from ...mpo.alphabet import Alphabet, unit_alphabet
-from ...mpo.arrays import ROUNDING, Arrays, phase_between
+from ...mpo.arrays import Arrays, phase_between
 from .conjugation import is_real_map
 
 
@@ -71,7 +72,7 @@ def real_part(tensors: list[np.ndarray]) -> tuple[list[np.ndarray], complex] | N
 
 def _charge_changes(gate: np.ndarray, local_dim: int) -> np.ndarray:
     level = np.add.outer(range(local_dim), range(local_dim)).ravel()
-    kets, bras = np.nonzero(np.abs(gate) > ROUNDING * np.abs(gate).max())
+    kets, bras = np.nonzero(np.abs(gate) > ROUNDING_AMPLITUDE * np.abs(gate).max())
     return np.unique(level[kets] - level[bras])
 
 

@@ -21,10 +21,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...linalg.range_finder import random_matrix, row_space
 from ...mpo.canonical import CanonicalForm
 from .conjugation import tabulated
 from .passes import HARMLESS_LOSS, absorb, accept, require_room, weighted_tensor
-from .sketch import random_matrix, row_space
 from .truncation import Limits, Split, split
 from .two_site_gate import apply_two_site
 

@@ -16,10 +16,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from ..base import ROUNDING_WEIGHT
-from .sketch import orthonormal_columns, random_matrix
+from ..._tools.precision import GRAM_RESOLUTION, ROUNDING_WEIGHT
+from ...linalg.range_finder import orthonormal_columns, random_matrix
 
-GRAM_RESOLUTION = 1e-14  # a Gram matrix gives a weight of this share to about two digits
 # Random vectors beside the old ones: a fixed number and a share. They let a sector's rank grow.
 _SPARE_VECTORS, _SPARE_SHARE = 8, 0.15
 _SMALLEST_SEARCH = (

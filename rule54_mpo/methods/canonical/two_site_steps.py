@@ -7,9 +7,9 @@ from typing import cast
 import numpy as np
 
 from ..._tools.lattice import clip
+from ..._tools.precision import ROUNDING_WEIGHT
 from ...models.two_site import TwoSiteModel
 from ...mpo.canonical import CanonicalForm
-from ..base import ROUNDING_WEIGHT
 from ..settings import Settings
 from .conjugation import PairMap, conjugation, imaginary_share, is_real_map
 from .passes import canonical_form, extend, weighted_tensor

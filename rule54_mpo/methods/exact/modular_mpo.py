@@ -26,7 +26,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ..._tools.trees import Tree, pack, unpack
-from .modular_matrix import (
+from ...linalg.modular_matrix import (
     SparseMatrix,
     factorise,
     from_entries,

@@ -8,18 +8,15 @@ of area proportional to t ln(1/ε), out of the O(t²) that exist. The others are
 from dataclasses import replace
 from fractions import Fraction
 
-import numpy as np
-
 from ..._tools.gaussian import size_of
 from ..._tools.lattice import light_cone
-from ..._tools.memory import require_memory
 from ...mpo.stored import StoredOperator, is_zero
 from ...operators.factors import MatrixFactor
 from ...operators.local import LocalOperator
 from .. import canonical
 from ..base import CIRCUIT_CUTOFF, Method
+from ..forecasts import require_diagonal_entropy_fits, require_explicit_entropy_fits
 from ..settings import Settings
-from .diagonal import require_diagonal_fits
 from .qubit_machines import SHORTEST_TIME
 from .stored import DEFAULT_LOSS, MEASURABLE_LOSS, StoredMachine
 from .strings import count_strings, expected_states, strings_of
@@ -32,8 +29,6 @@ _WIDEST = 2000  # sites; the counters of a sum must span the distance between it
 # It is then done at once, so that the loss can be reported as measured rather than as allowed.
 _PRUNED_AT_ONCE = 300_000
 _FAINTEST = Fraction(1, 10**100)  # a smaller part of an operator has weights that underflow
-# An entropy needs about √t ancestors of each state on the bond. This is low, from S- at t = 1000.
-_BYTES_PER_STATE_AND_ROOT_T = 200
 
 
 def _obstacle(settings: Settings) -> str | None:
@@ -63,16 +58,9 @@ def _obstacle(settings: Settings) -> str | None:
 def _start(settings: Settings, final_time: float, cut: int | None) -> StoredOperator:
     operator, t = settings.operator, abs(int(final_time))
     if len(operator.sites) == 1 and operator.is_diagonal:
-        require_diagonal_fits(t, settings.cutoff)
+        require_diagonal_entropy_fits(t, settings.cutoff)
     elif _moves(operator):
-        # The ellipse holds more than 2 t ln(1/cutoff) states of any operator, and 12 of S-.
-        radius_squared = min(t / 6, -np.log(max(settings.cutoff, MEASURABLE_LOSS)))
-        count = (2 if operator.is_diagonal else 12) * t * radius_squared
-        require_memory(
-            _BYTES_PER_STATE_AND_ROOT_T * count * t**0.5,
-            f"the entropy after {t} steps",
-            "use a smaller t, or method='explicit' with a larger cutoff",
-        )
+        require_explicit_entropy_fits(t, operator.is_diagonal, settings.cutoff)
     return _build(settings, 0)
 
 

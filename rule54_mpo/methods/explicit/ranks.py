@@ -12,7 +12,7 @@ import numpy as np
 from ..._tools.compiled import compiled
 from ..._tools.interrupts import raise_if_interrupted
 from ..._tools.memory import require_memory
-from ..exact.modular_matrix import SparseMatrix, factorise, from_entries, multiply, transpose
+from ...linalg.modular_matrix import SparseMatrix, factorise, from_entries, multiply, transpose
 from .cuts import Cut, pairs_at
 from .levels import Ancestry, ancestry
 

@@ -4,7 +4,6 @@ A state (control, j_l, j_r) has one integer key, its place in a box that holds e
 A row of the table then adds a constant to the key.
 """
 
-import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -18,8 +17,6 @@ from ...mpo.sparse import SparseTensor
 from .ceilings import SLANT, Ceiling, ceilings
 from .machine import BRA, DL, DR, KET, OUTSIDE, SOURCE, TARGET, Machine
 
-# A kept state takes 24 bytes on each of 4t bonds, and choosing them about as much again.
-_BYTES_PER_STATE_AND_STEP = 160
 _RIM = -(2**30)
 _NEGLIGIBLE_SHARE = 1e-3  # of the threshold; no left part weighs more than a few units
 
@@ -48,20 +45,6 @@ class Bond(NamedTuple):
     keys: np.ndarray
     left_weights: np.ndarray
     right_weights: np.ndarray
-
-
-def require_states_fit(machine: Machine, t: int, loss: float) -> None:
-    """By a low estimate of the states on the central bond.
-
-    The ellipse holds about t ln(1/loss) states for each ten of the machine's. Until
-    t = 6 ln(1/loss), the edge of the counters' range clips it.
-    """
-    radius_squared = min(abs(t) / 6, -math.log(max(loss, 1e-300)))
-    require_memory(
-        _BYTES_PER_STATE_AND_STEP * machine.n_states / 10 * radius_squared * t**2,
-        f"building the explicit tensors of {abs(t)} steps",
-        "use a smaller t, or method='explicit' with a larger cutoff",
-    )
 
 
 def lay_out(machine: Machine, n_sites: int) -> Grid:

@@ -27,6 +27,7 @@ from ...operators.local import LocalOperator
 from ..exact.evolved_pieces import Problem, evolved_pieces, is_rational
 from ..exact.pieces import MANY_PIECES, count_pieces
 from ..exact.stored import StoredResidues
+from ..forecasts import require_explicit_tensors_fit
 from ..small_weights import UntruncatedOperator
 from .counting import count_states
 from .cuts import Cut
@@ -34,7 +35,7 @@ from .diagonal import Diagonal, diagonal_spectrum
 from .operator_machines import OperatorMachine, machine_of
 from .ranks import rank_at
 from .spectra import banded_grams, is_between_markers, plain_grams, weighty_states, whole_weight
-from .states import Bond, Grid, lay_out, require_states_fit, site_tensor, weighty_bonds
+from .states import Bond, Grid, lay_out, site_tensor, weighty_bonds
 
 DEFAULT_LOSS = 1e-10  # the entropy is then good to about 1e-9
 MEASURABLE_LOSS = 1e-14  # the loss is a difference of two sums of order 1
@@ -224,12 +225,16 @@ class StoredMachine(UntruncatedOperator):
     @cached_property
     def _grid(self) -> Grid:
         # An element or a state may need few states, however little the site tensors may lose.
-        require_states_fit(self.machine.floats, self.t, max(self.discarded_weight, DEFAULT_LOSS))
+        require_explicit_tensors_fit(
+            self.t, self.machine.floats.n_states, max(self.discarded_weight, DEFAULT_LOSS)
+        )
         return lay_out(self.machine.floats, len(self.window))
 
     @cached_property
     def _bonds(self) -> list[Bond]:
-        require_states_fit(self.machine.floats, self.t, max(self.threshold, self.discarded_weight))
+        require_explicit_tensors_fit(
+            self.t, self.machine.floats.n_states, max(self.threshold, self.discarded_weight)
+        )
         while True:
             bonds = weighty_bonds(self._grid, self.threshold)
             lost = self._loss_of(bonds)

@@ -8,7 +8,6 @@ T = W_L^-T C W_R^-1. T is dense, and is formed only to be diagonalised. Entropie
 a sparse matrix on O(t) points of a plane, which nested dissection factorises in O(t^1.5).
 """
 
-import math
 from functools import partial
 from typing import NamedTuple
 
@@ -17,19 +16,18 @@ import scipy.linalg
 from scipy.sparse import block_array, block_diag, csr_array
 from scipy.sparse.linalg import splu
 
-from ...._tools.memory import require_memory
-from ....mpo.determinants import determinants, largest_eigenvalue
-from ....mpo.eigenvalues import hermitian_eigenvalues
-from ....mpo.frontal import make_plan
-from ....mpo.gram import REMEDY
-from ....mpo.orderings import dissection
-from ....mpo.schmidt import GRAM_FLOOR, require_spectrum_fits
+from ...._tools.precision import GRAM_RESOLUTION
+from ....linalg.determinants import determinants, largest_eigenvalue
+from ....linalg.eigenvalues import hermitian_eigenvalues
+from ....linalg.frontal import make_plan
+from ....linalg.orderings import dissection
+from ....mpo.schmidt import require_spectrum_fits
 from ....mpo.spectra import Spectrum
+from ...forecasts import require_diagonal_entropy_fits
 from .split import Split, split
 from .zeros import junctions
 
 _ALWAYS_DIAGONALISED = 1000  # coupled variables; measured: both routes take about as long there
-_BYTES_PER_STEP_AND_LOG = 7000  # the peak over t ln(1/loss), measured at t = 5000 to 10,000
 _NOISE_PER_VARIABLE = 1e-14  # of a determinant's logarithm; about 1e-16 was observed up to t = 150
 _ROUNDING = 3e-15  # of an eigenvalue, relative to the largest
 
@@ -43,19 +41,11 @@ class Diagonal(NamedTuple):
     step: float
 
 
-def require_diagonal_fits(steps: int, loss: float) -> None:
-    require_memory(
-        _BYTES_PER_STEP_AND_LOG * steps * -math.log(min(max(loss, 1e-14), 1e-4)),
-        f"the entropy of a diagonal operator after {steps} steps",
-        REMEDY,
-    )
-
-
 def diagonal_spectrum(
     operator: Diagonal, cut: int, loss: float, tolerance: float | None
 ) -> Spectrum:
     """At a `cut` of 0 or more from the operator's site. Without a `tolerance`, diagonalise."""
-    require_diagonal_fits(operator.steps, loss)
+    require_diagonal_entropy_fits(operator.steps, loss)
     at_cut = list(junctions(operator.steps, cut, operator.updates_first))
     on_one = operator.on_one if operator.on_one.imag else operator.on_one.real
     parts = split(at_cut, on_one, operator.step, loss)
@@ -71,7 +61,7 @@ def diagonal_spectrum(
     matrix = matrix.conj() @ matrix.T
     values = hermitian_eigenvalues(matrix.T)[::-1]
     values = values[values > _ROUNDING * values[0]]
-    return Spectrum(values / values.sum(), floor=GRAM_FLOOR)
+    return Spectrum(values / values.sum(), floor=GRAM_RESOLUTION)
 
 
 def _orthonormalise_rows(matrix: np.ndarray, filters: list[csr_array], used: np.ndarray) -> None:
@@ -96,7 +86,7 @@ def _by_determinants(parts: Split, count: int, tolerance: float) -> Spectrum:
     )
     noise = parts.norm_error + _NOISE_PER_VARIABLE * sum(coupling.shape)
     known = determinants(plan, count, parts.squared_norm, largest, tolerance, noise)
-    return Spectrum(np.zeros(0), known, GRAM_FLOOR, is_full=False)
+    return Spectrum(np.zeros(0), known, GRAM_RESOLUTION, is_full=False)
 
 
 def largest_weight(parts: Split) -> float:

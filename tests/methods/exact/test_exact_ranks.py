@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from known_values import RANK
 
-from rule54_mpo.methods.exact import modular_matrix
+from rule54_mpo.linalg import modular_matrix
 from rule54_mpo.methods.exact.modular_numbers import as_gaussian, choose_prime
 from rule54_mpo.methods.exact.ranks import exact_bond_dimensions, stream_bond_dimensions
 

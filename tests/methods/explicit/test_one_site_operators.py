@@ -13,12 +13,13 @@ from known_values import ENTROPY, RANK
 from numpy.testing import assert_allclose
 
 import rule54_mpo as r54
+from rule54_mpo.linalg import eigenvalues
 from rule54_mpo.methods.explicit import method as explicit_method
-from rule54_mpo.methods.explicit import states
 from rule54_mpo.methods.explicit.ceilings import ceilings
 from rule54_mpo.methods.explicit.machine import Row
 from rule54_mpo.methods.explicit.merging import minimise
-from rule54_mpo.mpo import eigenvalues, gram
+from rule54_mpo.methods.forecasts import expected_bond_states
+from rule54_mpo.mpo import gram
 
 GENERAL = ref.random_matrix(2, 0)
 ENTRIES = st.sampled_from([0, 0, 1, -1, 1j, 0.3 - 2j, 1e-7])
@@ -221,11 +222,10 @@ def test_strip_algorithms_match_lapack(monkeypatch, dtype, size, fill):
 
 @pytest.mark.parametrize(("op", "t"), [("Z", 30), ("Z", 90), ("S-", 50), ("X0 X1", 25)])
 @pytest.mark.parametrize("cutoff", [1e-4, 1e-10])
-def test_the_early_refusal_never_counts_more_states_than_are_kept(op, t, cutoff, monkeypatch):
-    asked = []
-    monkeypatch.setattr(states, "require_memory", lambda n_bytes, *_: asked.append(n_bytes))
-    bonds = explicit(op, t, cutoff=cutoff)._stored._bonds
-    assert 0 < asked[0] / states._BYTES_PER_STATE_AND_STEP / t < len(bonds[len(bonds) // 2].keys)
+def test_the_early_refusal_never_counts_more_states_than_are_kept(op, t, cutoff):
+    stored = explicit(op, t, cutoff=cutoff)._stored
+    expected = expected_bond_states(t, stored.machine.floats.n_states, cutoff)
+    assert 0 < expected < stored.sparse_tensors()[len(stored.window) // 2].shape[0]
 
 
 @pytest.mark.parametrize(("op", "t"), [("Z", -9), ("S-", 6), (GENERAL, -5), ("Z0 X2 + N3", 3)])

@@ -213,7 +213,7 @@ def test_show_prints_old_files_and_keeps_names_as_text(capsys, tmp_path):
     r54.evolve("-Z", 3, method="contract").save(path := tmp_path / "z.h5")
     expected = r54.evolve("Z", 3, method="quimb").entropy(2)
     assert f"{expected:.10f}" in run(capsys, "show", path, "--cut", 2)[1]
-    old = sorted((Path(__file__).parent / "data").glob("v1_*.h5"))
+    old = sorted((Path(__file__).parents[1] / "data").glob("v1_*.h5"))
     status, out, _ = run(capsys, "show", path, *old, "--csv")
     table = pd.read_csv(io.StringIO(out))
     assert (status, table.operator[0], table.bond_dimension[0]) == (0, "'-Z", RANK["Z", 3])
@@ -274,7 +274,7 @@ def test_a_run_that_outgrows_memory_prints_what_it_has(capsys, little_memory):
         (["Z", 3, "--renyi", -1], "renyi=-1"),
         (["Z", 3, "--cone"], "--probe Z"),
         (["run.h5"], "show run.h5"),
-        (["show", __file__], "test_cli.py"),
+        (["show", __file__], "test_command.py"),
     ],
 )
 def test_errors_are_one_line(capsys, arguments, message):

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._tools.compiled import compiled
-from ..._tools.memory import format_bytes, require_memory
+from .._tools.compiled import compiled
+from .._tools.memory import format_bytes, require_memory
 
 _MAX_ENTRIES = 2**31 - 1
 _UNCHECKED_BYTES = 2**22  # even the message would cost more than such a matrix

@@ -11,9 +11,10 @@ from known_values import ENTROPY
 from numpy.testing import assert_allclose
 
 import rule54_mpo as r54
-from rule54_mpo.mpo import frontal, schmidt
-from rule54_mpo.mpo.determinants import Determinants, choose_shifts
-from rule54_mpo.mpo.orderings import dissection, graph_dissection
+from rule54_mpo.linalg import frontal
+from rule54_mpo.linalg.determinants import Determinants, choose_shifts
+from rule54_mpo.linalg.orderings import dissection, graph_dissection
+from rule54_mpo.mpo import schmidt
 from rule54_mpo.mpo.spectra import entropy
 
 NODES = np.tile(np.arange(150), 2)
@@ -27,7 +28,7 @@ ORDERINGS = [
 def always_determinants(monkeypatch):
     for name, value in {
         "ALWAYS_DIAGONALISED": 50,
-        "_DENSE_FILL": 1,
+        "_FILL_FOR_DETERMINANTS": 1,
         "_COST_OF_EIGENVALUES": 1e9,
     }.items():
         monkeypatch.setattr(schmidt, name, value)

@@ -19,7 +19,7 @@ from rule54_mpo.methods import METHODS
 from rule54_mpo.methods.explicit.stored import StoredMachine
 from rule54_mpo.storage import hdf5
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "data"
 GENERAL = ref.random_matrix(2, 0)
 RUNS = {
     "mirrored": ("Y", 2, {"method": "contract"}),

@@ -12,7 +12,7 @@ import rule54_mpo as r54
 from rule54_mpo import models
 from rule54_mpo.methods import small_weights
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "data"
 SPARSE_METHODS = ["exact", "explicit"]
 FAINT = np.diag([1, 1 + 1e-6])
 SPIRAL = "Z@0 + exp(0.7j)*Z@1 + exp(1.4j)*Z@2 + exp(2.1j)*Z@3"
