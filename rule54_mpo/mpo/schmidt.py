@@ -31,8 +31,6 @@ from .spectra import Spectrum
 
 # The overlaps of so light a state with all others cannot add up to 1e-10.
 _NEGLIGIBLE_STATE_WEIGHT = 1e-21
-    1e-21  # a state's weight; its overlaps with all others cannot add up to 1e-10
-)
 ALWAYS_DIAGONALISED = 1500  # states in a block; planning the determinants would take as long
 _SHARE_OF_TOLERANCE = 1e-3  # of the tolerance: smaller entries only add fill to the determinants
 _FILL_FOR_DETERMINANTS = 0.1  # a fuller Gram matrix leaves the determinants nothing to gain
