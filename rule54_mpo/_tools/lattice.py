@@ -5,6 +5,7 @@ from .warn import warn
 
 # Files hold coordinates as 64-bit integers. Half of their range is left for an operator to spread.
 _FARTHEST_SITE = 2**62
+EVERY_SITE = range(-2 * _FARTHEST_SITE, 2 * _FARTHEST_SITE)
 
 
 def as_site(site: object) -> int:
@@ -80,7 +81,7 @@ def layer_parities(t: float) -> tuple[int, int]:
     return (0, 1) if t >= 0 else (1, 0)
 
 
-def spread(sites: range, parity: int, diagonal: bool, length: int | None) -> range:
+def spread(sites: range, parity: int, diagonal: bool) -> range:
     """The sites that an operator on `sites` can occupy after a layer of controlled gates.
 
     The gates update the sites of this parity. One that updates an edge site reaches one site
@@ -88,7 +89,7 @@ def spread(sites: range, parity: int, diagonal: bool, length: int | None) -> ran
     with that gate.
     """
     left, right = (1 if x % 2 == parity else 0 if diagonal else 2 for x in (sites[0], sites[-1]))
-    return clip(range(sites.start - left, sites.stop + right), length)
+    return range(sites.start - left, sites.stop + right)
 
 
 def light_cone(sites: range, t: int, diagonal: bool) -> range:
@@ -99,11 +100,19 @@ def light_cone(sites: range, t: int, diagonal: bool) -> range:
     """
     if t == 0:
         return sites
-    first = spread(sites, layer_parities(t)[0], diagonal, None)
+    first = spread(sites, layer_parities(t)[0], diagonal)
     return range(first.start - 2 * abs(t) + 1, first.stop + 2 * abs(t) - 1)
 
 
 def clip(sites: range, length: int | None) -> range:
     """The part of `sites` that lies on the chain."""
-    chain = sites if length is None else chain_sites(length)
-    return range(max(sites.start, chain.start), min(sites.stop, chain.stop))
+    return sites if length is None else shared_sites(sites, chain_sites(length))
+
+
+def shared_sites(first: range, second: range) -> range:
+    return range(max(first.start, second.start), min(first.stop, second.stop))
+
+
+def hull(first: range, second: range) -> range:
+    """The shortest range of sites that holds both."""
+    return range(min(first.start, second.start), max(first.stop, second.stop))

@@ -71,5 +71,11 @@ def print_above_bars(text: str, file: TextIO | None = None) -> None:
         print(text, file=file, flush=True)
 
 
+def announce(text: str) -> None:
+    """Tell someone who is watching of work that they may not expect."""
+    if progress_is_shown():
+        print_above_bars(text, sys.stderr)
+
+
 def _someone_is_watching() -> bool:
     return "ipykernel.zmqshell" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())

@@ -1,7 +1,7 @@
 """Trees: the nested dictionaries of plain values in which objects describe themselves to a file."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -31,6 +31,66 @@ def numbered(items: Sequence[Any]) -> Tree:
 def listed(tree: Tree) -> list[Any]:
     """The inverse of `numbered`."""
     return [tree[str(index)] for index in range(len(tree))]
+
+
+class Codec(NamedTuple):
+    """How a kind of value is written to a tree, and how it is read again."""
+
+    to_tree: Callable[[Any], Any]
+    from_tree: Callable[[Any], Any]
+    key: str | None = None  # its entry in a `record`, if that is not the name of its attribute
+
+    def named(self, key: str) -> "Codec":
+        return self._replace(key=key)
+
+    def inlined(self) -> "Codec":
+        """Its entries stand directly among those of the record that holds it."""
+        return self.named("")
+
+
+PLAIN = Codec(lambda value: value, lambda saved: saved)
+RAGGED = Codec(pack, unpack)
+
+
+def list_of(item: Codec) -> Codec:
+    return Codec(
+        lambda values: numbered([item.to_tree(value) for value in values]),
+        lambda tree: [item.from_tree(saved) for saved in listed(tree)],
+    )
+
+
+def by_integer(item: Codec) -> Codec:
+    """A dictionary whose keys are integers."""
+    return Codec(
+        lambda values: {str(key): item.to_tree(value) for key, value in values.items()},
+        lambda tree: {int(key): item.from_tree(saved) for key, saved in tree.items()},
+    )
+
+
+def record(build: Callable[..., Any], **attributes: Codec) -> Codec:
+    """An object that `build` makes from these attributes. A missing one takes its default.
+
+    >>> from fractions import Fraction
+    >>> codec = record(Fraction, numerator=PLAIN.named("top"), denominator=PLAIN)
+    >>> codec.to_tree(Fraction(2, 3)), codec.from_tree({"top": 5})
+    ({'top': 2, 'denominator': 3}, Fraction(5, 1))
+    """
+    keys = {name: name if codec.key is None else codec.key for name, codec in attributes.items()}
+
+    def to_tree(value: Any) -> Tree:
+        tree: Tree = {}
+        for name, key in keys.items():
+            saved = attributes[name].to_tree(getattr(value, name))
+            tree |= {key: saved} if key else saved
+        return tree
+
+    def from_tree(tree: Tree) -> Any:
+        found = {
+            name: tree[key] if key else tree for name, key in keys.items() if key in (*tree, "")
+        }
+        return build(**{name: attributes[name].from_tree(saved) for name, saved in found.items()})
+
+    return Codec(to_tree, from_tree)
 
 
 def known(what: str, name: str, table: Mapping[str, Item]) -> Item:

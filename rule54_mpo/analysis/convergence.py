@@ -8,7 +8,7 @@ from .._tools.checks import as_positive
 from .._tools.progress import showing_progress
 from ..evolution.running import run_to
 from ..methods.settings import Settings
-from ..results.tracked import Track, longest_gap, quietly
+from ..results.tracked import Track, longest_gap, quietly, recording_of
 from ..storage.checkpoints import Checkpoint
 
 
@@ -61,7 +61,7 @@ def check_convergence(
         raise TypeError(f"run is a {type(run).__name__}; pass the result of track()")
     limit = as_positive("tolerance", tolerance)
     settings = run.settings
-    recording = {"spectrum": run._recording["spectrum"]}
+    recording = {"spectrum": recording_of(run)["spectrum"]}
 
     def change(finer: Settings) -> np.ndarray:
         with showing_progress(progbar):

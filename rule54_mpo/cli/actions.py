@@ -5,14 +5,15 @@ import sys
 
 from .._tools.interrupts import uninterrupted
 from .._tools.progress import print_above_bars, reporting_to
-from ..evolution.api import load, track
+from ..evolution.api import track
 from ..growth.fit import fit_growth
 from ..measurements.recording import take_snapshot
 from ..methods.exact.ranks import exact_bond_dimensions
 from ..results.evolved import require_entropy
 from ..results.tables import Columns, renyi_indices
-from ..results.tracked import Track, has_bounds, quietly, steps_before_the_ends
+from ..results.tracked import Track, has_bounds, quietly, steps_before_the_ends, title_of
 from ..results.wording import describe
+from ..storage.file_format import read_run
 from ..storage.files import writable_path
 from ..storage.tables import is_csv, stacked, write_csv
 from .arguments import PROGRAM
@@ -57,7 +58,7 @@ def _print_run(args: argparse.Namespace) -> None:
     def show(run: Track) -> None:
         nonlocal n_shown
         if not args.cone and len(run.times) > n_shown:  # the cone's width is known only in the end
-            printer.add(table_of(quietly(run, n_shown), args), run._title(), has_bounds(run))
+            printer.add(table_of(quietly(run, n_shown), args), title_of(run), has_bounds(run))
             n_shown = len(run.times)
 
     def follow(run: Track) -> None:
@@ -83,7 +84,7 @@ def _print_run(args: argparse.Namespace) -> None:
     def print_the_rest(run: Track) -> None:
         show(run)
         if args.cone:
-            printer.add(table_of(run, args), run._title())
+            printer.add(table_of(run, args), title_of(run))
         for note in notes_on(run):
             printer.note(note)
 
@@ -156,18 +157,22 @@ def _show(args: argparse.Namespace) -> None:
     for path, run, table in zip(args.files, runs, tables, strict=True):
         printer = Printer(args.csv)
         if not is_joined:
-            printer.add(table, run._title(), has_bounds(run))
+            printer.add(table, title_of(run), has_bounds(run))
         for note in notes_on(run, with_verdict=len(run.times) > 1):
             printer.note(f"{path}: {note}" if is_joined else note)
 
 
 def _loaded(path: str, cut: float | None) -> Track:
     """A saved operator becomes a run of one row."""
-    result = load(path)
-    if not isinstance(result, Track):
-        require_entropy(result._stored, result.settings)
-        recording = {"spectrum": result._position(cut or 0)}
-        result = Track(result, recording, [take_snapshot(result._stored, result.t, recording)])
+    run = read_run(path)
+    if run.recording is None:
+        require_entropy(run.stored, run.settings)
+        recording = {
+            "spectrum": run.settings.site_basis.cut_position(cut or 0, run.settings.length)
+        }
+        snapshot = take_snapshot(run.stored, run.t, recording)
+        run = run._replace(recording=recording, snapshots=[snapshot])
+    result = Track(run)
     if not len(result.times):
         raise ValueError(f"{path} was stopped before its first time; repeat the run to resume it")
     if cut not in (None, result.cut):

@@ -37,7 +37,7 @@ class Effort(NamedTuple):
 QUICK = Effort(200, 32, 16, Trotter(10, 0.5, 128), Trotter(1.2, 0.1, 128), Trotter(5, 0.25, 128))
 FULL = Effort(3000, 250, 32, Trotter(20, 0.5, 640), Trotter(2, 0.1, 1536), Trotter(6, 0.25, 384))
 
-_EXPLICIT_CUTOFF, _TROTTER_CUTOFF = 1e-7, 1e-10  # each leaves an entropy good to 1e-5
+_EXPLICIT_CUTOFF, _CHAIN_CUTOFF = 1e-7, 1e-10  # each leaves an entropy good to 1e-5
 _LABELS = {"Sz": "$S^z$", "S+": "$S^+$", "Sz@0 Sz@1": "$S^zS^z$"}
 _TITLES = ("Rule 54", "XXZ, delta = 0.4", "Takhtajan-Babujian, spin 1", "Tilted Ising, chaotic")
 # The paper's worked example: where the pair from the origin stands after five steps.
@@ -71,7 +71,7 @@ def _row(title: str, effort: Effort) -> _Row:
         _TITLES[3]: (models.TiltedIsing(), ["Sz"], effort.ising),
     }[title]
     growth = [
-        quietly(track(op, last, model=model, dt=dt, max_bond=max_bond, cutoff=_TROTTER_CUTOFF))
+        quietly(track(op, last, model=model, dt=dt, max_bond=max_bond, cutoff=_CHAIN_CUTOFF))
         for op in ops
     ]
     return _Row(title, growth, growth[0])

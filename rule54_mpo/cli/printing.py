@@ -9,7 +9,7 @@ from .._tools.display import csv_table
 from .._tools.progress import print_above_bars
 from ..methods import METHODS
 from ..results.tables import Columns, for_people
-from ..results.tracked import Track, has_bounds, resolved_steps
+from ..results.tracked import Track, cone_table, has_bounds, recording_of, resolved_steps
 
 # Later rows are unknown, so the columns have fixed widths.
 _WIDTHS = {"t": 6, "site": 6, "bond_dimension": 0, "exact_rank": 0, "discarded_weight": 0}
@@ -46,13 +46,7 @@ class Printer:
 
 def table_of(run: Track, args: argparse.Namespace) -> Columns:
     """The columns that `--renyi` and `--cone` ask for."""
-    if not args.cone:
-        return run.to_dict(args.renyi)
-    shifts = run._positions()
-    probed, first_site = run._probe_columns(shifts), run._recording["otoc"].probe.sites[0]
-    times, sites = np.meshgrid(run.times, np.add(shifts, first_site), indexing="ij")
-    columns = {"t": times.ravel(), "site": sites.ravel(), **probed}
-    return {name: values.tolist() for name, values in columns.items()}
+    return cone_table(run) if args.cone else run.to_dict(args.renyi)
 
 
 def advice_on_growth(run: Track, last_time: float) -> str | None:
@@ -74,7 +68,7 @@ def notes_on(run: Track, with_verdict: bool = True) -> list[str]:
     notes = []
     if run.reliable_until() != run.times[-1]:
         notes.append(f"Truncation makes the entropy unreliable after t={run.reliable_until():g}.")
-    if (probing := run._recording.get("otoc")) and 0 not in probing.shifts(probing.probe.sites):
+    if (probing := recording_of(run).get("otoc")) and 0 not in probing.shifts(probing.probe.sites):
         notes.append("Where the probe sticks out of the chain, its values are nan.")
     if has_bounds(run):
         notes.append("The bond dimension is an upper bound on the rank; --exact gives the rank.")

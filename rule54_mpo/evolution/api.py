@@ -1,19 +1,19 @@
 """`evolve`, `track` and `load`."""
 
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, cast
 
 from .._tools.checks import as_flag, is_list
 from .._tools.memory import require_memory
 from .._tools.progress import showing_progress
-from ..measurements.recording import Recording
+from ..measurements.recording import Recording, requested
 from ..methods import METHODS
 from ..methods.settings import Settings
 from ..models.base import Model
 from ..operators.reading import OperatorLike
 from ..results.evolved import EvolvedOperator
-from ..results.questions import checked_probe, checked_state
+from ..results.probes_and_states import checked_probe, checked_state, require_qubits
 from ..results.tracked import Track
 from ..storage.checkpoints import Checkpoint
 from ..storage.file_format import read_run
@@ -107,6 +107,7 @@ def track(
     profiles: bool | None = None,
     probe: OperatorLike | None = None,
     state: Any = None,
+    measure: str | Iterable[str] | Mapping[str, Any] | None = None,
     model: Model | None = None,
     basis: str = "qubit",
     method: str | None = None,
@@ -135,6 +136,9 @@ def track(
     state
         A state, as for `EvolvedOperator.expectation`, to keep the expectation value. The
         correlation is then taken in it too.
+    measure
+        Further measurements to keep, for `Track.measured`: "size_distribution", or any that was
+        registered. Give a name, a list of names, or {name: its argument}.
 
     The other parameters are those of `evolve`.
 
@@ -155,12 +159,15 @@ def track(
         else as_flag("profiles", profiles)
     )
     recording: Recording = {"profiles": True} if is_profiled else {}
-    recording["spectrum"] = settings.dynamics.cut_position(cut, settings.length)
+    recording["spectrum"] = settings.site_basis.cut_position(cut, settings.length)
     if state is not None:
         recording["expectation"] = checked_state(state, settings)
     if probe is not None:
         recording["otoc"] = probing = checked_probe(probe, settings)
         recording["correlation"] = probing._replace(state=recording.get("expectation"))
+    for name, argument in requested(measure).items():
+        require_qubits(f"measure={name!r}", settings)
+        recording[name] = argument
     _require_steps_fit(settings, times[-1])
     if not is_list(t):
         times = [as_time(0, settings), *steps_between(0, times[0], settings.dt)]

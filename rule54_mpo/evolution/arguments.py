@@ -7,12 +7,14 @@ from .._tools.checks import as_choice, as_limit, as_real, is_list
 from .._tools.lattice import require_inside
 from .._tools.precision import ROUNDING_WEIGHT
 from .._tools.warn import warn
+from ..bases import BASES
 from ..methods import METHODS
 from ..methods.base import CIRCUIT_CUTOFF
 from ..methods.settings import Settings
 from ..models import Rule54
 from ..models.base import Model
 from ..models.checking import require_model
+from ..models.schedule import Schedule
 from ..operators.reading import OperatorLike, parse_operator
 from ..results.evolved import EvolvedOperator
 from ..storage.file_format import Run
@@ -38,8 +40,7 @@ def make_settings(
 ) -> tuple[Settings, list[float]]:
     """Check the arguments of `evolve`, and fill in defaults that let a `saved` run resume."""
     require_model(model)
-    basis = as_choice("basis", basis, ("qubit", "soliton"))
-    dynamics = (model or Rule54()).in_basis(basis)
+    basis, dynamics = as_choice("basis", basis, BASES), model or Rule54()
     if length is None:  # a result goes on from where it is
         length = dynamics.length or (
             op.settings.length if isinstance(op, EvolvedOperator) else None
@@ -49,11 +50,12 @@ def make_settings(
     ) is None and dynamics.length:
         raise ValueError(f"length=inf disagrees with {dynamics}, which has {dynamics.length} sites")
     model = model and model.on_chain(length)
-    dynamics = (model or Rule54()).in_basis(basis)
+    dynamics = model or Rule54()
+    BASES[basis].require_covers(Schedule(dynamics, length))
     operator = parse_operator(op, dynamics.local_dim, length)
     require_inside(operator.sites, length)
     max_bond = as_limit("max_bond", max_bond, minimum=1)
-    earlier = op.settings.model if isinstance(op, EvolvedOperator) else None
+    earlier = op.settings.schedule if isinstance(op, EvolvedOperator) else None
     if model is None and earlier is not None and not earlier.is_rule54:
         warn(
             f"{operator.name} evolved under {earlier}, but goes on under Rule 54 since no model is "
@@ -91,12 +93,12 @@ def _cutoff(share: float | None, settings: Settings) -> float:
     if settings.dt is None:
         return METHODS[settings.method].cutoff if share is None else share
     # A step adds weights of order dt², which too large a cutoff removes as they appear.
-    newborn = settings.operator.traceless_share * settings.dynamics.fineness(settings.dt) ** 2
+    added = settings.operator.traceless_share * settings.dynamics.relative_step(settings.dt) ** 2
     if share is None:
-        return float(f"{_TROTTER_CUTOFF * newborn:.3g}")
-    if share > _HOLDS_BACK * newborn and settings.operator.traceless_share > ROUNDING_WEIGHT:
+        return float(f"{_TROTTER_CUTOFF * added:.3g}")
+    if share > _HOLDS_BACK * added and settings.operator.traceless_share > ROUNDING_WEIGHT:
         warn(
             f"cutoff={share} removes much of what a step of dt={settings.dt:g} adds, which holds "
-            f"the operator back; use a cutoff below {_HOLDS_BACK * newborn:.1g}, or max_bond",
+            f"the operator back; use a cutoff below {_HOLDS_BACK * added:.1g}, or max_bond",
         )
     return share

@@ -1,7 +1,9 @@
 """Which method runs: the named one, or the fastest of those that give the same answers.
 
-The times and sizes below are those at which one method overtakes another in
-benchmarks/default_against_best.py.
+The candidates are tried from the one that reaches furthest: the explicit tensors, the exact
+contraction, and the contraction in floating point. The first two have a start-up cost, so each is
+used only from some time on. Those times, and the other limits here, are where one method was
+measured to overtake the next in benchmarks/default_against_best.py.
 """
 
 import math
@@ -9,17 +11,20 @@ import math
 from .._tools.checks import as_choice
 from ..methods import METHODS
 from ..methods.base import CIRCUIT_CUTOFF
-from ..methods.exact.pieces import MANY_PIECES, count_pieces
+from ..methods.exact.summands import MANY_SUMMANDS, count_summands
 from ..methods.settings import Settings
 
-_FIRST_EXACT_TIME = 5
-# The exact method evolves the entries of each magnitude separately, and the explicit one does not.
-_FIRST_EXPLICIT_TIME, _FIRST_EXPLICIT_TIME_FOR_MANY = 20, 8
+_FIRST_EXACT_TIME, _FIRST_EXPLICIT_TIME = 5, 20
+# The exact method evolves the entries of each magnitude separately, as one summand each. With many
+# summands, the explicit tensors overtake it sooner.
+_FIRST_EXPLICIT_TIME_FOR_MANY = 8
 _STEPS_PER_SITE = 2  # the machine of a wide product is large, and pays once its factors have mixed
-# Where the bond stays small anyway, contraction is faster than this many exact evolutions.
-_MOST_MAGNITUDES_AT_SMALL_BOND, _LONGEST_CHAIN_WITH_SMALL_BOND = 8, 7
+# Where the bond stays small anyway, one contraction is faster than more exact evolutions than this.
+_MOST_SUMMANDS_AT_SMALL_BOND = 8
+_LONGEST_CHAIN_WITH_SMALL_BOND = 7
 _LINEAR_RULES = (51, 60, 102, 105, 150, 153, 195, 204)  # a Pauli string stays a single string
-# Under these, the sparse MPO of a diagonal operator fills in, and sooner on a short chain.
+# Under these rules the sparse MPO of a diagonal operator has become dense after this time, or after
+# two thirds as many steps as a finite chain has sites.
 _CHAOTIC_RULES, _LAST_SPARSE_TIME = (57, 99), 15
 
 
@@ -45,37 +50,38 @@ def leaner_method(settings: Settings) -> str | None:
 
 
 def _fastest(settings: Settings, t: float) -> str:
-    widest = max(
-        factors[-1].sites[-1] - factors[0].first_site for _, factors in settings.operator.terms
-    )
-    earliest = max(_FIRST_EXPLICIT_TIME_FOR_MANY, _STEPS_PER_SITE * widest)
-    if abs(t) >= earliest and _can_stand_in("explicit", settings):
-        has_many = count_pieces(settings.operator, 0) >= MANY_PIECES
-        if has_many or abs(t) >= _FIRST_EXPLICIT_TIME:
-            return "explicit"
-    if (
-        abs(t) >= _FIRST_EXACT_TIME
-        and _can_stand_in("exact", settings)
-        and _is_sparse_faster(settings, t)
-    ):
-        return "exact"
+    for name, pays in (("explicit", _explicit_pays), ("exact", _exact_pays)):
+        if abs(t) >= _FIRST_EXACT_TIME and pays(settings, abs(t)):
+            return name
     return "quimb" if METHODS["contract"].obstacle(settings) else "contract"
 
 
 def _can_stand_in(name: str, settings: Settings) -> bool:
-    """A `cutoff` asks for the truncation of a contraction, which pruning is not."""
+    """Whether this method can run the settings, and gives what contraction would.
+
+    Without a named method, a `cutoff` means the truncation of a contraction. Pruning differs.
+    """
     is_asked_to_truncate = settings.cutoff > CIRCUIT_CUTOFF
     method = METHODS[name]
     return (method.truncates or not is_asked_to_truncate) and not method.obstacle(settings)
 
 
-def _is_sparse_faster(settings: Settings, t: float) -> bool:
-    rule, length = settings.dynamics.wolfram_rule, settings.length
-    has_filled_in = abs(t) > min(_LAST_SPARSE_TIME, 2 * (length or math.inf) / 3)
-    if rule in _CHAOTIC_RULES and settings.operator.is_diagonal and has_filled_in:
+def _explicit_pays(settings: Settings, steps: float) -> bool:
+    terms = settings.operator.terms
+    widest = max(factors[-1].sites[-1] - factors[0].first_site for _, factors in terms)
+    earliest = max(_FIRST_EXPLICIT_TIME_FOR_MANY, _STEPS_PER_SITE * widest)
+    if steps < earliest or not _can_stand_in("explicit", settings):
         return False
-    is_short = length is not None and length <= _LONGEST_CHAIN_WITH_SMALL_BOND
-    has_small_bond = is_short or rule in _LINEAR_RULES
-    return (
-        not has_small_bond or count_pieces(settings.operator, 0) <= _MOST_MAGNITUDES_AT_SMALL_BOND
-    )
+    return steps >= _FIRST_EXPLICIT_TIME or count_summands(settings.operator, 0) >= MANY_SUMMANDS
+
+
+def _exact_pays(settings: Settings, steps: float) -> bool:
+    if not _can_stand_in("exact", settings):
+        return False
+    operator, rule = settings.operator, settings.schedule.wolfram_rule
+    length = settings.length or math.inf
+    has_become_dense = steps > min(_LAST_SPARSE_TIME, 2 * length / 3)
+    if rule in _CHAOTIC_RULES and operator.is_diagonal and has_become_dense:
+        return False
+    has_small_bond = length <= _LONGEST_CHAIN_WITH_SMALL_BOND or rule in _LINEAR_RULES
+    return not has_small_bond or count_summands(operator, 0) <= _MOST_SUMMANDS_AT_SMALL_BOND

@@ -29,8 +29,7 @@ class OutOfMemory(MemoryError):
 
 def result_of(run: Run) -> Track | EvolvedOperator:
     """The object that the user receives."""
-    final = EvolvedOperator(run.settings, run.t, run.stored)
-    return final if run.recording is None else Track(final, run.recording, run.snapshots)
+    return EvolvedOperator(run.settings, run.t, run.stored) if run.recording is None else Track(run)
 
 
 def run_to(
@@ -85,10 +84,10 @@ def _with_advice(error: MemoryError, settings: Settings) -> str:
 
 def _start(settings: Settings, times: Sequence[float], recording: Recording | None) -> Run:
     cut = None if recording is None else recording["spectrum"]
-    stored = METHODS[settings.method].start(settings, times[-1], cut)
+    stored = METHODS[settings.method].start(settings, times, cut)
     if recording is not None:
         require_entropy(stored, settings)
-    return Run(settings, 0 * abs(times[-1]), stored, recording)
+    return Run(settings, METHODS[settings.method].first_time(times), stored, recording)
 
 
 def _measured(run: Run) -> Run:
@@ -105,19 +104,19 @@ def _resumed(saved: Run, fresh: Run, times: Sequence[float], checkpoint: Checkpo
     if not METHODS[settings.method].takes_steps and 0 <= saved.t * times[-1] <= times[-1] ** 2:
         on_the_way.append(saved.t)
     t = next((t for t in on_the_way if is_same_time(t, saved.t)), None)
-    passed = [] if saved.recording is None else [t for t in times if not is_later(t, saved.t)]
+    expected = [] if saved.recording is None else [t for t in times if not is_later(t, saved.t)]
     taken = [snapshot["t"] for snapshot in saved.snapshots]
     # A run that was stopped during its first measurement has none yet.
-    passed = [] if saved.t == 0 and not taken else passed
+    expected = [] if saved.t == 0 and not taken else expected
     if (
         t is None
-        or len(passed) != len(taken)
-        or not all(map(is_same_time, passed, taken))
+        or len(expected) != len(taken)
+        or not all(map(is_same_time, expected, taken))
         # A window that is cut out of a background was fixed by the final time.
-        or (settings.dynamics.edge_depth and saved.stored.sites != fresh.stored.sites)
+        or (settings.site_basis.edge_depth and saved.stored.sites != fresh.stored.sites)
     ):
         raise checkpoint.refusal(
             f"its steps, up to t={saved.t:g}, are not the start of this run to t={times[-1]:g}"
         )
-    snapshots = [snapshot | {"t": t} for t, snapshot in zip(passed, saved.snapshots, strict=True)]
+    snapshots = [snapshot | {"t": t} for t, snapshot in zip(expected, saved.snapshots, strict=True)]
     return fresh._replace(t=t, stored=saved.stored, snapshots=snapshots)

@@ -3,15 +3,14 @@
 The slope of ln D against ln t is a poor test: for (t+1)(t+2)/2 it is still 1.86 at t = 20. Four
 tests that lower-order terms do not bias are tried in turn, and the first that applies decides:
 
-================ ============================================================ =============
-`polynomial`     Is D exactly a polynomial plus a periodic term, at late t?   yes or no
-`smooth`         Is D one power or exponential plus lower powers, at all t?   yes or no
-`curvature`      Has the second derivative levelled off, or is D sublinear?   yes
-`exponential`    Is the rate d ln D / dt steady?                              no
-================ ============================================================ =============
+1. Is D exactly a polynomial plus a periodic term at late times? Then its degree decides.
+2. Is D one power or exponential plus lower powers at all times? Then that term decides.
+3. Has the second derivative levelled off, or is the growth at most linear? Then it is "yes".
+4. Is the rate d ln D / dt steady? Then it is "no".
 
 A "no" needs a close fit or a long steady stretch, since the transients of real operators look
-exponential for a while. Each module states its own thresholds, with the case that fixes them.
+exponential for a while. The tests are in `laws.py`. This module decides whether the data are long
+enough for them.
 """
 
 import math
@@ -21,18 +20,16 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .curvature import curvature_of, has_levelled_off, is_at_most_linear, local_exponent
-from .exponential import exponential_law
-from .polynomial import polynomial_law
+from . import laws
 from .series import MIN_POINTS_TO_DECIDE, Series, as_series, span_of
-from .smooth import smooth_law
 
 Verdict: TypeAlias = Literal["yes", "no", "too few steps to tell", "the data do not grow"]
 
 _MIN_POINTS_TO_ESTIMATE = 6  # the exponent needs three curvatures, each from three points
 # If the operator reaches the cut after a delay, its transient lasts a few delays.
 _MIN_TIME_IN_DELAYS = 6
-# Solitons cross about one site in a step, so by then those of all factors have met, and parted.
+# Solitons move about one site per step, so after this many times the operator's span, the solitons
+# from all its factors have met and parted. Before that, fast growth may be a transient.
 _MIN_TIME_IN_SPANS = 2
 
 
@@ -84,10 +81,9 @@ def fit_growth(bond_dimensions: ArrayLike, times: ArrayLike | None = None) -> Gr
     -----
     The verdict is "yes" if the later half of the data is a polynomial of degree 2 or less plus a
     periodic term, if a slower law fits, or if the second derivative has levelled off. It is "no"
-    if one faster law describes the data, or they grow steadily and exponentially. Either
-    needs 10 points or more, spread
-    over a factor of 2 in time, and 6 times as long as any constant stretch at the start. The data
-    are taken to be free of noise, apart from rounding.
+    if one faster law describes the data, or they grow steadily and exponentially. Either needs 10
+    points or more, spread over a factor of 2 in time, and 6 times as long as any constant stretch
+    at the start. The data are taken to be free of noise, apart from rounding.
 
     A verdict is evidence from the times given, not a proof. An operator that spans w sites, or
     lies w sites from the cut, has a transient of a few times w steps, during which the figures
@@ -104,21 +100,20 @@ def fit_growth(bond_dimensions: ArrayLike, times: ArrayLike | None = None) -> Gr
     series = as_series(bond_dimensions, times)
     if len(series.times) < _MIN_POINTS_TO_ESTIMATE:
         return GrowthFit(math.nan, math.nan, "too few steps to tell")
-    curvature = curvature_of(series)
-    exponent, coefficient = local_exponent(series, curvature), curvature.values[-1]
+    curvature = laws.curvature_of(series)
+    exponent, coefficient = laws.local_exponent(series, curvature), curvature.values[-1]
     verdict: Verdict = "too few steps to tell"
     if _is_long_enough(series):
         if _has_stopped_growing(series.dimensions):
             return GrowthFit(0.0, 0.0, "the data do not grow")
-        if (law := polynomial_law(series)) is not None:
+        if (law := laws.polynomial_law(series)) is not None:
             exponent, coefficient = law
             verdict = "yes" if exponent <= 2 else "no"
-        elif (power := smooth_law(series)) is not None:
-            exponent = power
-            verdict = "yes" if exponent <= 2 else "no"
-        elif has_levelled_off(curvature) or is_at_most_linear(series):
+        elif (power := laws.smooth_law(series)) is not None:
+            exponent, verdict = power, "yes" if power <= 2 else "no"
+        elif laws.has_levelled_off(curvature) or laws.is_at_most_linear(series):
             verdict = "yes"
-        elif (slope := exponential_law(series)) is not None:
+        elif (slope := laws.exponential_law(series)) is not None:
             exponent, verdict = slope, "no"
     if verdict == "no" and series.times[-1] < _MIN_TIME_IN_SPANS * span_of(bond_dimensions):
         verdict = "too few steps to tell"
@@ -126,6 +121,7 @@ def fit_growth(bond_dimensions: ArrayLike, times: ArrayLike | None = None) -> Gr
 
 
 def _is_long_enough(series: Series) -> bool:
+    """Whether there are enough points, over a factor of 2 in time and well past any delay."""
     dimensions, times = series
     changes = np.flatnonzero(np.diff(dimensions))
     if not len(changes) and dimensions[0] == 1:
@@ -136,7 +132,11 @@ def _is_long_enough(series: Series) -> bool:
 
 
 def _has_stopped_growing(dimensions: np.ndarray) -> bool:
-    """Whether the last record is old: three points back, and twice as far as any pause before."""
+    """Whether the data reached their maximum long ago.
+
+    They must have reached it before the last 2n points, where n is the longest wait for a new
+    maximum since they began to rise.
+    """
     records = np.flatnonzero(np.diff(np.maximum.accumulate(dimensions), prepend=0))
     longest_pause = np.diff(records[1:]).max(initial=1)
-    return bool(len(dimensions) - records[-1] > max(2, 2 * longest_pause))
+    return bool(len(dimensions) - records[-1] > 2 * longest_pause)

@@ -1,4 +1,4 @@
-"""Bond dimensions and their times, checked."""
+"""The data of a growth fit: bond dimensions and their times, checked and converted to arrays."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -19,7 +19,12 @@ class Ranks(list[int]):
 
     def __init__(self, ranks: Iterable[int] = (), sites: range = range(1), cut: float = 0) -> None:
         super().__init__(ranks)
-        self._sites, self._cut = sites, cut
+        self._sites, self._cut = sites, cut  # pickles hold these two names
+
+    @property
+    def span(self) -> float:
+        """The length of the shortest interval that holds the operator's sites and the cut."""
+        return max(self._sites[-1], self._cut) - min(self._sites[0], self._cut)
 
     def __getitem__(self, index: Any) -> Any:
         item = super().__getitem__(index)
@@ -27,11 +32,8 @@ class Ranks(list[int]):
 
 
 def span_of(bond_dimensions: object) -> float:
-    """The distance between the outermost of the operator's sites and the cut, or 0 if unknown."""
-    if not isinstance(bond_dimensions, Ranks):
-        return 0
-    sites, cut = bond_dimensions._sites, bond_dimensions._cut
-    return max(sites[-1], cut) - min(sites[0], cut)
+    """The span of a `Ranks`, or 0 for plain numbers, which say nothing of the operator."""
+    return bond_dimensions.span if isinstance(bond_dimensions, Ranks) else 0
 
 
 class Series(NamedTuple):
@@ -45,18 +47,15 @@ class Series(NamedTuple):
 
 
 def as_series(bond_dimensions: ArrayLike, times: ArrayLike | None) -> Series:
+    """Check the user's data, and drop the zeros with which a law such as t^3 begins."""
     dimensions = _as_numbers("bond_dimensions", bond_dimensions)
-    return Series(*_positive_part(dimensions, _as_times(times, len(dimensions))))
-
-
-def _positive_part(dimensions: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Drop the zeros with which a model law such as t^3 begins. Refuse any other."""
+    moments = _as_times(times, len(dimensions))
     first = int(np.argmax(dimensions != 0)) if len(dimensions) else 0
     if (dimensions[first:] <= 0).any():
         raise ValueError(
             f"bond_dimensions contains {dimensions.min():g}; pass the ranks of a nonzero operator"
         )
-    return dimensions[first:], times[first:]
+    return Series(dimensions[first:], moments[first:])
 
 
 def _as_times(times: ArrayLike | None, n_points: int) -> np.ndarray:

@@ -1,16 +1,9 @@
-"""Entropies without diagonalisation, from F(s) = ln det(1 + sρ) = Σ_i ln(1 + sλ_i).
+"""Entropies without diagonalisation, from F(z) = ln det(1 + zρ) = Σ_i ln(1 + zλ_i).
 
-For ρ of trace 1,
-
-    S = ∫ [F(s) - ln(1 + s)] ds / s²,      tr ρ^n = (n sin(πn) / π) ∫ F(s) s^(-n-1) ds  (0 < n < 1),
-
-and the trapezoid rule in ln s converges geometrically. Any such rule approximates f(λ) = -λ ln λ
-or λ^n by c_0 λ + Σ_k c_k ln(1 + s_k λ), and sums over the eigenvalues. So the c_k are simply
-fitted to f between 0 and the largest eigenvalue, which needs fewer shifts s_k and serves every
-index, also above 1.
-
-The fit's error e(λ) is a known function. If |e(λ)| ≤ ε (λ + 1/N) there, then the sum over at most
-N eigenvalues is wrong by at most 2ε. That is the bound which is reported, with rounding added.
+An entropy is a sum Σ_i f(λ_i) over the eigenvalues of ρ, whose trace is 1. If f(λ) is fitted by
+c_0 λ + Σ_k c_k ln(1 + z_k λ), that sum is c_0 + Σ_k c_k F(z_k), so it takes one determinant for
+each *shift* z_k. Section 9 of docs/derivation.md derives this quadrature and its error bound, and
+the equation numbers here are that page's.
 """
 
 import math
@@ -24,18 +17,31 @@ from .._tools.memory import require_memory
 from .._tools.progress import progress
 from .frontal import Plan, log_determinant
 
-_LARGEST_SHIFT = 1e14  # Gram matrices know nothing of smaller weights than its inverse
-# Observed rounding error of F(s): the pivots' logarithms add up like a random walk, and the
-# eigenvalues are known only to an absolute precision.
+# A shift z probes the eigenvalues near 1/z. The first is this fraction of 1/λ_max, where F is
+# nearly linear. The largest is the inverse of the smallest weight that a Gram matrix resolves.
+_FIRST_SHIFT_RATIO, _LARGEST_SHIFT = 0.03, 1e14
+_COARSEST_QUADRATURE = 1e-3  # the relative error at the widest spacing of shifts, a factor of 17
+# The rounding error of F(z) was observed to have two parts. The pivots' logarithms add up like a
+# random walk, and the eigenvalues are known only to an absolute precision, which z multiplies.
 _NOISE_PER_ROOT_N, _NOISE_PER_SHIFT = 1e-14, 1e-13
+# Above this Rényi index, ν / (ν - 1) rounds to 1, so the entropy is that of index ∞.
+_LAST_FITTED_INDEX = 1e17
+# The values of λ / λ_max at which f is fitted and the fit is checked. The logarithmic grid ends at
+# 1e-52, where f and its fit are far below the bound. The linear one resolves λ^ν for a large ν.
+_FIT_GRID = np.concatenate([np.exp(np.linspace(-120, 0, 6000)), np.linspace(0.01, 1, 400)])
+_FIT_RCOND = 1e-15  # the fit's columns are nearly dependent, so only rounding error is cut off
+# The largest eigenvalue is itself the entropy of index ∞, so it gets nearly all its digits.
+_ARNOLDI_TOLERANCE = 1e-12
 
 
 class Determinants(NamedTuple):
-    size: int  # N, a bound on the number of eigenvalues
-    largest: float  # eigenvalue
-    shifts: np.ndarray
-    logs: np.ndarray  # F at each
-    noise: float = 0.0  # in F and in the trace, beyond the usual rounding
+    """F at a few shifts, and what else the quadrature must know about ρ."""
+
+    size: int  # K, a bound on the number of nonzero eigenvalues
+    largest: float  # λ_max
+    shifts: np.ndarray  # the z_k
+    logs: np.ndarray  # the F(z_k)
+    noise: float = 0.0  # the error of each F and of the trace, beyond the usual rounding
 
     def packed(self) -> np.ndarray:
         return np.concatenate([[self.size, self.largest], self.shifts, self.logs, [self.noise]])
@@ -48,94 +54,109 @@ class Determinants(NamedTuple):
 
     def entropy(self, renyi: float) -> tuple[float, float]:
         """The Rényi entropy, and a bound on its error."""
-        least = max(0.0, -math.log(self.largest))  # that of index ∞
-        if renyi > 1e17:
+        least = max(0.0, -math.log(self.largest))  # S_∞
+        if renyi > _LAST_FITTED_INDEX:
             return least, self.noise
         if renyi == 0:
             return math.log(self.size), math.inf
-        value, error = self._by_quadrature(renyi)
-        most = least * renyi / (renyi - 1) if renyi > 1 else math.inf  # from the largest one alone
+        value, error = _by_quadrature(self, renyi)
+        # Every spectrum has S_∞ ≤ S_ν, and for ν > 1 also S_ν ≤ S_∞ ν / (ν - 1).
+        most = least * renyi / (renyi - 1) if renyi > 1 else math.inf
         return min(max(value, least), most), min(error, most - least + self.noise)
 
-    def _by_quadrature(self, renyi: float) -> tuple[float, float]:
-        # With x = λ / largest, this function of λ sums to (Σ λ x^(n-1) - 1) / (1 - n).
-        def term(weights: np.ndarray) -> np.ndarray:
-            logs = np.log(weights / self.largest)
-            return -weights * (logs if renyi == 1 else np.expm1((renyi - 1) * logs) / (renyi - 1))
 
-        total, error = self._sum(term)
-        if renyi == 1:
-            return total - math.log(self.largest), error
-        moment, spread = 1 + (1 - renyi) * total, abs(1 - renyi) * error
-        if moment <= spread:
-            return -math.log(self.largest), math.inf
-        value = math.log1p((1 - renyi) * total) / (1 - renyi) - math.log(self.largest)
-        return value, error / (moment - spread)
+def _by_quadrature(known: Determinants, renyi: float) -> tuple[float, float]:
+    """The entropy of a finite index ν > 0 by eq. (22), and a bound on its error."""
 
-    def _sum(
-        self, function: Callable[[np.ndarray], np.ndarray], knows_trace: bool = True
-    ) -> tuple[float, float]:
-        """Σ function(λ_i) and a bound on its error."""
-        # Below this range, the function and the fit are both far smaller than the bound.
-        weights = self.largest * np.exp(np.linspace(-120, 0, 6000))
-        weights = np.concatenate([weights, self.largest * np.linspace(0.01, 1, 400)])
-        allowed = weights + 1 / self.size
-        design = (
-            np.column_stack([weights * knows_trace, np.log1p(np.outer(weights, self.shifts))])
-            / allowed[:, None]
-        )
-        target = function(weights) / allowed
-        noise = _NOISE_PER_SHIFT * np.append(0, self.shifts)
-        noise += _NOISE_PER_ROOT_N * math.sqrt(self.size) + self.noise
-        # The extra rows keep the coefficients from magnifying the noise of F.
-        stacked = np.vstack([design, np.diag(noise)])
-        scales = np.linalg.norm(stacked, axis=0)
-        fit = (
-            np.linalg.lstsq(stacked / scales, np.pad(target, (0, len(scales))), rcond=1e-15)[0]
-            / scales
-        )
-        error = 2 * np.abs(design @ fit - target).max() + noise @ np.abs(fit)
-        return float(fit[0] + fit[1:] @ self.logs), float(error)
+    def f(weights: np.ndarray) -> np.ndarray:
+        logs = np.log(weights / known.largest)
+        return -weights * (logs if renyi == 1 else np.expm1((renyi - 1) * logs) / (renyi - 1))
+
+    least = -math.log(known.largest)
+    total, error = _sum_over_eigenvalues(known, f)
+    if renyi == 1:
+        return least + total, error
+    # The moment is Σ λ (λ / λ_max)^(ν-1). Its logarithm is steepest at the low end of its range.
+    moment, moment_error = 1 + (1 - renyi) * total, abs(1 - renyi) * error
+    if moment <= moment_error:
+        return least, math.inf
+    return least + math.log1p((1 - renyi) * total) / (1 - renyi), error / (moment - moment_error)
+
+
+def _sum_over_eigenvalues(
+    known: Determinants, f: Callable[[np.ndarray], np.ndarray], use_trace: bool = True
+) -> tuple[float, float]:
+    """Σ_i f(λ_i) and a bound on its error, by eq. (21). Without `use_trace`, c_0 is 0."""
+    grid = known.largest * _FIT_GRID
+    basis = np.column_stack([grid * use_trace, np.log1p(np.outer(grid, known.shifts))])
+    # The misfit is measured in units of λ + 1/K, which add up to at most 2 over the eigenvalues.
+    units = grid + 1 / known.size
+    basis, wanted = basis / units[:, None], f(grid) / units
+    # These are the errors δ_k of the trace and of each F(z_k).
+    noise = _NOISE_PER_SHIFT * np.append(0, known.shifts)
+    noise += _NOISE_PER_ROOT_N * math.sqrt(known.size) + known.noise
+    coefficients = _damped_fit(basis, wanted, noise)
+    misfit = np.abs(basis @ coefficients - wanted).max()
+    total = coefficients[0] + coefficients[1:] @ known.logs
+    return float(total), float(2 * misfit + noise @ np.abs(coefficients))
+
+
+def _damped_fit(basis: np.ndarray, wanted: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """The c that minimises |basis c - wanted|² + Σ_k (noise_k c_k)².
+
+    The second term keeps large coefficients of opposite signs from magnifying the noise.
+    """
+    matrix = np.vstack([basis, np.diag(noise)])
+    norms = np.linalg.norm(matrix, axis=0)
+    padded = np.pad(wanted, (0, len(noise)))
+    return np.linalg.lstsq(matrix / norms, padded, rcond=_FIT_RCOND)[0] / norms
 
 
 def with_own_trace(known: Determinants) -> tuple[Determinants, float, float]:
-    """For a ρ whose trace was taken to be 1. Also the trace that F itself gives, and its error.
+    """Measure the trace of ρ from F alone, and divide ρ by it if it is measurably not 1.
 
-    If that shows the trace not to be 1, ρ is divided by it.
+    Returns the determinants of that ρ, the measured trace, and a bound on the trace's error.
     """
-    trace, error = known._sum(lambda weights: weights, knows_trace=False)
+    trace, error = _sum_over_eigenvalues(known, lambda weights: weights, use_trace=False)
     if abs(trace - 1) > error:
         known = known._replace(largest=known.largest / trace, shifts=known.shifts * trace)
     return known, trace, error
 
 
 def choose_shifts(count: int, largest: float, tolerance: float) -> np.ndarray:
-    """Shifts for an error of about `tolerance` in the von Neumann entropy.
+    """Shifts for an error of about `tolerance` in the von Neumann entropy of `count` eigenvalues.
 
-    A spacing h in ln s leaves a relative error of about exp(-2π²/h) near λ = 1/s. Eigenvalues far
-    below 1/N can bear a larger one, and those below tolerance/N need no shifts at all.
+    In eq. (20), a spacing Δ in ln z leaves a relative error of about exp(-2π²/Δ) near λ = 1/z.
+    Eigenvalues far below 1/count can bear a larger one, and those below tolerance/count need no
+    shifts at all.
     """
-    shifts, last = [0.03 / largest], min(count / tolerance, _LARGEST_SHIFT)
+    shifts, last = [_FIRST_SHIFT_RATIO / largest], min(count / tolerance, _LARGEST_SHIFT)
     while shifts[-1] < last:
-        relative = min(1e-3, tolerance * (1 + shifts[-1] / count))
+        relative = min(_COARSEST_QUADRATURE, tolerance * (1 + shifts[-1] / count))
         shifts.append(shifts[-1] * math.exp(2 * math.pi**2 / -math.log(relative)))
+    # The last shift overshoots. Capping it at three times the limit keeps it apart from the others.
     return np.minimum(shifts, _LARGEST_SHIFT * 3)
 
 
 def largest_eigenvalue(
     multiply: Callable[[np.ndarray], np.ndarray], size: int, dtype: np.dtype
 ) -> float:
-    """Of a matrix with real, positive eigenvalues, by Arnoldi's method."""
+    """The largest eigenvalue of a matrix whose eigenvalues are all ≥ 0, by Arnoldi's method."""
     operator = LinearOperator((size, size), multiply, dtype=dtype)
     start = np.random.default_rng(54).normal(size=size).astype(dtype)
-    (value,) = eigs(operator, 1, v0=start, ncv=min(20, size), tol=1e-12, return_eigenvectors=False)
+    (value,) = eigs(
+        operator, 1, v0=start, ncv=min(20, size), tol=_ARNOLDI_TOLERANCE, return_eigenvectors=False
+    )
     return float(value.real)
 
 
 def determinants(
     plan: Plan, count: int, trace: float, largest: float, tolerance: float, noise: float = 0.0
 ) -> Determinants:
-    """For a plan whose |det| at σ is a constant times det(1 + σ²ρ), where ρ has this trace."""
+    """Evaluate F for ρ / `trace`, given a plan whose |det| at σ is a constant times det(1 + σ²ρ).
+
+    ρ has at most `count` nonzero eigenvalues, and the `largest` is given before that division.
+    """
     require_memory(
         plan.n_bytes, f"a determinant of {count} states", "use a smaller t or a larger cutoff"
     )

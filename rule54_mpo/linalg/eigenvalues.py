@@ -11,23 +11,23 @@ import scipy.linalg
 from scipy.sparse import csr_array
 
 _STRIP, _BAND = 384, 64  # wide enough for matrix products to run at full speed
-_DENSE_FILL = 0.02  # a fuller matrix multiplies faster as a dense one
+_FILL_FOR_DENSE_PRODUCT = 0.02  # with more nonzero entries, a dense product is faster
 _SMALLEST_TWO_STAGE = 3000  # measured: a smaller real matrix is faster in LAPACK alone
-# The squared distance of a unit vector from the span of the others is rounding error below the
-# first of these, and is known to eight digits above the second.
+# A Cholesky pivot is the squared distance of a unit vector from the span of the earlier ones. Below
+# the first of these values it is rounding error, and above the second it is known to eight digits.
 _DEPENDENT, _INDEPENDENT = 1e-12, 1e-7
 
 
 def product_eigenvalues(first: csr_array, second: csr_array, floor: float) -> np.ndarray:
     """Eigenvalues of first @ second.T, leaving out the part of `first` that is below `floor`.
 
-    With first = C C†, they are those of C† second.T C. Pivoting makes C as narrow as its rank.
+    With first = C C†, they are those of C† second.T C. Pivoting gives C only rank(first) columns.
     """
     first = first.astype(np.result_type(first.dtype, second.dtype))  # it will hold the product
     (pstrf,) = scipy.linalg.get_lapack_funcs(("pstrf",), dtype=first.dtype)
     work, pivots, rank, _ = pstrf(first.toarray(order="F"), tol=floor, lower=1, overwrite_a=1)
     middle = second[pivots - 1][:, pivots - 1].T
-    if middle.nnz > _DENSE_FILL * work.size:
+    if middle.nnz > _FILL_FOR_DENSE_PRODUCT * work.size:
         middle = middle.toarray()
     strips = _strips(0, rank)
     for strip in strips:
@@ -43,9 +43,9 @@ def product_eigenvalues(first: csr_array, second: csr_array, floor: float) -> np
 
 
 def square_root(gram: csr_array) -> np.ndarray | None:
-    """C with gram = C C†, as narrow as its rank, or None if rounding blurs that rank.
+    """Factorise gram = C C†, with rank(gram) columns in C. None if rounding hides that rank.
 
-    The matrix is scaled to a unit diagonal first, so a light state keeps all its digits.
+    The matrix is scaled to a unit diagonal first, so that a state of small norm keeps its digits.
     """
     norms = np.sqrt(gram.diagonal().real)
     overlaps = gram.toarray(order="F") / norms / norms[:, np.newaxis]
@@ -99,6 +99,6 @@ def _reflect_both_sides(matrix: np.ndarray, top: int, v: np.ndarray, t: np.ndarr
 
 
 def _strips(start: int, stop: int) -> list[slice]:
-    """Strips end at fixed multiples, so that their diagonal blocks always stay whole."""
+    """Divide a range at the multiples of `_STRIP`, so that no diagonal block is ever split."""
     edges = [start, *range(start - start % _STRIP + _STRIP, stop, _STRIP), stop]
     return [slice(a, b) for a, b in pairwise(edges) if a < b]

@@ -18,7 +18,11 @@ _BLOCK = 64  # LAPACK's usual block size, for the work array
 
 
 def eliminator(dtype: np.dtype) -> Callable[[np.ndarray, np.ndarray], float]:
-    """A function of [A; B†] and C. It returns ln|det A|, and turns C into the Schur complement."""
+    """Make the function `eliminate(columns, rest)` for matrices of this type.
+
+    `columns` is A stacked on B†, and `rest` is C. The function returns ln|det A|, overwrites C with
+    the Schur complement, and uses `columns` as its workspace.
+    """
     kind = "he" if dtype.kind == "c" else "sy"
     factorise, unpack = get_lapack_funcs((f"{kind}trf", "syconv"), dtype=dtype)
     solve, update = get_blas_funcs(("trsm", f"{kind}rk"), dtype=dtype)
@@ -42,9 +46,10 @@ def eliminator(dtype: np.dtype) -> Callable[[np.ndarray, np.ndarray], float]:
 
 @compiled
 def _diagonalise(diagonal: np.ndarray, above: np.ndarray, swaps: np.ndarray) -> tuple:
-    """ln|det D|, how many of its eigenvalues are positive, and the rows of |D|^(-1/2) V†.
+    """Diagonalise D = V Λ V†, given its diagonal and the entries just above that.
 
-    Each row is two places and two factors, and those of positive eigenvalues come first.
+    Returns ln|det D|, the number of positive eigenvalues, and the rows of |Λ|^(-1/2) V†, with those
+    of positive eigenvalues first. A row has at most two entries, given as columns and values.
     """
     count = len(diagonal)
     values, factors = diagonal.copy(), np.zeros((count, 2), above.dtype)
@@ -87,7 +92,7 @@ def _permute(side: np.ndarray, swaps: np.ndarray) -> None:
 
 @compiled
 def _mix(side: np.ndarray, n_positive: int, places: np.ndarray, factors: np.ndarray) -> tuple:
-    """P and N."""
+    """Apply the rows from `_diagonalise` to `side`, which gives P and N of the Schur complement."""
     parts = (
         np.empty((len(side), n_positive), side.dtype),
         np.empty((len(side), len(places) - n_positive), side.dtype),

@@ -20,31 +20,36 @@ from .._tools.compiled import compiled
 from .._tools.interrupts import raise_if_interrupted
 from .elimination import eliminator
 
-# In multiplications: what a front costs in Python, and what each of its entries costs to move.
+# The overhead of one front in Python, and the cost of moving one of its entries, both counted in
+# multiplications.
 _COST_OF_A_FRONT, _COST_OF_AN_ENTRY = 6e5, 25
 
 
 class _Front(NamedTuple):
+    """A dense submatrix, whose first `n_pivots` rows are eliminated together."""
+
     n_pivots: int
     size: int
-    places: np.ndarray  # of the matrices' own entries, in the pivots' flattened columns
-    constants: np.ndarray
-    slopes: np.ndarray
-    children: list[tuple[int, np.ndarray]]  # each with the rows here of its Schur complement
+    places: np.ndarray  # where the entries of A, and then of B, go in the flattened pivot columns
+    constants: np.ndarray  # the entries of A
+    slopes: np.ndarray  # the entries of B
+    children: list[tuple[int, np.ndarray]]  # earlier fronts, and the rows that each one adds to
 
 
 class Plan(NamedTuple):
+    """The fronts in their order of elimination, which does not depend on σ."""
+
     fronts: list[_Front]
     dtype: np.dtype
 
     @property
     def cost(self) -> float:
-        """Of one determinant, in multiplications."""
+        """The cost of one determinant, counted in multiplications."""
         return sum(_cost(front.n_pivots, front.size - front.n_pivots) for front in self.fronts)
 
     @property
     def n_bytes(self) -> int:
-        """The most that fronts and waiting Schur complements take at one time."""
+        """The peak memory of a front together with the Schur complements not yet added."""
         waiting: dict[int, int] = {}
         most = 0
         for index, front in enumerate(self.fronts):
@@ -60,7 +65,11 @@ class Plan(NamedTuple):
 def make_plan(
     constant: csr_array, slope: csr_array, ordering: Callable[[coo_array], np.ndarray]
 ) -> Plan:
-    """`ordering(pattern)` gives each row's node. They are numbered in the order of elimination."""
+    """Plan the elimination of A + σB, where A is `constant` and B is `slope`.
+
+    `ordering` takes the pattern of nonzero entries and returns the node of each row, with the nodes
+    numbered in their order of elimination.
+    """
     pattern = ((constant != 0) + (slope != 0)).tocoo()
     nodes = ordering(pattern)
     groups = _groups(pattern, nodes)[nodes]
@@ -111,7 +120,10 @@ def log_determinant(plan: Plan, sigma: float) -> float:
 
 
 def _lower_entries(matrix: csr_array, start: int, stop: int) -> tuple[np.ndarray, ...]:
-    """The rows, the columns counted from `start`, and the values, in these columns."""
+    """The entries of the lower triangle in the columns from `start` to `stop`.
+
+    Returns their rows, their columns counted from `start`, and their values.
+    """
     span = slice(matrix.indptr[start], matrix.indptr[stop])
     columns = np.repeat(np.arange(stop - start), np.diff(matrix.indptr[start : stop + 1]))
     rows = matrix.indices[span]
@@ -120,12 +132,13 @@ def _lower_entries(matrix: csr_array, start: int, stop: int) -> tuple[np.ndarray
 
 
 def _cost(n_pivots: float, n_others: float) -> float:
+    """The multiplications for a front with this many pivots and this many other rows."""
     products = n_pivots**3 / 3 + n_pivots**2 * n_others + n_pivots * n_others**2 / 2
     return _COST_OF_A_FRONT + products + _COST_OF_AN_ENTRY * (n_pivots + n_others) ** 2
 
 
 def _groups(pattern: coo_array, nodes: np.ndarray) -> np.ndarray:
-    """For each node, the place of its front in the order of elimination."""
+    """Merge nodes into fronts. Returns for each node the last node of its front."""
     n_nodes = int(nodes.max()) + 1
     touched = csr_array((pattern.data, (pattern.row, nodes[pattern.col])), (len(nodes), n_nodes))
     rows = np.argsort(nodes, kind="stable")
@@ -151,7 +164,7 @@ def _groups(pattern: coo_array, nodes: np.ndarray) -> np.ndarray:
 def _elimination_tree(
     starts: np.ndarray, touched: np.ndarray, rows: np.ndarray, nodes: np.ndarray, n_nodes: int
 ) -> tuple:
-    """Each node's parent, or -1, and the number of later rows that it touches when eliminated."""
+    """Each node's parent (-1 for a root), and how many later rows its elimination touches."""
     parents, visitor = np.full(n_nodes, -1), np.full(n_nodes, -1)
     others = np.zeros(n_nodes, np.int64)
     for row in rows:
@@ -170,7 +183,10 @@ def _elimination_tree(
 def _add_lower(
     columns: np.ndarray, rest: np.ndarray, complement: np.ndarray, rows: np.ndarray
 ) -> None:
-    """Add a child's complement to a front, which is held as its pivots' columns and the rest."""
+    """Add a child's Schur complement to these `rows` of a front, in the lower triangle only.
+
+    The front is held in two arrays: the `columns` of its pivots, and the square `rest`.
+    """
     count = columns.shape[1]
     n_pivots = int(np.searchsorted(rows, count))
     for i in range(len(rows)):

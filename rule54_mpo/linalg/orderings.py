@@ -1,4 +1,7 @@
-"""Orders of elimination that create little fill. Each gives every row the number of its node."""
+"""Orders of elimination that create little fill, for `frontal.make_plan`.
+
+Each function returns the node of every row, with the nodes numbered in their order of elimination.
+"""
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
@@ -8,9 +11,9 @@ _SMALLEST_LEVEL = 4  # boxes of 2**this points are not split
 
 
 def graph_dissection(pattern: coo_array, nodes: np.ndarray) -> np.ndarray:
-    """For any pattern, by METIS. Rows with the same number in `nodes` stay together.
+    """Nested dissection of any pattern, by METIS. Rows with equal `nodes` stay together.
 
-    Its determinants were observed to take half as long as those of a minimum degree order.
+    Determinants were observed to take half as long in this order as in a minimum degree order.
     """
     import pymetis
 
@@ -24,11 +27,12 @@ def graph_dissection(pattern: coo_array, nodes: np.ndarray) -> np.ndarray:
 
 
 def dissection(pattern: coo_array, points: np.ndarray) -> np.ndarray:
-    """For rows that lie at integer `points` (2, rows) of a plane, and touch only their neighbours.
+    """Nested dissection for rows that lie in a plane and are coupled only to their neighbours.
 
-    Nested dissection: the plane is halved again and again, first through the origin. The rows that
-    reach across a line wait for both of its sides. With the bits of the two coordinates
-    interleaved, the highest bit in which two points differ names the first line between them.
+    `points` holds their integer coordinates, with the shape (2, rows). The plane is halved again
+    and again, first through the origin. A row that is coupled across a dividing line is eliminated
+    after both sides of that line. When the bits of the two coordinates are interleaved (a Morton
+    code), the highest bit in which two points differ identifies the first line between them.
     """
     n_bits = int(np.abs(points).max()).bit_length() + 1
     x, y = points.astype(np.int64) + 2 ** (n_bits - 1)
@@ -38,9 +42,9 @@ def dissection(pattern: coo_array, points: np.ndarray) -> np.ndarray:
     degrees = np.bincount(pattern.row, minlength=len(x))
     is_hub = degrees > _HUB * degrees.mean()
     own, other = codes[pattern.row], codes[pattern.col]
-    reaches = (own > other) & ~is_hub[pattern.col]
+    crosses = (own > other) & ~is_hub[pattern.col]
     levels = np.where(is_hub, 2 * n_bits + 1, _SMALLEST_LEVEL)
-    np.maximum.at(levels, pattern.row[reaches], np.frexp((own ^ other)[reaches])[1])
+    np.maximum.at(levels, pattern.row[crosses], np.frexp((own ^ other)[crosses])[1])
     # A line comes right after the last point of the box that it halves, and after shorter lines.
     last_points = codes | (1 << levels) - 1
     return np.unique(last_points * (2 * n_bits + 2) + levels, return_inverse=True)[1]

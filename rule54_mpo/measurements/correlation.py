@@ -4,18 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._tools.lattice import clip
-from .._tools.trees import Tree
+from .._tools.lattice import clip, hull
+from .._tools.trees import PLAIN, record
 from ..mpo.stored import StoredOperator, scale_of
-from ..operators.local import LocalOperator
+from ..operators.local import OPERATOR, LocalOperator
 from .recording import MEASUREMENTS, Measurement, Profile
-from .states import ProductState, State, state_from_tree
+from .states import STATE, ProductState, State
 from .traces import carry, carry_back, end_of, identity_tensor, tensors_on, warn_of_rounding
 
 
 class Probing(NamedTuple):
     probe: LocalOperator
-    length: int | None  # of the chain, beyond whose ends no probe can lie
+    length: int | None = None  # of the chain, beyond whose ends no probe can lie
     state: State | None = None
 
     def shifts(self, window: range) -> range:
@@ -34,18 +34,6 @@ class Probing(NamedTuple):
             (allowed.start <= shifts) & (shifts < allowed.stop), profile.on(sites), np.nan
         )
 
-    def to_tree(self) -> Tree:
-        return {
-            **self.probe.to_tree(),
-            "length": self.length,
-            "state": self.state and self.state.to_tree(),
-        }
-
-    @classmethod
-    def from_tree(cls, tree: Tree) -> "Probing":
-        state = state_from_tree(tree["state"]) if "state" in tree else None
-        return cls(LocalOperator.from_tree(tree), tree.get("length"), state)
-
     def agrees_with(self, saved: "Probing | None") -> bool:
         if saved is None or not self.probe.agrees_with(saved.probe):
             return False
@@ -61,15 +49,15 @@ def correlation(stored: StoredOperator, probing: Probing) -> Profile:
     probe, d, window = probing.probe, probing.probe.local_dim, stored.window
     state = probing.state or ProductState(lambda site: np.eye(d) / d, d)
     seen = range(stored.sites.start + probe.sites[0], stored.sites.stop + probe.sites[-1])
-    shifts = probing.shifts(_hull(seen, window) if probing.state else window)
+    shifts = probing.shifts(hull(seen, window) if probing.state else window)
     sites = state.span(
-        _hull(window, range(shifts.start + probe.sites[0], shifts.stop + probe.sites[-1]))
+        hull(window, range(shifts.start + probe.sites[0], shifts.stop + probe.sites[-1]))
         if shifts
         else window
     )
     # The probe can lead out of the configurations that the state holds, so nothing is pruned.
-    focus = np.ones((len(window), d, d)) if probing.state else None
-    tensors, stacks = tensors_on(stored, sites, d, focus), state.stacks(sites)
+    state_bound = np.ones((len(window), d, d)) if probing.state else None
+    tensors, stacks = tensors_on(stored, sites, d, state_bound), state.stacks(sites)
     rights = [end_of(stacks[0])]
     for site in reversed(range(len(sites))):
         rights.append(carry_back(rights[-1], tensors[site], stacks[site]))
@@ -100,13 +88,5 @@ def probe_alone(probe: LocalOperator, state: State, shift: int) -> complex:
     return complex(environment.item() * 10.0**probe.mpo.exponent)
 
 
-def _hull(first: range, second: range) -> range:
-    return range(min(first.start, second.start), max(first.stop, second.stop))
-
-
-MEASUREMENTS["correlation"] = Measurement(
-    lambda stored, probing: {"correlation": correlation(stored, probing)},
-    Probing.to_tree,
-    Probing.from_tree,
-    Probing.agrees_with,
-)
+PROBING = record(Probing, probe=OPERATOR.inlined(), length=PLAIN, state=STATE)
+MEASUREMENTS["correlation"] = Measurement(correlation, "probe", PROBING, Probing.agrees_with)

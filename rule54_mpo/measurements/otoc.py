@@ -10,7 +10,7 @@ from scipy.sparse import issparse, kron
 
 from ..mpo.arrays import add
 from ..mpo.stored import Matrix, SiteTensor, StoredOperator, scale_of
-from .correlation import Probing
+from .correlation import PROBING, Probing
 from .recording import MEASUREMENTS, Measurement, Profile
 from .traces import tensors_on
 
@@ -41,8 +41,8 @@ def otoc(stored: StoredOperator, probing: Probing) -> Profile:
 
 def _blocks(tensor: SiteTensor, array: np.ndarray) -> list[Matrix]:
     """For each matrix unit, the block of `tensor` after a map on its (ket, bra) has acted."""
-    letters = tensor.letters.reshape(len(tensor.letters), -1)
-    weights = np.einsum("lrup,kp->uklr", array, letters) / np.sqrt(tensor.letters.shape[1])
+    operators = tensor.operators.reshape(len(tensor.operators), -1)
+    weights = np.einsum("lrup,kp->uklr", array, operators) / np.sqrt(tensor.operators.shape[1])
     product = (lambda w, block: kron(w, block, "csr")) if issparse(tensor.blocks[0]) else np.kron
     if array.shape[:2] == (1, 1):
         product = lambda w, block: w.item() * block  # noqa: E731
@@ -54,9 +54,4 @@ def _blocks(tensor: SiteTensor, array: np.ndarray) -> list[Matrix]:
     return blocks or [product(weights[0, 0], tensor.blocks[0])]
 
 
-MEASUREMENTS["otoc"] = Measurement(
-    lambda stored, probing: {"otoc": otoc(stored, probing)},
-    Probing.to_tree,
-    Probing.from_tree,
-    Probing.agrees_with,
-)
+MEASUREMENTS["otoc"] = Measurement(otoc, "probe", PROBING, Probing.agrees_with)

@@ -4,11 +4,13 @@ A *recording* maps the name of each wanted measurement to its argument. A *snaps
 of each column to its value at one time: a number, a vector or a `Profile`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from .._tools.checks import as_choice, is_list
+from .._tools.trees import PLAIN, Codec, same_values
 from ..mpo.stored import StoredOperator
 
 Recording: TypeAlias = dict[str, Any]
@@ -32,15 +34,34 @@ class Profile(NamedTuple):
 
 
 class Measurement(NamedTuple):
-    take: Callable[[StoredOperator, Any], Snapshot]  # its columns
-    # Between its argument and what a file can hold.
-    to_tree: Callable[[Any], Any] = lambda argument: argument
-    from_tree: Callable[[Any], Any] = lambda saved: saved
+    # (operator, argument) -> the value of the column of its own name, or a dict of several columns.
+    take: Callable[[StoredOperator, Any], Any]
+    keyword: str | None = None  # of `track`, if it has its own. The others are asked by `measure`
+    codec: Codec = PLAIN  # between its argument and what a file can hold
     # Whether an argument continues a saved one, which is None if that run did not measure this.
-    agrees: Callable[[Any, Any], bool] = lambda argument, saved: argument == saved
+    agrees: Callable[[Any, Any], bool] = same_values
 
 
 MEASUREMENTS: dict[str, Measurement] = {}
+
+
+def requested(measure: str | Iterable[str] | Mapping[str, Any] | None) -> Recording:
+    """Check the keyword `measure` of `track`. A name alone has the argument True."""
+    if measure is None:
+        return {}
+    names: Iterable[Any] = (
+        measure if isinstance(measure, Mapping) or is_list(measure) else [measure]
+    )
+    offered = [name for name, measurement in MEASUREMENTS.items() if not measurement.keyword]
+    recording = {}
+    for name in names:
+        if isinstance(name, str) and name in MEASUREMENTS and name not in offered:
+            keyword = MEASUREMENTS[name].keyword
+            raise ValueError(f"measure={name!r} has a keyword of its own; use {keyword}=")
+        chosen = name if name in offered else as_choice("measure", name, offered)
+        argument = measure[name] if isinstance(measure, Mapping) else True
+        recording[chosen] = True if argument is None else argument
+    return recording
 
 
 def take_snapshot(stored: StoredOperator, t: float, recording: Recording) -> Snapshot:
@@ -52,5 +73,6 @@ def take_snapshot(stored: StoredOperator, t: float, recording: Recording) -> Sna
         "n_sites": len(stored.sites),
     }
     for name, argument in recording.items():
-        snapshot |= MEASUREMENTS[name].take(stored, argument)
+        value = MEASUREMENTS[name].take(stored, argument)
+        snapshot |= value if isinstance(value, dict) else {name: value}
     return snapshot

@@ -14,13 +14,14 @@ from scipy.sparse import csr_array, issparse
 from .._tools.memory import require_memory
 from .._tools.progress import progress
 from ..mpo.stored import Matrix, SiteTensor, StoredOperator
+from .recording import MEASUREMENTS, Measurement, Profile
 
 _FILL_FOR_DENSE_GRAMS = 0.25  # a fuller Gram matrix is faster as a dense one
 
 
 def size_distribution(stored: StoredOperator) -> np.ndarray:
     """Item k is the share of tr(O†O) on strings of size k, for k up to the number of sites."""
-    tensors = stored.tensors()
+    tensors = stored.site_tensors()
     middle = len(tensors) // 2
     bond = tensors[middle].blocks[0].shape[0]
 
@@ -47,8 +48,8 @@ def size_distribution(stored: StoredOperator) -> np.ndarray:
 
 def _by_size(tensors: Iterable[SiteTensor], require_room: Callable[[Matrix], None]) -> list[Matrix]:
     grams: list[Matrix] = [np.ones((1, 1))]
-    for letters, blocks in tensors:
-        along = np.einsum("kaa->k", letters).real / letters.shape[1]
+    for operators, blocks in tensors:
+        along = np.einsum("kaa->k", operators).real / operators.shape[1]
         identity, *others = (
             sum(weight * block for weight, block in zip(row, blocks, strict=True) if weight)
             for row in (along, *null_space(along[np.newaxis]).round(15).T)
@@ -79,3 +80,8 @@ def _carried(gram: Matrix, block: Matrix) -> Matrix:
     if issparse(gram):
         return adjoint.tocsr() @ gram @ block
     return adjoint @ np.ascontiguousarray((adjoint @ gram).conj().T)
+
+
+MEASUREMENTS["size_distribution"] = Measurement(
+    lambda stored, _: Profile(0, size_distribution(stored))
+)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._tools.lattice import chain_sites
 from .._tools.precision import REPRODUCIBILITY
-from .._tools.trees import Tree, listed, numbered, same_values
+from .._tools.trees import Codec, Tree, listed, numbered, same_values
 from .._tools.warn import warn
 from ..mpo.convert import as_column, open_arrays
 from ..mpo.product import adjoint
@@ -54,8 +54,8 @@ class ProductState:
     def stacks(self, sites: range) -> list[Stack]:
         return [[self.at(site)[np.newaxis, np.newaxis]] for site in sites]
 
-    def focus(self, window: range) -> np.ndarray:
-        """See `StoredOperator.tensors`."""
+    def state_bound(self, window: range) -> np.ndarray:
+        """See `StoredOperator.site_tensors`."""
         return np.abs([self.at(site).T for site in window])
 
     def log_purity(self, window: range) -> float:
@@ -88,11 +88,11 @@ class ChainState:
     def stacks(self, sites: range) -> list[Stack]:
         return _stacks(self._arrays)
 
-    def focus(self, window: range) -> np.ndarray:
+    def state_bound(self, window: range) -> np.ndarray:
         return np.ones((len(window), *[self._arrays[0].shape[2]] * 2))
 
     def log_purity(self, window: range) -> float:
-        """A bound."""
+        """An upper bound, which a pure state reaches."""
         return 0.0
 
     def agrees_with(self, saved: "State | None") -> bool:
@@ -118,12 +118,15 @@ def as_state(state: Any, local_dim: int, length: int | None) -> State:
     return product
 
 
-def state_from_tree(tree: Tree) -> State:
+def _state_from_tree(tree: Tree) -> State:
     if "arrays" in tree:
         return ChainState(listed(tree["arrays"]))
     state = ProductState(None, tree["matrices"].shape[1])
     state._known = dict(zip(tree["sites"].tolist(), tree["matrices"], strict=True))
     return state
+
+
+STATE = Codec(lambda state: state and state.to_tree(), _state_from_tree)
 
 
 def _density_matrix(name: str, value: Any, d: int) -> np.ndarray:

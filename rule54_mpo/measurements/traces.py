@@ -14,8 +14,8 @@ from typing import TypeAlias
 import numpy as np
 
 from .._tools.warn import warn
-from ..mpo.alphabet import unit_alphabet
-from ..mpo.sparse_stored import OnDemand
+from ..mpo.operator_basis import matrix_units
+from ..mpo.scans import OnDemand
 from ..mpo.stored import SiteTensor, StoredOperator, scale_of
 
 Stack: TypeAlias = Sequence[np.ndarray]  # the `lrud` arrays of R's factors on one site
@@ -26,12 +26,12 @@ _RELIABLE_TRACE = 1e-7  # of the operator's norm; a trace that is less certain g
 def carry(environment: np.ndarray, tensor: SiteTensor, stack: Stack) -> np.ndarray:
     """Move an environment one site to the right."""
     rows = environment.reshape(-1, environment.shape[-1])
-    if len(stack) == 1 and stack[0].shape[:2] == (1, 1):  # a product: most letters often drop out
-        weights = tensor.letters.reshape(len(tensor.letters), -1) @ stack[0].ravel("F")
+    if len(stack) == 1 and stack[0].shape[:2] == (1, 1):  # a product: most basis operators drop out
+        weights = tensor.operators.reshape(len(tensor.operators), -1) @ stack[0].ravel("F")
         parts = (w * (rows @ block) for w, block in zip(weights, tensor.blocks, strict=True) if w)
         return sum(parts, np.zeros((1, tensor.blocks[0].shape[1])))
-    moved = np.tensordot(tensor.letters, [rows @ block for block in tensor.blocks], (0, 0))
-    moved = moved.reshape(*tensor.letters.shape[1:], *environment.shape[:-1], -1)
+    moved = np.tensordot(tensor.operators, [rows @ block for block in tensor.blocks], (0, 0))
+    moved = moved.reshape(*tensor.operators.shape[1:], *environment.shape[:-1], -1)
     # The axes are O's ket, the open leg, the left bonds to come, O's bond, and the right bonds.
     for array in stack:
         moved = np.moveaxis(np.tensordot(moved, array, ((1, 2), (2, 0))), -1, 1)
@@ -49,15 +49,19 @@ def end_of(stack: Stack) -> np.ndarray:
 
 
 def identity_tensor(local_dim: int) -> SiteTensor:
-    alphabet = unit_alphabet(local_dim, diagonal=True)
-    return SiteTensor(alphabet.matrices, list(alphabet.identity.reshape(-1, 1, 1)))
+    basis = matrix_units(local_dim, diagonal=True)
+    return SiteTensor(basis.matrices, list(basis.identity.reshape(-1, 1, 1)))
 
 
 def tensors_on(
-    stored: StoredOperator, sites: range, local_dim: int, focus: np.ndarray | None = None
+    stored: StoredOperator, sites: range, local_dim: int, state_bound: np.ndarray | None = None
 ) -> Sequence[SiteTensor]:
     """The operator's tensors, with the identity on those of `sites` that lie outside its window."""
-    tensors, window, identity = stored.tensors(focus), stored.window, identity_tensor(local_dim)
+    tensors, window, identity = (
+        stored.site_tensors(state_bound),
+        stored.window,
+        identity_tensor(local_dim),
+    )
     return OnDemand(
         len(sites), lambda n: tensors[sites[n] - window[0]] if sites[n] in window else identity
     )
@@ -97,7 +101,9 @@ def element(stored: StoredOperator, ket: Sequence[int], bra: Sequence[int], d: i
     kets, bras = np.array(ket), np.array(bra)
     if (kets != bras)[~inside].any():
         return 0j
-    focus = np.einsum("nk,nb->nkb", np.eye(d)[kets[inside]], np.eye(d)[bras[inside]])
+    state_bound = np.einsum("nk,nb->nkb", np.eye(d)[kets[inside]], np.eye(d)[bras[inside]])
     return trace(
-        stored, stored.tensors(focus), [[unit.T[np.newaxis, np.newaxis]] for unit in focus]
+        stored,
+        stored.site_tensors(state_bound),
+        [[unit.T[np.newaxis, np.newaxis]] for unit in state_bound],
     )

@@ -1,9 +1,13 @@
 """What every method provides."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-from ..mpo.canonical import CanonicalForm, StoredForm
+from .._tools.lattice import hull, shared_sites
+from .._tools.precision import ROUNDING_WEIGHT
+from ..models.layers import Gates, Layer
+from ..mpo.canonical import CanonicalMPS
 from ..mpo.stored import StoredOperator
 from .settings import Settings
 
@@ -13,20 +17,37 @@ CIRCUIT_CUTOFF = 1e-24  # just above the rounding error that a long run gathers
 class Method(NamedTuple):
     name: str
     label: str  # for the titles of tables
-    stored: type[StoredOperator]
-    # What it does not cover of these settings, or None.
+    # Why this method cannot run these settings, for the error message. None if it can.
     obstacle: Callable[[Settings], str | None]
-    # (settings, final time, cut to be measured or None) -> the operator at t = 0.
-    start: Callable[[Settings, float, int | None], StoredOperator]
+    # (settings, the times of the run, the cut to be measured or None) -> the operator at t = 0.
+    start: Callable[[Settings, Sequence[float], int | None], StoredOperator]
     # (operator, settings, its time, next time) -> a new operator. The old one stays whole.
     advance: Callable[[Any, Settings, float, float], StoredOperator]
-    takes_steps: bool = True  # otherwise it goes straight to any time
+    # A method that takes no steps goes straight to any time, and starts at the first of the run.
+    takes_steps: bool = True
     cutoff: float = CIRCUIT_CUTOFF  # the default, for discrete time
     has_free_profiles: bool = True  # whether all cuts cost about as much as one
     truncates: bool = True  # whether the bond dimension can fall below the rank
 
+    def first_time(self, times: Sequence[float]) -> float:
+        """The time of the operator that `start` returns. It has the type of the others."""
+        return 0 * abs(times[-1]) if self.takes_steps else times[0]
 
-def stored_form(form: CanonicalForm, settings: Settings) -> StoredForm:
-    """A canonical form, placed on the chain of these settings."""
-    model, length = settings.dynamics, settings.length
-    return StoredForm(form, model.positions(form.sites, length), 0 if length else model.edge_depth)
+
+def on_its_chain(mps: CanonicalMPS, settings: Settings) -> CanonicalMPS:
+    """With the sites that the user sees."""
+    basis, length = settings.site_basis, settings.length
+    shown = basis.positions(mps.window, length)
+    return replace(mps, shown_sites=shown, edge_depth=0 if length else basis.edge_depth)
+
+
+def window_after(layer: Layer, mps: CanonicalMPS, settings: Settings, cutoff: float) -> range:
+    """The sites that need tensors for this layer.
+
+    Gates are left out where they meet only sites that are the identity to within `cutoff`.
+    """
+    occupied = mps.window
+    if isinstance(layer, Gates):
+        occupied = mps.support(max(cutoff, ROUNDING_WEIGHT), layer.width - 1)
+    window = hull(mps.window, layer.reach(occupied, mps.is_diagonal)) if occupied else mps.window
+    return shared_sites(window, mps.sites) if settings.length else window

@@ -4,41 +4,66 @@ It uses no symmetry and no property of the gates, so it is the reference for the
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._tools.compiled import quimb_tensor
+from .._tools.lattice import shared_sites
 from .._tools.precision import ROUNDING_WEIGHT
-from ..mpo.alphabet import unit_alphabet
-from ..mpo.canonical import CanonicalForm, StoredForm
+from ..models.layers import Layer
+from ..mpo.canonical import CanonicalMPS
 from ..mpo.conjugate import conjugate
 from ..mpo.convert import from_quimb, to_quimb
 from ..mpo.dense import dense_arrays
-from ..mpo.product import adjoint
-from .base import Method, stored_form
+from ..mpo.operator_basis import matrix_units
+from ..mpo.product import multiply
+from .base import Method, on_its_chain, window_after
 from .settings import Settings
 
 
-def _start(settings: Settings, final_time: float, cut: int | None) -> StoredForm:
-    first_site, (arrays, exponent) = settings.dynamics.encode(
-        settings.operator, final_time, settings.length
+def _start(settings: Settings, times: Sequence[float], cut: int | None) -> CanonicalMPS:
+    operator = settings.operator
+    first_site, (arrays, exponent) = settings.site_basis.encode(
+        operator, times[-1], settings.length
     )
-    empty = CanonicalForm(first_site, [], [], [], unit_alphabet(arrays[0].shape[2]), exponent)
-    empty.discarded_weight = settings.operator.discarded_weight
-    return _compressed(_unit_mpo(arrays), empty, settings)
+    empty = CanonicalMPS(first_site, [], [], [], matrix_units(operator.local_dim), exponent)
+    empty.discarded_weight = operator.discarded_weight
+    return _compressed(_unit_mpo(arrays), empty, settings, settings.cutoff)
 
 
-def _advance(stored: StoredForm, settings: Settings, t: float, next_t: float) -> StoredForm:
-    model, direction = settings.dynamics, round(next_t - t)
-    reach = model.reach(stored.window, direction, settings.operator.is_diagonal)
-    sites = range(max(reach.start, stored.sites.start), min(reach.stop, stored.sites.stop))
-    sites = sites if settings.length else reach
-    period = model.period(sites)
-    unitary = to_quimb(period if direction > 0 else adjoint(period))
-    mpo = conjugate(_unit_mpo(dense_arrays(stored, sites)), unitary)
-    return _compressed(mpo, replace(stored.form, first_site=sites[0]), settings)
+def _advance(mps: CanonicalMPS, settings: Settings, t: float, next_t: float) -> CanonicalMPS:
+    layers, cutoff = settings.layers(t, next_t), settings.step_cutoff(next_t - t)
+    if settings.dt is None:
+        return _conjugated(mps, layers, _light_cone(mps, layers, settings), settings, cutoff)
+    # The many layers of a Trotter step would have too large a product, and too wide a light cone.
+    for layer in layers:
+        mps = _conjugated(
+            mps, [layer], window_after(layer, mps, settings, cutoff), settings, cutoff
+        )
+    return mps
+
+
+def _light_cone(mps: CanonicalMPS, layers: list[Layer], settings: Settings) -> range:
+    sites, is_diagonal = (
+        mps.window,
+        settings.operator.is_diagonal and settings.schedule.keeps_diagonal,
+    )
+    for layer in layers:
+        sites = layer.reach(sites, is_diagonal)
+    return shared_sites(sites, mps.sites) if settings.length else sites
+
+
+def _conjugated(
+    mps: CanonicalMPS, layers: list[Layer], sites: range, settings: Settings, cutoff: float
+) -> CanonicalMPS:
+    unitary = layers[0].mpo(sites, mps.basis.local_dim)
+    for layer in layers[1:]:
+        unitary = multiply(unitary, layer.mpo(sites, mps.basis.local_dim))
+    mpo = conjugate(_unit_mpo(dense_arrays(mps, sites)), to_quimb(unitary))
+    return _compressed(mpo, replace(mps, first_site=sites[0]), settings, cutoff)
 
 
 def _unit_mpo(arrays: list[np.ndarray]) -> Any:
@@ -46,16 +71,16 @@ def _unit_mpo(arrays: list[np.ndarray]) -> Any:
     return to_quimb([array / math.sqrt(array.shape[2]) for array in arrays])
 
 
-def _compressed(mpo: Any, old: CanonicalForm, settings: Settings) -> StoredForm:
+def _compressed(mpo: Any, old: CanonicalMPS, settings: Settings, cutoff: float) -> CanonicalMPS:
     """Truncate `mpo`, and store it with the scale and the earlier losses of `old`."""
-    values, lost = _truncate(mpo, settings.max_bond, settings.cutoff)
+    values, lost = _truncate(mpo, settings.max_bond, cutoff)
     if lost > ROUNDING_WEIGHT * mpo.L:  # each truncation outdates the Schmidt values to its right
         values, _ = _truncate(mpo, None, 0)
     tensors = [
         array.transpose(0, 2, 3, 1).reshape(len(array), -1, array.shape[1])
         for array in from_quimb(mpo)
     ]
-    form = replace(
+    mps = replace(
         old,
         tensors=[tensors[0] / np.linalg.norm(tensors[0]), *tensors[1:]],
         values=values,
@@ -63,7 +88,7 @@ def _compressed(mpo: Any, old: CanonicalForm, settings: Settings) -> StoredForm:
         exponent=old.exponent + math.log1p(-lost) / math.log(100),
         discarded_weight=old.discarded_weight + lost * (1 - old.discarded_weight),
     )
-    return stored_form(form, settings)
+    return on_its_chain(mps, settings)
 
 
 def _truncate(mpo: Any, max_bond: int | None, cutoff: float) -> tuple[list[np.ndarray], float]:
@@ -90,9 +115,4 @@ def _truncate(mpo: Any, max_bond: int | None, cutoff: float) -> tuple[list[np.nd
     return [np.ones(1), *values], lost
 
 
-def _obstacle(settings: Settings) -> str | None:
-    model = settings.dynamics
-    return f"{model}, whose time is continuous" if model.is_continuous else None
-
-
-METHOD = Method("quimb", "contracted in quimb", StoredForm, _obstacle, _start, _advance)
+METHOD = Method("quimb", "contracted in quimb", lambda settings: None, _start, _advance)

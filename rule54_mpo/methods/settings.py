@@ -3,9 +3,15 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from ..bases import BASES
+from ..bases.qubit import QubitBasis
 from ..models import Rule54
 from ..models.base import Model
+from ..models.layers import Layer
+from ..models.schedule import Schedule
 from ..operators.local import LocalOperator
+
+_SHORT_STEP = 10  # a cutoff that suits dt also suits a step that is this many times shorter
 
 
 @dataclass(frozen=True)
@@ -30,5 +36,22 @@ class Settings:
 
     @cached_property
     def dynamics(self) -> Model:
-        """The model that the methods see: never None, and written in the chosen basis."""
-        return (self.model or Rule54()).in_basis(self.basis)
+        """The model, which is Rule 54 if none was given."""
+        return self.model or Rule54()
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        return Schedule(self.dynamics, self.length, self.order)
+
+    @property
+    def site_basis(self) -> QubitBasis:
+        return BASES[self.basis]
+
+    def layers(self, t: float, next_t: float) -> list[Layer]:
+        """Those of one step, in the chosen basis."""
+        return self.site_basis.layers(self.schedule, t, next_t)
+
+    def step_cutoff(self, duration: float) -> float:
+        """A step adds weights of the order of its squared length, so a short one keeps more."""
+        shortness = min(1, _SHORT_STEP * abs(duration) / self.dt) if self.dt else 1
+        return self.cutoff * shortness**2

@@ -1,21 +1,18 @@
 """The reversible cellular automata on the staggered lattice, of which Rule 54 is one."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 from .._tools.checks import as_integer
 from .._tools.trees import Tree
-from .base import Model
-from .soliton import SolitonRule54
-from .three_site import ThreeSiteModel, as_kick
+from .staggered import StaggeredModel, as_kick
 
 # For each pair of neighbours, the two values of the middle bit must have different images.
 REVERSIBLE_RULES = tuple(rule for rule in range(256) if (rule ^ rule >> 2) & 0b110011 == 0b110011)
 
 
-class Automaton(ThreeSiteModel):
+class Automaton(StaggeredModel):
     """s[x] becomes bit number 4 s[x-1] + 2 s[x] + s[x+1] of the Wolfram number `rule`.
 
     U = K U_even U_odd, where K applies the 2x2 unitary `kick` to every site. Frozen zeros lie
@@ -47,22 +44,8 @@ class Automaton(ThreeSiteModel):
         self.unitaries = np.zeros((2, 2, 2, 2))
         self.unitaries[left, right, self.rule >> (4 * left + 2 * old + right) & 1, old] = 1
 
-    @property
-    def is_rule54(self) -> bool:
-        return self.rule == 54 and self.kick is None
-
     def parameters(self) -> Tree:
         return {"rule": self.rule, "kick": self.kick}
-
-    def expected_bond(self, t: int, diagonal: bool, cutoff: float) -> int:
-        # The ranks of Z and S- are about t²/2 and 5t². Of their Schmidt values, a number of
-        # order t ln(1/cutoff) is observed above the cutoff.
-        resolved = min(t, -math.log(max(cutoff, 1e-300)))
-        return int((0.5 if diagonal else 4.5) * t * resolved) if self.is_rule54 else 1
-
-    def in_basis(self, basis: str) -> Model:
-        is_soliton = basis == "soliton" and self.is_rule54
-        return SolitonRule54(self) if is_soliton else super().in_basis(basis)
 
 
 class Rule54(Automaton):

@@ -1,21 +1,28 @@
 """What every model answers.
 
-A new model is a subclass with a `kind`, a `name`, a `local_dim`, a `period` and its `parameters`.
-That gives it `method="quimb"`, every measurement, and files. A subclass of `TwoSiteModel` or
-`ThreeSiteModel` gives its gates instead of a period, and gets the tuned contraction too.
+A new model is a subclass with a `kind`, a `name`, a `local_dim`, its `layers` and its `parameters`.
+That gives it the methods "contract" and "quimb", every measurement, files and checkpoints.
 """
 
-from collections.abc import Sequence
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
-import numpy as np
-
-from .._tools.lattice import as_cut, chain_sites
-from .._tools.trees import Tree, known
-from ..mpo.arrays import ScaledMPO
-from ..operators.local import LocalOperator
+from .._tools.trees import Codec, Tree, known
+from .layers import Layer
 
 _KINDS: dict[str, type["Model"]] = {}
+
+
+class Step(NamedTuple):
+    """One step forwards in time, from `start` to `stop`. A circuit's steps have the length 1."""
+
+    start: float
+    stop: float
+    length: int | None  # of the chain, or None if it is infinite
+    order: int | None  # of the Trotter formula, if time is continuous
+
+    @property
+    def duration(self) -> float:
+        return self.stop - self.start
 
 
 class Model:
@@ -23,19 +30,11 @@ class Model:
     name: str  # its name for people
     local_dim: int
     length: int | None = None  # if the model fixes it
-    shortest_chain: ClassVar[int] = 1
-    is_continuous: ClassVar[bool] = False
-    edge_depth: ClassVar[int] = 0  # see `StoredForm`
-    takes_probes: ClassVar[bool] = True
-
-    @property
-    def is_rule54(self) -> bool:
-        return False
-
-    @property
-    def wolfram_rule(self) -> int | None:
-        """The number of the automaton, if the gates only permute the configurations."""
-        return None
+    shortest_chain: int = 1
+    is_continuous: bool = False
+    # Whether all steps have the same layers. Only then can the first step speak for the whole run,
+    # and show that an operator stays diagonal or mirror symmetric, or that the model is classical.
+    is_periodic: bool = False
 
     def __init_subclass__(cls) -> None:
         if "kind" in vars(cls):
@@ -43,6 +42,17 @@ class Model:
 
     def __repr__(self) -> str:
         return self.name + (f" (local dimension {self.local_dim})" if self.local_dim != 2 else "")
+
+    def layers(self, step: Step) -> list[Layer]:
+        """The layers of one step, in the order in which they conjugate an operator.
+
+        For U = U_2 U_1, where U_1 meets a ket first, U† O U has U_2 innermost. So the list is
+        [U_2, U_1]. A step backwards in time applies the inverses of these layers.
+        """
+        raise TypeError(
+            f"the model {type(self).__name__} gives no layers; define its method layers(step), as "
+            "docs/architecture.md shows, or pass a unitary MPO to models.Floquet"
+        )
 
     def on_chain(self, length: int | None) -> "Model":
         """The model on a chain of this length, where None is the default."""
@@ -53,20 +63,6 @@ class Model:
             )
         return self
 
-    def period(self, sites: range) -> list[np.ndarray]:
-        """One unit of time as `lrud` arrays, on an open chain of these sites."""
-        raise NotImplementedError
-
-    def reach(self, sites: range, t: int, diagonal: bool) -> range:
-        """The sites that an operator on `sites` can occupy after t steps, if no end stops it."""
-        if self.length is None:
-            raise NotImplementedError
-        return chain_sites(self.length)
-
-    def expected_bond(self, t: int, diagonal: bool, cutoff: float) -> int:
-        """A low estimate of the bond dimension after t steps, to refuse hopeless work early."""
-        return 1
-
     def time_step(self, dt: object, order: object) -> tuple[float | None, int | None]:
         """Check the Trotter step and order, and fill in their defaults."""
         if dt is not None or order is not None:
@@ -76,8 +72,8 @@ class Model:
             )
         return None, None
 
-    def fineness(self, dt: float) -> float:
-        """How little a step of this length moves an operator, against a usual step: at most 1."""
+    def relative_step(self, dt: float) -> float:
+        """How far a step of this length moves an operator, against a usual step. At most 1."""
         return 1.0
 
     def parameters(self) -> Tree:
@@ -88,43 +84,20 @@ class Model:
     def from_parameters(cls, parameters: Tree) -> Self:
         return cls(**parameters)
 
-    # Only a model that is written in another basis changes what follows.
 
-    def in_basis(self, basis: str) -> "Model":
-        if basis != "qubit":
-            raise ValueError(
-                f"basis={basis!r} exists for Rule 54 alone; for {self} use basis='qubit'"
-            )
-        return self
-
-    def encode(
-        self, operator: LocalOperator, t: float, length: int | None
-    ) -> tuple[int, ScaledMPO]:
-        """The first stored position and the MPO with which a run to time t starts."""
-        return operator.sites[0], operator.mpo
-
-    def decode(self, position: int, arrays: list[np.ndarray]) -> tuple[int, list[np.ndarray]]:
-        """From a stored MPO back to the sites of the chain: the first site and the arrays."""
-        return position, arrays
-
-    def positions(self, window: range, length: int | None) -> range:
-        """The stored positions that the user sees, if the tensors fill `window`."""
-        return window if length is None else chain_sites(length)
-
-    def coordinates(self, positions: range) -> Sequence[float]:
-        """The lattice coordinates of stored positions."""
-        return positions
-
-    def cut_position(self, cut: object, length: int | None) -> int:
-        """Check a cut, and return the stored position on its left."""
-        return as_cut(cut, length)
-
-
-def model_tree(model: Model) -> Tree:
-    return {"kind": model.kind, "name": model.name, "parameters": model.parameters()}
-
-
-def model_from_tree(tree: Tree) -> Model:
+def _model_from_tree(tree: Tree) -> Model:
     model = known("model", tree["kind"], _KINDS).from_parameters(tree["parameters"])
     model.name = tree["name"]
     return model
+
+
+def _model_to_tree(model: Model) -> Tree:
+    if not hasattr(model, "kind") or type(model).parameters is Model.parameters:
+        raise TypeError(
+            f"the model {type(model).__name__} cannot be saved; define its kind, and its method "
+            "parameters(), which returns the arguments of its class as a dict"
+        )
+    return {"kind": model.kind, "name": model.name, "parameters": model.parameters()}
+
+
+MODEL = Codec(_model_to_tree, _model_from_tree)

@@ -5,15 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from .._tools.lattice import chain_sites, layer_parities
+from .._tools.lattice import chain_sites
 from .._tools.trees import Tree
-from ..mpo.arrays import identity_arrays, split_matrix
-from ..mpo.product import multiply
+from .base import Model, Step
 from .inputs import as_name, as_unitary, non_unitarity, one_or_each, two_site_matrix
-from .two_site import TwoSiteModel
+from .layers import Gates, Layer
 
 
-class Circuit(TwoSiteModel):
+class Circuit(Model):
     """A brickwork circuit U = U_even U_odd of two-site gates, with O(t) = U^-t O U^t.
 
     U_even holds the gates on (x, x+1) for even x, so the odd layer meets a ket first. One unit of
@@ -31,6 +30,8 @@ class Circuit(TwoSiteModel):
     """
 
     kind = "Circuit"
+    shortest_chain = 2
+    is_periodic = True
 
     def __init__(self, gate: Any, name: str = "Circuit") -> None:
         self.name = as_name(name, "for gates that differ, pass a list with one for each bond")
@@ -43,30 +44,9 @@ class Circuit(TwoSiteModel):
     def parameters(self) -> Tree:
         return {"gate": self.gate}
 
-    def layers(self, duration: float, order: int | None) -> list[tuple[int, float]]:
-        return [(parity, duration) for parity in layer_parities(duration)]
+    def layers(self, step: Step) -> list[Layer]:
+        symmetries = list(self.gate.reshape(-1, *self.gate.shape[-2:]))
+        return [Gates(self._gate_on, 2, parity, symmetries) for parity in (0, 1)]
 
-    def bond_label(self, x: int, length: int | None) -> int | None:
-        return None if self.length is None else chain_sites(self.length).index(x)
-
-    def bond_gate(self, label: Any, duration: float) -> np.ndarray:
-        gate = self.gate if label is None else self.gate[label]
-        return gate if duration > 0 else gate.conj().T
-
-    def symmetry_witnesses(self) -> list[np.ndarray]:
-        return list(self.gate.reshape(-1, *self.gate.shape[-2:]))
-
-    def period(self, sites: range) -> list[np.ndarray]:
-        layers = [identity_arrays(self.local_dim, len(sites)) for _ in range(2)]
-        for index, x in enumerate(sites[:-1]):
-            gate = self.bond_gate(self.bond_label(x, self.length), 1)
-            # A unitary has norm 1, so the exponent is 0.
-            layers[x % 2][index : index + 2] = split_matrix(gate, self.local_dim).arrays
-        return multiply(*layers)
-
-    def reach(self, sites: range, t: int, diagonal: bool) -> range:
-        for parity in layer_parities(t) * abs(t):
-            sites = range(
-                sites.start - (sites[0] % 2 != parity), sites.stop + (sites[-1] % 2 == parity)
-            )
-        return sites
+    def _gate_on(self, x: int) -> np.ndarray:
+        return self.gate if self.length is None else self.gate[chain_sites(self.length).index(x)]

@@ -7,10 +7,10 @@ import numpy as np
 from .._tools.precision import MATRIX_TOLERANCE
 from .._tools.trees import Tree
 from .inputs import as_unitary, matrix_on_sites
-from .three_site import ThreeSiteModel, as_kick
+from .staggered import StaggeredModel, as_kick
 
 
-class Controlled(ThreeSiteModel):
+class Controlled(StaggeredModel):
     """U = K U_even U_odd, where U_even applies `gate` around every even site.
 
     Frozen zeros lie beyond the ends of a finite chain.

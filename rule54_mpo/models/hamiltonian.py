@@ -2,19 +2,19 @@
 
 import copy
 import math
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
 
 from .._tools.checks import as_integer, as_positive
-from .._tools.lattice import chain_sites, layer_parities
+from .._tools.lattice import chain_sites
 from .._tools.precision import ROUNDING_AMPLITUDE
 from .._tools.trees import Tree
-from ..mpo.alphabet import unit_alphabet
+from ..mpo.operator_basis import matrix_units
 from ..operators.foreign import is_quimb
-from .base import Model
+from .base import Model, Step
 from .inputs import (
     as_hermitian,
     as_name,
@@ -24,24 +24,24 @@ from .inputs import (
     one_or_each,
     two_site_matrix,
 )
+from .layers import Gates, Layer
 from .quimb_hamiltonians import local_terms_of, terms_of, varies_with_unknown_length
-from .two_site import TwoSiteModel
+from .trotter import ORDERS, trotter_sequence
 
 # The default cutoff leaves room for a coupling that turns the operator by this angle in a step.
 # A weaker one lowers the cutoff.
 _WEAK_ANGLE = 1e-3
-_SUZUKI = 1 / (4 - 4 ** (1 / 3))
-# Five second-order steps of these lengths make one of fourth order.
-_STAGES = {2: [1.0], 4: [_SUZUKI, _SUZUKI, 1 - 4 * _SUZUKI, _SUZUKI, _SUZUKI]}
 
 
-class _Bond(NamedTuple):
+class _BondPlace(NamedTuple):
+    """All that the term on a bond depends on."""
+
     number: int = 0  # from the left, if the bonds differ
     is_first: bool = False
     is_last: bool = False
 
 
-class Hamiltonian(TwoSiteModel):
+class Hamiltonian(Model):
     """H = Σ term(x, x+1) + Σ field(x), with O(t) = exp(iHt) O exp(-iHt).
 
     Parameters
@@ -67,6 +67,7 @@ class Hamiltonian(TwoSiteModel):
     """
 
     kind = "Hamiltonian"
+    shortest_chain = 2
     is_continuous = True
 
     def __init__(self, term: Any, field: Any = None, name: str = "Hamiltonian") -> None:
@@ -123,11 +124,11 @@ class Hamiltonian(TwoSiteModel):
 
     def time_step(self, dt: object, order: object) -> tuple[float, int]:
         checked = 4 if order is None else as_integer("order", order)
-        if checked not in (1, *_STAGES):
+        if checked not in ORDERS:
             raise ValueError(f"order={order} is not a Trotter order on offer; use 1, 2 or 4")
         return self._default_dt if dt is None else as_positive("dt", dt), checked
 
-    def fineness(self, dt: float) -> float:
+    def relative_step(self, dt: float) -> float:
         weakest = min(1, self._weakest_coupling * self._default_dt / _WEAK_ANGLE)
         return min(1, dt / self._default_dt) * weakest
 
@@ -147,28 +148,35 @@ class Hamiltonian(TwoSiteModel):
     def _weakest_coupling(self) -> float:
         """The smallest coefficient of the term in products of Pauli-like matrices."""
         d = self.local_dim
-        letters = _traceless_letters(d).reshape(d * d, -1).conj() / d
+        duals = _gell_mann_matrices(d).reshape(d * d, -1).conj() / d
         terms = self._inner_terms().reshape(-1, d, d, d, d).swapaxes(2, 3).reshape(-1, d * d, d * d)
-        sizes = np.abs(letters @ terms @ letters.T).reshape(len(terms), -1)
+        sizes = np.abs(duals @ terms @ duals.T).reshape(len(terms), -1)
         moving = sizes[:, 1:]  # the first is the identity's
         return float(moving[moving > 10 * ROUNDING_AMPLITUDE * sizes.max()].min(initial=math.inf))
 
-    def layers(self, duration: float, order: int | None) -> list[tuple[int, float]]:
-        if order not in _STAGES:
-            return [(parity, duration) for parity in layer_parities(duration)]
-        stages = _STAGES[order]
-        layers = [(0, stages[0] / 2)]
-        for stage, following in zip(stages, [*stages[1:], 0], strict=True):
-            layers += [(1, stage), (0, (stage + following) / 2)]
-        return [(parity, share * duration) for parity, share in layers]
+    def layers(self, step: Step) -> list[Layer]:
+        """The Trotter formula for the two parts of H that lie on the even and on the odd bonds."""
 
-    def bond_label(self, x: int, length: int | None) -> _Bond:
+        @cache
+        def gate(place: _BondPlace, time: float) -> np.ndarray:
+            energies, states = scipy.linalg.eigh(self._bond_term(place))
+            return (states * np.exp(-1j * time * energies)) @ states.conj().T
+
+        def gate_at(x: int, time: float) -> np.ndarray:
+            return gate(self._place_of(x, step.length), time)
+
+        return [
+            Gates(partial(gate_at, time=share * step.duration), 2, parity, self._symmetries, True)
+            for parity, share in trotter_sequence(2, step.order)
+        ]
+
+    def _place_of(self, x: int, length: int | None) -> _BondPlace:
         if length is None:
-            return _Bond()
+            return _BondPlace()
         chain = chain_sites(length)
-        return _Bond(chain.index(x) if self.length else 0, x == chain[0], x + 1 == chain[-1])
+        return _BondPlace(chain.index(x) if self.length else 0, x == chain[0], x + 1 == chain[-1])
 
-    def bond_term(self, bond: _Bond) -> np.ndarray:
+    def _bond_term(self, bond: _BondPlace) -> np.ndarray:
         """The term with its share of the field: half of each site's, and all of an end site's."""
         identity, number = np.eye(self.local_dim), bond.number
         left, right = self.field[number : number + 2] if self.field.ndim == 3 else [self.field] * 2
@@ -178,13 +186,12 @@ class Hamiltonian(TwoSiteModel):
 
     def _inner_terms(self) -> np.ndarray:
         """Every distinct bond's term, as if none lay at an end."""
-        return np.array([self.bond_term(_Bond(number)) for number in range((self.length or 2) - 1)])
+        return np.array(
+            [self._bond_term(_BondPlace(number)) for number in range((self.length or 2) - 1)]
+        )
 
-    def bond_gate(self, label: Any, duration: float) -> np.ndarray:
-        energies, states = scipy.linalg.eigh(self.bond_term(label))
-        return (states * np.exp(-1j * duration * energies)) @ states.conj().T
-
-    def symmetry_witnesses(self) -> list[np.ndarray]:
+    @cached_property
+    def _symmetries(self) -> list[np.ndarray]:
         # A symmetry of every field and of every term is one of every gate, also at the ends.
         d = self.local_dim
         fields = np.kron(self.field.reshape(-1, d, d), np.eye(d))
@@ -203,8 +210,8 @@ def _cayley_transform(term: np.ndarray) -> np.ndarray:
     return np.linalg.solve(identity + scaled, identity - scaled)
 
 
-def _traceless_letters(d: int) -> np.ndarray:
+def _gell_mann_matrices(d: int) -> np.ndarray:
     """The identity, and then Gell-Mann's matrices, which for d = 2 are Pauli's."""
     diagonal = [np.diag(row) for row in math.sqrt(d) * scipy.linalg.helmert(d, full=True)]
-    units = unit_alphabet(d).matrices.reshape(d, d, d, d)[np.triu_indices(d, 1)] / math.sqrt(2)
+    units = matrix_units(d).matrices.reshape(d, d, d, d)[np.triu_indices(d, 1)] / math.sqrt(2)
     return np.concatenate([diagonal, units + units.mT, 1j * (units - units.mT)])

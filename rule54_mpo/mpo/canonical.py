@@ -1,16 +1,19 @@
-"""An operator in canonical form: a matrix product state over an alphabet.
+"""An operator as a canonical matrix product state over an operator basis.
 
 ::
 
     O = phase * 10**exponent *  B0 -- B1 -- B2 -- ... -- Bn
-                                |     |     |            |     letters of an `Alphabet`
+                                |     |     |            |     indices of an `OperatorBasis`
 
-Tensors have legs (left, letter, right) and orthonormal rows. `values[i]` holds the Schmidt values
+Tensors have legs (left, physical, right) and orthonormal rows. `values[i]` holds the Schmidt values
 on the bond left of tensor i. With both at hand, gates can act anywhere without inverting a small
 number (Hastings' form of TEBD). The identity lies outside the stored window.
 
-A `mirrored` form stands for an operator that is symmetric about its first tensor. It stores that
+A `mirrored` MPS stands for an operator that is symmetric about its first tensor. It stores that
 centre, which has norm 1, and the right half; the left half is the right half read backwards.
+
+With an `edge_depth`, the window is cut out of a background that repeats every two sites. Cuts that
+lie less deep in the window, or outside it, are then read at that depth.
 """
 
 from collections.abc import Iterator, Sequence
@@ -20,123 +23,106 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy.sparse import diags_array
 
-from .._tools.trees import Tree, listed, numbered, pack, unpack
-from .alphabet import Alphabet
+from .operator_basis import OperatorBasis
 from .spectra import Spectrum
 from .stored import Matrix, SiteTensor
 
-_PLAIN_FIELDS = ("first_site", "exponent", "phase", "discarded_weight", "mirrored")
-
 
 @dataclass
-class CanonicalForm:
+class CanonicalMPS:
+    """A `StoredOperator`. A step updates a `copy`, so the one that a result holds never changes."""
+
+    can_cancel: ClassVar[bool] = False
+    bond_is_bound: ClassVar[bool] = False
     first_site: int
     tensors: list[np.ndarray]
     values: list[np.ndarray]
     charges: list[np.ndarray]  # on each bond, ascending: the total charge to its left
-    alphabet: Alphabet
+    basis: OperatorBasis
     exponent: float = 0.0  # -inf for the zero operator
     phase: complex = 1
     discarded_weight: float = 0.0
     mirrored: bool = False
-
-    @property
-    def sites(self) -> range:
-        """The stored window, including the left half of a mirrored form."""
-        stop = self.first_site + len(self.tensors)
-        return range(2 * self.first_site + 1 - stop if self.mirrored else self.first_site, stop)
-
-    def copy(self) -> "CanonicalForm":
-        """A form that can be updated freely. Arrays are shared, as none is ever changed."""
-        lists = {name: list(getattr(self, name)) for name in ("tensors", "values", "charges")}
-        return replace(self, **lists)  # type: ignore[arg-type]
-
-
-@dataclass(frozen=True)
-class StoredForm:
-    """A canonical form as a `StoredOperator`.
-
-    With an `edge_depth`, the window is cut out of a background that repeats every two sites. Cuts
-    that lie less deep in the window, or outside it, are then read at that depth.
-    """
-
-    kind: ClassVar[str] = "chain"
-    can_cancel: ClassVar[bool] = False
-    bond_is_bound: ClassVar[bool] = False
-    form: CanonicalForm
-    sites: range
     edge_depth: int = 0
+    shown_sites: range | None = None  # if the user sees more than the window, such as a whole chain
 
     @property
     def window(self) -> range:
-        return self.form.sites
+        """The sites that have tensors, including the left half of a mirrored MPS."""
+        stop = self.first_site + len(self.tensors)
+        return range(2 * self.first_site + 1 - stop if self.mirrored else self.first_site, stop)
 
     @property
-    def exponent(self) -> float:
-        return self.form.exponent
+    def sites(self) -> range:
+        return self.shown_sites or self.window
 
     @property
-    def phase(self) -> complex:
-        return self.form.phase
+    def is_diagonal(self) -> bool:
+        return len(self.basis.matrices) == self.basis.local_dim
 
-    @property
-    def discarded_weight(self) -> float:
-        return self.form.discarded_weight
+    def copy(self) -> Self:
+        """An MPS that can be updated freely. Arrays are shared, as none is ever changed."""
+        return replace(
+            self, tensors=list(self.tensors), values=list(self.values), charges=list(self.charges)
+        )
 
-    def tensors(self, focus: np.ndarray | None = None) -> list[SiteTensor]:
-        form = self.form
-        mirror_images = [tensor.T for tensor in form.tensors[:0:-1]] if form.mirrored else []
+    def weighted_tensor(self, index: int) -> np.ndarray:
+        """Tensor `index` between orthonormal bases on both sides."""
+        if self.mirrored and index == 0:
+            return self.tensors[0]
+        return self.values[index][:, np.newaxis, np.newaxis] * self.tensors[index]
+
+    def support(self, tolerance: float, depth: int) -> range:
+        """The window, less up to `depth` sites at each end on which the operator is the identity.
+
+        A site counts as such if the other basis operators weigh at most `tolerance` there.
+        """
+        identity, last = self.basis.identity, len(self.tensors) - 1
+
+        def count_identities(indices: range) -> int:
+            for count, index in enumerate(indices):
+                tensor = self.weighted_tensor(index)
+                if np.linalg.norm(tensor - np.outer(identity, identity) @ tensor) ** 2 > tolerance:
+                    return count
+            return len(indices)
+
+        left = count_identities(range(min(depth, last + 1)))
+        right = count_identities(range(last, max(last - depth, -1), -1))
+        return range(self.window.start + left, self.window.stop - right)
+
+    def site_tensors(self, state_bound: np.ndarray | None = None) -> list[SiteTensor]:
+        mirror_images = [tensor.T for tensor in self.tensors[:0:-1]] if self.mirrored else []
         return [
-            SiteTensor(form.alphabet.matrices, list(tensor.swapaxes(0, 1)))
-            for tensor in mirror_images + form.tensors
+            SiteTensor(self.basis.matrices, list(tensor.swapaxes(0, 1)))
+            for tensor in mirror_images + self.tensors
         ]
 
     def grams(self, width: int) -> Iterator[tuple[Matrix, Matrix]]:
         # The part that holds the centre carries the Schmidt weights. The other is orthonormal.
-        centre = self.form.first_site
+        centre = self.first_site
         for first in range(self.window.start - width + 1, self.window.stop):
             last = first + width - 1
-            left, right = self._values(first - 1), self._values(last)
+            left, right = self._values_at(first - 1), self._values_at(last)
             yield (
                 diags_array(left**2 if first > centre else np.ones(len(left))),
                 diags_array(right**2 if last < centre else np.ones(len(right))),
             )
 
     def bond_dimensions(self, cuts: Sequence[int]) -> list[int]:
-        return [len(self._values(self._deep_enough(cut))) for cut in cuts]
+        return [len(self._values_at(self._deep_enough(cut))) for cut in cuts]
 
     stored_bond_sizes = bond_dimensions
 
-    def spectra(self, cuts: Sequence[int], in_full: bool = False) -> list[Spectrum]:
-        return [Spectrum(np.sort(self._values(self._deep_enough(cut)) ** 2)[::-1]) for cut in cuts]
+    def spectra(self, cuts: Sequence[int]) -> list[Spectrum]:
+        values = (self._values_at(self._deep_enough(cut)) for cut in cuts)
+        return [Spectrum(np.sort(bond**2)[::-1]) for bond in values]
+
+    full_spectra = spectra
 
     def compact(self) -> Self:
         return self
 
     with_exact_tails = compact
-
-    def to_tree(self) -> Tree:
-        form = self.form
-        return {
-            "tensors": numbered(form.tensors),
-            "values": pack(form.values),
-            "charges": pack(form.charges),
-            "basis": form.alphabet.matrices,
-            "modulus": form.alphabet.modulus,
-            "edge_depth": self.edge_depth,
-            **{name: getattr(form, name) for name in _PLAIN_FIELDS},
-        }
-
-    @classmethod
-    def from_tree(cls, tree: Tree, sites: range) -> Self:
-        form = CanonicalForm(
-            tensors=listed(tree["tensors"]),
-            values=unpack(tree["values"]),
-            charges=unpack(tree["charges"]),
-            alphabet=Alphabet(tree["basis"], tree["modulus"]),
-            **{name: tree[name] for name in _PLAIN_FIELDS},
-        )
-        return cls(form, sites, tree["edge_depth"])
 
     def _deep_enough(self, cut: int) -> int:
         if not self.edge_depth:
@@ -144,9 +130,8 @@ class StoredForm:
         low, high = self.sites[self.edge_depth], self.sites[-1 - self.edge_depth]
         return min(max(cut, low + (cut - low) % 2), high - (high - cut) % 2)
 
-    def _values(self, cut: int) -> np.ndarray:
-        form = self.form
-        bond = cut + 1 - form.first_site
-        if form.mirrored and bond < 1:
+    def _values_at(self, cut: int) -> np.ndarray:
+        bond = cut + 1 - self.first_site
+        if self.mirrored and bond < 1:
             bond = 1 - bond
-        return form.values[bond] if 0 <= bond < len(form.values) else np.ones(1)
+        return self.values[bond] if 0 <= bond < len(self.values) else np.ones(1)

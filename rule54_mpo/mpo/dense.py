@@ -21,7 +21,7 @@ _LARGEST_SAFE_EXPONENT = 140  # quimb squares norms, and floats end at 1e308
 
 def dense_arrays(stored: StoredOperator, sites: range) -> list[np.ndarray]:
     """`lrud` arrays on `sites`, all real or all complex, with the phase but not the exponent."""
-    arrays = site_arrays(stored.tensors())
+    arrays = site_arrays(stored.site_tensors())
     arrays[0] = arrays[0] * stored.phase
     arrays = padded(arrays, stored.window, sites)
     if any(np.iscomplexobj(array) and array.imag.any() for array in arrays):
@@ -34,15 +34,15 @@ def site_arrays(tensors: Sequence[SiteTensor]) -> list[np.ndarray]:
     sizes = []
     # A sparse operator builds its tensors on demand, so the widest one is asked about first.
     for tensor in chain([tensors[len(tensors) // 2]], tensors):
-        sizes.append(tensor.letters[0].size * math.prod(tensor.blocks[0].shape))
+        sizes.append(tensor.operators[0].size * math.prod(tensor.blocks[0].shape))
         require_memory(
-            tensor.letters.itemsize * 2 * sum(sizes),
+            tensor.operators.itemsize * 2 * sum(sizes),
             f"a dense MPO on {len(tensors)} sites, with a bond of {tensor.blocks[0].shape[0]},",
             "use the result's own methods, which copy nothing and keep it sparse",
         )
     return [
-        np.tensordot([b.toarray() if issparse(b) else b for b in blocks], letters, (0, 0))
-        for letters, blocks in tensors
+        np.tensordot([b.toarray() if issparse(b) else b for b in blocks], operators, (0, 0))
+        for operators, blocks in tensors
     ]
 
 

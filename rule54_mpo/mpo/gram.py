@@ -84,7 +84,7 @@ def _has_settled(before: Compressed, after: Compressed, n_rows: int) -> bool:
 
 
 def _moves(tensor: SparseTensor, dtype: np.dtype) -> tuple[tuple, tuple]:
-    """The entries by the letter and state that they leave, and by the state that they enter."""
+    """The entries by their physical index and left state, and again by their right state."""
     n_left, n_right = tensor.shape[:2]
     sources = (2 * tensor.upper + tensor.lower) * np.int64(n_left) + tensor.left
     out = _by_row(
@@ -170,13 +170,14 @@ def _push(
     first_row: int,
     stop: int,
 ) -> int:
-    """Σ_letter T† G T, row by row, until `result` is full. It returns the first row not done."""
+    """Σ T† G T, row by row, until `result` is full. It returns the first row that is not done."""
     gram_starts, gram_columns, gram_entries = gram
     out_starts, out_targets, out_values = out
     into_starts, into_sources, into_values = into
     starts, columns, entries = result
     n_left, n_right = len(gram_starts) - 1, len(norms)
-    # A row of T† G for one letter, and the row of the result: values, marks, and marked places.
+    # Two sparse rows, each as its values, its flags and its flagged places: one of T† G for one
+    # physical index, and one of the result.
     half, sums = np.zeros(n_left, entries.dtype), np.zeros(n_right, entries.dtype)
     in_half, in_sums = np.zeros(n_left, np.bool_), np.zeros(n_right, np.bool_)
     partners, touched = np.empty(n_left + 1, np.uint32), np.empty(n_right + 1, np.uint32)
@@ -184,7 +185,7 @@ def _push(
     for row in range(first_row, stop):
         n_partners = n_touched = np.uint64(0)
         for move in range(into_starts[row], into_starts[row + 1]):
-            letter, source = divmod(np.int64(into_sources[move]), n_left)
+            physical, source = divmod(np.int64(into_sources[move]), n_left)
             factor = into_values[move]
             for entry in range(np.uint64(gram_starts[source]), np.uint64(gram_starts[source + 1])):
                 partner = np.uint32(gram_columns[entry])
@@ -192,16 +193,16 @@ def _push(
                 n_partners += np.uint64(not in_half[partner])
                 in_half[partner] = True
                 half[partner] += factor * gram_entries[entry]
-            if move + 1 < into_starts[row + 1] and into_sources[move + 1] // n_left == letter:
+            if move + 1 < into_starts[row + 1] and into_sources[move + 1] // n_left == physical:
                 continue
-            same_letter = out_starts[letter * n_left :]
+            same_index = out_starts[physical * n_left :]
             for partner in partners[:n_partners]:
                 value = half[partner]
                 half[partner], in_half[partner] = 0, False
                 if value == 0:
                     continue
                 for onward in range(
-                    np.uint64(same_letter[partner]), np.uint64(same_letter[partner + 1])
+                    np.uint64(same_index[partner]), np.uint64(same_index[partner + 1])
                 ):
                     column = out_targets[onward]
                     touched[n_touched] = column

@@ -1,10 +1,23 @@
-"""Meeting a forward recursion on the way back, without keeping all of it."""
+"""Ways to walk along a chain without keeping all of it in memory."""
 
 import math
-from collections.abc import Callable, Iterator
-from typing import TypeVar
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
 
 State = TypeVar("State")
+
+
+class OnDemand(Sequence):
+    """A sequence whose items are built each time that they are asked for."""
+
+    def __init__(self, length: int, build: Callable[[int], Any]) -> None:
+        self._indices, self._build = range(length), build
+
+    def __len__(self) -> int:
+        return len(self._indices)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._build(self._indices[index])
 
 
 def backwards(first: State, advance: Callable[[State, int], State], steps: int) -> Iterator[State]:

@@ -1,13 +1,19 @@
-"""Entropies of Schmidt weights."""
+"""Schmidt spectra, their entropies, and how far those can be trusted."""
 
 import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._tools.checks import as_real
-from .._tools.trees import Tree
+from .._tools.precision import GRAM_RESOLUTION, SVD_RESOLUTION
+from .._tools.trees import PLAIN, Codec, record
 from ..linalg.determinants import Determinants
+
+_ACCURATE_ENTROPY = 1e-4  # an entropy from determinants is used if its error is below this
+_USABLE_ENTROPY = 1e-2  # and with a warning up to this, if the weights themselves cannot be had
+_FOUR_DIGITS = 1e6  # an entropy this far above the floor of its spectrum has four digits
 
 
 class Spectrum(NamedTuple):
@@ -16,28 +22,76 @@ class Spectrum(NamedTuple):
     weights: np.ndarray  # positive and descending, with sum 1; or empty
     determinants: Determinants | None = None
     floor: float = 0.0  # weights of this order and below are lost in rounding
-    is_full: bool = True  # False if asking for it in full would give more
+    is_full: bool = True  # False if the operator's `full_spectra` may give more
 
-    def entropy(self, renyi: float = 1) -> tuple[float, float]:
-        """The Rényi entropy, and a bound on the error of its quadrature."""
+    def entropy(self, renyi: float = 1) -> "Entropy":
         if self.determinants:
-            return self.determinants.entropy(renyi)
-        return entropy(self.weights, renyi), 0.0
+            return Entropy(*self.determinants.entropy(renyi))
+        return Entropy(entropy(self.weights, renyi), 0.0)
 
-    def to_tree(self) -> Tree:
-        packed = self.determinants.packed() if self.determinants else np.zeros(0)
-        return {
-            "weights": self.weights,
-            "determinants": packed,
-            "floor": self.floor,
-            "is_full": self.is_full,
-        }
+    def suffices_for(self, renyi: float) -> bool:
+        """Whether the full spectrum would add nothing that this Rényi index needs."""
+        if self.determinants:
+            return self.entropy(renyi).error <= _ACCURATE_ENTROPY
+        return renyi >= 1 or self.is_full
 
-    @classmethod
-    def from_tree(cls, tree: Tree) -> "Spectrum":
-        packed = tree["determinants"]
-        unpacked = Determinants.unpacked(packed) if len(packed) else None
-        return cls(tree["weights"], unpacked, tree["floor"], tree["is_full"])
+    def drowns(self, entropy: float) -> bool:
+        """Whether an entropy is so small that the weights below the floor could matter to it."""
+        return 0 < _FOUR_DIGITS * self.floor >= entropy
+
+    def lacks_small_weights(self, renyi: float, discarded: float, has_faint_terms: bool) -> bool:
+        """Whether an entropy with an index below 1 may be too low, after this much was discarded.
+
+        A faint term of the operator can have weights that lie below the floor, beyond a gap.
+        """
+        is_truncated = discarded > GRAM_RESOLUTION / 10
+        if self.determinants:
+            return is_truncated
+        weights = self.weights
+        if self.floor:
+            return is_truncated or has_faint_terms or weights[-1] < 10 * self.floor
+        if renyi == 0 and weights[-1] < 1e4 * SVD_RESOLUTION:  # they may go on below rounding
+            return True
+        # Had the missing weights all been as large as the smallest one kept, they would add this.
+        missing = discarded * weights[-1] ** (renyi - 1)
+        return (
+            len(weights) > 1
+            and math.isfinite(missing)
+            and missing > _USABLE_ENTROPY * (1 - renyi) * np.sum(weights**renyi)
+        )
+
+
+class Entropy(NamedTuple):
+    value: float
+    error: float  # a bound on that of the quadrature
+
+    @property
+    def is_blurred(self) -> bool:
+        return self.error > min(_ACCURATE_ENTROPY, _USABLE_ENTROPY * self.value)
+
+
+_DETERMINANTS = Codec(
+    lambda known: known.packed() if known else np.zeros(0),
+    lambda packed: Determinants.unpacked(packed) if len(packed) else None,
+)
+SPECTRUM = record(Spectrum, weights=PLAIN, determinants=_DETERMINANTS, floor=PLAIN, is_full=PLAIN)
+
+
+def sufficient_spectra(
+    spectra: Sequence[Spectrum], renyi: float, in_full: Callable[[list[int]], Sequence[Spectrum]]
+) -> list[Spectrum]:
+    """These spectra, with `in_full(places)` in the places of those that do not suffice."""
+    short = [place for place, spectrum in enumerate(spectra) if not spectrum.suffices_for(renyi)]
+    try:
+        better = dict(zip(short, in_full(short) if short else (), strict=True))
+    except MemoryError as error:
+        if all(0 < spectra[place].entropy(renyi).error < _USABLE_ENTROPY for place in short):
+            return list(spectra)  # their entropies say that they are blurred
+        raise MemoryError(
+            f"renyi={renyi:g} needs the Schmidt weights themselves, and "
+            f"{str(error).partition(';')[0]}; use a smaller t, or an index from 1/2 to 2, or inf"
+        ) from None
+    return [better.get(place, spectrum) for place, spectrum in enumerate(spectra)]
 
 
 def as_renyi_index(renyi: object) -> float:
@@ -59,7 +113,7 @@ def entropy(weights: np.ndarray, renyi: float = 1) -> float:
         logs[largest] = math.log1p(-np.delete(weights, largest).sum())
     if renyi == 1:
         value = -weights @ logs
-    elif renyi > 1e17:
+    elif renyi > 1e17:  # a float cannot tell renyi - 1 from renyi
         value = -logs.max()
     elif abs(renyi - 1) < 0.1:  # ln Σ w^n and 1 - n both vanish here
         value = math.log1p(weights @ np.expm1((renyi - 1) * logs)) / (1 - renyi)

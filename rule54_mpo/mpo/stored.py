@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar, NamedTuple, Protocol, Self
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from .._tools.trees import Tree
 from .arrays import ScaledMPO
 from .spectra import Spectrum
 
@@ -14,14 +13,14 @@ Matrix = Any  # a NumPy array or a SciPy sparse array; measurements use only wha
 
 
 class SiteTensor(NamedTuple):
-    """Σ_k blocks[k] ⊗ letters[k]. Each block is a matrix from the left bond to the right one."""
+    """Σ_k blocks[k] ⊗ operators[k]. Each block is a matrix from the left bond to the right one."""
 
-    letters: np.ndarray  # orthonormal under tr(A†B)/d
+    operators: np.ndarray  # orthonormal under tr(A†B)/d
     blocks: Sequence[Matrix]
 
     def mirrored(self) -> "SiteTensor":
         """The tensor with its two bonds exchanged."""
-        return SiteTensor(self.letters, [block.T for block in self.blocks])
+        return SiteTensor(self.operators, [block.T for block in self.blocks])
 
 
 class StoredOperator(Protocol):
@@ -30,7 +29,6 @@ class StoredOperator(Protocol):
     The tensors' tr(O†O)/d^L is of order 1. Cut x lies between sites x and x + 1.
     """
 
-    kind: ClassVar[str]  # its name in files
     can_cancel: ClassVar[bool]  # whether its elements may be small differences of large terms
 
     @property
@@ -53,12 +51,12 @@ class StoredOperator(Protocol):
     def bond_is_bound(self) -> bool:
         """Whether `bond_dimensions` may exceed the ranks."""
 
-    def tensors(self, focus: np.ndarray | None = None) -> Sequence[SiteTensor]:
+    def site_tensors(self, state_bound: np.ndarray | None = None) -> Sequence[SiteTensor]:
         """One for each site of `window`. The outer bonds have size 1.
 
-        An operator that prunes its states keeps those that matter to tr(O†O). Given a `focus`, it
-        keeps instead those that matter to a sum of elements in which <ket|.|bra> on site n has
-        at most the weight focus[n, ket, bra].
+        An operator that prunes its states keeps those that matter to tr(O†O). In a state, others
+        may matter. So given a `state_bound`, it keeps all that can add to a sum of matrix elements
+        in which <ket|.|bra> on site n has at most the weight state_bound[n, ket, bra].
         """
 
     def grams(self, width: int) -> Iterator[tuple[Matrix, Matrix]]:
@@ -72,19 +70,17 @@ class StoredOperator(Protocol):
     def stored_bond_sizes(self, cuts: Sequence[int]) -> list[int]:
         """Those of the tensors, before any pruning. They are quick to find, and bound the ranks."""
 
-    def spectra(self, cuts: Sequence[int], in_full: bool = False) -> list[Spectrum]:
-        """Enough for the von Neumann entropy at each cut, or `in_full`, all the weights it can."""
+    def spectra(self, cuts: Sequence[int]) -> list[Spectrum]:
+        """Enough for the von Neumann entropy at each cut."""
+
+    def full_spectra(self, cuts: Sequence[int]) -> list[Spectrum]:
+        """The Schmidt weights themselves, as many as can be found."""
 
     def compact(self) -> "StoredOperator":
-        """The same operator in the form that is best to hand out as dense arrays."""
+        """The same operator as it is best to hand out as dense arrays."""
 
     def with_exact_tails(self) -> "StoredOperator":
-        """The same operator in the form whose correlators keep most digits near the fronts."""
-
-    def to_tree(self) -> Tree: ...
-
-    @classmethod
-    def from_tree(cls, tree: Tree, sites: range) -> Self: ...
+        """The same operator stored so that correlators keep most digits near the fronts."""
 
 
 def is_zero(stored: StoredOperator | ScaledMPO) -> bool:

@@ -1,1 +1,1 @@
-"""Local operators: from what the user typed to a sum of terms."""
+"""Local operators: reading what the user passes, and storing it as a sum of terms."""

@@ -1,4 +1,7 @@
-"""Matrices of other libraries, read in their own order of sites and legs. None is imported."""
+"""Reading the matrices of other libraries, each of which has its own order of sites and legs.
+
+The libraries are recognised by the names of their classes, so none of them has to be imported.
+"""
 
 import math
 from typing import Any
@@ -9,9 +12,12 @@ from .._tools.memory import require_memory
 from .._tools.trees import same_values
 from .._tools.warn import warn
 
-# The objects of these libraries are not read unless they are arrays, but their printed sums are.
+# Reading a matrix holds the entries as given, a complex copy and a real copy: 16 + 16 + 8 bytes.
+_BYTES_PER_READ_ENTRY = 40
+# An object of these libraries is read only if it converts to an array. Otherwise the error says
+# what to pass instead, which is usually the printed sum.
 _REMEDIES = {
-    "pennylane": "pass str() of a sum of Pauli words, or qml.matrix(op, wire_order=range(n))",
+    "pennylane": "pass str() of a sum of Pauli strings, or qml.matrix(op, wire_order=range(n))",
     "openfermion": "pass str() of a QubitOperator, which for fermions jordan_wigner gives",
     "cirq": "pass str() of a PauliString, format(op, '.17g') of a PauliSum, or cirq.unitary(gate)",
     "sympy": "pass a sympy.Matrix of numbers, or a string such as '0.5 X@0 Y@1'",
@@ -42,13 +48,17 @@ def site_sizes(mpo: Any) -> list[int]:
 
 
 def without_gaps(mpo: Any) -> Any:
-    """An MPO may skip sites between its first and last tensor. This one has the identity there."""
+    """Put the identity on any sites that the MPO skips between its first and last tensor."""
     present = list(mpo.gen_sites_present())
     return mpo.fill_empty_sites("minimal") if len(present) <= present[-1] - present[0] else mpo
 
 
 def unwrapped(name: str, value: Any) -> tuple[Any, list[int] | None]:
-    """A matrix or vector for NumPy with the leftmost site first, and the sites' sizes if known."""
+    """Convert another library's matrix or vector to something that NumPy can read.
+
+    The leftmost site becomes the most significant one. The second value returned is the local
+    dimension of each site, or None if the object does not record them.
+    """
     library = library_of(value)
     if library in _READERS:
         return _READERS[library](name, value)
@@ -72,8 +82,12 @@ def unwrapped(name: str, value: Any) -> tuple[Any, list[int] | None]:
 
 
 def require_matrix_fits(name: str, size: int) -> None:
-    """Reading holds the entries as given, a complex copy, and a real one."""
-    require_memory(40 * size**2, f"{name}, as a dense matrix,", "pass a quimb MPO or a string")
+    """Raise a MemoryError if there is no room to read a dense matrix with `size` rows."""
+    require_memory(
+        _BYTES_PER_READ_ENTRY * size**2,
+        f"{name}, as a dense matrix,",
+        "pass a quimb MPO or a string",
+    )
 
 
 def _from_qutip(name: str, value: Any) -> tuple[Any, list[int]]:
@@ -106,7 +120,7 @@ def _from_qiskit(name: str, value: Any) -> tuple[Any, list[int] | None]:
     else:  # a gate
         axes = [(2,) * (len(array).bit_length() - 1)] * 2
     if array.shape != tuple(map(math.prod, axes)):
-        return array, None  # not a single matrix, which the caller will say
+        return array, None  # this is not a single matrix, and the caller reports its shape
     orders = [np.arange(math.prod(dims)).reshape(dims[::-1]).T.ravel() for dims in axes]
     return array[np.ix_(*orders)], list(axes[0])
 
@@ -116,7 +130,7 @@ def unbound_parameters_error(name: str, value: Any) -> TypeError:
 
 
 def _from_tenpy(name: str, value: Any) -> tuple[Any, list[int]]:
-    """The legs p, p* or p0, p1, ..., p0*, p1*, ... may stand in any order."""
+    """Read an Array whose legs are labelled p, p* or p0, p1, ..., p0*, p1*, ..., in any order."""
     if not hasattr(value, "to_ndarray"):
         raise _refusal(
             name, value, "pass one of its Arrays, such as H_bond[1], or a quimb MPO or MPS"
@@ -144,8 +158,9 @@ def _from_tenpy(name: str, value: Any) -> tuple[Any, list[int]]:
 def _order_of_states_matters(tensor: np.ndarray, moduli: np.ndarray) -> bool:
     """Whether the tensor changes if its states are put into our order from one of TeNPy's.
 
-    An Array does not know its site. TeNPy's spins have rising Sz, with or without charges, but are
-    then sorted by charge. So a parity, which has the modulus 2, orders spin 1 as -1, 1, 0.
+    An Array does not record which kind of site it belongs to, so each possible order is tried.
+    TeNPy lists the states of a spin by rising Sz, and then sorts them by any conserved charge.
+    With a conserved parity, whose modulus is 2, the states of spin 1 thus have Sz = -1, 1, 0.
     """
     for modulus in {1, *moduli}:
         levels = [np.argsort(np.arange(size) % modulus, stable=True) for size in tensor.shape]

@@ -8,8 +8,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._tools.memory import require_memory
-from .._tools.precision import REPRODUCIBILITY, ROUNDING_AMPLITUDE, SMALLEST_FLOAT
-from .._tools.trees import Tree, listed, numbered, same_values
+from .._tools.precision import REPRODUCIBILITY, ROUNDING_AMPLITUDE, ROUNDING_WEIGHT, SMALLEST_FLOAT
+from .._tools.trees import Codec, Tree, listed, numbered, same_values
 from ..mpo.arrays import (
     ScaledMPO,
     distance,
@@ -22,6 +22,9 @@ from ..mpo.dense import contracted
 from ..mpo.product import adjoint
 from .factors import Factor, factor_from_tree
 from .sums import sum_graph
+
+# A part of an operator with a smaller share of its weight leaves too few digits in a Gram matrix.
+_FAINT_WEIGHT = 1e-7
 
 
 class Term(NamedTuple):
@@ -100,6 +103,27 @@ class LocalOperator:
         arrays, identity = self.mpo.arrays, identity_arrays(self.local_dim, len(self.sites))
         return distance(arrays, identity, overlap(identity, arrays)) ** 2
 
+    @property
+    def is_near_identity(self) -> bool:
+        """Whether all Schmidt weights but the first are so small that rounding can decide them."""
+        return ROUNDING_WEIGHT < self.traceless_share < _FAINT_WEIGHT
+
+    @cached_property
+    def has_faint_terms(self) -> bool:
+        """Whether a coefficient, an entry or a difference of diagonal entries is faint."""
+        sizes = np.abs([coefficient for coefficient, _ in self.terms])
+        entries = [
+            np.concatenate([np.ravel(matrix), np.diff(np.diagonal(matrix))])
+            for _, factors in self.terms
+            for matrix in (factor.as_matrix().matrix for factor in factors)
+        ]
+        ranges = [np.abs(values[values != 0]) for values in (sizes, *entries)]
+        return any(len(some) and some.min() < _FAINT_WEIGHT**0.5 * some.max() for some in ranges)
+
+    def as_floats(self) -> "LocalOperator":
+        """With every exact entry rounded, as a file holds it."""
+        return self.from_tree(self.to_tree())
+
     def matrix(self) -> np.ndarray:
         """The dense matrix on `sites`. Entries that no term reaches are exactly zero."""
         total = 0 * contracted(identity_arrays(self.local_dim, len(self.sites)), 1)
@@ -132,6 +156,9 @@ class LocalOperator:
             factors = (factor_from_tree(site, term["factors"][str(site)], d) for site in sites)
             terms.append(Term(term["coefficient"], tuple(factors)))
         return cls(tuple(terms), d, tree["name"])
+
+
+OPERATOR = Codec(LocalOperator.to_tree, LocalOperator.from_tree)
 
 
 def _product_mpo(operator: LocalOperator) -> ScaledMPO:

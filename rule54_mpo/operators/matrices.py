@@ -1,4 +1,4 @@
-"""Matrices as users pass them."""
+"""Checking a matrix that the user passes, and copying it into a NumPy array."""
 
 import reprlib
 from typing import Any, NamedTuple
@@ -7,11 +7,15 @@ import numpy as np
 
 from .foreign import unwrapped
 
+_LARGEST_EXACT_FLOAT_INTEGER = 2**53  # beyond this, a float cannot hold every integer
+
 
 class GivenMatrix(NamedTuple):
-    matrix: np.ndarray  # new, finite and square, of floats or complex numbers
-    entries: np.ndarray  # before rounding to floats
-    site_dims: list[int] | None  # if the object knew its sites
+    """A checked matrix, which shares no memory with the user's object."""
+
+    matrix: np.ndarray  # finite and square, of floats or complex numbers
+    entries: np.ndarray  # the entries as given, for exact arithmetic
+    site_dims: list[int] | None  # the local dimensions, if the object records them
 
 
 def read_matrix(name: str, value: Any) -> GivenMatrix:
@@ -50,10 +54,10 @@ def _entries(name: str, value: Any) -> np.ndarray:
             f"{name}={reprlib.repr(value)} is not a matrix but a {type(value).__name__}; pass a "
             "square array of numbers" + ("; for a product write 'X@0 Y@1'" if is_names else "")
         )
-    # Among floats, NumPy would round a large integer of a list.
+    # NumPy rounds the large integers of a list that also holds floats, so keep those as objects.
     is_rounded = isinstance(value, list | tuple) and entries.dtype.kind in "fc"
     return (
         np.array(value, dtype=object)
-        if is_rounded and np.abs(entries).max(initial=0) >= 2**53
+        if is_rounded and np.abs(entries).max(initial=0) >= _LARGEST_EXACT_FLOAT_INTEGER
         else entries
     )

@@ -1,4 +1,7 @@
-"""Operator names as physicists type them, and their matrices."""
+"""Operator names as physicists type them, and their matrices.
+
+A *symbol* is the one standard spelling of a name, such as "S+" for "σ^+", "Sp" and "splus".
+"""
 
 import re
 import unicodedata
@@ -13,7 +16,7 @@ _QUBIT_MATRICES = {
     "Z": [[1, 0], [0, -1]],
     "N": [[0, 0], [0, 1]],
 }
-# Keys are lower case, without the decoration that _DECORATION removes.
+# The symbol of each spelling, once that is in lower case and free of spaces and LaTeX markup.
 _SPELLINGS = {
     **dict.fromkeys(("i", "id", "identity", "1"), "I"),
     "n": "N",
@@ -22,54 +25,64 @@ _SPELLINGS = {
     **{prefix + sign: "S+" for prefix in ("s", "σ", "sigma") for sign in ("+", "p", "plus")},
     **{prefix + sign: "S-" for prefix in ("s", "σ", "sigma") for sign in ("-", "m", "minus")},
 }
-_DECORATION = re.compile(r"[\s^_{}\\$]")
+_MARKUP = r"[\s^_{}\\$]"
 _LOOKALIKES = str.maketrans("⟩〉⟨〈−–∣", ">><<--|")
-_KET_BRA = re.compile(r"\|(\d+)><(\d+)\|")
-_PLACED = re.compile(r"([^@]+)@\s*([+-]?\s*\d+)(?:[\s,*⊗]+(?=[^\s,*⊗])|[\s,]*$)")
-FORMS = (
+KET_BRA = re.compile(r"\|(\d+)><(\d+)\|")
+_DIGITS_AMID_MARKUP = rf"(?:\d{_MARKUP}*+)+"
+# A pattern for every name that `known_symbol` accepts, with markup anywhere between its characters.
+ANY_SPELLING = "{gap}(?:{names}){gap}".format(
+    gap=f"{_MARKUP}*+",
+    names="|".join(
+        f"{_MARKUP}*+".join(parts)
+        for parts in (
+            [r"\|", _DIGITS_AMID_MARKUP, ">", "<", _DIGITS_AMID_MARKUP, r"\|"],
+            *(list(map(re.escape, spelling)) for spelling in _SPELLINGS),
+        )
+    ),
+)
+_BYTES_PER_KET_BRA_ENTRY = 64  # reading and splitting the matrix makes several copies of it
+HOW_TO_WRITE_OPERATORS = (
     "use I, X, Y, Z, N, Sx, Sy, Sz, S+, S-, |1><0|, a product such as 'X@0 Y@1', "
     "a sum such as '0.5 S+@0 S-@1 + h.c.', or a matrix"
 )
 
 
 def plain_text(text: str) -> str:
-    """Without the variants of characters that editors and keyboards produce."""
+    """Replace the variants of characters that editors produce, such as ⟩ and −, by plain ones."""
     return unicodedata.normalize("NFKC", text).translate(_LOOKALIKES).strip()
 
 
-def split_product(text: str) -> list[tuple[str, int]] | None:
-    """The clean symbols and the sites of one name, or of a product like 'X@0 Y@1'; else None.
-
-    Here, unlike in a sum, a name may hold spaces.
-
-    >>> split_product(" σx @ -1  S^+@2 ")
-    [('X', -1), ('S+', 2)]
-    """
-    plain, factors = plain_text(text), []
-    if "@" not in plain:
-        _refuse_unplaced_product(plain, text)
-        return [(symbol, 0)] if (symbol := known_symbol(plain)) else None
-    position = 0
-    while position < len(plain):
-        if not ((match := _PLACED.match(plain, position)) and (symbol := known_symbol(match[1]))):
-            return None
-        factors.append((symbol, int("".join(match[2].split()))))
-        position = match.end()
-    return factors
-
-
 def known_symbol(spelling: str) -> str | None:
-    key = _DECORATION.sub("", spelling).lower()
-    return key if _KET_BRA.fullmatch(key) else _SPELLINGS.get(key)
+    """The symbol that a name stands for, or None if the name is unknown.
+
+    >>> known_symbol("σ^{+}"), known_symbol("| 1 > < 0 |"), known_symbol("Q")
+    ('S+', '|1><0|', None)
+    """
+    key = _without_markup(spelling)
+    return key if KET_BRA.fullmatch(key) else _SPELLINGS.get(key)
+
+
+def suggested_product(plain: str) -> str | None:
+    """If this is several names without sites, their product on the sites 0, 1, ...; else None.
+
+    >>> suggested_product("x Sz")
+    'X@0 Sz@1'
+    """
+    key = _without_markup(plain)
+    names = re.findall(r"[sσ][xyz+-]|[ixyzn]", key)
+    if len(names) < 2 or "".join(names) != key:
+        return None
+    return " ".join(f"{_SPELLINGS[name]}@{site}" for site, name in enumerate(names))
 
 
 def adjoint_symbol(symbol: str) -> str:
-    return {"S+": "S-", "S-": "S+"}.get(symbol) or _KET_BRA.sub(r"|\2><\1|", symbol)
+    """The symbol of the Hermitian conjugate."""
+    return {"S+": "S-", "S-": "S+"}.get(symbol) or KET_BRA.sub(r"|\2><\1|", symbol)
 
 
 def symbol_matrix(symbol: str, local_dim: int) -> np.ndarray:
-    """The matrix of a clean symbol. State 0 has the highest Sz."""
-    if match := _KET_BRA.fullmatch(symbol):
+    """The matrix of a symbol. State 0 has the highest Sz."""
+    if match := KET_BRA.fullmatch(symbol):
         return _ket_bra(symbol, match[1], match[2], local_dim)
     if symbol in _QUBIT_MATRICES:
         if local_dim != 2:
@@ -90,15 +103,8 @@ def symbol_matrix(symbol: str, local_dim: int) -> np.ndarray:
     }[symbol]
 
 
-def _refuse_unplaced_product(plain: str, text: str) -> None:
-    key = _DECORATION.sub("", plain).lower()
-    pieces = re.findall(r"[sσ][xyz+-]|[ixyzn]", key)
-    if len(pieces) > 1 and "".join(pieces) == key:
-        product = " ".join(f"{_SPELLINGS[piece]}@{site}" for site, piece in enumerate(pieces))
-        raise ValueError(
-            f"the operator {text!r} is ambiguous: it does not say where each factor acts; "
-            f"give the sites, as in {product!r} (but Qiskit's labels have qubit 0 on the right)"
-        )
+def _without_markup(spelling: str) -> str:
+    return re.sub(_MARKUP, "", spelling).lower()
 
 
 def _ket_bra(symbol: str, ket: str, bra: str, local_dim: int) -> np.ndarray:
@@ -109,7 +115,9 @@ def _ket_bra(symbol: str, ket: str, bra: str, local_dim: int) -> np.ndarray:
         )
     size = local_dim ** len(ket)
     require_memory(
-        64 * size**2, f"the matrix of {symbol}", "write it site by site, as in '|0><1|@0 |1><1|@1'"
+        _BYTES_PER_KET_BRA_ENTRY * size**2,
+        f"the matrix of {symbol}",
+        "write it site by site, as in '|0><1|@0 |1><1|@1'",
     )
     matrix = np.zeros((size, size))
     matrix[int(ket, local_dim), int(bra, local_dim)] = 1

@@ -1,4 +1,4 @@
-"""Reading an operator from whatever form the user gave it in."""
+"""Reading an operator from a string, a matrix, an MPO, a result or another library's object."""
 
 import math
 from collections.abc import Mapping
@@ -14,17 +14,19 @@ from .._tools.memory import require_memory
 from .._tools.precision import SMALLEST_FLOAT
 from .._tools.warn import warn
 from ..mpo.convert import open_arrays
-from .expressions import Sum, overlap_error, parse_sum
+from .expressions import BYTES_PER_PARSED_FACTOR, Sum, overlap_error, parse_string
 from .factors import Factor, MatrixFactor, MPOFactor
 from .foreign import is_quimb_mpo, site_sizes, without_gaps
 from .local import LocalOperator, Term
 from .matrices import read_matrix
-from .names import split_product, symbol_matrix
-from .pauli_sums import is_sparse_pauli_sum, is_wide_pauli_sum, pauli_words
+from .names import symbol_matrix
+from .pauli_sums import is_sparse_pauli_sum, is_wide_pauli_sum, pauli_strings
+from .results import as_placed_operator
 
 OperatorLike: TypeAlias = Any  # see `parse_operator`
-_LONGEST_NAME = 100
-ORIGIN_TAG = "FIRST_SITE="  # on a result's MPO, followed by the coordinate of its site 0
+_LONGEST_OPERATOR_LABEL = 100  # characters; a longer label would swamp titles and tables
+# A result tags its MPO with this prefix, followed by the coordinate of the MPO's site 0.
+ORIGIN_TAG = "FIRST_SITE="
 
 
 def parse_operator(
@@ -38,12 +40,14 @@ def parse_operator(
     >>> parse_operator("σx@-1 |10><01|@2").sites
     range(-1, 4)
     """
-    if hasattr(op, "_as_operator"):
-        op = op._as_operator()
+    if (placed := as_placed_operator(op)) is not None:
+        op, _ = placed
     if isinstance(op, LocalOperator):
         _require_dimension(op.name, op.local_dim, local_dim)
         return op
-    parts: Mapping[Any, Any] = op if isinstance(op, Mapping) else {_first_site(op, length): op}
+    parts: Mapping[Any, Any] = (
+        op if isinstance(op, Mapping) else {_default_first_site(op, length): op}
+    )
     if not parts:
         raise ValueError("the operator {} has no factors; use 'I' for the identity")
     named = sorted(
@@ -58,15 +62,19 @@ def parse_operator(
     label = " ".join(names)
     if len(named) == 1 and len(named[0][1]) == 1 and label.count("@") == 1:
         label = label.removesuffix("@0")
-    label = label if len(label) <= _LONGEST_NAME else f"{label[: _LONGEST_NAME - 3]}..."
+    if len(label) > _LONGEST_OPERATOR_LABEL:
+        label = f"{label[: _LONGEST_OPERATOR_LABEL - 3]}..."
     operator = LocalOperator(_multiplied_out(named, local_dim), local_dim, label)
     for end in (operator.sites[0], operator.sites[-1]):
-        as_site(end)
+        as_site(end)  # refuses a site that lies too far out
     return operator
 
 
 def _multiplied_out(named: list[tuple[str, list[Term]]], local_dim: int) -> tuple[Term, ...]:
-    """The terms of a product of sums. If there are several, each factor has one site."""
+    """Multiply out a product of named sums, and refuse factors that overlap.
+
+    With several terms, all factors are split into single sites, as `LocalOperator` requires.
+    """
     sums = [[(name, term) for term in terms] for name, terms in named]
     if any(len(terms) > 1 for terms in sums):
         sums = [
@@ -74,7 +82,11 @@ def _multiplied_out(named: list[tuple[str, list[Term]]], local_dim: int) -> tupl
             for terms in sums
         ]
     count = math.prod(map(len, sums))
-    require_memory(1000 * count * len(sums), f"multiplying out {count} terms", "pass a quimb MPO")
+    require_memory(
+        BYTES_PER_PARSED_FACTOR * count * len(sums),
+        f"multiplying out {count} terms",
+        "pass a quimb MPO",
+    )
     terms = []
     for choice in product(*sums):
         placed = [
@@ -90,7 +102,7 @@ def _multiplied_out(named: list[tuple[str, list[Term]]], local_dim: int) -> tupl
 
 
 def _by_site(term: Term, local_dim: int) -> list[Term]:
-    """A term with a matrix on several sites, as one term for each entry."""
+    """Expand a matrix on several sites into products of |a><b|, one for each nonzero entry."""
     factor = term.factors[0]
     if len(factor.sites) == 1:
         return [term._replace(factors=(factor.as_matrix(), *term.factors[1:]))]
@@ -114,7 +126,8 @@ def _by_site(term: Term, local_dim: int) -> list[Term]:
     ]
 
 
-def _first_site(op: Any, length: int | None) -> int:
+def _default_first_site(op: Any, length: int | None) -> int:
+    """Where an operator starts if no site is given. Warn if another site may have been meant."""
     if length and is_wide_pauli_sum(op):
         chain = chain_sites(length)
         if op.num_qubits - 1 not in chain:
@@ -148,35 +161,39 @@ def _require_dimension(name: str, found: int, local_dim: int) -> None:
 def _named_sums(
     part: Any, site: int, local_dim: int, keep_zero_terms: bool
 ) -> list[tuple[str, list[Term]]]:
-    """What multiplies into the operator for one entry of {first_site: part}."""
+    """Read one entry of {site: part} as a product of sums, each with its label and its terms.
+
+    A plain product gives one sum of a single term for each factor. Anything else gives one sum.
+    """
     if isinstance(part, str):
-        if (symbols := split_product(part)) is not None:
+        parsed = parse_string(part)
+        if not isinstance(parsed, dict):  # a plain product, whose factors are named one by one
             return [
                 (f"{name}@{site + x}", [Term(1, (_symbol_factor(name, site + x, local_dim),))])
-                for name, x in symbols
+                for x, name in parsed
             ]
-        name, words = " ".join(part.split()), parse_sum(part)
+        name, total = " ".join(part.split()), parsed
     elif is_sparse_pauli_sum(part) and local_dim == 2:
-        name, words = f"<Pauli sum on {part.num_qubits} qubits>", pauli_words(part)
+        name, total = f"<Pauli sum on {part.num_qubits} qubits>", pauli_strings(part)
     else:
         name, factor = _named_factor(part, site, local_dim)
         return [(f"{name}@{factor.first_site}", [Term(1, (factor,))])]
-    terms = _terms(words, name, site, local_dim)
+    terms = _terms(total, name, site, local_dim)
     kept = [term for term in terms if term.coefficient or keep_zero_terms] or terms[:1]
     return [(f"({name})@{site}" if site else name, kept)]
 
 
-def _terms(words: Sum, name: str, shift: int, local_dim: int) -> list[Term]:
-    """One term for each product of symbols, moved by `shift` sites."""
+def _terms(total: Sum, name: str, shift: int, local_dim: int) -> list[Term]:
+    """Turn the symbols of a parsed sum into matrices, and move them by `shift` sites."""
     on_site_zero = cache(lambda symbol: _symbol_factor(symbol, 0, local_dim))
     # A number is a multiple of the identity, which may stand on any site.
-    identity = ((min((word[0][0] for word in words if word), default=0), "I"),)
+    identity = ((min((symbols[0][0] for symbols in total if symbols), default=0), "I"),)
     return [
         Term(
             _coefficient(value, name),
-            tuple(on_site_zero(s)._replace(first_site=shift + x) for x, s in word or identity),
+            tuple(on_site_zero(s)._replace(first_site=shift + x) for x, s in symbols or identity),
         )
-        for word, value in words.items()
+        for symbols, value in total.items()
     ]
 
 
@@ -191,10 +208,11 @@ def _coefficient(value: Gaussian, text: str) -> complex:
 
 
 def _named_factor(part: Any, first_site: int, local_dim: int) -> tuple[str, Factor]:
-    if hasattr(part, "_as_operator"):
-        operator = parse_operator(part, local_dim)
+    if (placed := as_placed_operator(part)) is not None:
+        operator, old_first_site = placed
+        _require_dimension(operator.name, operator.local_dim, local_dim)
         ((_, (factor,)),) = operator.terms
-        shift = first_site - part._first_site()
+        shift = first_site - old_first_site
         return operator.name, factor._replace(first_site=factor.first_site + shift)
     if is_quimb_mpo(part) and _can_stay_an_mpo(part, local_dim):
         return f"<MPO on {part.num_tensors} sites>", _mpo_factor(part, first_site)
@@ -203,14 +221,14 @@ def _named_factor(part: Any, first_site: int, local_dim: int) -> tuple[str, Fact
 
 
 def _can_stay_an_mpo(mpo: Any, local_dim: int) -> bool:
-    """A ring, or an MPO with other sites than the model's, is read as its matrix."""
+    """Whether the MPO is open and has the model's local dimension. If not, it is made dense."""
     return not mpo.cyclic and set(site_sizes(mpo)) == {local_dim}
 
 
 def _mpo_factor(mpo: Any, site_zero: int) -> MPOFactor:
-    """An MPO may have tensors on only some of its sites. They keep their places."""
+    """Read an MPO whose site 0 lies at `site_zero`. It may have tensors on only some sites."""
     present = list(mpo.gen_sites_present())
-    if mpo.num_tensors > len(present):  # a lazy product
+    if mpo.num_tensors > len(present):  # an uncontracted product has several tensors on a site
         mpo = mpo.copy()
         for site in present:
             mpo ^= mpo.site_tag(site)

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize, SymLogNorm
 from matplotlib.ticker import MaxNLocator
 
-from ..results.tracked import Track
+from ..results.tracked import Track, recording_of
 from .style import as_track, axes, is_reliable, time_label
 
 
@@ -20,7 +20,7 @@ def correlation_cone(run: Track, ax: Axes | None = None) -> Axes:
     """
     run = as_track(run)
     values, label = run.correlations, r"\mathrm{tr}(O(t)\,B_x)/d^L"
-    if "expectation" in run._recording:
+    if "expectation" in recording_of(run):
         label = r"\mathrm{tr}(\rho\,O(t)\,B_x)"
     if np.iscomplexobj(values):
         values, label = np.abs(values), f"|{label}|"
@@ -49,7 +49,7 @@ def _cone(run: Track, values: np.ndarray, ax: Axes, cmap: str, norm: Normalize, 
         ax.axhspan(*span, fill=False, hatch="//", edgecolor="grey", linewidth=0, label="truncated")
         ax.legend(loc="lower right", fontsize="small")
     ax.set(xlabel="site $x$", ylabel=time_label(run.times))
-    names = run.settings.operator.name, run._recording["otoc"].probe.name
+    names = run.settings.operator.name, recording_of(run)["otoc"].probe.name
     ax.set_title("$O$ = {},   $B$ = {}".format(*names), fontsize="medium")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))

@@ -17,20 +17,20 @@ from ..measurements.expectation import expectation
 from ..measurements.otoc import otoc
 from ..measurements.recording import Profile
 from ..measurements.size import size_distribution
-from ..measurements.states import State
 from ..measurements.traces import element
 from ..methods import METHODS
 from ..methods.settings import Settings
 from ..mpo.dense import dense_arrays, dense_matrix, scaled_mpo
-from ..mpo.spectra import Spectrum, as_renyi_index
+from ..mpo.spectra import Spectrum, as_renyi_index, sufficient_spectra
 from ..mpo.stored import StoredOperator, is_zero
 from ..operators.factors import MPOFactor
 from ..operators.local import LocalOperator, Term
 from ..operators.reading import ORIGIN_TAG, OperatorLike
+from ..operators.results import as_placed_operator
 from ..storage.file_format import Run, write_run
 from ..storage.files import PathLike
-from .entropies import entropies_of, sufficient
-from .questions import (
+from .entropies import entropies_of
+from .probes_and_states import (
     checked_probe,
     checked_state,
     real_if_possible,
@@ -43,6 +43,7 @@ from .reliability import (
     truncation_message,
     warn_if_a_state_can_tell,
     warn_if_entries_can_tell,
+    warn_in_state,
     warn_of_bound,
 )
 from .wording import describe
@@ -79,7 +80,8 @@ def _reading(
 class EvolvedOperator:
     """An operator O(t) = U^-t O U^t, as `evolve` and `load` return it.
 
-    `cut=x` lies between site x and the next one. Logarithms are natural.
+    `cut=x` lies between site x and the next one. Logarithms are natural. Measuring changes nothing:
+    each number is the same, whatever was asked before it.
 
     Attributes
     ----------
@@ -90,12 +92,14 @@ class EvolvedOperator:
         `cutoff`, `dt` and `order`.
     """
 
-    def __init__(self, settings: Settings, t: float, stored: StoredOperator) -> None:
+    def __init__(
+        self, settings: Settings, t: float, stored: StoredOperator, caveats: Caveats | None = None
+    ) -> None:
         self.settings = settings
         self.t = t
         self._stored = stored
         self._progbar = chosen_progbar()
-        self._caveats = Caveats()
+        self._caveats = caveats or Caveats()
 
     @property
     def sites(self) -> Sequence[float]:
@@ -105,7 +109,7 @@ class EvolvedOperator:
         >>> r54.evolve("Z", 2).sites
         range(-4, 5)
         """
-        return self.settings.dynamics.coordinates(self._stored.sites)
+        return self.settings.site_basis.coordinates(self._stored.sites)
 
     @property
     def discarded_weight(self) -> float:
@@ -211,7 +215,7 @@ class EvolvedOperator:
         [0.5, 0.25, 0.25]
         """
         require_entropy(self._stored, self.settings)
-        return self._stored.spectra([self._position(cut)], in_full=True)[0].weights.copy()
+        return self._stored.full_spectra([self._position(cut)])[0].weights.copy()
 
     @_reading
     def entropy(self, cut: float = 0, renyi: float = 1) -> float:
@@ -234,7 +238,7 @@ class EvolvedOperator:
         0.0
         """
         index = as_renyi_index(renyi)
-        return self._spectra([self._position(cut)], index)[0].entropy(index)[1]
+        return self._spectra([self._position(cut)], index)[0].entropy(index).error
 
     @_reading
     def entropy_profile(self, renyi: float = 1) -> np.ndarray:
@@ -261,7 +265,7 @@ class EvolvedOperator:
         """
         checked = checked_state(state, self.settings)
         value = np.array([expectation(self._stored, checked)])
-        self._warn_in(checked)
+        warn_in_state(self._stored, self.settings, checked, self._caveats)
         return real_if_possible(value, self.settings.operator.is_hermitian).item()
 
     @_reading
@@ -278,7 +282,7 @@ class EvolvedOperator:
         checked = None if state is None else checked_state(state, self.settings)
         probing = checked_probe(probe, self.settings, checked)
         values = probing.on(correlation(self._stored, probing), self._stored.sites)
-        self._warn_in(checked)
+        warn_in_state(self._stored, self.settings, checked, self._caveats)
         return tidy_correlation(values, probing, self.settings)
 
     @_reading
@@ -323,15 +327,10 @@ class EvolvedOperator:
 
     def _mpo_on(self, sites: range) -> "MatrixProductOperator":
         mpo = scaled_mpo(self._stored, sites)
-        if self.settings.dynamics.takes_probes:
+        if self.settings.site_basis.has_physical_sites:
             mpo[0].add_tag(f"{ORIGIN_TAG}{sites[0]}")
         warn_if_entries_can_tell(self._stored, self.settings, "this MPO lacks", self._caveats)
         return mpo
-
-    def _warn_in(self, state: State | None) -> None:
-        if state:
-            log_purity = state.log_purity(self._stored.window)
-            warn_if_a_state_can_tell(self._stored, self.settings, log_purity, self._caveats)
 
     def _bond_dimension(self, cut: object) -> int:
         position = self._position(cut)
@@ -340,10 +339,8 @@ class EvolvedOperator:
     def _spectra(self, cuts: Sequence[int], renyi: float) -> list[Spectrum]:
         stored = self._stored
         require_entropy(stored, self.settings)
-        return sufficient(
-            stored.spectra(cuts),
-            renyi,
-            lambda short: stored.spectra([cuts[n] for n in short], in_full=True),
+        return sufficient_spectra(
+            stored.spectra(cuts), renyi, lambda short: stored.full_spectra([cuts[n] for n in short])
         )
 
     def _entropies(self, cuts: Sequence[int], renyi: object) -> np.ndarray:
@@ -354,20 +351,8 @@ class EvolvedOperator:
         spectra = self._spectra(cuts, index)
         return entropies_of(spectra, index, self.discarded_weight, self.settings, self._caveats)
 
-    def _as_operator(self) -> LocalOperator:
-        """O(t) as the start of another run, in the qubit basis."""
-        stored = self._stored.compact()
-        arrays = dense_arrays(stored, stored.window)
-        first_site, arrays = self.settings.dynamics.decode(stored.window[0], arrays)
-        factor = MPOFactor(first_site, arrays, stored.exponent, self.discarded_weight)
-        name = f"({self.settings.operator.name} at t={self.t:g})"
-        return LocalOperator((Term(1, (factor,)),), self.settings.operator.local_dim, name)
-
-    def _first_site(self) -> int:
-        return int(self.sites[0])
-
     def _position(self, cut: object) -> int:
-        return self.settings.dynamics.cut_position(cut, self.settings.length)
+        return self.settings.site_basis.cut_position(cut, self.settings.length)
 
     def _title(self) -> str:
         return f"{self.settings.operator.name} at t={self.t:g} ({describe(self.settings)})"
@@ -403,6 +388,18 @@ class EvolvedOperator:
         if max(digits) >= d:
             raise ValueError(f"{name} holds the digit {max(digits)}; use digits from 0 to {d - 1}")
         return digits
+
+
+@as_placed_operator.register
+def _as_start_of_another_run(result: EvolvedOperator) -> tuple[LocalOperator, int]:
+    """O(t) in the qubit basis."""
+    settings, stored = result.settings, result._stored.compact()
+    arrays = dense_arrays(stored, stored.window)
+    first_site, arrays = settings.site_basis.decode(stored.window[0], arrays)
+    factor = MPOFactor(first_site, arrays, stored.exponent, result.discarded_weight)
+    name = f"({settings.operator.name} at t={result.t:g})"
+    operator = LocalOperator((Term(1, (factor,)),), settings.operator.local_dim, name)
+    return operator, int(result.sites[0])
 
 
 def require_entropy(stored: StoredOperator, settings: Settings) -> None:

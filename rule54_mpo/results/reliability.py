@@ -7,9 +7,10 @@ from dataclasses import replace
 
 from .._tools.precision import ROUNDING_WEIGHT
 from .._tools.warn import warn
+from ..measurements.states import State
 from ..methods import METHODS
 from ..methods.base import CIRCUIT_CUTOFF
-from ..methods.exact.evolved_pieces import is_rational
+from ..methods.exact.evolved_summands import is_rational
 from ..methods.settings import Settings
 from ..mpo.stored import StoredOperator
 
@@ -55,8 +56,8 @@ def tolerable_loss(
     Only the part that evolves can be spoilt. And n short steps lose 1/n of the weight that one
     long step does, for the same error, since their losses add in amplitude.
     """
-    fineness = settings.dynamics.fineness(min(settings.dt or 1, step))
-    limit = discarded_weight * settings.operator.traceless_share * fineness
+    relative_step = settings.dynamics.relative_step(min(settings.dt or 1, step))
+    limit = discarded_weight * settings.operator.traceless_share * relative_step
     return max(limit, 1e4 * CIRCUIT_CUTOFF)
 
 
@@ -88,6 +89,13 @@ def warn_if_a_state_can_tell(
     if not METHODS["exact"].obstacle(replace(settings, max_bond=None, cutoff=CIRCUIT_CUTOFF)):
         remedy = "use method='exact', which has neither"
     caveats.say("state", f"{cause}, {_MAGNIFIED}; {remedy}")
+
+
+def warn_in_state(
+    stored: StoredOperator, settings: Settings, state: State | None, caveats: Caveats
+) -> None:
+    if state:
+        warn_if_a_state_can_tell(stored, settings, state.log_purity(stored.window), caveats)
 
 
 def warn_if_entries_can_tell(

@@ -1,42 +1,52 @@
 """The result of `track`."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
+from functools import reduce
 from typing import Any, NoReturn
 
 import numpy as np
 
 from .._tools.checks import as_positive, as_real
 from .._tools.display import html_summary, text_table
-from .._tools.interrupts import interruptible
-from .._tools.lattice import chain_sites
-from .._tools.progress import progress, showing_progress
+from .._tools.lattice import chain_sites, hull
 from ..growth.fit import GrowthFit, fit_growth
 from ..growth.series import MIN_POINTS_TO_DECIDE, Ranks
 from ..measurements.correlation import Probing, probe_alone
-from ..measurements.recording import MEASUREMENTS, Recording, Snapshot
+from ..measurements.recording import MEASUREMENTS, Profile, Recording
+from ..measurements.states import State
 from ..methods import METHODS
-from ..methods.base import CIRCUIT_CUTOFF
-from ..mpo.spectra import Spectrum, as_renyi_index
-from ..mpo.stored import StoredOperator
+from ..mpo.spectra import as_renyi_index, sufficient_spectra
+from ..operators.results import as_placed_operator
 from ..storage.file_format import Run, write_run
 from ..storage.files import PathLike
 from ..storage.tables import write_csv
-from .entropies import entropies_of, sufficient
+from .entropies import entropies_of
 from .evolved import EvolvedOperator
-from .questions import correlation_is_real, real_if_possible, tidy_correlation
-from .reliability import RELIABLE_WEIGHT, tolerable_loss, truncation_message, warn_of_bound
+from .history import History
+from .probes_and_states import correlation_is_real, real_if_possible, tidy_correlation
+from .reliability import (
+    RELIABLE_WEIGHT,
+    Caveats,
+    tolerable_loss,
+    truncation_message,
+    warn_in_state,
+    warn_of_bound,
+)
 from .tables import Columns, Indices, for_people, real_columns, renyi_indices
 from .wording import describe
 
 # A rank counts as resolved while nothing above rounding error has gone or is about to.
 _RESOLVED_WEIGHT = 1e-20
+_TYPED_TIME = 1e-9  # a time that is copied from a printed table may be off by this share
 
 
 class Track:
     """Measurements of O(t) = U^-t O U^t at a series of times, as `track` and `load` return them.
 
-    Every array has one entry, or one row, for each of `times`.
+    Every array has one entry, or one row, for each of `times`. The exact and the explicit method
+    keep only what the entropy at `cut` needs. To give profiles or the smallest Schmidt weights,
+    they evolve again when those are first read, and say so wherever progress is shown.
 
     Attributes
     ----------
@@ -46,13 +56,10 @@ class Track:
         The checked parameters, as on `final`.
     """
 
-    def __init__(
-        self, final: EvolvedOperator, recording: Recording, snapshots: Sequence[Snapshot]
-    ) -> None:
-        self.final = final
-        self.settings = final.settings
-        self._recording = recording
-        self._snapshots = tuple(snapshots)
+    def __init__(self, run: Run, caveats: Caveats | None = None) -> None:
+        self._history, self._caveats = History(run), caveats or Caveats()
+        self.final = EvolvedOperator(run.settings, run.t, run.stored, self._caveats)
+        self.settings = run.settings
 
     @property
     def cut(self) -> float:
@@ -62,8 +69,8 @@ class Track:
         >>> r54.track("Z", 2, cut=1).cut
         1
         """
-        position = self._recording["spectrum"]
-        return self.settings.dynamics.coordinates(range(position, position + 1))[0]
+        position = self._history.recording["spectrum"]
+        return self.settings.site_basis.coordinates(range(position, position + 1))[0]
 
     @property
     def times(self) -> np.ndarray:
@@ -73,7 +80,7 @@ class Track:
         >>> r54.track("Z", -2).times.tolist()
         [0, -1, -2]
         """
-        return self._column("t")
+        return self._history.column("t")
 
     @property
     def bond_dimensions(self) -> np.ndarray:
@@ -104,7 +111,7 @@ class Track:
         >>> r54.track("Z", 1, max_bond=2).discarded_weights.round(9).tolist()
         [0.0, 0.4375]
         """
-        return self._column("discarded_weight")
+        return self._history.column("discarded_weight")
 
     @property
     def sites(self) -> Sequence[float]:
@@ -114,7 +121,7 @@ class Track:
         >>> r54.track("Z", 2).sites
         range(-4, 5)
         """
-        return self.settings.dynamics.coordinates(self._positions())
+        return self.settings.site_basis.coordinates(self._history.positions())
 
     @property
     def cuts(self) -> Sequence[float]:
@@ -135,7 +142,7 @@ class Track:
         [[1, 1, 1, 1], [2, 3, 3, 2]]
         """
         self._warn_of_bounds()
-        return self._rows("bond_profile", self._positions()[:-1])
+        return self._profiles("bond_profile")
 
     @property
     def entropy_profiles(self) -> np.ndarray:
@@ -145,7 +152,7 @@ class Track:
         >>> r54.track("Z", 1).entropy_profiles.round(2).tolist()
         [[0.0, 0.0, 0.0, 0.0], [0.56, 1.04, 1.04, 0.56]]
         """
-        return self._rows("entropy_profile", self._positions()[:-1])
+        return self._profiles("entropy_profile")
 
     @property
     def correlations(self) -> np.ndarray:
@@ -155,7 +162,7 @@ class Track:
         >>> r54.track("Z", 2, probe="Z").correlations.shape  # times, sites
         (3, 9)
         """
-        return self._correlations(self._positions())
+        return self._correlations(self._history.positions())
 
     @property
     def expectations(self) -> np.ndarray:
@@ -165,10 +172,10 @@ class Track:
         >>> r54.track("N", 3, state=[0, 1]).expectations.round().astype(int).tolist()  # all ones
         [1, 1, 0, 1]
         """
-        if "expectation" not in self._recording:
+        if "expectation" not in self._history.recording:
             raise ValueError("this run had no state; track it again with state=[1, 0], or another")
         values = np.array(self._values("expectation"), complex)
-        self.final._warn_in(self._recording["expectation"])
+        self._warn_in(self._history.recording["expectation"])
         return real_if_possible(values, self.settings.operator.is_hermitian)
 
     @property
@@ -179,7 +186,23 @@ class Track:
         >>> r54.track("Z", 1, probe="X").otocs.round(9).tolist()
         [[0.0, 0.0, 2.0, 0.0, 0.0], [0.5, 1.0, 1.25, 1.0, 0.5]]
         """
-        return self._probed("otoc", self._positions())[0]
+        return self._probed("otoc", self._history.positions())[0]
+
+    def measured(self, name: str) -> np.ndarray:
+        """The values of a measurement that `track` was given as `measure`, at each time.
+
+        >>> import rule54_mpo as r54
+        >>> run = r54.track("Z", 1, measure="size_distribution")
+        >>> run.measured("size_distribution").round(4).tolist()[0]
+        [0.0, 1.0, 0.0, 0.0, 0.0, 0.0]
+        """
+        if name not in self._extra_measurements():
+            raise ValueError(f"this run did not measure {name!r}; track it with measure={name!r}")
+        values = self._values(name)
+        if not (values and isinstance(values[0], Profile)):
+            return np.array(values)
+        spans = [range(value.first, value.first + len(value.values)) for value in values]
+        return np.array([value.on(reduce(hull, spans)) for value in values])
 
     def renyi_entropies(self, renyi: float) -> np.ndarray:
         """The entropy at `cut` for a Rényi index from 0 to `math.inf`.
@@ -191,9 +214,10 @@ class Track:
         index = as_renyi_index(renyi)
         if index == 0 and not (METHODS[self.settings.method].truncates or has_bounds(self)):
             return np.log(self.bond_dimensions)
-        spectra = sufficient(self._spectra(), index, self._in_full)
+        self._warn_of_truncation()
+        spectra = sufficient_spectra(self._history.spectra(), index, self._history.full_spectra)
         return entropies_of(
-            spectra, index, self.final.discarded_weight, self.settings, self.final._caveats
+            spectra, index, self.final.discarded_weight, self.settings, self._caveats
         )
 
     def schmidt_weights(self, t: float) -> np.ndarray:
@@ -204,8 +228,11 @@ class Track:
         [0.5, 0.25, 0.25]
         """
         row = step_index(self, t)
-        spectrum = self._spectra()[row]
-        return (spectrum if spectrum.is_full else self._in_full([row])[0]).weights.copy()
+        self._warn_of_truncation()
+        spectrum = self._history.spectra()[row]
+        return (
+            spectrum if spectrum.is_full else self._history.full_spectra([row])[0]
+        ).weights.copy()
 
     def reliable_until(self, discarded_weight: float = RELIABLE_WEIGHT) -> float:
         """The last time up to which truncation had removed at most this share, or 0 if none.
@@ -222,7 +249,7 @@ class Track:
         share = as_positive("discarded_weight", discarded_weight)
         limit = tolerable_loss(self.settings, share, longest_gap(self))
         count = _leading_count(self.discarded_weights <= limit)
-        return self._snapshots[count - 1]["t"] if count else 0
+        return self._history.values("t")[count - 1] if count else 0
 
     def growth(self) -> GrowthFit:
         """Test the O(t²) claim on `bond_dimensions`.
@@ -238,12 +265,14 @@ class Track:
             resolved_steps(self), steps_before_the_ends(self.times, self.cut, self.settings.length)
         )
         # Ranks are followed by bounds where the times grow too long, and the jump would mislead.
-        n_ranks = _leading_count(~self._column("bond_is_bound").astype(bool))
+        n_ranks = _leading_count(~self._history.column("bond_is_bound").astype(bool))
         if n_ranks >= min(count, MIN_POINTS_TO_DECIDE):
             count = min(count, n_ranks)
         else:
             self._warn_of_bounds()
-        ranks = Ranks(self._column("bond_dimension"), self.settings.operator.sites, self.cut)
+        ranks = Ranks(
+            self._history.column("bond_dimension"), self.settings.operator.sites, self.cut
+        )
         return fit_growth(ranks[:count], np.abs(self.times[:count]))
 
     def save(self, path: PathLike) -> None:
@@ -254,10 +283,7 @@ class Track:
         >>> r54.load("z.h5").bond_dimensions.tolist()
         [1, 3, 6]
         """
-        final = self.final
-        write_run(
-            path, Run(self.settings, final.t, final._stored, self._recording, self._snapshots)
-        )
+        write_run(path, self._history.whole_run())
 
     def to_dict(self, renyi: Indices = ()) -> Columns:
         """The table, as a list for each column: `pandas.DataFrame(run.to_dict())`.
@@ -265,7 +291,7 @@ class Track:
         After `t`, `bond_dimension`, `entropy` and `discarded_weight` come a column for each `renyi`
         index, the `expectation` if there was a state, and the `correlation` and `otoc` with the
         probe on its own sites if there was one. What may be complex is split, as into
-        `expectation_real` and `expectation_imag`.
+        `expectation_real` and `expectation_imag`. Last come those of `measure` that are numbers.
 
         >>> import rule54_mpo as r54
         >>> list(r54.track("Z", 2, probe="Z").to_dict(renyi=2))[2:]
@@ -280,17 +306,23 @@ class Track:
         }
         for index in renyi_indices(renyi):
             columns[f"renyi_{index:.12g}"] = self.renyi_entropies(index)
-        if "expectation" in self._recording:
+        if "expectation" in self._history.recording:
             is_real = self.settings.operator.is_hermitian
             columns |= real_columns("expectation", self.expectations, is_real)
-        if "correlation" in self._recording:
+        if "correlation" in self._history.recording:
             columns |= self._probe_columns(range(1))
+        for name in self._extra_measurements():
+            if (values := self.measured(name)).ndim == 1:
+                columns |= real_columns(name, values, not np.iscomplexobj(values))
         return {name: values.tolist() for name, values in columns.items()}
+
+    def _extra_measurements(self) -> list[str]:
+        return [name for name in self._history.recording if not MEASUREMENTS[name].keyword]
 
     def _probe_columns(self, shifts: range) -> dict[str, np.ndarray]:
         """The correlation and the OTOC, for each time and then each shift."""
         otocs = self._probed("otoc", shifts)[0]
-        is_real = correlation_is_real(self._recording["correlation"], self.settings)
+        is_real = correlation_is_real(self._history.recording["correlation"], self.settings)
         correlations = self._correlations(shifts).ravel()
         return {**real_columns("correlation", correlations, is_real), "otoc": otocs.ravel()}
 
@@ -307,117 +339,88 @@ class Track:
         write_csv(path, self.to_dict(renyi))
 
     def __repr__(self) -> str:
-        return f"{self._title()}\n{text_table(*self._for_people())}"
+        return f"{title_of(self)}\n{text_table(*self._for_people())}"
 
     def _repr_html_(self) -> str:
-        return html_summary(self._title(), *self._for_people())
+        return html_summary(title_of(self), *self._for_people())
 
     def _for_people(self) -> tuple[list[str], list[list[str]]]:
-        with self.final._caveats.silenced("bound"):  # the heading says so
+        with self._caveats.silenced("bound"):  # the heading says so
             return for_people(self.to_dict(), has_bounds(self))
 
-    def _title(self) -> str:
-        return f"{self.settings.operator.name} at cut {self.cut:g} ({describe(self.settings)})"
-
-    def _column(self, name: str) -> np.ndarray:
-        return np.array([snapshot[name] for snapshot in self._snapshots])
-
     def _values(self, name: str) -> list[Any]:
-        """A column that truncation can spoil, with a warning if it has."""
-        if self._snapshots and (until := self.reliable_until()) != self._snapshots[-1]["t"]:
-            lost = self._snapshots[-1]["discarded_weight"]
+        self._warn_of_truncation()
+        return self._history.values(name)
+
+    def _warn_of_truncation(self) -> None:
+        if len(self._history) and (until := self.reliable_until()) != self.times[-1]:
+            lost = self.discarded_weights[-1]
             message = truncation_message(self.settings, lost, f"after t={until:g}")
-            self.final._caveats.say("truncation", message)
-        return [snapshot[name] for snapshot in self._snapshots]
+            self._caveats.say("truncation", message)
 
     def _warn_of_bounds(self) -> None:
         if has_bounds(self):
-            warn_of_bound(self.settings, self.final._caveats)
+            warn_of_bound(self.settings, self._caveats)
 
-    def _spectra(self) -> list[Spectrum]:
-        self._values("weights")
-        # An older release may have spoilt a spectrum, which was then left out on loading.
-        lacking = [
-            row
-            for row, snapshot in enumerate(self._snapshots)
-            if not (len(snapshot["weights"]) or len(snapshot["determinants"]))
-        ]
-        if lacking:
-            cut = self._recording["spectrum"]
-            self._catch_up(lacking, lambda stored: stored.spectra([cut])[0].to_tree())
-        return [Spectrum.from_tree(snapshot) for snapshot in self._snapshots]
+    def _warn_in(self, state: State | None) -> None:
+        warn_in_state(self._history.run.stored, self.settings, state, self._caveats)
 
-    def _in_full(self, rows: Sequence[int]) -> list[Spectrum]:
-        cut = self._recording["spectrum"]
-        self._catch_up(rows, lambda stored: stored.spectra([cut], in_full=True)[0].to_tree())
-        return [Spectrum.from_tree(self._snapshots[row]) for row in rows]
-
-    def _catch_up(self, rows: Sequence[int], measure: Callable[[StoredOperator], Snapshot]) -> None:
-        """Measure more at these times. Only methods that repeat their steps exactly need this."""
-        times = [self._snapshots[row]["t"] for row in rows]
-        with showing_progress(self.final._progbar), interruptible():
-            found = [measure(stored) for stored in operators_at(times, self.final)]
-        for row, columns in zip(rows, found, strict=True):
-            self._snapshots[row].update(columns)
-
-    def _as_operator(self) -> NoReturn:
-        raise TypeError("the operator is a Track; pass its .final")
-
-    def _positions(self) -> range:
-        starts = self._column("first_site")
-        stops = starts + self._column("n_sites")
-        return range(min(starts, default=0), max(stops, default=0))
-
-    def _rows(self, name: str, cuts: range) -> np.ndarray:
-        lacking = [row for row, snapshot in enumerate(self._snapshots) if name not in snapshot]
-        # The long times that a cutoff is for would make the other cuts a very long wait.
-        is_exact = (
-            not METHODS[self.settings.method].truncates and self.settings.cutoff <= CIRCUIT_CUTOFF
-        )
-        if lacking and not (is_exact or "profiles" in self._recording):
-            raise ValueError("this run kept no profiles; track it again with profiles=True")
-        if lacking:
-            self._catch_up(lacking, lambda stored: MEASUREMENTS["profiles"].take(stored, True))
-        return np.array([profile.on(cuts) for profile in self._values(name)])
+    def _profiles(self, name: str) -> np.ndarray:
+        profiles, cuts = self._history.profiles(name), self._history.positions()[:-1]
+        self._warn_of_truncation()
+        return np.array([profile.on(cuts) for profile in profiles])
 
     def _correlations(self, shifts: range) -> np.ndarray:
         values, probing = self._probed("correlation", shifts)
         if probing.state and self.settings.length is None:
             # Beyond the operator's window, a product state factorises.
             alone = [probe_alone(probing.probe, probing.state, x) for x in shifts]
-            values = np.where(
-                np.isnan(values), np.outer(self._column("expectation"), alone), values
-            )
-        self.final._warn_in(probing.state)
+            outside = np.outer(self._history.column("expectation"), alone)
+            values = np.where(np.isnan(values), outside, values)
+        self._warn_in(probing.state)
         return tidy_correlation(values, probing, self.settings)
 
     def _probed(self, name: str, shifts: range) -> tuple[np.ndarray, Probing]:
-        if name not in self._recording:
+        if name not in self._history.recording:
             raise ValueError("this run had no probe; track it in the qubit basis with probe='Sz'")
-        probing = self._recording[name]
+        probing = self._history.recording[name]
         return np.array([probing.on(profile, shifts) for profile in self._values(name)]), probing
 
 
-def operators_at(times: Sequence[float], final: EvolvedOperator) -> Iterator[StoredOperator]:
-    """The operators that a run in discrete time had on its way to `final`."""
-    settings, method = final.settings, METHODS[final.settings.method]
-    stored, now = method.start(settings, final.t, None), 0.0
-    for t in progress(times, "measuring again"):
-        stored, now = final._stored if t == final.t else method.advance(stored, settings, now, t), t
-        yield stored
+@as_placed_operator.register
+def _refuse_as_operator(run: Track) -> NoReturn:
+    raise TypeError("the operator is a Track; pass its .final")
 
 
 def quietly(run: Track, first_row: int = 0) -> Track:
     """A copy that does not warn of truncation or bounds, for callers who show those themselves."""
-    final = EvolvedOperator(run.settings, run.final.t, run.final._stored)
-    final._caveats.silence("truncation")
-    final._caveats.silence("bound")
-    return Track(final, run._recording, run._snapshots[first_row:])
+    caveats, whole = Caveats(), run._history.whole_run()
+    caveats.silence("truncation")
+    caveats.silence("bound")
+    return Track(whole._replace(snapshots=whole.snapshots[first_row:]), caveats)
+
+
+def recording_of(run: Track) -> Recording:
+    """The argument of each measurement that the run has taken."""
+    return dict(run._history.recording)
+
+
+def cone_table(run: Track) -> Columns:
+    """The correlation and the OTOC, with a row for each time and each first site of the probe."""
+    shifts = run._history.positions()
+    probed, first_site = run._probe_columns(shifts), recording_of(run)["otoc"].probe.sites[0]
+    times, sites = np.meshgrid(run.times, np.add(shifts, first_site), indexing="ij")
+    columns = {"t": times.ravel(), "site": sites.ravel(), **probed}
+    return {name: values.tolist() for name, values in columns.items()}
+
+
+def title_of(run: Track) -> str:
+    return f"{run.settings.operator.name} at cut {run.cut:g} ({describe(run.settings)})"
 
 
 def has_bounds(run: Track) -> bool:
     """Whether any of the bond dimensions is only an upper bound on the rank."""
-    return any(snapshot["bond_is_bound"] for snapshot in run._snapshots)
+    return any(run._history.values("bond_is_bound"))
 
 
 def longest_gap(run: Track) -> float:
@@ -427,7 +430,7 @@ def longest_gap(run: Track) -> float:
 
 def step_index(run: Track, t: float) -> int:
     """Where a time stands in `run.times`."""
-    matches = np.flatnonzero(np.isclose(run.times, as_real("t", t), rtol=1e-9, atol=0))
+    matches = np.flatnonzero(np.isclose(run.times, as_real("t", t), rtol=_TYPED_TIME, atol=0))
     if not len(matches):
         raise ValueError(f"t={t} was not tracked; pass one of {run.times}")
     return int(matches[0])
@@ -438,7 +441,7 @@ def resolved_steps(run: Track) -> int:
     resolved = [
         not METHODS[run.settings.method].truncates
         or snapshot["discarded_weight"] < _RESOLVED_WEIGHT < snapshot["weights"][-1]
-        for snapshot in run._snapshots
+        for snapshot in run._history.run.snapshots
     ]
     return _leading_count(np.array(resolved, dtype=bool))
 

@@ -12,8 +12,6 @@ from .file_format import Run, parameters_tree, read_run, write_run
 from .files import PathLike, writable_path
 
 _WORK_PER_WRITE = 10  # so that writing takes about a tenth of the time at most
-# The keywords of `track` that ask for these measurements.
-_KEYWORDS = {"spectrum": "cut", "correlation": "probe", "otoc": "probe", "expectation": "state"}
 
 
 class Checkpoint:
@@ -47,7 +45,8 @@ class Checkpoint:
         theirs, ours = saved.recording or {}, recording or {}
         for name in ours | theirs:
             if name not in ours or not MEASUREMENTS[name].agrees(ours[name], theirs.get(name)):
-                raise self._mismatch(_KEYWORDS.get(name, name), theirs.get(name), ours.get(name))
+                keyword = MEASUREMENTS[name].keyword or f"measure[{name!r}]"
+                raise self._mismatch(keyword, theirs.get(name), ours.get(name))
 
     def _mismatch(self, name: str, theirs: Any, ours: Any) -> ValueError:
         if _label(theirs) == _label(ours):

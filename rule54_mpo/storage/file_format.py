@@ -15,13 +15,13 @@ from .._tools.warn import warn
 from ..measurements.recording import MEASUREMENTS, Profile, Recording, Snapshot
 from ..methods import METHODS
 from ..methods.settings import Settings
-from ..models import Rule54
-from ..models.base import model_from_tree, model_tree
+from ..models.base import MODEL
 from ..mpo.stored import StoredOperator
 from ..operators.local import LocalOperator
 from ..version import __version__
 from .files import PathLike
 from .hdf5 import read_tree, write_tree
+from .layouts import stored_from_tree, stored_to_tree
 from .migrations import upgraded
 from .tables import is_csv
 
@@ -46,7 +46,6 @@ def write_run(path: PathLike, run: Run) -> None:
     """Write the current format."""
     if is_csv(path):
         warn(f"{path} will be an HDF5 file, whatever its name; for a table, use Track.to_csv")
-    stored = run.stored
     tree = {
         "format": FORMAT_NAME,
         "format_version": FORMAT_VERSION,
@@ -56,10 +55,7 @@ def write_run(path: PathLike, run: Run) -> None:
             **parameters_tree(run.settings),
             "has_model": run.settings.model is not None,
         },
-        "operator": {
-            "sites": np.array([stored.sites[0], stored.sites[-1]]),
-            stored.kind: stored.to_tree(),
-        },
+        "operator": stored_to_tree(run.stored),
     }
     if run.recording is not None:
         tree |= {"recording": recording_tree(run.recording), "steps": _steps_tree(run.snapshots)}
@@ -71,12 +67,12 @@ def read_run(path: PathLike) -> Run:
     tree = read_tree(path, FORMAT_NAME, FORMAT_VERSION)
     try:
         tree = upgraded(tree)
-        run = Run(_settings(tree["parameters"]), tree["t"], _stored(tree["operator"]))
+        run = Run(_settings(tree["parameters"]), tree["t"], stored_from_tree(tree["operator"]))
         run = run._replace(format_version=tree["format_version"])
         if "recording" not in tree:
             return run
         recording = {
-            name: known("measurement", name, MEASUREMENTS).from_tree(saved)
+            name: known("measurement", name, MEASUREMENTS).codec.from_tree(saved)
             for name, saved in tree["recording"].items()
         }
     except ValueError as error:
@@ -88,33 +84,32 @@ def parameters_tree(settings: Settings) -> Tree:
     """The settings as plain values."""
     return {
         "operator": settings.operator.to_tree(),
-        "model": model_tree(settings.model or Rule54()),
+        "model": MODEL.to_tree(settings.dynamics),
         **{name: getattr(settings, name) for name in _PLAIN_SETTINGS},
     }
 
 
 def recording_tree(recording: Recording) -> Tree:
-    return {name: MEASUREMENTS[name].to_tree(argument) for name, argument in recording.items()}
+    return {
+        name: MEASUREMENTS[name].codec.to_tree(argument) for name, argument in recording.items()
+    }
 
 
 def _settings(tree: Tree) -> Settings:
     known("method", tree["method"], METHODS)
-    model = model_from_tree(tree["model"])
+    model = MODEL.from_tree(tree["model"])
     plain: dict[str, Any] = {name: tree.get(name) for name in _PLAIN_SETTINGS}
     operator = LocalOperator.from_tree(tree["operator"])
     return Settings(operator, model if tree["has_model"] else None, **plain)
 
 
-def _stored(tree: Tree) -> StoredOperator:
-    first, last = tree["sites"].tolist()
-    (kind,) = tree.keys() - {"sites"}
-    kinds = {method.stored.kind: method.stored for method in METHODS.values()}
-    return known("kind of operator", kind, kinds).from_tree(tree[kind], range(first, last + 1))
-
-
 def _steps_tree(snapshots: Sequence[Snapshot]) -> Tree:
-    # A column that was added on demand may be missing at later times.
-    names = [name for name in snapshots[0] if name in snapshots[-1]] if snapshots else []
+    # A column that was measured later may be missing at some times.
+    names = (
+        [name for name in snapshots[0] if all(name in row for row in snapshots)]
+        if snapshots
+        else []
+    )
     return {name: _column_tree([snapshot[name] for snapshot in snapshots]) for name in names}
 
 

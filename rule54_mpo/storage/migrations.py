@@ -4,8 +4,7 @@ import numpy as np
 
 from .._tools.precision import GRAM_RESOLUTION
 from .._tools.trees import Tree, pack, unpack
-from ..methods.exact.evolved_pieces import is_rational
-from ..methods.small_weights import is_near_identity
+from ..methods.exact.evolved_summands import is_rational
 from ..operators.local import LocalOperator
 
 _OUTSIDE_IN_VERSION_1 = {"bond_profile": 1, "entropy_profile": 0.0, "otoc": 0.0}
@@ -37,7 +36,7 @@ def _without_spoilt_spectra(tree: Tree, operator: LocalOperator) -> Tree:
     real, and lost the small weights that decide the entropy of an operator near the identity.
     """
     kinds = tree["operator"].keys() & {"counters", "residues"}
-    if not kinds or not (_is_complex(operator) or is_near_identity(operator)):
+    if not kinds or not (_is_complex(operator) or operator.is_near_identity):
         return tree
     for kind in kinds:
         spectra = tree["operator"][kind]["spectra"]

@@ -109,7 +109,7 @@ def _arrays(network: Any) -> Arrays:
 
 
 def _like(network: Any, arrays: Arrays) -> Any:
-    """A network of the same class, scale and index names."""
+    """Wrap the arrays in a network with the class, the scale and the index names of `network`."""
     qtn = quimb_tensor()
     if _is_operator(network):
         result = to_quimb(arrays)

@@ -9,34 +9,37 @@ from .tables import Table, reflected
 from .w_tables import W1, W2, W3, W6, W7, W9
 
 
-class Term(NamedTuple):
-    """|ket><ket| if there is no W. Otherwise |ket><bra|, where the bra has 0 on site 0."""
+class TermDefinition(NamedTuple):
+    """A term is the projector |ket><ket| if it has no W, and |ket><bra| otherwise.
+
+    The ket starts on `first_site`. The bra is the ket with 0 in place of the 1 on site 0.
+    """
 
     ket: str
     first_site: int
     counters: CounterTable
     w: Table | None = None
 
-    def mirror_image(self) -> "Term":
+    def mirror_image(self) -> "TermDefinition":
         """The term reflected about site 0."""
         last_site = self.first_site + len(self.ket) - 1
         w = None if self.w is None else reflected(self.w)
-        return Term(self.ket[::-1], -last_site, reflected(self.counters), w)
+        return TermDefinition(self.ket[::-1], -last_site, reflected(self.counters), w)
 
 
 DIAGONAL_TERMS = ("010", "011", "110", "111")
 OFFDIAGONAL_TERMS = tuple(range(1, 10))
 
-TERMS: dict[str | int, Term] = {
-    "010": Term("010", -1, COUNTERS_010),
-    "011": Term("011", -1, COUNTERS_011),
-    "111": Term("111", -1, COUNTERS_111),
-    1: Term("010", -1, COUNTERS_010, W1),
-    2: Term("0110", -1, COUNTERS_011, W2),
-    3: Term("0111", -1, COUNTERS_111_AT_1, W3),
-    6: Term("01110", -2, COUNTERS_111, W6),
-    7: Term("01111", -2, COUNTERS_111, W7),
-    9: Term("11111", -2, COUNTERS_111, W9),
+TERMS: dict[str | int, TermDefinition] = {
+    "010": TermDefinition("010", -1, COUNTERS_010),
+    "011": TermDefinition("011", -1, COUNTERS_011),
+    "111": TermDefinition("111", -1, COUNTERS_111),
+    1: TermDefinition("010", -1, COUNTERS_010, W1),
+    2: TermDefinition("0110", -1, COUNTERS_011, W2),
+    3: TermDefinition("0111", -1, COUNTERS_111_AT_1, W3),
+    6: TermDefinition("01110", -2, COUNTERS_111, W6),
+    7: TermDefinition("01111", -2, COUNTERS_111, W7),
+    9: TermDefinition("11111", -2, COUNTERS_111, W9),
 }
 _MIRROR_IMAGES: dict[str | int, str | int] = {"110": "011", 4: 2, 5: 3, 8: 7}
 TERMS |= {image: TERMS[original].mirror_image() for image, original in _MIRROR_IMAGES.items()}

@@ -24,13 +24,13 @@ from ..automaton.sites import (
 )
 from .tables import F, T, by_kind, everywhere, union
 
-Bond = tuple[int, int]
-CounterRow = tuple[Bond, Bond, int, int, int, int]
+CounterLabel = tuple[int, int]
+CounterRow = tuple[CounterLabel, CounterLabel, int, int, int, int]
 CounterTable = tuple[tuple[CounterRow, ...], ...]
 
 BEFORE, BETWEEN, AFTER = (0, 0), (1, 0), (2, 0)
 
-_OUTSIDE = everywhere(*((a, a, s, s, 0, 0) for a in (BEFORE, AFTER) for s in (F, T)))
+_OUTSIDE_THE_MARKERS = everywhere(*((a, a, s, s, 0, 0) for a in (BEFORE, AFTER) for s in (F, T)))
 # (dl, dr) for an occupied site between the markers: each soliton delays the marker that it met.
 _DELAYS = {LEFT_MOVER: (0, 4), RIGHT_MOVER: (4, 0), SPLITTING: (4, 4), FUSING: (4, 4)}
 
@@ -44,13 +44,13 @@ def collision_counters(first_j_l: int, last_j_r: int) -> CounterTable:
     passing = {k: [(BETWEEN, BETWEEN, T, T, dl, dr)] for k, (dl, dr) in _DELAYS.items()}
     closing = {k: [(AFTER, BETWEEN, T, T, dl, -last_j_r)] for k, dl in LEFT_MOVER_OFFSET.items()}
     empty = everywhere((BETWEEN, BETWEEN, F, F, 0, 0))
-    return union(_OUTSIDE, by_kind(opening), by_kind(passing), empty, by_kind(closing))
+    return union(_OUTSIDE_THE_MARKERS, by_kind(opening), by_kind(passing), empty, by_kind(closing))
 
 
 # The distance is 2 (j_r - j), for the site j on the left of the bond. A soliton at j is counted
 # only from these distances on: j < j_r - 2 for a right mover, and so on.
 _CLEAR_OF_GHOST = {RIGHT_MOVER: 5, LEFT_MOVER: 3, SPLITTING: 4, FUSING: 2}
-_FAR = max(_CLEAR_OF_GHOST.values())
+_LARGEST_GHOST_DISTANCE = max(_CLEAR_OF_GHOST.values())  # all larger distances behave alike
 # dr for a left mover that is still scattering with the ghost, by its distance:
 # j_r goes from j + 1/2 to j + 1, or from j + 3/2 to j + 3.
 _SCATTERING_WITH_GHOST = {1: 1, 3: 3}
@@ -60,7 +60,7 @@ def ghost_counters() -> CounterTable:
     """Follow a left mover from j = 1/2, and a ghost right mover from j = -1/2."""
     rows: dict[int, list[CounterRow]] = {kind: [((1, 1), BEFORE, F, F, 1, 0)] for kind in KINDS}
     for kind in KINDS:
-        for distance in range(1, _FAR + 1):
+        for distance in range(1, _LARGEST_GHOST_DISTANCE + 1):
             is_clear = distance >= _CLEAR_OF_GHOST[kind]
             passes = [(F, 0, 0)]
             if is_clear:
@@ -68,12 +68,12 @@ def ghost_counters() -> CounterTable:
             if kind == LEFT_MOVER and distance in _SCATTERING_WITH_GHOST:
                 passes.append((T, 0, _SCATTERING_WITH_GHOST[distance]))
             for s, dl, dr in passes:
-                onward = min(distance + dr + 1, _FAR)
+                onward = min(distance + dr + 1, _LARGEST_GHOST_DISTANCE)
                 rows[kind].append(((1, onward), (1, distance), s, s, dl, dr))
             # The paper closes on any splitting pair, and so takes 111 for 011 at t = 1.
             if kind in LEFT_MOVER_OFFSET and (is_clear or kind != SPLITTING):
                 rows[kind].append((AFTER, (1, distance), T, T, LEFT_MOVER_OFFSET[kind], 1))
-    return union(_OUTSIDE, by_kind(rows))
+    return union(_OUTSIDE_THE_MARKERS, by_kind(rows))
 
 
 COUNTERS_010 = collision_counters(first_j_l=1, last_j_r=-1)
@@ -83,4 +83,6 @@ COUNTERS_111 = collision_counters(first_j_l=5, last_j_r=-5)
 # 111 on the sites 0, 1, 2, which the third off-diagonal term needs.
 COUNTERS_111_AT_1 = collision_counters(first_j_l=1, last_j_r=3)
 # At t = 1 the two solitons of 111 are still one pair, so that x1 = x2 = 0.
-COUNTERS_111_FIRST_STEP = union(_OUTSIDE, by_kind({SPLITTING: [(AFTER, BEFORE, T, T, 4, 4)]}))
+COUNTERS_111_FIRST_STEP = union(
+    _OUTSIDE_THE_MARKERS, by_kind({SPLITTING: [(AFTER, BEFORE, T, T, 4, 4)]})
+)

@@ -29,7 +29,7 @@ def sparse_layer(sites: range, parity: int) -> SparseMPO:
     1.0
     """
     require_chain_fits(sites)
-    # A target at an end reads a frozen zero. A control there has nobody to tell.
+    # A target at an end reads a frozen zero. A control there may have either value.
     left_end, right_end = ([0] if x % 2 == parity else [0, 1] for x in (sites[0], sites[-1]))
     return SparseMPO.from_components([LAYER[(x - parity) % 2] for x in sites], left_end, right_end)
 
@@ -53,4 +53,5 @@ def qubit_step(length: int) -> "MatrixProductOperator":
 def require_chain_fits(sites: range) -> None:
     """Refuse a chain whose tensors would not fit even with the smallest bonds."""
     length = sites.stop - sites.start  # len() would overflow on an absurd one
-    require_memory(12_000 * length, f"an MPO for length={length}", "use a smaller length")
+    n_bytes = 12_000 * length  # each site takes about 12 kB, however small its bonds are
+    require_memory(n_bytes, f"an MPO for length={length}", "use a smaller length")

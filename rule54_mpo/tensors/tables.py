@@ -16,21 +16,21 @@ from ..mpo.sparse import Component
 
 F, T = 0, 1  # an empty and an occupied site: the paper's False and True
 
-Row = TypeVar("Row")
+AnyRow = TypeVar("AnyRow")
 Table = tuple[tuple[Component, ...], ...]
 
 
-def by_kind(rows: dict[int, list[Row]]) -> tuple[tuple[Row, ...], ...]:
+def by_kind(rows: dict[int, list[AnyRow]]) -> tuple[tuple[AnyRow, ...], ...]:
     """The table of these rows. Kinds that are not mentioned have none."""
     return tuple(tuple(rows.get(kind, ())) for kind in KINDS)
 
 
-def everywhere(*rows: Row) -> tuple[tuple[Row, ...], ...]:
+def everywhere(*rows: AnyRow) -> tuple[tuple[AnyRow, ...], ...]:
     """The table with the same rows on every kind of site."""
     return (rows,) * len(KINDS)
 
 
-def union(*tables: tuple[tuple[Row, ...], ...]) -> tuple[tuple[Row, ...], ...]:
+def union(*tables: tuple[tuple[AnyRow, ...], ...]) -> tuple[tuple[AnyRow, ...], ...]:
     """The rows of all these tables together."""
     return tuple(tuple(row for table in tables for row in table[kind]) for kind in KINDS)
 

@@ -10,11 +10,11 @@ from .._tools.memory import require_memory
 from ..automaton.sites import doubled_sites
 from ..automaton.solitons import to_solitons
 from ..mpo.sparse import SparseMPO
-from .catalogue import TERMS, Term, as_pattern, as_term, as_term_number
+from .catalogue import TERMS, TermDefinition, as_pattern, as_term, as_term_number
 from .counters import COUNTERS_111_FIRST_STEP
-from .moves import LEFT_END, RIGHT_END, assemble
 from .qubit import require_chain_fits
 from .tables import F, T
+from .transitions import LEFT_END, RIGHT_END, assemble
 from .unroll import bond_labels, unroll
 
 if TYPE_CHECKING:
@@ -99,7 +99,7 @@ def sparse_term(term: str | int, t: int, length: int) -> SparseMPO:
     definition = TERMS[name]
     if t == 0:
         return _bare_term(definition, sites)
-    # Observed peak memory, rounded up. A ghost or a translation multiplies the states.
+    # This is the observed peak memory, rounded up. A ghost or a translation multiplies the states.
     n_bytes = (3000 if name in ("011", "110", 2, 3, 4, 5) else 900) * t**3
     require_memory(n_bytes, f"term {name!r} at t={t}, held sparsely,", "use a smaller t")
     still_one_pair = t == 1 and name in _FROM_111
@@ -109,7 +109,7 @@ def sparse_term(term: str | int, t: int, length: int) -> SparseMPO:
 
 def _dense_term(name: str | int, t: int, length: int) -> "MatrixProductOperator":
     t, _ = _time_and_chain(name, t, length)
-    # An observed lower bound, which spares building a sparse term that could not be made dense.
+    # This observed lower bound spares building a sparse term that could not be made dense.
     n_bytes = 10 * t**5
     require_memory(n_bytes, f"even the smallest term at t={t}, as a dense MPO,", "use sparse_term")
     return sparse_term(name, t, length).to_quimb()
@@ -133,8 +133,8 @@ def _time_and_chain(name: str | int, t: object, length: object) -> tuple[int, ra
     return steps, sites
 
 
-def _bare_term(term: Term, sites: range) -> SparseMPO:
-    """At t = 0, rewrite the soliton sites strictly inside the word and leave the others alone."""
+def _bare_term(term: TermDefinition, sites: range) -> SparseMPO:
+    """At t = 0, rewrite the soliton sites strictly inside the ket, and leave the others alone."""
     ket = [int(digit) for digit in term.ket]
     bra = ket.copy()
     if term.w is not None:

@@ -17,7 +17,7 @@ from ..automaton.sites import (
 from .steps import BACKWARD_HALF_STEP, HALF_STEP, INVERSE_STEP, STEP, TRANSLATION
 from .tables import F, T, Table, by_kind, composed, everywhere, map_rows, reflected, union
 
-_IDENTITY = everywhere((0, 0, F, F), (0, 0, T, T))
+_UNCHANGED_SITE = everywhere((0, 0, F, F), (0, 0, T, T))
 
 
 def _region(a: int, table: Table) -> Table:
@@ -58,11 +58,11 @@ def _erased_pair(left: int, right: int) -> Table:
     return by_kind({SPLITTING: [((2, left), (0, right), F, T)]})
 
 
-_OUTSIDE = union(_region(2, _IDENTITY), _region(0, _IDENTITY))
+_UNCHANGED_OUTSIDE = union(_region(2, _UNCHANGED_SITE), _region(0, _UNCHANGED_SITE))
 
 # Term 1: erase both solitons, and go one step forwards between them.
 W1 = union(
-    _OUTSIDE,
+    _UNCHANGED_OUTSIDE,
     _at_x1(STEP, dict.fromkeys(LEFT_MOVER_OFFSET, (0, 1, T))),
     _region(1, STEP),
     _at_x2(STEP, dict.fromkeys(RIGHT_MOVER_OFFSET, (0, 2))),
@@ -73,7 +73,7 @@ W1 = union(
 # The paper's components have U^(+1/2), and allow every left bond at x2.
 _SHIFT_BACK = composed(TRANSLATION, BACKWARD_HALF_STEP)
 W2 = union(
-    _OUTSIDE,
+    _UNCHANGED_OUTSIDE,
     _at_x1(
         _SHIFT_BACK, {LEFT_MOVER: (0, (0, 0), T), SPLITTING: (0, (0, 0), T), FUSING: (0, (1, 2), T)}
     ),
@@ -91,7 +91,7 @@ W2 = union(
 # The paper allows every left bond at x2.
 _SHIFT_ON = composed(TRANSLATION, HALF_STEP)
 W3 = union(
-    _OUTSIDE,
+    _UNCHANGED_OUTSIDE,
     _at_x1(
         _SHIFT_ON, {LEFT_MOVER: (0, (0, 0), F), SPLITTING: (0, (0, 1), T), FUSING: (0, (1, 0), F)}
     ),
@@ -109,7 +109,7 @@ _ADD_LEFT_MOVER = by_kind(
     }
 )
 W6 = union(
-    _OUTSIDE,
+    _UNCHANGED_OUTSIDE,
     _region(2, _ADD_LEFT_MOVER),
     _at_x1(INVERSE_STEP, {LEFT_MOVER: (1, 0, T), FUSING: (6, 2, T), SPLITTING: (8, 2, T)}),
     _region(1, INVERSE_STEP),
@@ -163,18 +163,18 @@ _REQUIRE_RIGHT_MOVER = union(
     ),
 )
 W7 = union(
-    _OUTSIDE,
+    _UNCHANGED_OUTSIDE,
     _region(2, _RECREATE_LEFT_MOVER),
     _ERASE_AT_X1,
-    _region(1, _IDENTITY),
-    _at_x2(_IDENTITY, {kind: (b, 0) for kind, b in _SEARCH_FROM.items()}),
+    _region(1, _UNCHANGED_SITE),
+    _at_x2(_UNCHANGED_SITE, {kind: (b, 0) for kind, b in _SEARCH_FROM.items()}),
     _region(0, _REQUIRE_RIGHT_MOVER),
     _erased_pair(8, 14),
 )
 
 # Term 9: as term 1, but with a second soliton just ahead of each marker. The paper gives no table.
 W9 = union(
-    _OUTSIDE,
+    _UNCHANGED_OUTSIDE,
     reflected(_region(0, _REQUIRE_RIGHT_MOVER)),
     _at_x1(STEP, {-kind % 4: (b, 1, T) for kind, b in _SEARCH_FROM.items()}),
     _region(1, STEP),

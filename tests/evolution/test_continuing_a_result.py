@@ -45,8 +45,8 @@ def test_a_continued_run_keeps_its_symmetries_and_its_losses():
     first = evolve("Sz", 1.5, model=XXZ, max_bond=8, method="contract")
     second = evolve(first, 0.1, model=XXZ, method="contract")
     assert second.discarded_weight >= first.discarded_weight > 1e-9
-    assert second._stored.form.alphabet.modulus == 0
-    assert np.isrealobj(second._stored.form.tensors[0])
+    assert second._stored.basis.modulus == 0
+    assert np.isrealobj(second._stored.tensors[0])
 
 
 def test_a_soliton_result_returns_to_qubits():

@@ -40,7 +40,7 @@ INTEGERS = np.arange(1, 17).reshape(4, 4) + 1j * np.eye(4)
         ("Z", 20, {"max_bond": 9}, "contract"),
         ("Z", 20, {"cutoff": 1e-3}, "contract"),
         ("Z", 5, {"model": models.Automaton(54, "X"), "length": 4}, "contract"),
-        ("Z", 5, {"model": models.Floquet(r54.tensors.qubit_step(3))}, "quimb"),
+        ("Z", 5, {"model": models.Floquet(r54.tensors.qubit_step(3))}, "contract"),
     ],
 )
 def test_the_rule(op, t, options, method):

@@ -98,7 +98,7 @@ def test_results_agree_with_their_own_weights_and_with_contraction(
     }
     assert 0 < found[1][1] < 1e-9
     weights = result.schmidt_weights()
-    assert result.entropy_error() == 0
+    assert (result.entropy(), result.entropy_error()) == found[1]
     for renyi, (value, bound) in found.items():
         assert abs(value - entropy(weights, renyi)) < bound + 1e-12 < 1e-4
         assert loaded.renyi_entropies(renyi)[-1] == value

@@ -24,7 +24,11 @@ RUNS = {
     "exact": (PAIR, 1, {"length": 6, "method": "exact"}),
     "exact, infinite": (GENERAL, -1, {"method": "exact"}),
     "explicit": (np.diag([2, 1j]), -2, {"method": "explicit"}),
-    "hamiltonian": ("Y", -0.4, {"length": 5, "model": models.XXZ(0.4), "method": "contract"}),
+    "hamiltonian": (
+        "Y",
+        -0.4,
+        {"length": 5, "model": models.XXZ(0.4), "method": "contract", "cutoff": 0},
+    ),
 }
 
 
@@ -188,3 +192,28 @@ def test_a_state_is_normalised_with_a_warning():
 
 def test_a_state_that_no_path_reaches():
     assert r54.evolve("N", 3, method="explicit").expectation([1, 0]) == 0
+
+
+@pytest.mark.parametrize("method", ["contract", "exact"])
+def test_track_keeps_the_sizes_if_asked(method, tmp_path):
+    r54.track("S-", 3, measure="size_distribution", method=method).save(tmp_path / "run.h5")
+    run = r54.load(tmp_path / "run.h5")
+    for t, row in zip(run.times, run.measured("size_distribution"), strict=True):
+        expected = r54.evolve("S-", t, method="quimb").size_distribution()
+        assert_allclose(row, np.pad(expected, (0, len(row) - len(expected))), atol=1e-12)
+    assert "size_distribution" not in run.to_dict()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"measure": "size"}, "measure='size' is unknown.*use 'size_distribution'"),
+        ({"measure": 3}, "measure=3 is unknown"),
+        ({"measure": ["otoc"]}, "measure='otoc' has a keyword of its own; use probe="),
+        ({"measure": "size_distribution", "basis": "soliton"}, "use basis='qubit'"),
+        ({}, "did not measure 'size_distribution'; track it with measure="),
+    ],
+)
+def test_a_measurement_that_cannot_be_had(options, message):
+    with pytest.raises(ValueError, match=message):
+        r54.track("Z", 1, **options).measured("size_distribution")

@@ -33,12 +33,13 @@ def test_rule54_matches_dense_matrices(length, t, seed):
 
 
 @pytest.mark.parametrize(("d", "length", "t"), [(2, 5, 3), (2, 4, -2), (3, 3, 2), (2, 1, 2)])
-def test_floquet_matches_dense_matrices(d, length, t):
+@pytest.mark.parametrize("method", ["contract", "quimb"])
+def test_floquet_matches_dense_matrices(d, length, t, method):
     unitary, matrix = ref.random_unitary(d**length, 1), ref.random_matrix(d, 2)
     mpo = as_mpo(unitary, d) if length > 1 else qtn.MatrixProductOperator([unitary])
     mpo.equalize_norms_(1.0)
-    result = r54.evolve(matrix, t, model=models.Floquet(mpo))
-    assert (result.settings.method, result.settings.length) == ("quimb", length)
+    result = r54.evolve(matrix, t, model=models.Floquet(mpo), method=method)
+    assert result.settings.length == length
     start = ref.embed(matrix, 0, ref.chain(length), d)
     ref.assert_describes(result, ref.conjugated(start, unitary, t))
 
@@ -84,6 +85,18 @@ def test_a_circuit_on_the_infinite_chain():
     )
     assert plain.sites == tuned.sites
     assert_allclose(plain.to_dense(), tuned.to_dense(), atol=1e-12)
+
+
+@pytest.mark.parametrize(("length", "t", "order"), [(5, 0.23, 4), (4, -0.3, 1), (None, -0.1, 2)])
+def test_a_hamiltonian_takes_the_same_trotter_steps(length, t, order):
+    term, field = (m + m.conj().T for m in (ref.random_matrix(4, 5), ref.random_matrix(2, 6)))
+    options = {"model": models.Hamiltonian(term, field), "length": length, "dt": 0.1}
+    plain, tuned = (
+        r54.evolve(GENERAL, t, order=order, cutoff=1e-24, method=method, **options)
+        for method in ("quimb", "contract")
+    )
+    assert plain.sites == tuned.sites
+    assert_allclose(plain.to_dense(), tuned.to_dense(), atol=1e-10)
 
 
 def test_each_step_is_one_conjugation_by_the_period(monkeypatch):
@@ -154,18 +167,6 @@ def test_floquet_in_sweeps_pickles_and_checkpoints(tmp_path):
             lambda: r54.evolve("Z", 1, model=models.Floquet(qtn.MPO_identity(4)), length=5),
             ValueError,
             "length=5.*4 sites",
-        ),
-        (
-            lambda: r54.evolve(
-                "Z", 1, model=models.Floquet(qtn.MPO_identity(4)), method="contract"
-            ),
-            ValueError,
-            "use method='quimb'",
-        ),
-        (
-            lambda: r54.evolve("Z", 1, model=models.XXZ(1), method="quimb"),
-            ValueError,
-            "continuous; use method='contract'",
         ),
     ],
 )

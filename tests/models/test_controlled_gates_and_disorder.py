@@ -107,7 +107,7 @@ def test_disordered_hamiltonians(case, op, t, tmp_path):
     result = r54.load(tmp_path / "run.h5")
     assert_allclose(result.to_dense(), evolved(op, ref.chain(5), t, terms, fields), atol=1e-5)
     assert_allclose(result.settings.model.field, field)
-    assert (result._stored.form.alphabet.modulus == 0) == (case == "fields" and op is ref.Z)
+    assert (result._stored.basis.modulus == 0) == (case == "fields" and op is ref.Z)
 
 
 @pytest.mark.parametrize("method", ["contract", "quimb"])

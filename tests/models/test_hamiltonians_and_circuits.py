@@ -176,8 +176,8 @@ def test_default_step_follows_the_energy_scale():
     ("model", "op"), [(models.XXZ(0.4), "S+"), (models.TakhtajanBabujian(), "Sz")]
 )
 def test_the_papers_runs_are_real_and_conserve_charge(model, op):
-    form = r54.evolve(op, 0.1, model=model, max_bond=20, method="contract")._stored.form
-    assert form.alphabet.modulus == 0
+    form = r54.evolve(op, 0.1, model=model, max_bond=20, method="contract")._stored
+    assert form.basis.modulus == 0
     assert all(np.isrealobj(tensor) for tensor in form.tensors)
 
 
@@ -203,7 +203,8 @@ def test_quimb_operators_are_accepted(term):
 
 def test_tilted_ising_has_the_level_repulsion_of_a_chaotic_chain():
     model, sites = models.TiltedIsing(), ref.chain(10)
-    total = sum(ref.embed(model.bond_term(model.bond_label(x, 10)), x, sites) for x in sites[:-1])
+    total = sum(ref.embed(model.term, x, sites) for x in sites[:-1])
+    total += sum(ref.embed(model.field, x, sites) for x in sites)
     mirror = np.arange(1024).reshape([2] * 10).T.ravel()
     odd = (np.eye(1024) - np.eye(1024)[mirror])[:, np.arange(1024) < mirror] / np.sqrt(2)
     gaps = np.diff(np.linalg.eigvalsh(odd.T @ total @ odd))

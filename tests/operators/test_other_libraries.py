@@ -1,10 +1,9 @@
-"""Objects of other libraries, and arguments that must not turn into something else."""
+"""Operators given as objects of Qiskit, QuTiP, TeNPy, quimb and other libraries."""
 
 import dense_reference as ref
 import numpy as np
 import pytest
 import quimb.tensor as qtn
-import scipy.sparse
 from numpy.testing import assert_allclose
 
 import rule54_mpo as r54
@@ -115,37 +114,6 @@ def test_qiskit_qutrits():
         assert_allclose(result, np.kron(left, right), atol=1e-13)
 
 
-def test_states_of_other_libraries():
-    info, qutip = pytest.importorskip("qiskit").quantum_info, pytest.importorskip("qutip")
-    ket = np.array([0.6, 0.8j])
-    rho = np.outer(ket, ket.conj())
-    result = evolve(A, 0, method="contract")
-    for state in (
-        info.Statevector(ket),
-        info.DensityMatrix(rho),
-        info.Operator(rho),
-        info.SparsePauliOp.from_operator(rho),
-        qutip.Qobj(ket),
-        qutip.QobjEvo(qutip.Qobj(rho)),
-        scipy.sparse.csr_array(rho),
-    ):
-        assert_allclose(result.expectation(state), np.trace(rho @ A))
-        assert_allclose(result.expectation(lambda x, state=state: state), np.trace(rho @ A))
-    # Two qubits on one site have the same order in a state as in an operator.
-    ladder = evolve(np.kron(A, B), 0, model=models.Circuit(np.eye(16)), method="contract")
-    pair = info.Statevector([1, 0]).tensor(info.Statevector(ket))
-    assert_allclose(ladder.expectation(pair), np.trace(rho @ A) * B[0, 0])
-    with pytest.raises(ValueError, match="masked"):
-        result.expectation(np.ma.masked_array(ket, [False, True]))
-
-
-def test_a_density_mpo_has_its_ket_on_the_upper_indices():
-    psi = qtn.MPS_rand_state(4, 2, dtype=complex, seed=1)
-    rho = psi.partial_trace_to_mpo([0, 1, 2])
-    found = evolve(A, 0, length=3, method="contract").expectation(rho)
-    assert_allclose(found, np.trace(rho.to_dense() @ ref.embed(A, 0, ref.chain(3))))
-
-
 def test_a_qobjevo_is_read_only_if_it_is_constant():
     qutip = pytest.importorskip("qutip")
     assert_allclose(dense(qutip.QobjEvo(qutip.Qobj(A))), A, atol=1e-14)
@@ -243,95 +211,9 @@ def test_tenpys_parity_order_is_noticed_where_a_flip_changes_nothing():
         evolve(op, 0, model=models.TakhtajanBabujian(), method="contract")
 
 
-def test_sparse_terms_in_quimbs_hamiltonians():
-    sparse = scipy.sparse.csr_matrix
-    for term in (sparse(TERM), sparse(XXZ), TERM.reshape(2, 2, 2, 2)):
-        model = models.Hamiltonian(qtn.LocalHam1D(4, {(0, 1): term, (2, 3): term}))
-        matrix = term.toarray() if isinstance(term, sparse) else TERM
-        assert_allclose(model.term, [matrix, 0 * matrix, matrix])
-    builder = qtn.SpinHam1D()
-    builder += 1, sparse(A), sparse(B)
-    builder += 1, sparse(A.conj().T), sparse(B.conj().T)
-    assert_allclose(models.Hamiltonian(builder).term, np.kron(A, B) + np.kron(A, B).conj().T)
-
-
 def test_an_mpo_keeps_the_gap_between_its_sites():
     left, right = ref.random_unitary(2, 0), ref.random_unitary(2, 1)
     mpo = qtn.MatrixProductOperator.from_dense(np.kron(left, right), sites=[0, 2], L=3)
     with pytest.raises(ValueError, match=r"shape \(8, 8\)"):
         models.Circuit(mpo)
     assert_allclose(dense(mpo), np.kron(np.kron(left, np.eye(2)), right), atol=1e-14)
-
-
-def test_four_legs():
-    assert_allclose(models.Hamiltonian(TERM.reshape(2, 2, 2, 2)).term, TERM)
-    with pytest.warns(UserWarning, match=r"TeNPy's order.*transpose\(0, 2, 1, 3\)"):
-        models.Hamiltonian(XXZ.reshape(2, 2, 2, 2).transpose(0, 2, 1, 3))
-    with pytest.raises(ValueError, match="TeNPy's order"):
-        models.Circuit(ref.random_unitary(4, 0).reshape(2, 2, 2, 2).transpose(0, 2, 1, 3))
-
-
-@pytest.mark.parametrize(
-    ("call", "error", "message"),
-    [
-        (lambda: models.Circuit(np.eye(4), np.eye(4)), TypeError, "ndarray.*one for each bond"),
-        (lambda: models.Hamiltonian(XXZ, ref.X, ref.Z), TypeError, "name is a ndarray"),
-        (lambda: evolve(qtn.Tensor(A, "ab"), 0), TypeError, "quimb Tensor"),
-        (lambda: evolve(qtn.MPS_rand_state(40, 2), 0), TypeError, "MatrixProductState"),
-        (lambda: evolve(np.ma.masked_less(ref.Z, 0), 0), ValueError, "masked"),
-        (lambda: evolve(scipy.sparse.eye_array(2**20), 0), MemoryError, "quimb MPO"),
-        (lambda: evolve(object(), 0), TypeError, "but a object"),
-    ],
-)
-def test_refused_by_name(call, error, message):
-    with pytest.raises(error, match=message):
-        call()
-
-
-@pytest.mark.parametrize(
-    ("call", "message"),
-    [
-        (lambda: models.Hamiltonian(XXZ, ref.X, 0.5), "name=0.5 only labels"),
-        (lambda: r54.track("Z", 1, profiles="no"), "counts as True"),
-        (lambda: r54.sweep("Z", 1, dt=0.1), "has none"),
-    ],
-)
-def test_ambiguous_calls_work_and_warn(call, message):
-    with pytest.warns(UserWarning, match=message) as caught:
-        call()
-    assert caught[0].filename == __file__
-
-
-def test_the_local_dimension_shows():
-    model = models.Hamiltonian(np.diag(np.arange(16.0)))
-    for text in (repr(model), repr(r54.track("Sz", 0.01, model=model, method="contract"))):
-        assert "local dimension 4" in text
-
-
-def test_names_make_a_model():
-    model = models.Hamiltonian("Z@0 Z@1", field="X")
-    assert_allclose(model.term, np.kron(ref.Z, ref.Z))
-    assert_allclose(model.field, ref.X)
-    assert models.Hamiltonian("Sz@3 Sz@4", field=np.eye(3)).local_dim == 3
-    assert_allclose(models.Hamiltonian(np.eye(9), field="Sz").field, np.diag([1, 0, -1]))
-    with pytest.raises(ValueError, match="spans 3 of the 2"):
-        models.Hamiltonian("Z@0 Z@2")
-
-
-def test_rounded_matrices_are_repaired_with_a_warning():
-    gate = ref.random_unitary(4, 0)
-    with pytest.warns(UserWarning, match="nearest unitary"):
-        repaired = models.Circuit(gate.round(8)).gate
-    assert_allclose(repaired, gate, atol=1e-8)
-    assert_allclose(repaired.conj().T @ repaired, np.eye(4), atol=1e-14)
-    with pytest.warns(UserWarning, match="Hermitian part"):
-        assert_allclose(models.Hamiltonian(TERM + 1e-7 * gate).term, TERM, atol=1e-6)
-
-
-def test_infinity_means_no_limit_and_rounding_does_not_change_a_time():
-    result = evolve("Z", 0.1 * 30, max_bond=np.inf, length=np.inf, method="contract")
-    assert (result.t, result.settings.max_bond, result.settings.length) == (3, None, None)
-    assert evolve("Z", np.array(2), method="contract").t == 2
-    with pytest.warns(UserWarning, match="repeats"):
-        run = r54.track("Z", np.logspace(0, 0.7, 7).astype(int), method="contract")
-    assert run.times.tolist() == [1, 2, 3, 5]

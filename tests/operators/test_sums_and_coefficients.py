@@ -156,7 +156,7 @@ def test_a_conserved_sum_keeps_its_charge_and_does_not_move():
         length=5,
         method="contract",
     )
-    assert result._stored.form.alphabet.modulus == 0
+    assert result._stored.basis.modulus == 0
     assert_allclose(result.to_dense(), sum(on("Z", x) for x in SITES), atol=1e-10)
 
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import rule54_mpo as r54
 from rule54_mpo import models
-from rule54_mpo.methods import small_weights
+from rule54_mpo.methods import small_weights, sparse_operator
 
 DATA = Path(__file__).parents[1] / "data"
 SPARSE_METHODS = ["exact", "explicit"]
@@ -73,7 +73,7 @@ def test_an_entropy_near_the_identity_warns_if_its_weights_are_out_of_reach(monk
 
 @pytest.mark.parametrize("method", SPARSE_METHODS)
 def test_all_weights_come_without_a_dense_pass(method, monkeypatch):
-    monkeypatch.setattr(small_weights, "canonical_form", None)
+    monkeypatch.setattr(sparse_operator, "canonical_mps", None)
     found = r54.evolve("X0 X1", 6, method=method, cutoff=0).schmidt_weights()
     assert_allclose(found, plain("X0 X1", 6).schmidt_weights(), rtol=1e-8)
 

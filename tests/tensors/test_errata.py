@@ -15,7 +15,6 @@ from rule54_mpo.automaton.sites import FUSING, KINDS, SPLITTING
 from rule54_mpo.mpo.sparse import SparseMPO
 from rule54_mpo.tensors import counters, steps, w_tables
 from rule54_mpo.tensors.catalogue import TERMS
-from rule54_mpo.tensors.moves import LEFT_END, RIGHT_END, assemble
 from rule54_mpo.tensors.tables import (
     F,
     T,
@@ -27,6 +26,7 @@ from rule54_mpo.tensors.tables import (
     transposed,
     union,
 )
+from rule54_mpo.tensors.transitions import LEFT_END, RIGHT_END, assemble
 
 LENGTH = 15
 SITES = np.arange(-14, 15) / 2
@@ -40,19 +40,19 @@ def string(occupied):
 
 def row(counter_table, w, t, ket):
     """{bra: amplitude} in the row `ket` of the term with these tables, inadmissible bras too."""
-    moves = assemble(counter_table, w)
+    transitions = assemble(counter_table, w)
     paths = [(LEFT_END, (), 4 * t, 4 * t)]
     for j in SITES.tolist():
         paths = [
             (
-                move.right,
-                bra + (j,) * move.bra,
-                left_over_l - move.dl + 2 * j * (control.a == 2 > move.right.a),
-                left_over_r - move.dr - 2 * j * (control.a > 0 == move.right.a),
+                transition.target,
+                bra + (j,) * transition.bra,
+                left_over_l - transition.dl + 2 * j * (control.a == 2 > transition.target.a),
+                left_over_r - transition.dr - 2 * j * (control.a > 0 == transition.target.a),
             )
             for control, bra, left_over_l, left_over_r in paths
-            for move in moves[int(2 * j) % 4]
-            if (move.left, move.ket) == (control, j in ket)
+            for transition in transitions[int(2 * j) % 4]
+            if (transition.source, transition.ket) == (control, j in ket)
         ]
     return Counter(bra for end, bra, *left_over in paths if (end, *left_over) == (RIGHT_END, 0, 0))
 
@@ -147,7 +147,9 @@ def test_term_2_needs_the_backward_half_step():
     at_x1 = {kind: (0, (1, 2) if kind == FUSING else (0, 0), T) for kind in KINDS}
 
     def printed(shift):
-        w = union(w_tables._OUTSIDE, w_tables._at_x1(shift, at_x1), w_tables._region(1, shift))
+        w = union(
+            w_tables._UNCHANGED_OUTSIDE, w_tables._at_x1(shift, at_x1), w_tables._region(1, shift)
+        )
         return row(counters.COUNTERS_011, with_any_bond_at_x2(w, F), 1, (-1.5,))
 
     assert printed(SHIFT_ON) == {}

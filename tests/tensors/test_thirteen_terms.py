@@ -19,7 +19,7 @@ from rule54_mpo._tools.lattice import chain_sites
 from rule54_mpo.mpo.convert import from_quimb
 from rule54_mpo.mpo.sparse import SparseMPO, SparseTensor
 from rule54_mpo.tensors.mapping import sparse_soliton_map
-from rule54_mpo.tensors.moves import LEFT_END, RIGHT_END, term_moves
+from rule54_mpo.tensors.transitions import LEFT_END, RIGHT_END, term_transitions
 
 every_term = pytest.mark.parametrize("term", WORDS)
 
@@ -78,18 +78,24 @@ def test_quimb_form_is_the_dense_operator(term, t):
 
 
 def accepted_markers(term, t, ket, bra):
-    """(2 x1, 2 x2) of each accepted path, by the rule that `moves` states."""
+    """(2 x1, 2 x2) of each accepted path, by the rule that `transitions` states."""
     paths = Counter({(LEFT_END, None, None, 0, 0): 1})
-    moves = term_moves(term)
+    transitions = term_transitions(term)
     for site, pair in enumerate(zip(ket, bra, strict=True), start=-(len(ket) // 2)):
-        fitting = [move for move in moves[site % 4] if (move.ket, move.bra) == pair]
+        fitting = [
+            transition
+            for transition in transitions[site % 4]
+            if (transition.ket, transition.bra) == pair
+        ]
         previous, paths = paths, Counter()
         for (control, x1, x2, dl, dr), count in previous.items():
-            for move in fitting:
-                if move.left == control:
-                    change = (move.left[0], move.right[0])
+            for transition in fitting:
+                if transition.source == control:
+                    change = (transition.source[0], transition.target[0])
                     markers = site if change == (2, 1) else x1, site if change == (1, 0) else x2
-                    paths[move.right, *markers, dl + move.dl, dr + move.dr] += count
+                    paths[transition.target, *markers, dl + transition.dl, dr + transition.dr] += (
+                        count
+                    )
     return [
         (x1, x2)
         for control, x1, x2, dl, dr in paths.elements()
@@ -99,7 +105,7 @@ def accepted_markers(term, t, ket, bra):
 
 @every_term
 @pytest.mark.parametrize("t", [2, 5])
-def test_moves_accept_exactly_one_path_and_w_gives_its_bra(term, t):
+def test_transitions_accept_exactly_one_path_and_w_gives_its_bra(term, t):
     length = 4 * t + 3
     kets = random_kets(term, t, length, 16, seed=t)
     present, bras = true_bras(term, t, kets)

@@ -1,62 +1,73 @@
-"""O -> G† O G for a two-site gate, as a linear map on pairs of letters."""
+"""O -> G† O G for a gate on a few sites, as a superoperator in an operator basis."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from ..._tools.memory import require_memory
 from ..._tools.precision import ROUNDING_AMPLITUDE
-from ...mpo.alphabet import Alphabet
+from ...mpo.operator_basis import OperatorBasis
 
-# (pairs, block) -> new block. The rows of a block are the pairs of letters of one total charge.
-PairMap = Callable[[np.ndarray, np.ndarray], np.ndarray]
+# (indices, block) -> new block. The rows of the block belong to these joint physical indices of
+# the gate's sites, which must be all those of one total charge.
+Superoperator = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
-_LARGEST_TABULATED = 4  # the map has d^8 entries, which for d = 9 would take 0.7 GiB
+_LARGEST_TABULATED = 256  # rows; the matrix for two sites of dimension 9 would take 0.7 GiB
 _ENTRIES_AT_ONCE = 2**20
 
 
-def tabulated(matrix: np.ndarray) -> PairMap:
-    """The map of a matrix on all pairs of letters."""
-    return lambda pairs, block: matrix[pairs][:, pairs] @ block
+def tabulated(matrix: np.ndarray) -> Superoperator:
+    return lambda indices, block: matrix[indices][:, indices] @ block
 
 
-def conjugation(gate: np.ndarray, alphabet: Alphabet, is_real: bool) -> PairMap:
-    """`is_real` says that a symmetry makes the map real."""
-    n_pairs = len(alphabet.matrices) ** 2
-    part = np.real if is_real else np.asarray
-    if alphabet.local_dim <= _LARGEST_TABULATED:
-        return tabulated(np.ascontiguousarray(part(_conjugated(np.eye(n_pairs), gate, alphabet).T)))
+def conjugation(gate: np.ndarray, basis: OperatorBasis, is_real: bool) -> Superoperator:
+    """`is_real` says that a symmetry makes the superoperator real."""
+    size, part = gate.size, np.real if is_real else np.asarray
+    if size <= _LARGEST_TABULATED:
+        return tabulated(np.ascontiguousarray(part(_conjugated(np.eye(size), gate, basis).T)))
 
-    def apply(pairs: np.ndarray, block: np.ndarray) -> np.ndarray:
-        result, count = np.empty_like(block), max(1, _ENTRIES_AT_ONCE // n_pairs)
+    def apply(indices: np.ndarray, block: np.ndarray) -> np.ndarray:
+        result, count = np.empty_like(block), max(1, _ENTRIES_AT_ONCE // size)
         for start in range(0, block.shape[1], count):
             columns = block[:, start : start + count]
-            rows = np.zeros((columns.shape[1], n_pairs), block.dtype)
-            rows[:, pairs] = columns.T
-            result[:, start : start + count] = part(_conjugated(rows, gate, alphabet)[:, pairs].T)
+            rows = np.zeros((columns.shape[1], size), block.dtype)
+            rows[:, indices] = columns.T
+            result[:, start : start + count] = part(_conjugated(rows, gate, basis)[:, indices].T)
         return result
 
     return apply
 
 
-def imaginary_share(gate: np.ndarray, alphabet: Alphabet) -> float:
-    """How far the map is from real, as a few random real operators show."""
-    rows = np.random.default_rng(54).normal(size=(4, len(alphabet.matrices) ** 2))
-    images = _conjugated(rows, gate, alphabet)
+def imaginary_share(gate: np.ndarray, basis: OperatorBasis) -> float:
+    """How far the superoperator is from real, as a few random real operators show."""
+    images = _conjugated(np.random.default_rng(54).normal(size=(4, gate.size)), gate, basis)
     return float(np.abs(images.imag).max() / np.abs(images).max())
 
 
-def is_real_map(gate: np.ndarray, alphabet: Alphabet) -> bool:
-    return imaginary_share(gate, alphabet) <= ROUNDING_AMPLITUDE
+def is_real_map(gate: np.ndarray, basis: OperatorBasis) -> bool:
+    return imaginary_share(gate, basis) <= ROUNDING_AMPLITUDE
 
 
-def _conjugated(rows: np.ndarray, gate: np.ndarray, alphabet: Alphabet) -> np.ndarray:
-    """Each row is an operator on two sites, spelt in pairs of letters."""
-    d, size = alphabet.local_dim, len(alphabet.matrices)
+def width_of(gate: np.ndarray, local_dim: int) -> int:
+    return round(math.log(len(gate), local_dim))
+
+
+def _conjugated(rows: np.ndarray, gate: np.ndarray, basis: OperatorBasis) -> np.ndarray:
+    """Each row holds the coefficients of an operator on the gate's sites."""
+    d, width = basis.local_dim, width_of(gate, basis.local_dim)
     require_memory(80 * rows.size, f"a gate of local dimension {d}", "use smaller sites")
-    letters = alphabet.matrices.reshape(size, d * d)
-    entries = letters.T @ rows.reshape(-1, size, size) @ letters  # (ket 0, bra 0), (ket 1, bra 1)
-    matrices = entries.reshape(-1, d, d, d, d).swapaxes(2, 3).reshape(-1, d * d, d * d)
-    images = (gate.conj().T @ matrices @ gate).reshape(-1, d, d, d, d).swapaxes(2, 3)
-    duals = letters.conj() / d
-    return (duals @ images.reshape(-1, d * d, d * d) @ duals.T).reshape(len(rows), -1)
+    operators, digits = basis.matrices.reshape(d * d, d * d), (-1, *[d] * (2 * width))
+    # From the legs (ket 0, bra 0, ket 1, ...) to all kets and then all bras.
+    legs = [0, *range(1, 2 * width, 2), *range(2, 2 * width + 1, 2)]
+    entries = _on_each_site(rows, operators, width).reshape(digits).transpose(legs)
+    images = gate.conj().T @ entries.reshape(-1, *gate.shape) @ gate
+    images = images.reshape(digits).transpose(np.argsort(legs)).reshape(rows.shape)
+    return _on_each_site(images, operators.conj().T / d, width)
+
+
+def _on_each_site(rows: np.ndarray, matrix: np.ndarray, width: int) -> np.ndarray:
+    """Each round multiplies the first site's index, and moves it behind the others."""
+    for _ in range(width):
+        rows = rows.reshape(len(rows), len(matrix), -1).swapaxes(1, 2) @ matrix
+    return rows.reshape(len(rows), -1)

@@ -1,74 +1,120 @@
-"""Starting and stepping a canonical form. Each family of models has a module of its own."""
+"""One loop over the layers of a step, which hands each to the kernel for its kind."""
 
+from collections.abc import Sequence
 from contextlib import nullcontext
-from types import ModuleType
+from itertools import zip_longest
 
+from ..._tools.lattice import chain_sites
 from ..._tools.memory import require_memory
 from ..._tools.threads import single_threaded
-from ...models.soliton import SolitonRule54
-from ...models.three_site import ThreeSiteModel
-from ...models.two_site import TwoSiteModel
-from ...mpo.canonical import StoredForm
-from ..base import Method, stored_form
+from ...models.layers import ControlledGates, Gates, Layer, MPOLayer
+from ...mpo.canonical import CanonicalMPS
+from ...mpo.operator_basis import matrix_units
+from ..base import Method, on_its_chain, window_after
+from ..forecasts import expected_bond, steps_of_growth
 from ..settings import Settings
-from . import soliton_steps, three_site_steps, two_site_steps
-from .passes import WORK_COPIES, compress, finish_step
+from .conjugation import is_real_map
+from .controlled_layers import apply_controlled_layer
+from .gate_layers import GateMaps, apply_gate_layer
+from .mpo_layers import apply_mpo_layer
+from .passes import (
+    WORK_COPIES,
+    canonical_mps,
+    compress,
+    extend,
+    finish_step,
+    keep_right_half,
+    make_complex,
+)
+from .symmetries import symmetric_basis
 from .truncation import Limits
 
-_STEPS = {
-    ThreeSiteModel: three_site_steps,
-    TwoSiteModel: two_site_steps,
-    SolitonRule54: soliton_steps,
-}
 _THREADED_BOND = 500  # observed: below this, a second BLAS thread only slows a step
 _PREDICTABLE_CUTOFF = 1e-10  # above this, the cutoff decides the bond dimension
+_PREDICTABLE_SHARE = 1e-6  # and so it does if less than this share of the operator evolves
 
 
-def _steps(settings: Settings) -> ModuleType | None:
-    """The module whose `start` and `step` do the work."""
-    return next((_STEPS[cls] for cls in type(settings.dynamics).__mro__ if cls in _STEPS), None)
+def _first_layers(settings: Settings) -> list[Layer]:
+    return settings.layers(0, settings.dt or 1)
 
 
 def _obstacle(settings: Settings) -> str | None:
-    return None if _steps(settings) else f"{settings.dynamics}, whose gates it does not know"
+    if any(isinstance(layer, Gates) and layer.width > 2 for layer in _first_layers(settings)):
+        return f"{settings.dynamics}, which has gates on more than two sites"
+    return None
 
 
-def _start(settings: Settings, final_time: float, cut: int | None) -> StoredForm:
-    steps = _steps(settings)
-    assert steps is not None
-    _require_fits(settings, int(final_time))
-    form = steps.start(settings, final_time)
-    form.discarded_weight += settings.operator.discarded_weight
-    compress(form, Limits(settings.max_bond, settings.cutoff))
-    return stored_form(form, settings)
+def _start(settings: Settings, times: Sequence[float], cut: int | None) -> CanonicalMPS:
+    """The operator at t = 0, in the basis that makes most of the symmetries of the layers."""
+    _require_fits(settings, times[-1])
+    operator, layers = settings.operator, _first_layers(settings)
+    first_site, mpo = settings.site_basis.encode(operator, times[-1], settings.length)
+    symmetries = list({id(g): g for layer in layers for g in layer.symmetries or ()}.values())
+    if all(layer.symmetries is not None for layer in layers):
+        basis = symmetric_basis(symmetries, mpo.arrays)
+    else:
+        is_diagonal = operator.is_diagonal and settings.schedule.keeps_diagonal
+        basis = matrix_units(operator.local_dim, is_diagonal)
+    mps = canonical_mps(first_site, mpo, basis)
+    # The kernel of `Gates` keeps real tensors real, which needs a symmetry that allows it.
+    is_undeclared = any(isinstance(layer, Gates) and layer.symmetries is None for layer in layers)
+    if is_undeclared or not all(is_real_map(gate, basis) for gate in symmetries):
+        make_complex(mps)
+    if _stays_mirror_symmetric(settings, layers):
+        mps = keep_right_half(mps)
+    mps.discarded_weight += operator.discarded_weight
+    compress(mps, Limits(settings.max_bond, settings.cutoff))
+    return on_its_chain(mps, settings)
 
 
-def _advance(stored: StoredForm, settings: Settings, t: float, next_t: float) -> StoredForm:
-    steps, form = _steps(settings), stored.form.copy()
-    assert steps is not None
-    is_small = max(map(len, form.values)) < _THREADED_BOND
+def _advance(stored: CanonicalMPS, settings: Settings, t: float, next_t: float) -> CanonicalMPS:
+    mps, layers, maps = stored.copy(), settings.layers(t, next_t), GateMaps(settings)
+    limits = Limits(settings.max_bond, settings.step_cutoff(next_t - t))
+    is_small = max(map(len, mps.values)) < _THREADED_BOND
     with single_threaded() if is_small else nullcontext():
-        steps.step(form, settings, next_t - t, Limits(settings.max_bond, settings.cutoff))
-        finish_step(form, stored.discarded_weight)
-    return stored_form(form, settings)
+        for layer, following in zip_longest(layers, layers[1:]):
+            extend(mps, window_after(layer, mps, settings, limits.cutoff))
+            match layer:
+                case Gates():
+                    apply_gate_layer(mps, layer, limits, maps)
+                case ControlledGates():
+                    apply_controlled_layer(mps, layer, limits, following)
+                case MPOLayer():
+                    apply_mpo_layer(mps, layer, limits)
+        finish_step(mps, stored.discarded_weight)
+    return on_its_chain(mps, settings)
 
 
-def _require_fits(settings: Settings, t: int) -> None:
-    """Refuse a run by a low estimate of its bond dimension. Each update checks for itself too."""
-    operator, model = settings.operator, settings.dynamics
-    is_predictable = settings.cutoff <= _PREDICTABLE_CUTOFF and operator.traceless_share > 1e-6
-    # Two fronts leave the operator, at two sites a step, until they meet the ends.
-    growing = min(abs(t), (settings.length or 4 * abs(t)) // 4)
-    bond = (
-        model.expected_bond(growing, operator.is_diagonal, settings.cutoff) if is_predictable else 1
+def _stays_mirror_symmetric(settings: Settings, layers: list[Layer]) -> bool:
+    sites = settings.operator.sites
+    chain = sites if settings.length is None else chain_sites(settings.length)
+    return (
+        settings.dynamics.is_periodic
+        and all(layer.is_mirror_symmetric for layer in layers)
+        and any(isinstance(layer, ControlledGates) for layer in layers)  # whose kernel uses it
+        and sites[0] + sites[-1] == chain[0] + chain[-1]
+        and settings.length != 3  # there, a gate at the end would also change the centre
+        and settings.operator.is_mirror_symmetric
     )
-    bond = min(bond, settings.max_bond or bond)
-    if bond <= 1:
+
+
+def _require_fits(settings: Settings, t: float) -> None:
+    """Refuse a run by a low estimate of its bond dimension. Each update checks for itself too."""
+    operator = settings.operator
+    if not (
+        settings.schedule.is_rule54
+        and settings.cutoff <= _PREDICTABLE_CUTOFF
+        and operator.traceless_share > _PREDICTABLE_SHARE
+    ):
         return
-    letters = model.local_dim ** (1 if operator.is_diagonal else 2)
-    # Two forms are alive during a step. Their bonds shrink towards the ends, which leaves a
-    # third of the entries of one full form.
-    entries = bond**2 * (WORK_COPIES * letters**2 + letters * 4 * growing // 3)
+    growing = steps_of_growth(t, settings.length)
+    bond = expected_bond(growing, operator.is_diagonal, settings.cutoff)
+    if (bond := min(bond, settings.max_bond or bond)) <= 1:
+        return
+    physical_dim = 2 if operator.is_diagonal else 4
+    # The MPS of two times are alive during a step. Their bonds shrink towards the ends, which
+    # leaves a third of the entries of one with 4t full tensors.
+    entries = bond**2 * (WORK_COPIES * physical_dim**2 + physical_dim * 4 * growing // 3)
     is_complex = any(array.real.any() and array.imag.any() for array in operator.mpo.arrays)
     require_memory(
         (16 if is_complex else 8) * entries,
@@ -77,4 +123,4 @@ def _require_fits(settings: Settings, t: int) -> None:
     )
 
 
-METHOD = Method("contract", "contracted", StoredForm, _obstacle, _start, _advance)
+METHOD = Method("contract", "contracted", _obstacle, _start, _advance)

@@ -1,4 +1,4 @@
-"""The passes along a canonical form that build it, truncate it and keep it canonical."""
+"""The passes along a canonical MPS that build it, truncate it and keep it canonical."""
 
 import math
 from dataclasses import replace
@@ -6,89 +6,87 @@ from dataclasses import replace
 import numpy as np
 
 from ..._tools.memory import require_memory
-from ...mpo.alphabet import Alphabet
 from ...mpo.arrays import ScaledMPO
-from ...mpo.canonical import CanonicalForm
+from ...mpo.canonical import CanonicalMPS
+from ...mpo.operator_basis import OperatorBasis
 from .symmetries import real_part, total_charge
 from .truncation import Limits, Split, charge_sectors, split, triangular_factor
 
 WORK_COPIES = 10  # arrays of the size of the merged tensor that an update and its SVD hold
 HARMLESS_LOSS = 1e-18  # a step that drops less leaves the canonical form intact to rounding
+_LARGE_TOTAL_LOSS = 1e-3  # a difference of two such totals can no longer show that small a loss
 
 
-def canonical_form(first_site: int, mpo: ScaledMPO, alphabet: Alphabet) -> CanonicalForm:
-    """An MPO in this alphabet, whose symmetry it must have. The tensors are real if they can be."""
-    tensors = [alphabet.spell(array) for array in mpo.arrays]
+def canonical_mps(first_site: int, mpo: ScaledMPO, basis: OperatorBasis) -> CanonicalMPS:
+    """An MPO in this basis, whose symmetry it must have. The tensors are real if they can be."""
+    tensors = [basis.expand(array) for array in mpo.arrays]
     tensors, phase = real_part(tensors) or ([tensor.astype(complex) for tensor in tensors], 1)
     # The pass finds the charges of each bond from those on its right.
     charges = [np.zeros(len(tensor), np.int64) for tensor in tensors]
-    charges.append(np.array([total_charge(mpo.arrays, alphabet.modulus)]))
+    charges.append(np.array([total_charge(mpo.arrays, basis.modulus)]))
     values = [np.ones(1)] * len(charges)
-    form = CanonicalForm(first_site, tensors, values, charges, alphabet, mpo.exponent, phase)
-    _canonicalise(form, Limits())
-    return form
+    mps = CanonicalMPS(first_site, tensors, values, charges, basis, mpo.exponent, phase)
+    _canonicalise(mps, Limits())
+    return mps
 
 
-def keep_right_half(form: CanonicalForm) -> CanonicalForm:
-    """The mirrored version of a form that is symmetric about its middle site."""
-    middle = len(form.tensors) // 2
+def keep_right_half(mps: CanonicalMPS) -> CanonicalMPS:
+    """The mirrored version of an MPS that is symmetric about its middle site."""
+    middle = len(mps.tensors) // 2
     # The overlap of the left half with the reflected right half becomes part of the centre.
     overlap = np.ones((1, 1))
-    for left, right in zip(form.tensors[:middle], form.tensors[:middle:-1], strict=True):
+    for left, right in zip(mps.tensors[:middle], mps.tensors[:middle:-1], strict=True):
         overlap = np.einsum("ba,asc,dsb->dc", overlap, left, right.conj(), optimize=True)
     return replace(
-        form,
-        first_site=form.first_site + middle,
-        tensors=[np.tensordot(overlap, form.tensors[middle], 1), *form.tensors[middle + 1 :]],
-        values=form.values[middle:],
-        charges=form.charges[middle:],
+        mps,
+        first_site=mps.first_site + middle,
+        tensors=[np.tensordot(overlap, mps.tensors[middle], 1), *mps.tensors[middle + 1 :]],
+        values=mps.values[middle:],
+        charges=mps.charges[middle:],
         mirrored=True,
     )
 
 
-def extend(form: CanonicalForm, sites: range) -> None:
+def extend(mps: CanonicalMPS, sites: range) -> None:
     """Store the identity explicitly until the window covers `sites`."""
-    before = 0 if form.mirrored else max(0, form.first_site - sites.start)
-    after = max(0, sites.stop - form.first_site - len(form.tensors))
+    before = 0 if mps.mirrored else max(0, mps.first_site - sites.start)
+    after = max(0, sites.stop - mps.first_site - len(mps.tensors))
     if before or after:
         require_memory(500 * (before + after), f"a window of {len(sites)} sites", "use fewer sites")
-        dtype = form.tensors[0].dtype if form.tensors else float
-        identity = form.alphabet.identity.reshape(1, -1, 1).astype(dtype)
-        form.tensors = [identity] * before + form.tensors + [identity] * after
-        form.values = [np.ones(1)] * before + form.values + [np.ones(1)] * after
-        form.charges = form.charges[:1] * before + form.charges + form.charges[-1:] * after
-        form.first_site -= before
+        dtype = mps.tensors[0].dtype if mps.tensors else float
+        identity = mps.basis.identity.reshape(1, -1, 1).astype(dtype)
+        mps.tensors = [identity] * before + mps.tensors + [identity] * after
+        mps.values = [np.ones(1)] * before + mps.values + [np.ones(1)] * after
+        mps.charges = mps.charges[:1] * before + mps.charges + mps.charges[-1:] * after
+        mps.first_site -= before
 
 
-def column_charges(alphabet: Alphabet, right_charges: np.ndarray) -> np.ndarray:
-    """The charge on a tensor's left bond, for each value of its (site, right) legs."""
-    return alphabet.wrap(right_charges - alphabet.charges[:, np.newaxis]).ravel()
+def column_charges(basis: OperatorBasis, right_charges: np.ndarray) -> np.ndarray:
+    """The charge on a tensor's left bond, for each value of its (physical, right) legs."""
+    return basis.wrap(right_charges - basis.charges[:, np.newaxis]).ravel()
 
 
-def weighted_tensor(form: CanonicalForm, index: int) -> np.ndarray:
-    """Tensor `index` between orthonormal bases on both sides."""
-    if form.mirrored and index == 0:
-        return form.tensors[0]
-    return form.values[index][:, np.newaxis, np.newaxis] * form.tensors[index]
+def make_complex(mps: CanonicalMPS) -> None:
+    mps.tensors = [tensor.astype(complex, copy=False) for tensor in mps.tensors]
 
 
-def absorb(form: CanonicalForm, index: int, matrices: np.ndarray) -> None:
-    """Multiply a tensor's right bond by one matrix, or by one for each value of its site leg."""
-    tensor = form.tensors[index].transpose(1, 0, 2) @ matrices
-    if form.mirrored and index == 0:
+def absorb(mps: CanonicalMPS, index: int, matrices: np.ndarray) -> None:
+    """Multiply a tensor's right bond by one matrix, or by one for each physical index."""
+    tensor = mps.tensors[index].transpose(1, 0, 2) @ matrices
+    if mps.mirrored and index == 0:
         tensor = np.swapaxes(matrices, -1, -2) @ tensor
         tensor /= np.linalg.norm(tensor)
-    form.tensors[index] = np.ascontiguousarray(tensor.transpose(1, 0, 2))
+    mps.tensors[index] = np.ascontiguousarray(tensor.transpose(1, 0, 2))
 
 
-def accept(form: CanonicalForm, index: int, part: Split) -> None:
+def accept(mps: CanonicalMPS, index: int, part: Split) -> None:
     """Make the vectors of a split the tensor `index`, and account for what it dropped."""
-    form.tensors[index] = part.vectors.reshape(len(part.values), len(form.alphabet.matrices), -1)
-    form.values[index] = part.values
-    form.charges[index] = part.charges
-    for _ in range(2 if form.mirrored else 1):
-        form.discarded_weight += part.lost * (1 - form.discarded_weight)
-        form.exponent += math.log1p(-part.lost) / math.log(100)
+    mps.tensors[index] = part.vectors.reshape(len(part.values), len(mps.basis.matrices), -1)
+    mps.values[index] = part.values
+    mps.charges[index] = part.charges
+    for _ in range(2 if mps.mirrored else 1):
+        mps.discarded_weight += part.lost * (1 - mps.discarded_weight)
+        mps.exponent += math.log1p(-part.lost) / math.log(100)
 
 
 def require_room(merged_bytes: int, bond: int) -> None:
@@ -100,33 +98,32 @@ def require_room(merged_bytes: int, bond: int) -> None:
     )
 
 
-def finish_step(form: CanonicalForm, weight_before: float) -> None:
+def finish_step(mps: CanonicalMPS, weight_before: float) -> None:
     """Restore the canonical form if truncation since `weight_before` has disturbed it."""
-    lost = form.discarded_weight - weight_before
-    # Once the total is large, a difference of totals can no longer show a small loss.
-    if lost > HARMLESS_LOSS or form.discarded_weight > 1e-3:
-        _canonicalise(form, Limits())
+    lost = mps.discarded_weight - weight_before
+    if lost > HARMLESS_LOSS or mps.discarded_weight > _LARGE_TOTAL_LOSS:
+        _canonicalise(mps, Limits())
 
 
-def compress(form: CanonicalForm, limits: Limits) -> None:
+def compress(mps: CanonicalMPS, limits: Limits) -> None:
     """Truncate tensors in any gauge optimally, and leave them canonical with norm 1."""
-    weight_before = form.discarded_weight
-    _canonicalise(form, limits)
-    finish_step(form, weight_before)
+    weight_before = mps.discarded_weight
+    _canonicalise(mps, limits)
+    finish_step(mps, weight_before)
 
 
-def _canonicalise(form: CanonicalForm, limits: Limits) -> None:
+def _canonicalise(mps: CanonicalMPS, limits: Limits) -> None:
     """Pass right, then left. Each truncation outdates the Schmidt values to its right."""
-    if form.mirrored:
-        for index in range(len(form.tensors) - 1, 0, -1):
-            _orthonormalise(form, index, np.eye(len(form.tensors[index])), Limits())
+    if mps.mirrored:
+        for index in range(len(mps.tensors) - 1, 0, -1):
+            _orthonormalise(mps, index, np.eye(len(mps.tensors[index])), Limits())
     # environments[i] is the left part up to bond i, with its orthonormal factor left out.
-    environments = [np.eye(len(form.tensors[0]))]
-    for tensor, charges in zip(form.tensors[:-1], form.charges[1:], strict=False):
+    environments = [np.eye(len(mps.tensors[0]))]
+    for tensor, charges in zip(mps.tensors[:-1], mps.charges[1:], strict=False):
         environments.append(_next_environment(environments[-1], tensor, charges))
-    for index in range(len(form.tensors) - 1, 0, -1):
-        _orthonormalise(form, index, environments.pop(), limits)
-    form.tensors[0] = form.tensors[0] / np.linalg.norm(form.tensors[0])
+    for index in range(len(mps.tensors) - 1, 0, -1):
+        _orthonormalise(mps, index, environments.pop(), limits)
+    mps.tensors[0] = mps.tensors[0] / np.linalg.norm(mps.tensors[0])
 
 
 def _next_environment(
@@ -142,12 +139,10 @@ def _next_environment(
     return stacked / np.linalg.norm(stacked)
 
 
-def _orthonormalise(
-    form: CanonicalForm, index: int, environment: np.ndarray, limits: Limits
-) -> None:
-    matrix = form.tensors[index].reshape(len(form.tensors[index]), -1)
-    charges = column_charges(form.alphabet, form.charges[index + 1])
+def _orthonormalise(mps: CanonicalMPS, index: int, environment: np.ndarray, limits: Limits) -> None:
+    matrix = mps.tensors[index].reshape(len(mps.tensors[index]), -1)
+    charges = column_charges(mps.basis, mps.charges[index + 1])
     part = split(environment @ matrix, limits, charges)
-    accept(form, index, part)
+    accept(mps, index, part)
     carried = matrix @ part.vectors.conj().T
-    absorb(form, index - 1, carried / np.linalg.norm(carried))
+    absorb(mps, index - 1, carried / np.linalg.norm(carried))

@@ -1,4 +1,4 @@
-"""The alphabet that makes most of the symmetries that the gates and the operator share.
+"""The operator basis that makes most of the symmetries that the gates and the operator share.
 
 Charges split every decomposition into blocks. Arithmetic is real if the evolution commutes with
 O -> P O† P and the operator is an eigenvector of that map, for P the identity (Hermitian
@@ -11,15 +11,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._tools.precision import ROUNDING_AMPLITUDE
-from ...mpo.alphabet import Alphabet, unit_alphabet
 from ...mpo.arrays import Arrays, phase_between
-from .conjugation import is_real_map
+from ...mpo.operator_basis import OperatorBasis, matrix_units
+from .conjugation import is_real_map, width_of
 
 
-def symmetric_alphabet(gates: Sequence[np.ndarray], operator: Arrays) -> Alphabet:
-    """The best alphabet for conjugating `operator` by these two-site gates."""
+def symmetric_basis(gates: Sequence[np.ndarray], operator: Arrays) -> OperatorBasis:
+    """The best basis for conjugating `operator` by these gates."""
     d = operator[0].shape[2]
-    broken = math.gcd(*np.concatenate([_charge_changes(gate, d) for gate in gates]))
+    changes = [
+        _charge_changes(gate, d)[np.abs(gate) > ROUNDING_AMPLITUDE * np.abs(gate).max()]
+        for gate in gates
+    ]
+    broken = math.gcd(*np.unique(np.concatenate(changes)))
     modulus = next(
         modulus
         for modulus in (0, *range(4 * (d - 1), 0, -1))
@@ -27,12 +31,12 @@ def symmetric_alphabet(gates: Sequence[np.ndarray], operator: Arrays) -> Alphabe
     )
     levels = np.arange(d)
     for flip in [levels[::-1], levels] if modulus in (1, 2) else [levels[::-1]]:
-        alphabet = Alphabet(_self_conjugate_matrices(flip), modulus)
-        if all(is_real_map(gate, alphabet) for gate in gates) and real_part(
-            [alphabet.spell(array) for array in operator]
+        basis = OperatorBasis(_self_conjugate_matrices(flip), modulus)
+        if all(is_real_map(gate, basis) for gate in gates) and real_part(
+            [basis.expand(array) for array in operator]
         ):
-            return alphabet
-    return unit_alphabet(d, modulus=modulus)
+            return basis
+    return matrix_units(d, modulus=modulus)
 
 
 def total_charge(operator: Arrays, modulus: int) -> int | None:
@@ -54,7 +58,7 @@ def real_part(tensors: list[np.ndarray]) -> tuple[list[np.ndarray], complex] | N
     """Real tensors and a phase that make up these complex ones, if there are any."""
     if not any(tensor.imag.any() for tensor in tensors):
         return [np.ascontiguousarray(tensor.real) for tensor in tensors], 1
-    # As a column of one entry, each letter has norm 1 in the convention of `arrays`.
+    # As a column of one entry, each basis operator has norm 1 in the convention of `arrays`.
     columns = [math.sqrt(w.shape[1]) * w.swapaxes(1, 2)[..., np.newaxis] for w in tensors]
     squared = phase_between(columns, [column.conj() for column in columns])
     if squared is None:
@@ -70,16 +74,22 @@ def real_part(tensors: list[np.ndarray]) -> tuple[list[np.ndarray], complex] | N
     return real, phase
 
 
+def charge_violation(gate: np.ndarray, basis: OperatorBasis) -> float:
+    """The largest entry of a gate that changes the charge."""
+    is_forbidden = basis.wrap(_charge_changes(gate, basis.local_dim)) != 0
+    return float(np.abs(gate[is_forbidden]).max(initial=0))
+
+
 def _charge_changes(gate: np.ndarray, local_dim: int) -> np.ndarray:
-    level = np.add.outer(range(local_dim), range(local_dim)).ravel()
-    kets, bras = np.nonzero(np.abs(gate) > ROUNDING_AMPLITUDE * np.abs(gate).max())
-    return np.unique(level[kets] - level[bras])
+    """For each entry, the sum of the digits of its ket less that of its bra."""
+    sums = np.indices([local_dim] * width_of(gate, local_dim)).sum(axis=0).ravel()
+    return np.subtract.outer(sums, sums)
 
 
 def _self_conjugate_matrices(flip: np.ndarray) -> np.ndarray:
-    """Letters that O -> P O† P leaves fixed, for the permutation P = `flip`."""
+    """Basis operators that O -> P O† P leaves fixed, for the permutation P = `flip`."""
     d = len(flip)
-    units = unit_alphabet(d).matrices.reshape(d, d, d, d)
+    units = matrix_units(d).matrices.reshape(d, d, d, d)
     matrices = []
     for unit in np.ndindex(d, d):
         image = (flip[unit[1]], flip[unit[0]])

@@ -21,9 +21,8 @@ from ...linalg.range_finder import orthonormal_columns, random_matrix
 
 # Random vectors beside the old ones: a fixed number and a share. They let a sector's rank grow.
 _SPARE_VECTORS, _SPARE_SHARE = 8, 0.15
-_SMALLEST_SEARCH = (
-    48  # columns; measured: below this, or above half of them, searching gains nothing
-)
+# Measured: a search gains nothing among fewer columns, or for more vectors than half the columns.
+_SMALLEST_SEARCH = 48
 
 
 class Limits(NamedTuple):

@@ -1,4 +1,4 @@
-"""A two-site gate on a canonical form, truncated optimally, one charge at a time.
+"""A two-site gate on a canonical MPS, truncated optimally, one charge at a time.
 
 ::
 
@@ -12,25 +12,29 @@ The blocks lie one after another in a flat array, in which entry (a, s, e, r) ha
 import numpy as np
 
 from ..._tools.compiled import compiled
-from ...mpo.canonical import CanonicalForm
-from .conjugation import PairMap
+from ...mpo.canonical import CanonicalMPS
+from .conjugation import Superoperator
 from .passes import accept, column_charges, require_room
 from .truncation import Limits, Sector, split_sectors
 
 
 def apply_two_site(
-    form: CanonicalForm, index: int, gate: PairMap, limits: Limits, is_gentle: bool = False
+    mps: CanonicalMPS,
+    index: int,
+    gate: Superoperator,
+    limits: Limits,
+    is_near_identity: bool = False,
 ) -> None:
-    """Apply a charge-conserving map to the letters of tensors `index` and `index + 1`.
+    """Apply a charge-conserving map to the tensors `index` and `index + 1`.
 
-    `is_gentle` says that the map is close to the identity.
+    `is_near_identity` says that the map is close to the identity.
     """
-    first, second = form.tensors[index : index + 2]
-    left, middle, right = form.charges[index : index + 3]
-    alphabet, size = form.alphabet, first.shape[1]
+    first, second = mps.tensors[index : index + 2]
+    left, middle, right = mps.charges[index : index + 3]
+    basis, size = mps.basis, first.shape[1]
     first, second = first.reshape(-1, len(middle)), second.reshape(len(middle), -1)
-    of_rows = alphabet.wrap(np.add.outer(left, alphabet.charges)).ravel()
-    of_columns = column_charges(alphabet, right)
+    of_rows = basis.wrap(np.add.outer(left, basis.charges)).ravel()
+    of_columns = column_charges(basis, right)
     charges = sorted(set(of_rows.tolist()) & set(of_columns.tolist()))
     places = [(np.flatnonzero(of_rows == q), np.flatnonzero(of_columns == q)) for q in charges]
     n_entries = sum(len(rows) * len(columns) for rows, columns in places)
@@ -49,30 +53,30 @@ def apply_two_site(
         start += block.size
 
     row_starts, column_numbers = row_starts.reshape(-1, size), column_numbers.reshape(size, -1)
-    for charge, s, e in alphabet.pairs_by_charge:
-        a, r = _ends_with(alphabet.wrap(left + charge), right)
+    for charge, s, e in basis.pairs_by_charge:
+        a, r = _ends_with(basis.wrap(left + charge), right)
         where = tuple(map(np.ascontiguousarray, (row_starts.T[s], a, column_numbers[e], r)))
         mixed = np.empty((len(s), len(a)), entries.dtype)
         _exchange(entries, mixed, *where, True)
         _exchange(entries, np.ascontiguousarray(gate(s * size + e, mixed)), *where, False)
 
-    weights = np.repeat(form.values[index], size)[:, np.newaxis]
+    weights = np.repeat(mps.values[index], size)[:, np.newaxis]
     sectors = [
         Sector(
             charge,
             columns,
             weights[rows] * block,
-            second[_span(middle, charge), columns] if is_gentle else None,
+            second[_span(middle, charge), columns] if is_near_identity else None,
         )
         for charge, (rows, columns), block in zip(charges, places, blocks, strict=True)
     ]
-    part = split_sectors(sectors, len(of_columns), limits, form.values[index + 1])
-    accept(form, index + 1, part)
+    part = split_sectors(sectors, len(of_columns), limits, mps.values[index + 1])
+    accept(mps, index + 1, part)
     updated = np.zeros((len(first), len(part.values)), first.dtype)
     for charge, (rows, columns), block in zip(charges, places, blocks, strict=True):
         kept = _span(part.charges, charge)
         updated[rows, kept] = block @ (part.vectors[kept, columns].conj().T / part.norm)
-    form.tensors[index] = updated.reshape(len(left), size, -1)
+    mps.tensors[index] = updated.reshape(len(left), size, -1)
 
 
 def _span(ascending: np.ndarray, charge: int) -> slice:
@@ -89,7 +93,7 @@ def _exchange(
     rights: np.ndarray,
     is_reading: bool,
 ) -> None:
-    """Copy between the blocks and mixed[pair of letters, pair of bond states]."""
+    """Copy between the blocks and mixed[pair of physical indices, pair of bond states]."""
     for pair in range(len(mixed)):
         starts, numbers, row = row_starts[pair], column_numbers[pair], mixed[pair]
         for end in range(len(lefts)):

@@ -1,7 +1,7 @@
-"""The sum of the lifted pieces as one sparse MPO.
+"""The sum of the lifted summands as one sparse MPO.
 
-A bond holds the states of every piece that spans it. Two more states stand for the identity: one
-*before* the pieces that start further right, and one *after* those that have ended.
+A bond holds the states of every summand that spans it. Two more states stand for the identity: one
+*before* the summands that start further right, and one *after* those that have ended.
 """
 
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from ...mpo.sparse import SparseTensor, sums_by_position
 from .lifting import Lift
 
 
-class Summand(NamedTuple):
+class LiftedSummand(NamedTuple):
     lift: Lift
     sites: range
     # The weights of the states on the site before the first, and of those on the last site.
@@ -21,28 +21,28 @@ class Summand(NamedTuple):
     closing: np.ndarray
 
 
-def summand_on(window: range, coefficient: complex, lift: Lift, stored: range) -> Summand:
-    """A piece that is stored on these sites, with <0|.|0> taken on all sites outside the `window`.
+def lifted_on(window: range, coefficient: complex, lift: Lift, stored: range) -> LiftedSummand:
+    """A summand that is stored on these sites, with <0|.|0> taken on those outside the `window`.
 
-    A finer piece reaches further than the operator does, but there the pieces add up to 1.
+    A finer summand reaches further than the operator does, but there the summands add up to 1.
     """
     sites = range(max(window.start, stored.start), min(window.stop, stored.stop))
-    letters_at = lift.mpos[0].letters_at
+    indices_at = lift.mpos[0].indices_at
     opening = np.array([coefficient if coefficient.imag else coefficient.real, 0])
     for site in range(stored.start, sites.start):
         rows, columns, values = _link(lift, site - 1)
-        opening = sums_by_position(columns, opening[rows] * values, len(letters_at(site)))
-        opening = opening * (letters_at(site) == 0)
+        opening = sums_by_position(columns, opening[rows] * values, len(indices_at(site)))
+        opening = opening * (indices_at(site) == 0)
     closing = np.ones(2)
     for site in range(stored[-1], sites[-1] - 1, -1):
         rows, columns, values = _link(lift, site)
-        closing = closing * (letters_at(site + 1) == 0)
-        closing = sums_by_position(rows, closing[columns] * values, len(letters_at(site)))
-    return Summand(lift, sites, opening, closing)
+        closing = closing * (indices_at(site + 1) == 0)
+        closing = sums_by_position(rows, closing[columns] * values, len(indices_at(site)))
+    return LiftedSummand(lift, sites, opening, closing)
 
 
-def joined_tensor(summands: Sequence[Summand], site: int) -> SparseTensor:
-    left, right = _Bond(summands, site - 1), _Bond(summands, site)
+def joined_tensor(summands: Sequence[LiftedSummand], site: int) -> SparseTensor:
+    left, right = _BondLayout(summands, site - 1), _BondLayout(summands, site)
     parts = [
         (np.full(2, source), np.full(2, target), np.array([0, 3]), np.ones(2))
         for source, target in ((left.before, right.before), (left.after, right.after))
@@ -50,26 +50,26 @@ def joined_tensor(summands: Sequence[Summand], site: int) -> SparseTensor:
     ]
     for index, summand in enumerate(summands):
         if site in summand.sites:
-            rows, columns, letters, values = _entries(summand, site)
+            rows, columns, indices, values = _entries(summand, site)
             source, target = (
                 left.offsets.get(index, left.before),
                 right.offsets.get(index, right.after),
             )
-            parts.append((rows + source, columns + target, letters, values))
-    rows, columns, letters, values = map(np.concatenate, zip(*parts, strict=True))
+            parts.append((rows + source, columns + target, indices, values))
+    rows, columns, indices, values = map(np.concatenate, zip(*parts, strict=True))
     return SparseTensor(
-        (left.size, right.size, 2, 2), rows, columns, letters >> 1, letters & 1, values
+        (left.size, right.size, 2, 2), rows, columns, indices >> 1, indices & 1, values
     )
 
 
-def bond_size(summands: Sequence[Summand], cut: int) -> int:
-    return _Bond(summands, cut).size
+def bond_size(summands: Sequence[LiftedSummand], cut: int) -> int:
+    return _BondLayout(summands, cut).size
 
 
-class _Bond:
+class _BondLayout:
     """Where the states stand on the bond to the right of site `cut`."""
 
-    def __init__(self, summands: Sequence[Summand], cut: int) -> None:
+    def __init__(self, summands: Sequence[LiftedSummand], cut: int) -> None:
         has_before = any(summand.sites[0] > cut for summand in summands)
         has_after = any(summand.sites[-1] <= cut for summand in summands)
         self.before = 0 if has_before else None
@@ -79,18 +79,18 @@ class _Bond:
         for index, summand in enumerate(summands):
             if cut in summand.sites[:-1]:
                 self.offsets[index] = self.size
-                self.size += len(summand.lift.mpos[0].letters_at(cut))
+                self.size += len(summand.lift.mpos[0].indices_at(cut))
 
 
-def _entries(summand: Summand, site: int) -> tuple[np.ndarray, ...]:
-    """A site's tensor is the link on its left, with the letters of its states."""
+def _entries(summand: LiftedSummand, site: int) -> tuple[np.ndarray, ...]:
+    """A site's tensor is the link on its left, with the indices of its states."""
     rows, columns, values = _link(summand.lift, site - 1)
-    letters = summand.lift.mpos[0].letters_at(site)[columns].astype(np.int64)
+    indices = summand.lift.mpos[0].indices_at(site)[columns].astype(np.int64)
     if site == summand.sites[0]:
         rows, values = np.zeros_like(rows), values * summand.opening[rows]
     if site == summand.sites[-1]:
         columns, values = np.zeros_like(columns), values * summand.closing[columns]
-    return rows, columns, letters, values
+    return rows, columns, indices, values
 
 
 def _link(lift: Lift, site: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

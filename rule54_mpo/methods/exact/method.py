@@ -1,47 +1,37 @@
 """`method="exact"`: contract modulo primes, lift to fractions, and measure with Gram matrices."""
 
 import math
-from typing import cast
+from collections.abc import Sequence
 
-from ..._tools.memory import require_memory
-from ...models.three_site import ThreeSiteModel
 from ...mpo.schmidt import require_spectrum_fits
 from ...mpo.stored import StoredOperator, is_zero
 from ...operators.factors import MatrixFactor
-from ...operators.local import LocalOperator
 from .. import canonical
 from ..base import CIRCUIT_CUTOFF, Method
+from ..forecasts import expected_bond, require_exact_contraction_fits, steps_of_growth
 from ..settings import Settings
-from .evolved_pieces import MOST_PIECES, Problem, evolved_pieces
-from .pieces import count_pieces, pieces
+from .evolved_summands import MOST_SUMMANDS, Problem, evolved_summands
 from .stored import StoredResidues
+from .summands import count_summands, summands
 
-_LAST_TIME_FOR_ONE_PIECE = 36  # observed: from here on, Z and N fail the check of their norm
-# Observed in Rule 54: a diagonal piece has 3t³ entries and any other 8t³ or more, of 8 bytes each.
-# Two times are alive during a step.
-_BYTES_PER_CUBED_STEP = {True: 48, False: 128}
-
-
-def problem_of(settings: Settings) -> Problem:
-    # Ranks and floats must describe the same operator, so both get the entries as floats.
-    operator = LocalOperator.from_tree(settings.operator.to_tree())
-    return Problem(operator, cast(ThreeSiteModel, settings.dynamics), settings.length)
+_LAST_TIME_FOR_ONE_SUMMAND = 36  # observed: from here on, Z and N fail the check of their norm
+_FAINTEST_PREDICTABLE = 1e-20  # a smaller traceless share may be rounding error
 
 
 def _obstacle(settings: Settings) -> str | None:
     model, operator = settings.dynamics, settings.operator
     if settings.basis == "soliton":
         return "basis='soliton'"
-    if not (isinstance(model, ThreeSiteModel) and model.is_classical):
+    if not settings.schedule.automaton_layers():
         return f"{model}, whose gates do not permute the configurations"
     if settings.max_bond is not None or settings.cutoff > CIRCUIT_CUTOFF:
         return "max_bond or cutoff, as it truncates nothing"
     factors = [factor for term in operator.terms for factor in term.factors]
     if not all(isinstance(factor, MatrixFactor) for factor in factors):
         return f"{operator.name}, which is an MPO of floats"
-    if (count := count_pieces(operator, 0)) > MOST_PIECES:
+    if (count := count_summands(operator, 0)) > MOST_SUMMANDS:
         return f"{operator.name}, whose entries have {count:.3g} different sizes"
-    sizes = [abs(piece.coefficient) for piece in pieces(operator, 0, None)]
+    sizes = [abs(summand.coefficient) for summand in summands(operator, 0, None)]
     if not is_zero(operator.mpo) and not (
         0 < max(sizes) < math.inf and abs(operator.mpo.exponent) < 300
     ):
@@ -49,24 +39,22 @@ def _obstacle(settings: Settings) -> str | None:
     return None
 
 
-def _start(settings: Settings, final_time: float, cut: int | None) -> StoredOperator:
-    operator, t = settings.operator, abs(int(final_time))
+def _start(settings: Settings, times: Sequence[float], cut: int | None) -> StoredOperator:
+    operator = settings.operator
     if is_zero(operator.mpo):
-        return canonical.METHOD.start(settings, 0, cut)
-    growing = min(t, (settings.length or 4 * t) // 4)
-    is_known = settings.dynamics.is_rule54 and operator.traceless_share > 1e-20
+        return canonical.METHOD.start(settings, [0], cut)
+    growing = steps_of_growth(times[-1], settings.length)
+    is_known = settings.schedule.is_rule54 and operator.traceless_share > _FAINTEST_PREDICTABLE
     if is_known:
-        require_memory(
-            _BYTES_PER_CUBED_STEP[operator.is_diagonal] * growing**3,
-            f"the exact contraction of {operator.name} to t={final_time}",
-            "truncate with max_bond",
-        )
+        what = f"the exact contraction of {operator.name} to t={times[-1]}"
+        require_exact_contraction_fits(growing, operator.is_diagonal, what)
         if cut is not None and operator.is_diagonal and abs(cut - operator.sites[0]) < growing:
-            require_spectrum_fits(growing**2 // 2, 8, "use a smaller t")
-    is_late = is_known and len(operator.sites) == 1 and growing > _LAST_TIME_FOR_ONE_PIECE
-    level = int(is_late and operator.matrix()[0, 0] != operator.matrix()[1, 1])
-    problem = problem_of(settings)
-    return StoredResidues(problem, 0, level, evolved_pieces(problem, level, 0) or [])
+            require_spectrum_fits(expected_bond(growing, is_diagonal=True), 8, "use a smaller t")
+    is_late = is_known and len(operator.sites) == 1 and growing > _LAST_TIME_FOR_ONE_SUMMAND
+    refinement = int(is_late and operator.matrix()[0, 0] != operator.matrix()[1, 1])
+    # Ranks and floats must describe the same operator, so both get the entries as floats.
+    problem = Problem(operator.as_floats(), settings.dynamics, settings.length)
+    return StoredResidues(problem, 0, refinement, evolved_summands(problem, refinement, 0) or [])
 
 
 def _advance(stored: StoredOperator, settings: Settings, t: float, next_t: float) -> StoredOperator:
@@ -78,7 +66,6 @@ def _advance(stored: StoredOperator, settings: Settings, t: float, next_t: float
 METHOD = Method(
     "exact",
     "exact contraction",
-    StoredResidues,
     _obstacle,
     _start,
     _advance,

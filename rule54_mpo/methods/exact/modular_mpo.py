@@ -1,16 +1,16 @@
 """A minimal sparse MPO modulo a prime on the infinite chain, under controlled permutations.
 
-A site's ket and bra digits form one letter, `2 * ket + bra`. Each site has a list of
-states, each state shows one letter, and a sparse matrix links the states of neighbouring sites::
+A site's ket and bra digits form one physical index, `2 * ket + bra`. Each site has a list of
+states, each state has one such index, and a sparse matrix links the states of neighbouring sites::
 
-        letter       letter       letter
+        index        index        index
           |            |            |
     ... state ------ state ------ state ...
          x-1  link(x-1) x  link(x) x+1
 
-A matrix element is the sum, over all paths of states that spell it, of the product of the links.
+A matrix element is the sum over all paths of states with its indices of the product of the links.
 This is the form that an MPO takes once it is contracted with a layer of controlled gates, whose
-bonds copy the controls' letters; in this form the next layer needs no further bond.
+bonds copy the controls' indices; in this form the next layer needs no further bond.
 
 The MPO is kept minimal: at every site, the operators to the left of the states are linearly
 independent, and so are those to the right. Hence the Schmidt rank at a cut is the rank of its
@@ -37,13 +37,14 @@ from ...linalg.modular_matrix import (
     transpose,
 )
 
-Word: TypeAlias = tuple[int, ...]
-Terms: TypeAlias = Mapping[Word, int]  # an operator on consecutive sites: nonzero residues by word
-# Likewise, as the edges (left node, letter, right node, residue) of each site. Each end is node 0.
+IndexString: TypeAlias = tuple[int, ...]
+# An operator on consecutive sites: its nonzero residues, by the physical indices of all sites.
+Terms: TypeAlias = Mapping[IndexString, int]
+# Likewise, as the edges (left node, index, right node, residue) of each site. Each end is node 0.
 Block: TypeAlias = list[list[tuple[int, int, int, int]]]
 
 _LINK_ARRAYS = ("starts", "columns", "values")
-_LETTERS = np.arange(4, dtype=np.uint8)
+_INDICES = np.arange(4, dtype=np.uint8)
 _IDENTITY = np.array([0, 3], np.uint8)
 _UNCHANGED = np.ascontiguousarray(np.indices((4, 4, 4), np.uint8)[1])
 
@@ -60,12 +61,12 @@ class ModularMPO:
     def __init__(self, blocks: Mapping[int, Block], prime: int) -> None:
         self.prime = prime
         self.centre: int | None = None
-        self.letters: dict[int, np.ndarray] = {}
+        self.indices: dict[int, np.ndarray] = {}
         self.links: dict[int, SparseMatrix] = {}
         for first_site in sorted(blocks):
             self._insert(first_site, blocks[first_site])
         # One pass makes the states' right parts independent, and one their left parts.
-        for site in sorted(self.letters, reverse=True):
+        for site in sorted(self.indices, reverse=True):
             self._drop_dependent_right_parts(site)
         self._drop_dependent_left_parts()
 
@@ -75,21 +76,21 @@ class ModularMPO:
         mpo = cls({}, prime)
         mpo.centre = centre
         mpo._insert_arm(centre, factors)
-        mpo._drop_dependent_left_parts()  # the words' endings are independent already
+        mpo._drop_dependent_left_parts()  # the strings' endings are independent already
         return mpo
 
     def copy(self) -> "ModularMPO":
         """An MPO that can be updated freely. Arrays are shared, as none is ever changed."""
         other = copy.copy(self)
-        other.letters, other.links = dict(self.letters), dict(self.links)
+        other.indices, other.links = dict(self.indices), dict(self.links)
         return other
 
     def to_tree(self) -> Tree:
         links = self.links.values()
         return {
             "prime": self.prime,
-            "sites": np.array(list(self.letters), np.int64),
-            "letters": pack(list(self.letters.values())),
+            "sites": np.array(list(self.indices), np.int64),
+            "letters": pack(list(self.indices.values())),
             "links": np.array([(x, link.n_columns) for x, link in self.links.items()], np.int64),
             **{name: pack([getattr(link, name) for link in links]) for name in _LINK_ARRAYS},
         }
@@ -97,7 +98,7 @@ class ModularMPO:
     @classmethod
     def from_tree(cls, tree: Tree) -> "ModularMPO":
         mpo = cls({}, tree["prime"])
-        mpo.letters = dict(zip(tree["sites"].tolist(), unpack(tree["letters"]), strict=True))
+        mpo.indices = dict(zip(tree["sites"].tolist(), unpack(tree["letters"]), strict=True))
         arrays = zip(*(unpack(tree[name]) for name in _LINK_ARRAYS), strict=True)
         for (site, n_columns), (starts, columns, values) in zip(
             tree["links"].tolist(), arrays, strict=True
@@ -107,34 +108,34 @@ class ModularMPO:
 
     @property
     def is_zero(self) -> bool:
-        return not all(map(len, self.letters.values()))
+        return not all(map(len, self.indices.values()))
 
     def is_diagonal(self, site: int) -> bool:
-        return not (self.letters_at(site) % 3).any()
+        return not (self.indices_at(site) % 3).any()
 
     def store_identity(self, sites: Iterable[int]) -> None:
         """Count these sites as stored, since a gate has tied them to their neighbours."""
         for site in sites:
             if self.centre is None or site > self.centre:
-                self.letters.setdefault(site, _IDENTITY)
+                self.indices.setdefault(site, _IDENTITY)
 
     def apply_gate(self, site: int, table: np.ndarray) -> None:
-        """Replace the letter on `site` by `table[left letter, letter, right letter]`."""
-        own, after, right = self.letters_at(site), self.letters_at(site + 1), self.link(site)
+        """Replace the index on `site` by `table[left index, index, right index]`."""
+        own, after, right = self.indices_at(site), self.indices_at(site + 1), self.link(site)
         if site == self.centre:
             half = len(own) // 2
             before, left = after, transpose(row_slice(right, 0, half))
             own, right = own[half:], row_slice(right, half, 2 * half)
         else:
-            before, left = self.letters_at(site - 1), self.link(site - 1)
+            before, left = self.indices_at(site - 1), self.link(site - 1)
         blocks = multiply_into_blocks(left, right, (before, own, after), table, self.prime)
-        # One block for each new letter. Its independent rows are the new states with that letter.
+        # One block for each new index. Its independent rows are the new states with that index.
         left, right, ranks = factorise(blocks, self.prime)
-        own = _LETTERS.repeat(ranks)
+        own = _INDICES.repeat(ranks)
         if site == self.centre:
             self._store_centre(site, own, transpose(left), right)
         else:
-            self.links[site - 1], self.letters[site], self.links[site] = left, own, right
+            self.links[site - 1], self.indices[site], self.links[site] = left, own, right
 
     def rank(self, cut: int) -> int:
         """The Schmidt rank between sites `cut` and `cut + 1`, which must lie on the stored arm."""
@@ -142,96 +143,98 @@ class ModularMPO:
 
     def keep_only(self, sites: range) -> None:
         """Free all other sites. Gates and ranks that involve only `sites` remain valid."""
-        self.letters = {x: letters for x, letters in self.letters.items() if x in sites}
+        self.indices = {x: indices for x, indices in self.indices.items() if x in sites}
         self.links = {x: link for x, link in self.links.items() if x in sites[:-1]}
 
     def n_bytes(self, sites: range) -> int:
         """The memory that the links to the right of `sites` occupy."""
         return sum(link.n_bytes for x, link in self.links.items() if x in sites)
 
-    def letters_at(self, site: int) -> np.ndarray:
-        return self.letters.get(site, _IDENTITY)
+    def indices_at(self, site: int) -> np.ndarray:
+        return self.indices.get(site, _IDENTITY)
 
     def link(self, site: int) -> SparseMatrix:
         if site in self.links:
             return self.links[site]
-        return _equal_rows(len(self.letters_at(site)), [1] * len(self.letters_at(site + 1)))
+        return _equal_rows(len(self.indices_at(site)), [1] * len(self.indices_at(site + 1)))
 
     def _store_centre(
-        self, site: int, letters: np.ndarray, to_left: SparseMatrix, to_right: SparseMatrix
+        self, site: int, indices: np.ndarray, to_left: SparseMatrix, to_right: SparseMatrix
     ) -> None:
-        self.letters[site] = np.tile(letters, 2)
+        self.indices[site] = np.tile(indices, 2)
         self.links[site] = stack([to_left, to_right])
 
     def _drop_dependent_left_parts(self) -> None:
-        for site in sorted(self.letters):
+        for site in sorted(self.indices):
             self.apply_gate(site, _UNCHANGED)
 
     def _drop_dependent_right_parts(self, site: int) -> None:
         """Factorising the columns of the product mirrors what `apply_gate` does to its rows."""
-        labels = self.letters_at(site + 1), self.letters[site], self.letters_at(site - 1)
+        labels = self.indices_at(site + 1), self.indices[site], self.indices_at(site - 1)
         left, right = transpose(self.link(site)), transpose(self.link(site - 1))
         blocks = multiply_into_blocks(left, right, labels, _UNCHANGED, self.prime)
         after, before, ranks = factorise(blocks, self.prime)
-        self.letters[site] = _LETTERS.repeat(ranks)
+        self.indices[site] = _INDICES.repeat(ranks)
         self.links[site - 1], self.links[site] = transpose(before), transpose(after)
 
     def _insert(self, first_site: int, block: Block) -> None:
-        """Store a block to the right of all others. A state is a letter and the node after it."""
-        arrivals = {0: list(range(len(self.letters_at(first_site - 1))))}
+        """Store a block to the right of all others. A state is an index and the node after it."""
+        arrivals = {0: list(range(len(self.indices_at(first_site - 1))))}
         for site, edges in enumerate(block, first_site):
-            states = _numbered((letter, right) for _, letter, right, _ in edges)
+            states = _numbered((index, right) for _, index, right, _ in edges)
             entries: dict[tuple[int, int], int] = defaultdict(int)
-            for left, letter, right, value in edges:
+            for left, index, right, value in edges:
                 for row in arrivals.get(left, []):
-                    entries[row, states[letter, right]] += value
-            shape = len(self.letters_at(site - 1)), len(states)
+                    entries[row, states[index, right]] += value
+            shape = len(self.indices_at(site - 1)), len(states)
             self.links[site - 1] = _from_dict(entries, shape, self.prime)
-            self.letters[site] = np.array([letter for letter, _ in states], np.uint8)
+            self.indices[site] = np.array([index for index, _ in states], np.uint8)
             arrivals = defaultdict(list)
             for (_, right), row in states.items():
                 arrivals[right].append(row)
 
     def _insert_arm(self, centre: int, factors: Mapping[int, Terms]) -> None:
         """Store the right half of the factor on the centre, and the factors beyond it."""
-        central: Terms = {(letter,): 1 for letter in _IDENTITY.tolist()}
+        central: Terms = {(index,): 1 for index in _IDENTITY.tolist()}
         middle = 0
         for first_site, terms in factors.items():
             if 0 <= centre - first_site < len(next(iter(terms))):
                 central, middle = terms, centre - first_site
-        halves = _numbered(word[middle:] for word in central)
-        self._insert_words(centre, halves)
+        halves = _numbered(string[middle:] for string in central)
+        self._insert_strings(centre, halves)
         for first_site in sorted(x for x in factors if x > centre):
-            self._insert(first_site, block_of_words(factors[first_site]))
+            self._insert(first_site, block_of_strings(factors[first_site]))
         weights = from_entries(
-            [halves[word[middle:]] for word in central],
-            [halves[word[middle::-1]] for word in central],
+            [halves[string[middle:]] for string in central],
+            [halves[string[middle::-1]] for string in central],
             list(central.values()),
             (len(halves), len(halves)),
         )
         link = self.link(centre)
-        self._store_centre(centre, self.letters[centre], multiply(weights, link, self.prime), link)
+        self._store_centre(centre, self.indices[centre], multiply(weights, link, self.prime), link)
 
-    def _insert_words(self, site: int, words: dict[Word, int]) -> None:
-        self.letters[site] = np.array([word[0] for word in words], np.uint8)
-        endings = _numbered(word[1:] for word in words)
+    def _insert_strings(self, site: int, strings: dict[IndexString, int]) -> None:
+        self.indices[site] = np.array([string[0] for string in strings], np.uint8)
+        endings = _numbered(string[1:] for string in strings)
         if () not in endings:
             self.links[site] = from_entries(
-                range(len(words)),
-                [endings[word[1:]] for word in words],
-                np.ones(len(words)),
-                (len(words), len(endings)),
+                range(len(strings)),
+                [endings[string[1:]] for string in strings],
+                np.ones(len(strings)),
+                (len(strings), len(endings)),
             )
-            self._insert_words(site + 1, endings)
+            self._insert_strings(site + 1, endings)
 
 
-def block_of_words(terms: Terms) -> Block:
-    """A node is the ending of a word."""
-    block, words = [], [(0, word, value) for word, value in terms.items()]
+def block_of_strings(terms: Terms) -> Block:
+    """A node is the ending of a string."""
+    block, strings = [], [(0, string, value) for string, value in terms.items()]
     for _ in next(iter(terms)):
-        endings = _numbered(word[1:] for _, word, _ in words)
-        block.append([(node, word[0], endings[word[1:]], value) for node, word, value in words])
-        words = [(node, ending, 1) for ending, node in endings.items()]
+        endings = _numbered(string[1:] for _, string, _ in strings)
+        block.append(
+            [(node, string[0], endings[string[1:]], value) for node, string, value in strings]
+        )
+        strings = [(node, ending, 1) for ending, node in endings.items()]
     return block
 
 
@@ -245,8 +248,8 @@ def _from_dict(
     return from_entries(rows, columns, values, shape)
 
 
-def _numbered(words: Iterable[Word]) -> dict[Word, int]:
-    return {word: number for number, word in enumerate(dict.fromkeys(words))}
+def _numbered(strings: Iterable[IndexString]) -> dict[IndexString, int]:
+    return {string: number for number, string in enumerate(dict.fromkeys(strings))}
 
 
 def _equal_rows(n_rows: int, row: list[int]) -> SparseMatrix:

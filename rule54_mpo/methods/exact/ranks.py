@@ -18,25 +18,26 @@ from itertools import repeat
 
 from ..._tools.checks import as_integer, as_limit
 from ..._tools.interrupts import interruptible, raise_if_interrupted, with_partial
-from ..._tools.lattice import as_cut, layer_parities, require_inside
+from ..._tools.lattice import as_cut, chain_sites, require_inside
 from ..._tools.memory import require_memory
 from ..._tools.progress import progress, report, showing_progress
 from ...growth.series import Ranks
 from ...models import Rule54
 from ...models.base import Model
 from ...models.checking import require_model
-from ...models.three_site import ThreeSiteModel
+from ...models.schedule import Schedule
 from ...operators.local import LocalOperator
 from ...operators.reading import OperatorLike, parse_operator
-from .layers import Layers
+from ..forecasts import steps_of_growth
+from .layers import apply_layer, layers_of
 from .modular_mpo import ModularMPO, Terms
 from .modular_numbers import as_gaussian, choose_prime
 from .start import (
     exact_entries,
-    is_diagonal_word,
+    is_diagonal_string,
     is_multiple_of_identity,
     modular_mpo,
-    residue_words,
+    residue_strings,
 )
 
 _FIRST_FORECAST = 16  # earlier steps are too irregular to extrapolate
@@ -154,51 +155,52 @@ def _rank_at_each_step(
 ) -> Iterator[int]:
     require_memory(8 * abs(t), f"a list of ranks up to t={t}", "use a smaller t")
     require_model(model)
-    dynamics = model or Rule54()
-    if not (isinstance(dynamics, ThreeSiteModel) and dynamics.is_classical):
+    schedule = Schedule(model or Rule54(), length)
+    if not schedule.automaton_layers():
         raise ValueError(
-            f"exact ranks need gates that permute the configurations, and those of {dynamics} do "
+            f"exact ranks need gates that permute the configurations, and those of {schedule} do "
             "not; use track, which counts Schmidt values"
         )
-    layers, read = Layers(dynamics, length), lru_cache(maxsize=None, typed=True)(as_gaussian)
+    read = lru_cache(maxsize=None, typed=True)(as_gaussian)
     prime = choose_prime(exact_entries(operator, read), prime)
     if operator.has_only_zero_terms:
         return repeat(0, abs(t) + 1)
     if is_multiple_of_identity(operator, read):
         return repeat(1, abs(t) + 1)
     centre = None
-    if dynamics.is_mirror_symmetric and len(operator.terms) == 1:
-        centre = _mirror_centre(residue_words(operator, read, prime), layers.sites)
+    if schedule.is_mirror_symmetric and len(operator.terms) == 1:
+        chain = None if length is None else chain_sites(length)
+        centre = _mirror_centre(residue_strings(operator, read, prime), chain)
     if centre is not None and cut < centre:
         cut = 2 * centre - 1 - cut
     mpo = modular_mpo(operator, read, prime, centre)
-    return repeat(0, abs(t) + 1) if mpo.is_zero else _ranks(mpo, t, cut, layers)
+    return repeat(0, abs(t) + 1) if mpo.is_zero else _ranks(mpo, t, cut, schedule)
 
 
 def _mirror_centre(factors: dict[int, Terms], sites: range | None) -> int | None:
     """The site about which to fold the MPO, if the problem is symmetric and folding pays."""
     # The centre of a folded MPO was observed to fill in unless the diagonal of O is zero.
-    if all(any(map(is_diagonal_word, terms)) for terms in factors.values()):
+    if all(any(map(is_diagonal_string, terms)) for terms in factors.values()):
         return None
     last_sites = {first: first + len(next(iter(terms))) - 1 for first, terms in factors.items()}
     centre = (min(factors) + max(last_sites.values())) // 2
     reflected = {
-        2 * centre - last_sites[first]: {word[::-1]: value for word, value in terms.items()}
+        2 * centre - last_sites[first]: {string[::-1]: value for string, value in terms.items()}
         for first, terms in factors.items()
     }
     chain_is_symmetric = sites is None or sites[0] + sites[-1] == 2 * centre
     return centre if chain_is_symmetric and reflected == factors else None
 
 
-def _ranks(mpo: ModularMPO, t: int, cut: int, layers: Layers) -> Iterator[int]:
-    forecast = MemoryForecast(mpo, t, cut, layers.sites)
+def _ranks(mpo: ModularMPO, t: int, cut: int, schedule: Schedule) -> Iterator[int]:
+    forecast, layers = MemoryForecast(mpo, t, cut, schedule.length), layers_of(schedule, t)
     yield mpo.rank(cut)
-    layers_left = 2 * abs(t)
+    layers_left = len(layers) * abs(t)
     for step in range(1, abs(t) + 1):
-        for parity in layer_parities(t):
+        for layer in layers:
             past_cone = range(cut + 1 - layers_left, cut + 1 + layers_left)
             mpo.keep_only(range(past_cone.start - 1, past_cone.stop + 1))
-            layers.apply(mpo, parity, past_cone)
+            apply_layer(mpo, layer, schedule.length, past_cone)
             layers_left -= 1
         yield mpo.rank(cut)
         forecast.check(step)
@@ -210,12 +212,11 @@ class MemoryForecast:
     It looks ahead only while that cone grows freely, so it errs towards letting a run go on.
     """
 
-    def __init__(self, mpo: ModularMPO, t: int, cut: int, sites: range | None) -> None:
+    def __init__(self, mpo: ModularMPO, t: int, cut: int, length: int | None) -> None:
         self._mpo, self._t = mpo, t
-        self._origin = min(mpo.letters, key=lambda x: abs(x - cut))
+        self._origin = min(mpo.indices, key=lambda x: abs(x - cut))
         self._horizon = (2 * abs(t) - abs(self._origin - cut)) // 4
-        if sites is not None:
-            self._horizon = min(self._horizon, len(sites) // 4)
+        self._horizon = steps_of_growth(max(0, self._horizon), length)
         self._sizes: list[int] = []
 
     def check(self, step: int) -> None:

@@ -10,7 +10,7 @@ from ..._tools.gaussian import Gaussian
 from ...operators.factors import Factor
 from ...operators.local import LocalOperator
 from ...operators.sums import sum_graph
-from .modular_mpo import Block, ModularMPO, Terms, Word, block_of_words
+from .modular_mpo import Block, IndexString, ModularMPO, Terms, block_of_strings
 
 Reading: TypeAlias = Callable[[Any], Gaussian]  # which exact number an entry stands for
 _IDENTITY = {(0,): Gaussian.of(1), (3,): Gaussian.of(1)}
@@ -22,7 +22,7 @@ def exact_entries(operator: LocalOperator, read: Reading) -> set[Gaussian]:
         entry
         for _, factors in operator.terms
         for f in factors
-        for entry in _words(f, read).values()
+        for entry in _strings(f, read).values()
     }
     if len(operator.terms) > 1:  # otherwise the coefficient is only a scale
         entries |= {read(coefficient) for coefficient, _ in operator.terms if coefficient}
@@ -35,59 +35,59 @@ def modular_mpo(
     """The operator, without the coefficient of a single term, folded about `centre` if given."""
     if len(operator.terms) > 1:
         return ModularMPO({operator.sites[0]: _sum_block(operator, read, prime)}, prime)
-    factors = residue_words(operator, read, prime)
+    factors = residue_strings(operator, read, prime)
     if centre is not None:
         return ModularMPO.folded(factors, prime, centre)
-    return ModularMPO({site: block_of_words(terms) for site, terms in factors.items()}, prime)
+    return ModularMPO({site: block_of_strings(terms) for site, terms in factors.items()}, prime)
 
 
-def residue_words(operator: LocalOperator, read: Reading, prime: int) -> dict[int, Terms]:
+def residue_strings(operator: LocalOperator, read: Reading, prime: int) -> dict[int, Terms]:
     """The factors of a single term by their first sites, except those that are the identity."""
     ((_, factors),) = operator.terms
     residue = cache(lambda entry: entry.residue(prime))
-    exact = {factor.first_site: _words(factor, read) for factor in factors}
+    exact = {factor.first_site: _strings(factor, read) for factor in factors}
     return {
-        site: {word: residue(entry) for word, entry in words.items()}
-        for site, words in exact.items()
-        if not (_is_scalar(words) and set(words.values()) == {Gaussian.of(1)})
+        site: {string: residue(entry) for string, entry in strings.items()}
+        for site, strings in exact.items()
+        if not (_is_scalar(strings) and set(strings.values()) == {Gaussian.of(1)})
     }
 
 
-def is_diagonal_word(word: Word) -> bool:
-    return set(word) <= {0, 3}
+def is_diagonal_string(string: IndexString) -> bool:
+    return set(string) <= {0, 3}
 
 
 def is_multiple_of_identity(operator: LocalOperator, read: Reading) -> bool:
     return len(operator.terms) == 1 and all(
-        _is_scalar(_words(f, read)) for f in operator.terms[0].factors
+        _is_scalar(_strings(f, read)) for f in operator.terms[0].factors
     )
 
 
 def _sum_block(operator: LocalOperator, read: Reading, prime: int) -> Block:
     return [
         [
-            (edge.left, letter, edge.right, (entry * read(edge.coefficient)).residue(prime))
+            (edge.left, index, edge.right, (entry * read(edge.coefficient)).residue(prime))
             for edge in edges
-            for (letter,), entry in (
-                _words(edge.factor, read) if edge.factor else _IDENTITY
+            for (index,), entry in (
+                _strings(edge.factor, read) if edge.factor else _IDENTITY
             ).items()
         ]
         for edges in sum_graph(operator.terms, operator.sites)
     ]
 
 
-def _words(factor: Factor, read: Reading) -> dict[Word, Gaussian]:
-    """The nonzero entries, each under its word of letters `2 * ket + bra`."""
+def _strings(factor: Factor, read: Reading) -> dict[IndexString, Gaussian]:
+    """The nonzero entries, each under its string of indices `2 * ket + bra`."""
     entries, width = factor.as_matrix().entries, len(factor.sites)
     kets, bras = np.nonzero(entries)
     shifts = np.arange(width)[::-1]
-    words = 2 * (kets[:, None] >> shifts & 1) + (bras[:, None] >> shifts & 1)
-    return dict(zip(map(tuple, words.tolist()), map(read, entries[kets, bras]), strict=True))
+    strings = 2 * (kets[:, None] >> shifts & 1) + (bras[:, None] >> shifts & 1)
+    return dict(zip(map(tuple, strings.tolist()), map(read, entries[kets, bras]), strict=True))
 
 
-def _is_scalar(words: dict[Word, Gaussian]) -> bool:
+def _is_scalar(strings: dict[IndexString, Gaussian]) -> bool:
     return (
-        len(set(words.values())) == 1
-        and len(words) == 2 ** len(next(iter(words)))
-        and all(map(is_diagonal_word, words))
+        len(set(strings.values())) == 1
+        and len(strings) == 2 ** len(next(iter(strings)))
+        and all(map(is_diagonal_string, strings))
     )

@@ -1,7 +1,8 @@
-"""How many states of a bond lie on a path from one end to the other, which bounds the rank.
+"""The number of states of a bond that lie on a path between the two ends, which bounds the rank.
 
-For each control state and value of j_l, only the least and the largest j_r that can be reached are
-kept. Counting all between them gives an upper bound, which was observed to be the count itself.
+For each control state and value of j_l, only the least and the largest j_r that a path can give are
+kept, once from the left end and once from the right. Counting all values that lie in both ranges
+gives an upper bound, which was observed to be the number of states itself.
 """
 
 from collections.abc import Sequence
@@ -14,11 +15,14 @@ from ..._tools.interrupts import raise_if_interrupted
 from ...mpo.scans import backwards
 from .machine import DL, DR, OUTSIDE, SOURCE, TARGET, Machine
 
-_FAR = 2**30  # beyond any counter
+_BEYOND_ANY_COUNTER = 2**30  # marks an empty range, and still fits in 32 bits after any shift
 
 
-class _Reach(NamedTuple):
-    """`bounds[control, :, k]` are the least j_r and -j_r for j_l = firsts[control] + k."""
+class _CounterRanges(NamedTuple):
+    """`bounds[c, :, k]` are the least j_r and the least -j_r for j_l = firsts[c] + k.
+
+    Here c is a control state, and k is below lengths[c].
+    """
 
     firsts: np.ndarray
     lengths: np.ndarray
@@ -26,26 +30,28 @@ class _Reach(NamedTuple):
 
 
 def count_states(machine: Machine, n_sites: int, bonds: Sequence[int]) -> list[int]:
-    """For ascending `bonds`."""
+    """The bound for each of the `bonds`, which must be in ascending order."""
     if not bonds:
         return []
     forwards = np.unique(machine.table[machine.values != 0][:, [SOURCE, TARGET, DL, DR]], axis=0)
-    moves = forwards, forwards[:, [1, 0, 2, 3]] * (1, 1, -1, -1)
+    transitions = forwards, forwards[:, [1, 0, 2, 3]] * (1, 1, -1, -1)
     # The last control state is OUTSIDE, where both counters are 0.
     lengths = np.append(np.zeros(machine.n_states, int), 1)
-    outside = _Reach(np.zeros_like(lengths), lengths, np.zeros((len(lengths), 2, 1), np.int32))
+    outside = _CounterRanges(
+        np.zeros_like(lengths), lengths, np.zeros((len(lengths), 2, 1), np.int32)
+    )
 
-    def advance(reach: _Reach, side: int, n_steps: int = 1) -> _Reach:
+    def advance(ranges: _CounterRanges, side: int, n_steps: int = 1) -> _CounterRanges:
         for _ in range(n_steps):
-            reach = _Reach(*_advance(*reach, moves[side]))
-            reach.lengths[OUTSIDE] = 0
+            ranges = _CounterRanges(*_advance(*ranges, transitions[side]))
+            ranges.lengths[OUTSIDE] = 0
             raise_if_interrupted()
-        return reach
+        return ranges
 
     left = advance(outside, 0, bonds[0])
     right = advance(outside, 1, n_sites - bonds[-1] + 1)
     counts = {}
-    rights = backwards(right, lambda reach, _: advance(reach, 1), bonds[-1] - bonds[0])
+    rights = backwards(right, lambda ranges, _: advance(ranges, 1), bonds[-1] - bonds[0])
     for bond, right in enumerate(rights, bonds[0]):
         left = advance(left, 0)
         counts[bond] = _count_shared(*left, *right)
@@ -54,18 +60,22 @@ def count_states(machine: Machine, n_sites: int, bonds: Sequence[int]) -> list[i
 
 @compiled
 def _advance(
-    firsts: np.ndarray, lengths: np.ndarray, bounds: np.ndarray, moves: np.ndarray
+    firsts: np.ndarray, lengths: np.ndarray, bounds: np.ndarray, transitions: np.ndarray
 ) -> tuple:
-    starts, stops = np.full_like(firsts, _FAR), np.full_like(firsts, -_FAR)
-    for source, target, dl, _ in moves:
+    """Carry the ranges over one site. Each transition is a row (source, target, dl, dr)."""
+    starts, stops = (
+        np.full_like(firsts, _BEYOND_ANY_COUNTER),
+        np.full_like(firsts, -_BEYOND_ANY_COUNTER),
+    )
+    for source, target, dl, _ in transitions:
         if lengths[source]:
             starts[target] = min(starts[target], firsts[source] + dl)
             stops[target] = max(stops[target], firsts[source] + dl + lengths[source])
     new_lengths = np.maximum(stops - starts, 0)
     moved = np.empty((len(firsts), 2, new_lengths.max()), np.int32)
     for control, length in enumerate(new_lengths):
-        moved[control, :, :length] = _FAR
-    for source, target, dl, dr in moves:
+        moved[control, :, :length] = _BEYOND_ANY_COUNTER
+    for source, target, dl, dr in transitions:
         for end in range(2 if lengths[source] else 0):
             old, shift = bounds[source, end], np.int32(-dr if end else dr)
             new = moved[target, end, firsts[source] + dl - starts[target] :]
@@ -83,6 +93,7 @@ def _count_shared(
     other_lengths: np.ndarray,
     other_bounds: np.ndarray,
 ) -> int:
+    """Count the states that lie both in the ranges from the left and in those from the right."""
     count = 0
     for control, (first, other) in enumerate(zip(firsts, other_firsts)):  # noqa: B905
         stop = min(first + lengths[control], other + other_lengths[control])

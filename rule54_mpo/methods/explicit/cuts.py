@@ -1,14 +1,19 @@
-"""The states on one bond: each is a state of the left half paired with one of the right half."""
+"""The states on one bond, each of which pairs a state of the left half with one of the right half.
+
+Two such states pair if they have the same control state, and if what the two halves have added to
+each counter sums to zero.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from .half_states import CounterLimits, HalfStates, weigh_states
 from .halves import Half, least_sums
-from .levels import CounterLimits, Levels, weighed_levels
 from .machine import DL, DR, TARGET
 
-_STATES_AT_ONCE = 2**20  # so that their labels take little memory
+_STATES_PAIRED_AT_ONCE = 2**20  # so that their labels take little memory
+_NO_LOWER_LIMIT = -(2**60)  # below any counter
 
 
 class Cut(NamedTuple):
@@ -18,58 +23,59 @@ class Cut(NamedTuple):
     n_sites: tuple[int, int]
 
     def limits(self, side: int) -> CounterLimits:
-        """Which states of one half can lead to a state of this bond."""
+        """Which states of one half (0 for left, 1 for right) can lead to a state of this bond."""
         own, other = self.halves[side], self.halves[1 - side]
-        controls, idle_rows = np.arange(len(own.order)), other.is_idle[other.inner.table[:, TARGET]]
-        # Past both markers the count only falls, and the other half's idle states say to where.
-        idle_level = other.starts.table[:, DL].max() + other.inner.table[idle_rows, DL].sum()
-        least = np.where(other.is_idle, -self._counters(1 - side, controls, idle_level), -(2**60))
-        # Each half's count is minus the other's own counter. So the level is highest where the
-        # other count is lowest, which has a bound in all states that are not idle here.
-        rows = np.vstack([other.starts.table, other.inner.table])
-        rows = rows[~own.is_idle[rows[:, TARGET]]]
-        lowest = least_sums(rows, rows[:, DR], len(own.order))
-        levels = -lowest - self._counters(side, controls, 0)
-        return CounterLimits(int(levels.max(initial=0)), least)
+        controls = np.arange(len(own.order))
+        # A state that is past both markers here is before the marker in the other half, where its
+        # j_own has a bound. That bounds j_other here from below, and j_other can only fall further.
+        is_before = other.is_before_marker[other.inner.table[:, TARGET]]
+        bound = other.starts.table[:, DL].max() + other.inner.table[is_before, DL].sum()
+        least_other = np.where(
+            other.is_before_marker, -self._counters(1 - side, controls, bound), _NO_LOWER_LIMIT
+        )
+        # j_own is largest where the other half's j_other is least. That has a bound in all states
+        # that are past the marker here, since it keeps falling only outside this half's marker.
+        table = np.vstack([other.starts.table, other.inner.table])
+        table = table[~own.is_before_marker[table[:, TARGET]]]
+        lowest = least_sums(table, table[:, DR], len(own.order))
+        largest_own = -lowest - self._counters(side, controls, 0)
+        return CounterLimits(int(largest_own.max(initial=0)), least_other)
 
     def paired(self, side: int, labels: np.ndarray) -> np.ndarray:
-        """From the labels of states in one half to their labels in the other."""
-        controls, levels, counts = labels
-        other_levels = -counts - self._counters(1 - side, controls, 0)
-        return np.array([controls, other_levels, -self._counters(side, controls, levels)])
+        """Given the labels of states in one half, return those of their partners in the other."""
+        controls, j_own, j_other = labels
+        partners_own = -j_other - self._counters(1 - side, controls, 0)
+        return np.array([controls, partners_own, -self._counters(side, controls, j_own)])
 
-    def _counters(self, side: int, controls: np.ndarray, levels: np.ndarray | int) -> np.ndarray:
-        """j_l as the left half has added it up on this bond, or j_r as the right half has."""
+    def _counters(self, side: int, controls: np.ndarray, j_own: np.ndarray | int) -> np.ndarray:
+        """Convert j_own back to what the left half has added to j_l, or the right half to j_r."""
         half = self.halves[side]
-        return (
-            levels
-            + half.offsets[controls]
-            - half.drifts[controls] * ((self.n_sites[side] + 1) // 2)
-        )
+        n_pairs = (self.n_sites[side] + 1) // 2
+        return j_own + half.offsets[controls] - half.drifts[controls] * n_pairs
 
 
 class Pairs(NamedTuple):
-    """The states of a bond, by their numbers in the levels of both halves."""
+    """The states of a bond, given by their numbers among the states of each half."""
 
-    levels: tuple[Levels, Levels]
+    halves: tuple[HalfStates, HalfStates]
     numbers: tuple[np.ndarray, np.ndarray]
 
     def weights(self, side: int) -> np.ndarray:
-        return self.levels[side].weights[self.numbers[side]]
+        return self.halves[side].weights[self.numbers[side]]
 
     def labels(self, side: int) -> np.ndarray:
-        return self.levels[side].labels(self.numbers[side])
+        return self.halves[side].labels(self.numbers[side])
 
     def select(self, chosen: np.ndarray) -> "Pairs":
-        return Pairs(self.levels, (self.numbers[0][chosen], self.numbers[1][chosen]))
+        return Pairs(self.halves, (self.numbers[0][chosen], self.numbers[1][chosen]))
 
 
 def pairs_at(cut: Cut, threshold: float | None) -> Pairs:
     """The states whose two parts each weigh more than `threshold`, or all if that is None."""
-    left, right = (weighed_levels(cut.halves[n], cut.limits(n), threshold) for n in (0, 1))
+    left, right = (weigh_states(cut.halves[n], cut.limits(n), threshold) for n in (0, 1))
     found: list[np.ndarray] = [np.zeros((2, 0), np.int64)]
-    for start in range(0, len(left.weights), _STATES_AT_ONCE):
-        states = start + np.flatnonzero(left.weights[start : start + _STATES_AT_ONCE] > 0)
+    for start in range(0, len(left.weights), _STATES_PAIRED_AT_ONCE):
+        states = start + np.flatnonzero(left.weights[start : start + _STATES_PAIRED_AT_ONCE] > 0)
         labels = left.labels(states)
         is_on_bond = left.half.parities[labels[0]] == cut.n_sites[0] % 2
         partners = right.numbers(cut.paired(0, labels[:, is_on_bond]))

@@ -5,8 +5,8 @@ Gaussian, each with a variance proportional to t. The states of weight above ε 
 of area proportional to t ln(1/ε), out of the O(t²) that exist. The others are pruned.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
-from fractions import Fraction
 
 from ..._tools.gaussian import size_of
 from ..._tools.lattice import light_cone
@@ -18,17 +18,15 @@ from ..base import CIRCUIT_CUTOFF, Method
 from ..forecasts import require_diagonal_entropy_fits, require_explicit_entropy_fits
 from ..settings import Settings
 from .qubit_machines import SHORTEST_TIME
-from .stored import DEFAULT_LOSS, MEASURABLE_LOSS, StoredMachine
+from .stored import DEFAULT_LOSS, FAINTEST_PART, MEASURABLE_LOSS, StoredMachine, evolving_share
 from .strings import count_strings, expected_states, strings_of
 
 # Of all strings together, and of one. Building a machine takes minutes there, and the time grows
 # as the square of the states.
 _MOST_STATES, _MOST_STATES_OF_A_STRING = 50_000, 12_000
 _WIDEST = 2000  # sites; the counters of a sum must span the distance between its terms
-# Up to this many states, counted as t² for each of the machine's, pruning takes less than a second.
-# It is then done at once, so that the loss can be reported as measured rather than as allowed.
-_PRUNED_AT_ONCE = 300_000
-_FAINTEST = Fraction(1, 10**100)  # a smaller part of an operator has weights that underflow
+_PRUNED_AT_ONCE = 300_000  # t² times the control states; pruning then takes less than a second
+_LAST_MEASURED_TIME = 100  # where that limit lies for the 30 control states of N
 
 
 def _obstacle(settings: Settings) -> str | None:
@@ -36,7 +34,7 @@ def _obstacle(settings: Settings) -> str | None:
     factors = [factor for term in operator.terms for factor in term.factors]
     obstacles = [
         (settings.basis == "soliton", "basis='soliton'"),
-        (not settings.dynamics.is_rule54, f"{settings.dynamics}, only Rule 54"),
+        (not settings.schedule.is_rule54, f"{settings.dynamics}, only Rule 54"),
         (settings.length is not None, f"a finite chain, length={settings.length}"),
         (settings.max_bond is not None, f"max_bond={settings.max_bond}, as it prunes by cutoff"),
         (
@@ -55,13 +53,13 @@ def _obstacle(settings: Settings) -> str | None:
     return None
 
 
-def _start(settings: Settings, final_time: float, cut: int | None) -> StoredOperator:
-    operator, t = settings.operator, abs(int(final_time))
+def _start(settings: Settings, times: Sequence[float], cut: int | None) -> StoredOperator:
+    operator, t = settings.operator, abs(int(times[-1]))
     if len(operator.sites) == 1 and operator.is_diagonal:
         require_diagonal_entropy_fits(t, settings.cutoff)
     elif _moves(operator):
         require_explicit_entropy_fits(t, operator.is_diagonal, settings.cutoff)
-    return _build(settings, 0)
+    return _build(settings, int(times[0]))
 
 
 def _advance(stored: StoredOperator, settings: Settings, t: float, next_t: float) -> StoredOperator:
@@ -69,18 +67,19 @@ def _advance(stored: StoredOperator, settings: Settings, t: float, next_t: float
 
 
 def _build(settings: Settings, t: int) -> StoredOperator:
-    """O(t), which may lose as much as `cutoff` allows."""
+    """O(t), with the weight that its measurements may discard."""
     # Ranks and floats must describe the same operator, so both get the entries as floats.
-    operator = LocalOperator.from_tree(settings.operator.to_tree())
+    operator = settings.operator.as_floats()
     if abs(t) < SHORTEST_TIME or not _moves(operator):
         return _without_counters(settings, t)
-    stored = StoredMachine(operator, t)
     if settings.cutoff < MEASURABLE_LOSS:
-        return stored
-    stored.discarded_weight = settings.cutoff * max(operator.traceless_share, float(_FAINTEST**2))
-    stored.threshold = stored.threshold_for(settings.cutoff * _faintness(stored, settings.cutoff))
-    if stored.machine.floats.n_states * t**2 <= _PRUNED_AT_ONCE:
-        stored.discarded_weight = stored.pruned_weight()
+        return StoredMachine(operator, t, threshold=0.0)
+    # The cutoff is a share of the part of the operator that evolves.
+    stored = StoredMachine(operator, t, settings.cutoff * evolving_share(operator))
+    # Where pruning is quick, it is done at once, and the loss is reported as measured instead of
+    # as allowed. At later times, the entropy of a diagonal operator never needs the machine.
+    if abs(t) <= _LAST_MEASURED_TIME and stored.machine.floats.n_states * t**2 <= _PRUNED_AT_ONCE:
+        return stored.with_measured_loss()
     return stored
 
 
@@ -91,35 +90,24 @@ def _moves(operator: LocalOperator) -> bool:
     strings = strings_of(operator)
     identity = strings.pop((), 0)
     return any(
-        not identity or size_of(value) > _FAINTEST * size_of(identity) for value in strings.values()
+        not identity or size_of(value) > FAINTEST_PART * size_of(identity)
+        for value in strings.values()
     )
-
-
-def _faintness(stored: StoredMachine, cutoff: float) -> float:
-    """How much lower the threshold must lie for a faint part of the operator, such as εN in 1 + εN.
-
-    Such a part has a weight of order ε², but adds to a correlator at order ε.
-    """
-    machine = stored.machine
-    sizes = {string: abs(value) * machine.scale for string, value in machine.coefficients.items()}
-    moving = max(size for string, size in sizes.items() if string)
-    return min(1, moving * min(size for size in sizes.values() if size > cutoff * moving))
 
 
 def _without_counters(settings: Settings, t: int) -> StoredOperator:
     """At |t| = 1 the two markers can coincide, so the operator is simply multiplied out."""
     untruncated = replace(settings, cutoff=CIRCUIT_CUTOFF)
-    stored = canonical.METHOD.start(untruncated, 0, None)
+    stored = canonical.METHOD.start(untruncated, [0], None)
     if abs(t) == 1:
         return canonical.METHOD.advance(stored, untruncated, 0, t)
     sites = light_cone(stored.sites, t, settings.operator.is_diagonal)
-    return replace(stored, sites=sites)  # type: ignore[type-var]
+    return replace(stored, shown_sites=sites)  # type: ignore[type-var]
 
 
 METHOD = Method(
     "explicit",
     "explicit tensors",
-    StoredMachine,
     _obstacle,
     _start,
     _advance,

@@ -1,4 +1,4 @@
-"""The machine of a whole operator: the sum of those of its strings, and the identity."""
+"""The machine of a whole operator, which is the sum of those of its strings and of the identity."""
 
 import math
 from collections import defaultdict
@@ -12,10 +12,11 @@ from ..._tools.gaussian import Gaussian, quotient, size_of
 from ..._tools.lattice import light_cone
 from ..._tools.progress import progress
 from ...operators.local import LocalOperator
+from ...tensors.transitions import Transition
 from ..exact.modular_numbers import choose_prime
 from .differences import Differences, differences_of
 from .halves import Half, halves_of
-from .machine import Machine, Row, padded_rows, reversed_rows, summand, table_of, tidied
+from .machine import Machine, padded_machine, reversed_machine, summand, table_of, tidied
 from .merging import minimise
 from .products import string_machine
 from .qubit_machines import MARGINS
@@ -26,31 +27,35 @@ from .strings import String, strings_of
 class OperatorMachine:
     """O(t) for all t >= 2, or for all t <= -2, to be read on the sites of its light cone.
 
-    The coefficients of the strings, and so the rows, are exact and relative to the largest one.
-    Times `scale`, they give tr(O†O)/2^L = 1. The last two states are the identity.
+    The coefficients of the strings, and so the values of the transitions, are exact and relative to
+    the largest coefficient. Multiplied by `scale`, they give tr(O†O)/2^L = 1.
     """
 
     coefficients: dict[String, Any]
     scale: float
-    forwards: bool
+    forwards: bool  # whether t is positive
     cone: range  # the light cone, less 2|t| sites on each side
 
     @cached_property
-    def rows(self) -> list[Row]:
+    def transitions(self) -> list[Transition]:
+        """The merged machine, whose last two control states are the identity."""
         sites = range(self.cone.start - MARGINS[0], self.cone.stop + MARGINS[1])
-        rows = []
+        transitions = []
         # The coefficients come last, so that the strings can share their left parts. The other
         # order was observed to leave a fifth more states, and to triple the time for an entropy.
         for string in progress([s for s in self.coefficients if s], "building the machine"):
-            backwards = reversed_rows(string_machine(string, self.forwards, sites))
-            rows += summand(backwards, string, self.coefficients[string])
-        rows = tidied(padded_rows(reversed_rows(minimise(rows)), -MARGINS[0], -MARGINS[1]))
-        even = len({row.target for row in rows} - {None})
+            backwards = reversed_machine(string_machine(string, self.forwards, sites))
+            transitions += summand(backwards, string, self.coefficients[string])
+        transitions = tidied(
+            padded_machine(reversed_machine(minimise(transitions)), -MARGINS[0], -MARGINS[1])
+        )
+        # The identity gets two more control states, for the even and the odd bonds.
+        even = len({m.target for m in transitions} - {None})
         return [
-            Row(None, even),
-            *rows,
-            *(Row(even + odd, even + 1 - odd, bit, bit) for odd in (0, 1) for bit in (0, 1)),
-            Row(
+            Transition(None, even),
+            *transitions,
+            *(Transition(even + odd, even + 1 - odd, bit, bit) for odd in (0, 1) for bit in (0, 1)),
+            Transition(
                 even + (self.cone.stop - self.cone.start) % 2,
                 None,
                 value=self.coefficients.get((), 0),
@@ -59,7 +64,7 @@ class OperatorMachine:
 
     @cached_property
     def most_overlaps(self) -> int:
-        """The most paths that can add to one matrix element, if the identity is left out."""
+        """The most paths that can add to one matrix element, not counting the identity's."""
         return max(sum(map(bool, group)) for group in self._overlapping_strings)
 
     @cached_property
@@ -72,7 +77,10 @@ class OperatorMachine:
 
     @cached_property
     def _overlapping_strings(self) -> list[list[String]]:
-        """U only permutes the elements, so strings that flip different sites never share one."""
+        """Group the strings that can share a matrix element.
+
+        U only permutes the elements, so strings that differ in their S- or S+ never share one.
+        """
         groups = defaultdict(list)
         for string in self.coefficients:
             groups[tuple(item for item in string if item[1] != "N")].append(string)
@@ -80,10 +88,13 @@ class OperatorMachine:
 
     @cached_property
     def floats(self) -> Machine:
+        """The normalised machine in floating point, with real values if it can have them."""
         values = np.array(
-            [complex(row.value) * (self.scale if row.target is None else 1) for row in self.rows]
+            [complex(m.value) * (self.scale if m.target is None else 1) for m in self.transitions]
         )
-        return Machine(table_of(self.rows), values if values.imag.any() else values.real.copy())
+        return Machine(
+            table_of(self.transitions), values if values.imag.any() else values.real.copy()
+        )
 
     @cached_property
     def halves(self) -> tuple[Half, Half]:
@@ -92,20 +103,27 @@ class OperatorMachine:
     @cached_property
     def differences(self) -> tuple[Differences, Differences]:
         left, right = self.halves
-        return differences_of(left, right.is_idle), differences_of(right, left.is_idle)
+        return differences_of(left, right.is_before_marker), differences_of(
+            right, left.is_before_marker
+        )
 
     @cached_property
     def prime(self) -> int:
-        return choose_prime({Gaussian.of(row.value) for row in self.rows if row.value})
+        """The prime modulo which ranks are found."""
+        return choose_prime({Gaussian.of(m.value) for m in self.transitions if m.value})
 
     @cached_property
     def modular_halves(self) -> tuple[Half, Half]:
-        residues = [Gaussian.of(row.value).residue(self.prime) for row in self.rows]
+        """The two halves, with values that are residues modulo `prime`."""
+        residues = [Gaussian.of(m.value).residue(self.prime) for m in self.transitions]
         return halves_of(Machine(self.floats.table, np.array(residues)))
 
 
 def machine_of(operator: LocalOperator, t: int) -> tuple[OperatorMachine, complex]:
-    """The machine of O(t), which is built only once for each sign of t, and the phase before it."""
+    """Return a machine and a phase, whose product is the normalised O(t).
+
+    The machine is built only once for each sign of t.
+    """
     strings = strings_of(operator)
     largest = Gaussian.of(max(strings.values(), key=size_of))
     size = size_of(largest)
@@ -114,10 +132,14 @@ def machine_of(operator: LocalOperator, t: int) -> tuple[OperatorMachine, comple
     relative = tuple((string, quotient(value, largest)) for string, value in strings.items())
     window = light_cone(operator.sites, t, operator.is_diagonal)
     cone = range(window.start + 2 * abs(t), window.stop - 2 * abs(t))
-    machine = _remembered(relative, abs(direction) * 10.0**exponent, t > 0, cone.start, cone.stop)
+    machine = _cached_machine(
+        relative, abs(direction) * 10.0**exponent, t > 0, cone.start, cone.stop
+    )
     return machine, direction / abs(direction)
 
 
 @lru_cache(maxsize=32)
-def _remembered(coefficients: tuple, scale: float, forwards: bool, *cone: int) -> OperatorMachine:
+def _cached_machine(
+    coefficients: tuple, scale: float, forwards: bool, *cone: int
+) -> OperatorMachine:
     return OperatorMachine(dict(coefficients), scale, forwards, range(*cone))

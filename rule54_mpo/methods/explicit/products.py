@@ -2,45 +2,57 @@
 
 Each factor follows its own pair of solitons back to its own site. But between the markers both
 count the same solitons, so their counters differ by an amount that does not grow with t. The
-product therefore keeps the counters of the first factor, and holds the differences in its state.
+product therefore keeps the counters of the first factor, and holds the two differences in its
+control state.
 """
 
 from functools import cache
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from ..._tools.interrupts import raise_if_interrupted
 from ..._tools.memory import require_memory
+from ...linalg.graphs import on_a_path
 from ...mpo.sparse import matching_pairs
-from .machine import BRA, DL, KET, OUTSIDE, SOURCE, TARGET, Row, adjoint_rows, padded_rows, table_of
+from ...tensors.transitions import Transition
+from .machine import (
+    BRA,
+    DL,
+    KET,
+    OUTSIDE,
+    SOURCE,
+    TARGET,
+    adjoint_machine,
+    padded_machine,
+    table_of,
+)
 from .merging import minimise
 from .qubit_machines import MARGINS, one_site_machine
 from .strings import String
 
 _ADJOINT = {"N": "N", "S-": "S+", "S+": "S-"}
-_SPARE_DIFFERENCE = 2  # how far the search for paths must reach beyond all that it finds
+# The search for paths is trusted once it has allowed differences this much larger than it found.
+_SPARE_DIFFERENCE = 2
 
 
-def string_machine(string: String, forwards: bool, sites: range) -> list[Row]:
-    """The evolved string, to be read on `sites` and 2|t| more on each side.
+def string_machine(string: String, forwards: bool, sites: range) -> list[Transition]:
+    """The machine of the evolved string, to be read on `sites` and 2|t| more on each side.
 
-    `forwards` is the sign of t.
+    `forwards` says whether t is positive.
     """
     first, last = string[0][0], string[-1][0]
     # A shift by one site exchanges the two directions of time.
-    rows = _from_site_0(
+    transitions = _from_site_0(
         tuple((x - first, name) for x, name in string), forwards == (first % 2 == 0)
     )
-    return padded_rows(rows, first - MARGINS[0] - sites[0], sites[-1] - last - MARGINS[1])
+    return padded_machine(transitions, first - MARGINS[0] - sites[0], sites[-1] - last - MARGINS[1])
 
 
 @cache
-def _from_site_0(string: String, forwards: bool) -> list[Row]:
-    """With the margins of a one-site machine."""
+def _from_site_0(string: String, forwards: bool) -> list[Transition]:
+    """The machine of a string that starts on site 0, with the margins of a one-site machine."""
     if (adjoint := tuple((x, _ADJOINT[name]) for x, name in string)) < string:
-        return adjoint_rows(_from_site_0(adjoint, forwards))
+        return adjoint_machine(_from_site_0(adjoint, forwards))
     if len(string) == 1:
         return one_site_machine(string[0][1], forwards)
     sites = range(-MARGINS[0], string[-1][0] + MARGINS[1] + 1)
@@ -49,34 +61,39 @@ def _from_site_0(string: String, forwards: bool) -> list[Row]:
     )
 
 
-def product(first: list[Row], second: list[Row]) -> list[Row]:
+def product(first: list[Transition], second: list[Transition]) -> list[Transition]:
     """The operator product of two machines on the same sites."""
     top, low = table_of(first), table_of(second)
-    # A row of the first joins a row of the second whose ket is its bra, or an end joins an end.
-    i, k = matching_pairs(_kinds(top, BRA), _kinds(low, KET))
+    i, k = matching_pairs(_joining_keys(top, BRA), _joining_keys(low, KET))
     width = int(low[:, :2].max()) + 2
-    pairs = (top[i, :2] + 1) * width + low[k, :2] + 1  # 0 is outside both
-    is_used = _on_a_path(pairs)
+    pairs = (top[i, :2] + 1) * width + low[k, :2] + 1  # numbers for pairs of states; 0 is outside
+    is_used = on_a_path(pairs, [0], [0])
     i, k, pairs = i[is_used], k[is_used], np.unique(pairs[is_used], return_inverse=True)[1]
     pairs, steps = pairs.reshape(-1, 2), top[i, DL:] - low[k, DL:]
     # The differences that occur are not known beforehand, so the search widens until none is near
     # its bound. A path that was still missed would show in the norm, which every spectrum checks.
     bound = 1 + _SPARE_DIFFERENCE
     while True:
-        rows, links, reached = _paths_within(pairs, steps, bound)
-        if len(rows) and reached + _SPARE_DIFFERENCE <= bound:
+        rows, edges, largest = _paths_within(pairs, steps, bound)
+        if len(rows) and largest + _SPARE_DIFFERENCE <= bound:
             break
         bound += max(2, bound // 2)
     found = []
-    for (source, target), a, b in zip(links.tolist(), i[rows], k[rows], strict=True):
+    for (source, target), a, b in zip(edges.tolist(), i[rows], k[rows], strict=True):
         _, _, ket, _, dl, dr, value = first[a]
         found.append(
-            Row(source or None, target or None, ket, second[b].bra, dl, dr, value * second[b].value)
+            Transition(
+                source or None, target or None, ket, second[b].bra, dl, dr, value * second[b].value
+            )
         )
     return found
 
 
-def _kinds(table: np.ndarray, digit: int) -> np.ndarray:
+def _joining_keys(table: np.ndarray, digit: int) -> np.ndarray:
+    """Transitions of the two factors are joined if these keys agree.
+
+    The bra digit of the first must be the ket digit of the second, or both start or end a path.
+    """
     return np.select(
         [table[:, SOURCE] == OUTSIDE, table[:, TARGET] == OUTSIDE], [2, 3], table[:, digit]
     )
@@ -85,29 +102,25 @@ def _kinds(table: np.ndarray, digit: int) -> np.ndarray:
 def _paths_within(
     pairs: np.ndarray, steps: np.ndarray, bound: int
 ) -> tuple[np.ndarray, np.ndarray, int]:
-    """The rows of the paths whose differences start and end at zero, and stay within the bound.
+    """Find the paths whose differences of counters start and end at zero, and stay within `bound`.
 
-    Each comes with the numbers of its two states, which hold the differences. The last item is the
-    largest difference on any of them.
+    Row n of `pairs` is the source and the target of a joined transition, and `steps[n]` is what it
+    adds to the two differences. For each use of a transition on such a path, return its n and its
+    two new control states, which include the differences. Also return the largest difference met.
     """
-    side = 2 * bound + 1
-    require_memory(100 * len(pairs) * side**2, "the product of two machines", "use method='exact'")
-    grid = np.indices((side, side)).reshape(2, -1).T - bound
-    after = grid + steps[:, np.newaxis]
+    n_values = 2 * bound + 1
+    n_bytes = 100 * len(pairs) * n_values**2  # about 75 were measured for each possible edge
+    require_memory(n_bytes, "the product of two machines", "use method='exact'")
+    before = np.indices((n_values, n_values)).reshape(2, -1).T - bound
+    after = before + steps[:, np.newaxis]
     is_allowed = (np.abs(after) <= bound).all(axis=2)
-    is_allowed[pairs[:, SOURCE] == 0] &= ~grid.any(axis=1)
+    is_allowed[pairs[:, SOURCE] == 0] &= ~before.any(axis=1)
     is_allowed[pairs[:, TARGET] == 0] &= ~after[pairs[:, TARGET] == 0].any(axis=2)
-    rows, places = np.nonzero(is_allowed)
-    links = pairs[rows] * side**2 + np.column_stack([places, places + steps[rows] @ (side, 1)])
-    links[pairs[rows] == 0] = 0
-    is_used = _on_a_path(links)
+    rows, columns = np.nonzero(is_allowed)
+    edges = pairs[rows] * n_values**2 + np.column_stack(
+        [columns, columns + steps[rows] @ (n_values, 1)]
+    )
+    edges[pairs[rows] == 0] = 0
+    is_used = on_a_path(edges, [0], [0])
     raise_if_interrupted()
-    return rows[is_used], links[is_used], int(np.abs(grid[places[is_used]]).max(initial=0))
-
-
-def _on_a_path(links: np.ndarray) -> np.ndarray:
-    """Which of these links lie on a path from state 0 back to it."""
-    size = int(links.max(initial=0)) + 1
-    graph = csr_array((np.ones(len(links), bool), tuple(links.T)), (size, size))
-    labels = connected_components(graph, connection="strong")[1]
-    return (labels[links] == labels[0]).all(axis=1)
+    return rows[is_used], edges[is_used], int(np.abs(before[columns[is_used]]).max(initial=0))

@@ -1,8 +1,9 @@
 """The Schmidt rank at a cut, modulo a prime, with no pass along the chain.
 
-Each string of letters on the left half leads to a vector of amplitudes on the states. These vectors
-span the smallest space that holds the vector of the empty chain and that every letter maps into
-itself. The same holds on the right, and the rank is that of the pairing of the two spaces.
+The tensor of a half is four matrices, one for each physical index 2 ket + bra. Each string of
+physical indices on the left half leads to a vector of amplitudes on the bond states. These vectors
+span the smallest space that holds the vector of the all-zero string and that the four matrices map
+into itself. The same holds on the right, and the rank is that of the pairing of the two spaces.
 """
 
 import heapq
@@ -14,40 +15,45 @@ from ..._tools.interrupts import raise_if_interrupted
 from ..._tools.memory import require_memory
 from ...linalg.modular_matrix import SparseMatrix, factorise, from_entries, multiply, transpose
 from .cuts import Cut, pairs_at
-from .levels import Ancestry, ancestry
+from .half_states import HalfTensor, half_tensor
 
-_WORK_AT_ONCE = 2**26  # multiplications, or about a second, between two looks for Ctrl-C
+_MULTIPLICATIONS_AT_ONCE = 2**26  # about a second's work between two checks for Ctrl-C
 
 
 def rank_at(cut: Cut, prime: int) -> int:
-    """For halves whose values are residues modulo this prime."""
+    """The rank at a cut whose halves have values that are residues modulo this prime."""
     pairs = pairs_at(cut, None)
     ones = np.ones(len(pairs.numbers[0]))
     left, right = (
-        _row_space(ancestry(pairs.levels[side], pairs.labels(side), ones, None), prime)
+        _row_space(half_tensor(pairs.halves[side], pairs.labels(side), ones, None), prime)
         for side in (0, 1)
     )
     return factorise([multiply(left, transpose(right), prime)], prime)[1].n_rows
 
 
-def _row_space(half: Ancestry, prime: int) -> SparseMatrix:
+def _row_space(half: HalfTensor, prime: int) -> SparseMatrix:
     """Rows that span the amplitudes of all strings on the target states."""
     starts, columns, values = _invariant_span(half, prime)
-    places = np.full(half.tensor.shape[0], -1)
-    places[half.targets] = np.arange(len(half.targets))
+    target_numbers = np.full(half.tensor.shape[0], -1)
+    target_numbers[half.targets] = np.arange(len(half.targets))
     rows = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
-    is_kept = places[columns] >= 0
+    is_kept = target_numbers[columns] >= 0
     used, rows = np.unique(rows[is_kept], return_inverse=True)
     centred = (values[is_kept].astype(np.int64) + prime // 2) % prime - prime // 2
-    return from_entries(rows, places[columns[is_kept]], centred, (len(used), len(half.targets)))
+    return from_entries(
+        rows, target_numbers[columns[is_kept]], centred, (len(used), len(half.targets))
+    )
 
 
-def _invariant_span(half: Ancestry, prime: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A basis as compressed rows. Each starts with a 1 on its last state, which is its pivot."""
+def _invariant_span(half: HalfTensor, prime: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A basis of the invariant space, as the three arrays of a compressed sparse row matrix.
+
+    Each row lists its states in descending order. The first is its pivot, and has the value 1.
+    """
     tensor, size = half.tensor, half.tensor.shape[0]
     sources = 4 * tensor.left.astype(np.int64) + 2 * tensor.upper + tensor.lower
-    moves = from_entries(sources, tensor.right, tensor.values, (4 * size, size))[:3]
-    states, amplitudes = _empty_chain(moves, half.start % prime, prime)
+    transitions = from_entries(sources, tensor.right, tensor.values, (4 * size, size))[:3]
+    states, amplitudes = _empty_chain(transitions, half.start % prime, prime)
     starts, row_with_pivot = np.zeros(size + 2, np.int64), np.full(size, -1, np.int64)
     columns, values = states[::-1].astype(np.int32), amplitudes[::-1]
     if not len(states):
@@ -61,15 +67,20 @@ def _invariant_span(half: Ancestry, prime: int) -> tuple[np.ndarray, np.ndarray,
             require_memory(16 * more, f"the rank of {size} states", "use a smaller t")
             columns, values = np.pad(columns, (0, more)), np.pad(values, (0, more))
         basis = starts, columns, values, row_with_pivot
-        rank, waiting = _extend(basis, rank, waiting, moves, prime, _WORK_AT_ONCE)
+        rank, waiting = _extend(basis, rank, waiting, transitions, prime, _MULTIPLICATIONS_AT_ONCE)
         raise_if_interrupted()
     return starts[: rank + 1], columns[: starts[rank]], values[: starts[rank]]
 
 
 @compiled
-def _empty_chain(moves: tuple, start: np.ndarray, prime: int) -> tuple[np.ndarray, np.ndarray]:
-    """The ascending states and their amplitudes after so many <0|.|0> that they stop changing."""
-    size = len(moves[0]) // 4
+def _empty_chain(
+    transitions: tuple, start: np.ndarray, prime: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Apply <0|.|0> on pairs of sites until the vector stops changing.
+
+    Return the states on which it is not zero, in ascending order, and their amplitudes.
+    """
+    size = len(transitions[0]) // 4
     work, is_pending = np.zeros(size, np.int64), np.zeros(size, np.bool_)
     states, amplitudes = np.arange(len(start)), start
     while True:
@@ -78,7 +89,11 @@ def _empty_chain(moves: tuple, start: np.ndarray, prime: int) -> tuple[np.ndarra
             pending = [np.int64(0) for _ in range(0)]
             for index in range(len(states)):
                 _add_row(
-                    moves, 4 * states[index], amplitudes[index], (work, is_pending, pending), prime
+                    transitions,
+                    4 * states[index],
+                    amplitudes[index],
+                    (work, is_pending, pending),
+                    prime,
                 )
             touched = np.sort(-np.array(pending))
             states = touched[work[touched] != 0]
@@ -90,12 +105,18 @@ def _empty_chain(moves: tuple, start: np.ndarray, prime: int) -> tuple[np.ndarra
 
 @compiled
 def _extend(
-    basis: tuple, rank: int, unfinished: np.ndarray, moves: tuple, prime: int, allowed_work: int
+    basis: tuple,
+    rank: int,
+    unfinished: np.ndarray,
+    transitions: tuple,
+    prime: int,
+    allowed_work: int,
 ) -> tuple[int, np.ndarray]:
-    """Apply the four letters to each waiting row, and add what is new to the basis.
+    """Apply the four matrices to each waiting row, and add the independent images to the basis.
 
-    `unfinished` is a heap of those rows, with the shortest first, since images of short rows stay
-    short. It returns the new rank and heap when the work is done, or room or allowed work run out.
+    `unfinished` is a heap of length * 2^32 + row. The shortest row comes first, since images of
+    short rows stay short. Return the new rank and heap once no row waits, or once the room or the
+    allowed work has run out.
     """
     starts, columns, values, row_with_pivot = basis
     size, waiting = len(row_with_pivot), list(unfinished)
@@ -103,10 +124,12 @@ def _extend(
     pending = [np.int64(0) for _ in range(0)]
     while waiting and allowed_work > 0 and starts[rank] + 4 * size <= len(columns):
         row = heapq.heappop(waiting) % 2**32
-        for letter in range(4):
+        for physical in range(4):
             for entry in range(starts[row], starts[row + 1]):
-                source = 4 * np.int64(columns[entry]) + letter
-                _add_row(moves, source, np.int64(values[entry]), (work, is_pending, pending), prime)
+                source = 4 * np.int64(columns[entry]) + physical
+                _add_row(
+                    transitions, source, np.int64(values[entry]), (work, is_pending, pending), prime
+                )
             end, scale = starts[rank], 0
             while pending:
                 state = -heapq.heappop(pending)
@@ -132,7 +155,10 @@ def _extend(
 
 @compiled
 def _add_row(matrix: tuple, row: int, factor: int, vector: tuple, prime: int) -> None:
-    """To a vector, which is its values, flags on its states, and a heap with the last one first."""
+    """Add `factor` times a row of the matrix to a sparse vector.
+
+    The vector is a dense array, flags on the states in use, and a heap of minus those states.
+    """
     (starts, columns, values), (work, is_pending, pending) = matrix, vector
     for entry in range(starts[row], starts[row + 1]):
         state = np.int64(columns[entry])
@@ -144,7 +170,10 @@ def _add_row(matrix: tuple, row: int, factor: int, vector: tuple, prime: int) ->
 
 @compiled
 def _inverse(value: int, prime: int) -> int:
-    """By Fermat's little theorem. numba's cache would miss a change to a kernel in another file."""
+    """The inverse modulo a prime, by Fermat's little theorem.
+
+    It is not imported, since numba's cache would miss a change to a kernel in another file.
+    """
     result, power = 1, 0 if value == 1 else prime - 2
     while power:
         result, value = result * value % prime if power % 2 else result, value * value % prime

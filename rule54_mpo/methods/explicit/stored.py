@@ -1,18 +1,21 @@
 """The machine of an operator at one time, as a stored operator."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from ..._tools.lattice import light_cone
 from ..._tools.progress import progress
-from ..._tools.trees import Tree
+from ..._tools.warn import warn
 from ...models import Rule54
 from ...mpo import gram
+from ...mpo.gram_passes import Pruning
+from ...mpo.scans import OnDemand
 from ...mpo.schmidt import (
     ALWAYS_DIAGONALISED,
     require_spectrum_fits,
@@ -20,25 +23,25 @@ from ...mpo.schmidt import (
     spectrum_of,
 )
 from ...mpo.sparse import SparseTensor
-from ...mpo.sparse_stored import OnDemand
 from ...mpo.spectra import Spectrum
 from ...mpo.stored import SiteTensor, StoredOperator
 from ...operators.local import LocalOperator
-from ..exact.evolved_pieces import Problem, evolved_pieces, is_rational
-from ..exact.pieces import MANY_PIECES, count_pieces
+from ..exact.evolved_summands import Problem, evolved_summands, is_rational
 from ..exact.stored import StoredResidues
+from ..exact.summands import MANY_SUMMANDS, count_summands
 from ..forecasts import require_explicit_tensors_fit
-from ..small_weights import UntruncatedOperator
+from ..sparse_operator import SparseOperator
 from .counting import count_states
 from .cuts import Cut
 from .diagonal import Diagonal, diagonal_spectrum
 from .operator_machines import OperatorMachine, machine_of
+from .pruning import BondStates, ChainLayout, kept_bonds, lay_out, site_tensor
 from .ranks import rank_at
-from .spectra import banded_grams, is_between_markers, plain_grams, weighty_states, whole_weight
-from .states import Bond, Grid, lay_out, site_tensor, weighty_bonds
+from .spectra import banded_grams, is_between_markers, kept_states, plain_grams, whole_weight
 
 DEFAULT_LOSS = 1e-10  # the entropy is then good to about 1e-9
 MEASURABLE_LOSS = 1e-14  # the loss is a difference of two sums of order 1
+FAINTEST_PART = Fraction(1, 10**100)  # a smaller part of an operator has weights that underflow
 _UNRESOLVED_LOSS = 1e-13  # what a spectrum may always leave out, as its Gram matrices would blur it
 _MOST_BLOCKS = 8  # observed: the states of a bond fall into at most this many large blocks
 _FIRST_DIFFERENCED = 45  # measured: at earlier times the bands are as wide as the bond itself
@@ -50,44 +53,45 @@ _EXACT_TAILS = range(16, 37)
 _LAST_RANK, _MOST_STATES_FOR_RANK = 500, 3e7
 
 
+class _PrunedTensors(NamedTuple):
+    bonds: list[BondStates]
+    threshold: float
+    lost: float  # of tr(O†O), or a bound on that if paths overlap
+
+
+def evolving_share(operator: LocalOperator) -> float:
+    return max(operator.traceless_share, float(FAINTEST_PART**2))
+
+
 @dataclass
-class StoredMachine(UntruncatedOperator):
+class StoredMachine(SparseOperator):
     """`operator` at time t. Each measurement chooses the states that it needs.
 
     Ranks, elements and values in states use all that can contribute. The others leave out light
-    states, but never lose more than `discarded_weight`. For the site tensors those are the states
-    below `threshold`, which is lowered until that holds.
+    states, but never lose more than `discarded_weight`. The site tensors leave out those below a
+    threshold. They start from `threshold`, or from a guess, and lower it until they lose no more.
     """
 
-    kind: ClassVar[str] = "counters"
     can_cancel: ClassVar[bool] = False
     operator: LocalOperator
     t: int
-    threshold: float = 0.0
     discarded_weight: float = 0.0
+    threshold: float | None = None  # 0 if nothing is pruned
     known_spectra: dict[int, Spectrum] = field(default_factory=dict)
+    known_full_spectra: dict[int, Spectrum] = field(default_factory=dict)
     known_ranks: dict[int, int] = field(default_factory=dict)
 
     @property
-    def window(self) -> range:  # type: ignore[override]
+    def window(self) -> range:
         return light_cone(self.operator.sites, self.t, self.operator.is_diagonal)
-
-    @property
-    def sites(self) -> range:  # type: ignore[override]
-        return self.window
 
     @property
     def machine(self) -> OperatorMachine:
         return self._machine_and_phase[0]
 
     @property
-    def phase(self) -> complex:  # type: ignore[override]
+    def phase(self) -> complex:
         return self._machine_and_phase[1]
-
-    @property
-    def resolution(self) -> float:  # type: ignore[override]
-        """The threshold that would have given this loss, with room for the guess being off."""
-        return min(self.threshold, 3 * self.threshold_for(self.discarded_weight))
 
     @property
     def bond_is_bound(self) -> bool:
@@ -123,42 +127,55 @@ class StoredMachine(UntruncatedOperator):
             yield from ((bond, spectrum) for bond in bonds if cuts[bond] == cut)
 
     def grams_at(self, bonds: list[int]) -> Iterator[tuple[int, csr_array, csr_array]]:
-        """Of all states."""
         for bond in bonds:
-            left, right = plain_grams(weighty_states(self._cut(bond), 0.0))
-            self.check_norm(gram.overlap(left, right), left.shape[0])
+            left, right = plain_grams(kept_states(self._cut(bond), 0.0))
+            self._check_norm(gram.overlap(left, right))
             yield bond, left, right
 
-    def sparse_tensors(self, focus: np.ndarray | None = None) -> Sequence[SparseTensor]:
-        bonds = self._bonds if focus is None else weighty_bonds(self._grid, 0.0, focus)
+    def sparse_tensors(self, state_bound: np.ndarray | None = None) -> Sequence[SparseTensor]:
+        bonds = (
+            self._pruned.bonds if state_bound is None else kept_bonds(self._grid, 0.0, state_bound)
+        )
         return OnDemand(len(self.window), lambda site: site_tensor(self._grid, bonds, site))
 
     def unpruned_tensors(self) -> Sequence[SiteTensor]:
-        return self.tensors(np.ones((len(self.window), 2, 2)))
+        return self.site_tensors(np.ones((len(self.window), 2, 2)))
 
-    def part_weights(self, bond: int) -> tuple[np.ndarray, np.ndarray]:
-        is_outer = bond in (0, len(self.window))
-        return (np.ones(1), np.ones(1)) if is_outer else self._bonds[bond][1:]
+    def gram_pruning(self) -> Pruning:
+        def part_weights(bond: int) -> tuple:
+            is_outer = bond in (0, len(self.window))
+            return (np.ones(1), np.ones(1)) if is_outer else self._pruned.bonds[bond][1:]
+
+        # The threshold that would have given this loss, with room for the guess being off.
+        threshold = min(self._pruned.threshold, 3 * self._threshold_for(self.discarded_weight))
+        return Pruning(threshold, part_weights)
+
+    def with_measured_loss(self) -> "StoredMachine":
+        """The same operator, whose `discarded_weight` is what its site tensors really lose."""
+        pruned = self._pruned
+        measured = replace(self, discarded_weight=pruned.lost, threshold=pruned.threshold)
+        measured._pruned = pruned
+        return measured
 
     def compact(self) -> StoredOperator:
         """With a cutoff, the tensors are handed out as they are, which is much faster."""
-        return self if self.threshold else super().compact()
+        return super().compact() if self.threshold == 0 else self
 
     def with_exact_tails(self) -> StoredOperator:
         """Near the fronts, a machine gives a correlator of order 4^-t as a difference of order 1.
 
-        The exact contraction does not, for as long as it needs no finer pieces.
+        The exact contraction does not, for as long as it needs no finer summands.
         """
         if (
-            self.threshold
+            self.threshold != 0
             or abs(self.t) not in _EXACT_TAILS
-            or count_pieces(self.operator, 0) >= MANY_PIECES
+            or count_summands(self.operator, 0) >= MANY_SUMMANDS
         ):
             return self
-        problem = Problem(self.operator, Rule54(), None)
-        return StoredResidues(problem, self.t, 0, evolved_pieces(problem, 0, self.t) or [])
+        problem = Problem(self.operator, Rule54())
+        return StoredResidues(problem, self.t, 0, evolved_summands(problem, 0, self.t) or [])
 
-    def threshold_for(self, loss: float) -> float:
+    def _threshold_for(self, loss: float) -> float:
         """A first guess, which pruning corrects.
 
         Just outside the ellipse lie O(t) counter values for each state of the machine, on each of
@@ -166,18 +183,24 @@ class StoredMachine(UntruncatedOperator):
         """
         return 8 * loss / (self.machine.most_overlaps * self.machine.floats.n_states * self.t**2)
 
-    def pruned_weight(self) -> float:
-        """What the site tensors lack of tr(O†O), or a bound on that if paths overlap."""
-        return self._loss_of(self._bonds)
+    def _first_threshold(self) -> float:
+        """A faint part of the operator, such as εN in 1 + εN, needs a lower one than the rest.
 
-    def to_tree(self) -> Tree:
-        plain = {name: getattr(self, name) for name in ("t", "threshold", "discarded_weight")}
-        return {"operator": self.operator.to_tree(), **plain, **self.spectra_tree()}
+        Such a part has a weight of order ε², but adds to a correlator at order ε.
+        """
+        machine, cutoff = self.machine, self.discarded_weight / evolving_share(self.operator)
+        sizes = {string: abs(c) * machine.scale for string, c in machine.coefficients.items()}
+        moving = max(size for string, size in sizes.items() if string)
+        faintest = min(size for size in sizes.values() if size > cutoff * moving)
+        return self._threshold_for(cutoff * min(1, moving * faintest))
 
-    @classmethod
-    def from_tree(cls, tree: Tree, sites: range) -> Self:
-        operator, spectra = LocalOperator.from_tree(tree["operator"]), cls.spectra_from_tree(tree)
-        return cls(operator, tree["t"], tree["threshold"], tree["discarded_weight"], spectra)
+    def _check_norm(self, total: float) -> None:
+        """The weights must add up to 1, less what was pruned. That tests the whole calculation."""
+        if abs(total - 1) > 10 * self.discarded_weight + DEFAULT_LOSS:
+            warn(
+                f"the Schmidt weights add up to {total:.12f} instead of 1, so the entropy is less "
+                "accurate than discarded_weight suggests; use a smaller cutoff",
+            )
 
     @cached_property
     def _machine_and_phase(self) -> tuple[OperatorMachine, complex]:
@@ -185,8 +208,10 @@ class StoredMachine(UntruncatedOperator):
 
     @property
     def _finds_ranks(self) -> bool:
-        n_states = self.machine.floats.n_states * self.t**2
-        return abs(self.t) <= _LAST_RANK and n_states <= _MOST_STATES_FOR_RANK
+        return (
+            abs(self.t) <= _LAST_RANK
+            and self.machine.floats.n_states * self.t**2 <= _MOST_STATES_FOR_RANK
+        )
 
     @property
     def _diagonal(self) -> Diagonal | None:
@@ -208,22 +233,22 @@ class StoredMachine(UntruncatedOperator):
         # Beside a string that it overlaps, one that is ε times fainter weighs ε² but moves the
         # entropy by ε. Up to ten times the loss, that is within the error that pruning has anyway.
         faintness = min(1, 10 * max(self.machine.faintest_overlap, loss))
-        states = weighty_states(cut, faintness * loss / self.machine.most_overlaps)
+        states = kept_states(cut, faintness * loss / self.machine.most_overlaps)
         count = len(states.pairs.numbers[0])
         is_large = abs(self.t) >= _FIRST_DIFFERENCED and count > ALWAYS_DIAGONALISED
         if tolerance and is_large and is_between_markers(cut, self.machine.differences, states):
             banded = banded_grams(cut, self.machine.differences, states)
             spectrum, trace, error = spectrum_by_determinants(banded, tolerance)
-            self.check_norm(float(np.clip(1, trace - error, trace + error)), 0)
+            self._check_norm(float(np.clip(1, trace - error, trace + error)))
             return spectrum
         n_blocks = 1 if self.operator.is_diagonal else _MOST_BLOCKS
         require_spectrum_fits(count // n_blocks, self.machine.floats.values.itemsize)
         left, right = plain_grams(states)
-        self.check_norm(gram.overlap(left, right), 0)
+        self._check_norm(gram.overlap(left, right))
         return spectrum_of(left, right, states.threshold, tolerance)
 
     @cached_property
-    def _grid(self) -> Grid:
+    def _grid(self) -> ChainLayout:
         # An element or a state may need few states, however little the site tensors may lose.
         require_explicit_tensors_fit(
             self.t, self.machine.floats.n_states, max(self.discarded_weight, DEFAULT_LOSS)
@@ -231,26 +256,24 @@ class StoredMachine(UntruncatedOperator):
         return lay_out(self.machine.floats, len(self.window))
 
     @cached_property
-    def _bonds(self) -> list[Bond]:
-        require_explicit_tensors_fit(
-            self.t, self.machine.floats.n_states, max(self.threshold, self.discarded_weight)
-        )
+    def _pruned(self) -> _PrunedTensors:
+        threshold = self._first_threshold() if self.threshold is None else self.threshold
+        n_states = self.machine.floats.n_states
+        require_explicit_tensors_fit(self.t, n_states, max(threshold, self.discarded_weight))
         while True:
-            bonds = weighty_bonds(self._grid, self.threshold)
-            lost = self._loss_of(bonds)
+            bonds = kept_bonds(self._grid, threshold)
+            lost = self._loss_of(bonds) if threshold else 0.0
             if lost <= self.discarded_weight:
-                return bonds
+                return _PrunedTensors(bonds, threshold, lost)
             del bonds
             # Aiming a little low saves a third try.
-            self.threshold *= 0.7 * self.discarded_weight / lost
+            threshold *= 0.7 * self.discarded_weight / lost
 
-    def _loss_of(self, bonds: list[Bond]) -> float:
+    def _loss_of(self, bonds: list[BondStates]) -> float:
         """A bound on the loss, which is the loss itself if no two paths add to the same element.
 
         The square of a sum of m paths is at most m times the sum of their squares.
         """
-        if not self.threshold:
-            return 0.0
         whole = whole_weight(self._cut(len(self.window) // 2))
         missing = whole - float(bonds[0].left_weights @ bonds[0].right_weights)
         return self.machine.most_overlaps * missing if missing > MEASURABLE_LOSS * whole else 0.0

@@ -13,13 +13,13 @@ import numpy as np
 from ..._tools.gaussian import simplest
 from ...operators.factors import Factor
 from ...operators.local import LocalOperator
-from ..exact.evolved_pieces import nearest_reading
+from ..exact.evolved_summands import nearest_reading
 
-# Each matrix with its site, from left to right. The empty string is the identity.
+# A string lists (site, matrix) from left to right. The empty string is the identity.
 String: TypeAlias = tuple[tuple[int, str], ...]
 
 # |ket><bra| as a sum of those matrices.
-_UNITS = {
+_KET_BRA_AS_STRINGS = {
     (0, 0): [("", 1), ("N", -1)],
     (1, 1): [("N", 1)],
     (1, 0): [("S-", 1)],
@@ -28,7 +28,7 @@ _UNITS = {
 
 
 def count_strings(operator: LocalOperator) -> float:
-    """An upper bound on the terms that `strings_of` adds up, which takes no time to find."""
+    """An upper bound on the number of terms that `strings_of` adds up, without expanding any."""
 
     def count(factor: Factor) -> float:
         if len(factor.sites) == 1:
@@ -58,6 +58,7 @@ def expected_states(string: String) -> float:
     is_diagonal = all(name == "N" for _, name in string)
     gaps = [right - left for (left, _), (right, _) in pairwise(string)]
     states = (30.0 if is_diagonal else 110.0) * bool(string)
+    # Clipping the gap only prevents an overflow, since such a machine is refused anyway.
     return states * math.prod(
         1 + min(gap, 10**6) ** 2 / (3 if is_diagonal else 1.6) for gap in gaps
     )
@@ -69,7 +70,7 @@ def _strings_of_factor(factor: Factor) -> dict[String, Any]:
     for row, column in zip(*np.nonzero(matrix), strict=True):
         entry = simplest(nearest_reading(matrix[row, column]))
         units = zip(np.unravel_index(row, shape), np.unravel_index(column, shape), strict=True)
-        for choice in product(*(_UNITS[unit] for unit in units)):
+        for choice in product(*(_KET_BRA_AS_STRINGS[unit] for unit in units)):
             placed = zip(factor.sites, choice, strict=True)
             string = tuple((site, name) for site, (name, _) in placed if name)
             totals[string] += entry * math.prod(sign for _, sign in choice)

@@ -9,26 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from known_values import ENTROPY, RANK
 from numpy.testing import assert_allclose
+from strategies import placed_operators
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import rule54_mpo as r54
-from rule54_mpo.methods.canonical import three_site_steps, truncation
-
-
-@st.composite
-def placed_operators(draw, longest=7):
-    """A length, and a matrix with its first site: general, diagonal or mirror-symmetric."""
-    length = draw(st.integers(1, longest))
-    width = draw(st.integers(1, min(3, length)))
-    first = draw(st.sampled_from(ref.chain(length)[: length - width + 1]))
-    matrix = ref.random_matrix(2**width, draw(st.integers(0, 99)))
-    if draw(st.booleans()):
-        matrix = np.diag(np.diag(matrix))
-    if draw(st.booleans()):
-        order = np.arange(2**width).reshape([2] * width).T.ravel()
-        matrix = matrix + matrix[np.ix_(order, order)]
-        first = -(width // 2) if length % 2 and width % 2 else first
-    return length, first, matrix
+from rule54_mpo.methods.canonical import method, truncation
 
 
 @settings(max_examples=80)
@@ -249,10 +234,12 @@ def test_small_steps_use_one_thread_and_restore_the_users_setting(monkeypatch):
 
     r54.evolve("Z", 1, method="contract")  # loads every library that has a pool
     seen = []
-    monkeypatch.setattr(three_site_steps, "step", lambda *args: seen.append(thread_counts()))
+    monkeypatch.setattr(
+        method, "apply_controlled_layer", lambda *args: seen.append(thread_counts())
+    )
     with threadpool_limits(2, "blas"):
         r54.evolve("Z", 1, method="contract")
-        assert (seen, thread_counts()) == ([{1}], {2})
+        assert (seen, thread_counts()) == ([{1}, {1}], {2})
 
 
 def test_svd_falls_back_to_another_driver(monkeypatch):
@@ -268,29 +255,6 @@ def test_svd_falls_back_to_another_driver(monkeypatch):
         ENTROPY["S-", 3]
     )
     assert failures
-
-
-@given(placed_operators(longest=4), st.integers(-3, 3))
-def test_soliton_basis_is_m_o_m_dagger(placed, t):
-    length, first, matrix = placed
-    sites = ref.chain(length)
-    qubits = ref.rule54_evolved(ref.embed(matrix, first, sites), sites, t)
-    m = np.asarray(r54.tensors.soliton_map(length).to_dense())
-    result = r54.evolve({first: matrix}, t, length=length, basis="soliton", method="contract")
-    assert_allclose(result.to_dense(), m @ qubits @ m.T, atol=1e-11)
-    assert_allclose(r54.tensors.to_qubit_basis(result.mpo).to_dense(), qubits, atol=1e-11)
-    for n_left, cut in enumerate(result.sites[:-1], 1):
-        assert result.bond_dimension(cut) == len(ref.schmidt_weights(m @ qubits @ m.T, n_left))
-
-
-@pytest.mark.parametrize(("op", "t"), [("N", 5), ("S-@1", -3)])
-def test_soliton_window_is_as_good_as_the_infinite_chain(op, t):
-    run = r54.track(op, t, basis="soliton", cut=0.5, method="contract")
-    longer = r54.track(op, t, basis="soliton", cut=0.5, length=4 * abs(t) + 40, method="contract")
-    assert run.bond_dimensions.tolist() == longer.bond_dimensions.tolist()
-    cone = r54.evolve(op, t, method="contract").sites
-    for cut in np.arange(cone[0] - 12, cone[-1] + 12, 0.5):
-        assert run.final.entropy(cut) == pytest.approx(longer.final.entropy(cut), abs=1e-10)
 
 
 def test_reprs_show_the_numbers():

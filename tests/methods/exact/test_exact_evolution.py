@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import rule54_mpo as r54
 from rule54_mpo import models
-from rule54_mpo.methods.exact import evolved_pieces, lifting, pieces, stored
+from rule54_mpo.methods.exact import evolved_summands, lifting, stored, summands
 from rule54_mpo.models.automaton import REVERSIBLE_RULES
 
 HOPPING = "S+@0 S-@1 + h.c."
@@ -39,12 +39,14 @@ def test_any_operator_rule_and_chain_matches_dense_matrices(data):
         assert result.bond_dimension(cut) == len(ref.schmidt_weights(expected, n_left))
 
 
-@pytest.mark.parametrize("level", pieces.LEVELS)
+@pytest.mark.parametrize("refinement", summands.REFINEMENTS)
 @pytest.mark.parametrize("length", [None, 5])
 @pytest.mark.parametrize(("op", "t"), [({-2: GENERAL}, 1), ("N", -2), ("X1 - 0.3j N0 + 2", -1)])
-def test_the_pieces_of_every_level_add_up(op, t, length, level):
+def test_the_summands_of_every_refinement_add_up(op, t, length, refinement):
     result = exact(op, t, length=length)
-    result._stored.pieces = evolved_pieces.evolved_pieces(result._stored.problem, level, t)
+    result._stored.summands = evolved_summands.evolved_summands(
+        result._stored.problem, refinement, t
+    )
     ref.assert_describes(result, r54.evolve(op, t, length=length, method="quimb").to_dense())
 
 
@@ -81,19 +83,21 @@ def test_primes_are_added_as_needed(monkeypatch):
     monkeypatch.setattr(lifting, "_MARGIN", 2**40)
     result = exact("Z", 10)
     assert result.entropy() == pytest.approx(ENTROPY["Z", 10], abs=1e-10)
-    assert len(result._stored.pieces[0].mpos) == 2
+    assert len(result._stored.summands[0].mpos) == 2
 
 
-def test_a_wrong_norm_brings_finer_pieces_and_in_the_end_a_refusal(monkeypatch):
-    values = lifting.Lift.values
-    result = exact("Z", 5)
-    monkeypatch.setattr(
-        lifting.Lift, "values", lambda *a: values(*a) * (1 + 1e-9 * (result._stored.level < 2))
-    )
-    assert_allclose(
-        result.correlation("Z"), r54.evolve("Z", 5, method="contract").correlation("Z"), atol=1e-12
-    )
-    assert result._stored.level == 2
+def test_a_wrong_norm_brings_finer_summands_and_in_the_end_a_refusal(monkeypatch):
+    tensors = stored.StoredResidues._tensors
+
+    def spoilt_until_refined(self, lifted):
+        factor = 1 + 1e-9 * (self.refinement < 2)
+        return [w._replace(values=w.values * factor) for w in tensors(self, lifted)]
+
+    monkeypatch.setattr(stored.StoredResidues, "_tensors", spoilt_until_refined)
+    result, expected = exact("Z", 5), r54.evolve("Z", 5, method="contract")
+    assert_allclose(result.correlation("Z"), expected.correlation("Z"), atol=1e-12)
+    assert_allclose(result.entropy_profile(), expected.entropy_profile(), atol=1e-12)
+    assert (result._stored.refinement, result._stored.finest.refinement) == (0, 2)
     monkeypatch.setattr(stored, "_NORM_ERROR", -1)
     with pytest.raises(ValueError, match=r"cannot measure Z at t=3.*norm.*method='explicit'"):
         exact("Z", 3).entropy()

@@ -15,11 +15,12 @@ from numpy.testing import assert_allclose
 import rule54_mpo as r54
 from rule54_mpo.linalg import eigenvalues
 from rule54_mpo.methods.explicit import method as explicit_method
-from rule54_mpo.methods.explicit.ceilings import ceilings
-from rule54_mpo.methods.explicit.machine import Row
 from rule54_mpo.methods.explicit.merging import minimise
+from rule54_mpo.methods.explicit.pruning import kept_bonds, lay_out
+from rule54_mpo.methods.explicit.weight_bounds import right_weight_bounds
 from rule54_mpo.methods.forecasts import expected_bond_states
 from rule54_mpo.mpo import gram
+from rule54_mpo.tensors.transitions import Transition
 
 GENERAL = ref.random_matrix(2, 0)
 ENTRIES = st.sampled_from([0, 0, 1, -1, 1j, 0.3 - 2j, 1e-7])
@@ -165,7 +166,7 @@ def test_a_loss_that_is_only_promised_is_kept(monkeypatch, tmp_path):
     explicit("Z0 Z1", 12, cutoff=1e-4).save(tmp_path / "zz.h5")
     result, exact = r54.load(tmp_path / "zz.h5"), contracted("Z0 Z1", 12).mpo
     assert result.discarded_weight == pytest.approx(1e-4)
-    result._stored.threshold *= 1e4  # a bad first guess
+    result._stored.threshold = 1e-4  # a bad first guess
     with pytest.warns(UserWarning, match="this MPO lacks"):
         assert 1e-9 < (result.mpo.distance(exact) / exact.norm()) ** 2 <= 1e-4
 
@@ -237,23 +238,30 @@ def test_the_bound_on_the_rank_counts_the_states_of_the_unpruned_tensors(op, t):
 
 
 @pytest.mark.parametrize("op", ["Z", GENERAL, "X0 Z1 + 2"])
-def test_no_right_part_weighs_more_than_its_ceiling(op):
+def test_no_right_part_weighs_more_than_its_bound(op):
     stored = explicit(op, 7, cutoff=0)._stored
-    grid = stored._grid
-    for bond, ceiling in zip(stored._bonds, ceilings(grid.machine, grid.n_sites, 0), strict=True):
-        bounds = ceiling.weights[grid.lines[bond.keys % grid.area] - ceiling.first]
+    machine, n_sites = stored.machine.floats, len(stored.window)
+    layout, all_bounds = lay_out(machine, n_sites), right_weight_bounds(machine, n_sites, 0)
+    for bond, bound in zip(kept_bonds(layout, 0), all_bounds, strict=True):
+        bounds = bound.weights[layout.s_values[bond.keys % layout.area] - bound.first_s]
         assert (bond.right_weights <= bounds * (1 + 1e-12)).all()
 
 
 def test_merging_finds_a_factor_and_a_shift_and_nothing_else():
-    def branch(name, dl, value, last_letter):
-        chain = [Row((name, n), (name, n + 1), ket=1) for n in range(60)]
-        end = [Row((name, 60), "end", bra=last_letter, dl=dl, value=value)]
-        return [Row(None, "start"), Row("start", (name, 0), *name), *chain, *end, Row("end", None)]
+    def branch(name, dl, value, last_bra):
+        chain = [Transition((name, n), (name, n + 1), ket=1) for n in range(60)]
+        end = [Transition((name, 60), "end", bra=last_bra, dl=dl, value=value)]
+        return [
+            Transition(None, "start"),
+            Transition("start", (name, 0), *name),
+            *chain,
+            *end,
+            Transition("end", None),
+        ]
 
     def n_states(*other):
-        rows = dict.fromkeys(branch((0, 0), 0, 1, 0) + branch((1, 1), *other))
-        return len({row.source for row in minimise(list(rows))})
+        transitions = dict.fromkeys(branch((0, 0), 0, 1, 0) + branch((1, 1), *other))
+        return len({m.source for m in minimise(list(transitions))})
 
     assert n_states(3, -5, 0) == 64  # None, start, end and one branch
-    assert n_states(0, 1, 1) == 64 + 61  # they differ only after sixty letters
+    assert n_states(0, 1, 1) == 64 + 61  # they differ only after sixty sites

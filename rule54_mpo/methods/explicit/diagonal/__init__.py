@@ -1,4 +1,7 @@
-"""Spectra of diagonal operators, with no pass along the chain. `zeros` has the derivation."""
+"""Schmidt spectra of a diagonal operator on one site, from two random walks that meet at the cut.
+
+docs/derivation.md derives the method. The equation numbers and the symbols here are that page's.
+"""
 
 from .spectrum import Diagonal, diagonal_spectrum
 

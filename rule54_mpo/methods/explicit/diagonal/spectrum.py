@@ -1,11 +1,8 @@
-"""From a split operator to its spectrum.
+"""The Schmidt spectrum of a diagonal operator, from its decomposition at the cut.
 
-The filters make both sides orthonormal, so the Schmidt values are the singular values of
-T = W_L^-T C W_R^-1. T is dense, and is formed only to be diagonalised. Entropies need just
-
-    |det [[W_L^T W_L, σC], [σC†, -W_R^T W_R]]| = det(1 + σ² T T†) · det(W_L)² det(W_R)²,
-
-a sparse matrix on O(t) points of a plane, which nested dissection factorises in O(t^1.5).
+The Schmidt values are the singular values of T = W_L^-T C W_R^-1, eq. (18) of docs/derivation.md.
+T is dense, so it is built only if it is small or if the weights themselves are wanted. Otherwise
+the entropies come from the sparse determinants of eq. (19).
 """
 
 from functools import partial
@@ -24,76 +21,93 @@ from ....linalg.orderings import dissection
 from ....mpo.schmidt import require_spectrum_fits
 from ....mpo.spectra import Spectrum
 from ...forecasts import require_diagonal_entropy_fits
-from .split import Split, split
-from .zeros import junctions
+from .boundary import boundary_cases
+from .decomposition import WalkDecomposition, decompose
 
-_ALWAYS_DIAGONALISED = 1000  # coupled variables; measured: both routes take about as long there
-_NOISE_PER_VARIABLE = 1e-14  # of a determinant's logarithm; about 1e-16 was observed up to t = 150
-_ROUNDING = 3e-15  # of an eigenvalue, relative to the largest
+# With this many coupled variables, diagonalising was measured to take as long as the determinants.
+_MOST_VARIABLES_DIAGONALISED = 1000
+# Each variable adds rounding error to ln det. About 1e-16 was observed up to t = 150, and this
+# allows a hundred times as much.
+_NOISE_PER_VARIABLE = 1e-14
+# An eigenvalue of T T† below this fraction of the largest is rounding error, and is dropped.
+_SMALLEST_EIGENVALUE_RATIO = 3e-15
 
 
 class Diagonal(NamedTuple):
-    """on_one + step * (1 - N(t)) up to a phase, with tr(O†O)/2^L = 1."""
+    """The operator on_one + step * (1 - N(t)) of eq. (2), normalised to tr(O†O)/2^L = 1."""
 
     steps: int  # |t|
     updates_first: bool  # whether the operator's site is in the layer that first acts on a ket
-    on_one: complex
-    step: float
+    on_one: complex  # its value on an occupied site
+    step: float  # its value on an empty site, less `on_one`
 
 
 def diagonal_spectrum(
     operator: Diagonal, cut: int, loss: float, tolerance: float | None
 ) -> Spectrum:
-    """At a `cut` of 0 or more from the operator's site. Without a `tolerance`, diagonalise."""
+    """The spectrum at a `cut` that is 0 or more sites to the right of the operator's site.
+
+    Pruning may remove the weight `loss`. With a `tolerance` for the entropy, a large spectrum is
+    given by its determinants. With None, the result always has the Schmidt weights themselves.
+    """
     require_diagonal_entropy_fits(operator.steps, loss)
-    at_cut = list(junctions(operator.steps, cut, operator.updates_first))
+    cases = boundary_cases(operator.steps, cut, operator.updates_first)
     on_one = operator.on_one if operator.on_one.imag else operator.on_one.real
-    parts = split(at_cut, on_one, operator.step, loss)
+    parts = decompose(cases, on_one, operator.step, loss)
     coupled = [np.unique(indices) for indices in parts.coupling.nonzero()]
-    count = min(map(len, coupled))
-    if tolerance and count > _ALWAYS_DIAGONALISED:
-        return _by_determinants(parts, count, tolerance)
+    rank_bound = min(map(len, coupled))
+    if tolerance and rank_bound > _MOST_VARIABLES_DIAGONALISED:
+        return _by_determinants(parts, rank_bound, tolerance)
+    return _by_diagonalising(parts, coupled)
+
+
+def _by_diagonalising(parts: WalkDecomposition, coupled: list[np.ndarray]) -> Spectrum:
+    """The weights of eq. (18). `coupled` lists the rows and the columns of C that are not zero."""
     require_spectrum_fits(max(map(len, coupled)), parts.coupling.dtype.itemsize)
     matrix = parts.coupling[coupled[0]][:, coupled[1]].toarray()
-    for filters, used in zip(parts.filters, coupled, strict=True):
-        _orthonormalise_rows(matrix, filters, used)
+    for whitening, used in zip(parts.whitening, coupled, strict=True):
+        _orthonormalise_rows(matrix, whitening, used)
         matrix = matrix.T
     matrix = matrix.conj() @ matrix.T
     values = hermitian_eigenvalues(matrix.T)[::-1]
-    values = values[values > _ROUNDING * values[0]]
+    values = values[values > _SMALLEST_EIGENVALUE_RATIO * values[0]]
     return Spectrum(values / values.sum(), floor=GRAM_RESOLUTION)
 
 
-def _orthonormalise_rows(matrix: np.ndarray, filters: list[csr_array], used: np.ndarray) -> None:
-    """Multiply by a square root of the Gram matrix of the `used` variables, block by block."""
-    starts = np.cumsum([0, *(block.shape[0] for block in filters)])
+def _orthonormalise_rows(matrix: np.ndarray, whitening: list[csr_array], used: np.ndarray) -> None:
+    """Multiply `matrix` in place by the Cholesky factor of the `used` variables' Gram matrix.
+
+    That gives the same singular values as multiplying by W^-T, with fewer rows.
+    """
+    starts = np.cumsum([0, *(block.shape[0] for block in whitening)])
     edges = used.searchsorted(starts)
-    for block, start, top, stop in zip(filters, starts, edges, edges[1:], strict=False):
+    for block, start, top, stop in zip(whitening, starts, edges, edges[1:], strict=False):
         units = np.zeros((block.shape[0], stop - top), order="F")
         units[used[top:stop] - start, np.arange(stop - top)] = 1
-        parts = splu(block.tocsc()).solve(units, "T")
-        matrix[top:stop] = scipy.linalg.cholesky(parts.T @ parts) @ matrix[top:stop]
+        columns = splu(block.tocsc()).solve(units, "T")  # of W^-T
+        matrix[top:stop] = scipy.linalg.cholesky(columns.T @ columns) @ matrix[top:stop]
 
 
-def _by_determinants(parts: Split, count: int, tolerance: float) -> Spectrum:
-    left, right = (block_diag(blocks, "csc") for blocks in parts.filters)
+def _by_determinants(parts: WalkDecomposition, rank_bound: int, tolerance: float) -> Spectrum:
+    """The determinants of eq. (19), in the order of nested dissection."""
+    left, right = (block_diag(blocks, "csc") for blocks in parts.whitening)
     coupling = parts.coupling
     largest = largest_weight(parts)
     plan = make_plan(
         block_diag([left.T @ left, -right.T @ right], "csr"),
         block_array([[None, coupling], [coupling.T.conj(), None]], format="csr"),
-        partial(dissection, points=parts.points),
+        partial(dissection, points=parts.coordinates),
     )
     noise = parts.norm_error + _NOISE_PER_VARIABLE * sum(coupling.shape)
-    known = determinants(plan, count, parts.squared_norm, largest, tolerance, noise)
+    known = determinants(plan, rank_bound, parts.squared_norm, largest, tolerance, noise)
     return Spectrum(np.zeros(0), known, GRAM_RESOLUTION, is_full=False)
 
 
-def largest_weight(parts: Split) -> float:
-    """Of T T†, which is not normalised."""
+def largest_weight(parts: WalkDecomposition) -> float:
+    """The largest eigenvalue of T T†, not yet divided by the squared norm, from sparse solves."""
     coupling = parts.coupling
     left_factors, right_factors = (
-        splu(block_diag(w, "csc", coupling.dtype)) for w in parts.filters
+        splu(block_diag(w, "csc", coupling.dtype)) for w in parts.whitening
     )
     adjoint = coupling.T.conj()
 

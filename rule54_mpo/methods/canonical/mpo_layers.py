@@ -1,0 +1,35 @@
+"""A layer that is one MPO: it multiplies every tensor, and a pass truncates the product."""
+
+import numpy as np
+
+from ...models.layers import MPOLayer
+from ...mpo.canonical import CanonicalMPS
+from ...mpo.product import adjoint, multiply
+from ..base import CIRCUIT_CUTOFF
+from .passes import compress, make_complex
+from .truncation import Limits
+
+
+def apply_mpo_layer(mps: CanonicalMPS, layer: MPOLayer, limits: Limits) -> None:
+    """O -> V† O V. The ket index is multiplied by V†, and the bra index by V^T."""
+    d = mps.basis.local_dim
+    on_kets = adjoint(layer.mpo(mps.window, d))
+    if any(map(np.iscomplexobj, on_kets)):
+        make_complex(mps)
+    if mps.is_diagonal:
+        _multiply(mps, on_kets)
+    else:
+        # One side at a time multiplies the bonds by that of V, instead of by its square.
+        identity = np.eye(d).reshape(1, 1, d, d)
+        _multiply(mps, [np.kron(array, identity) for array in on_kets])
+        compress(mps, Limits(cutoff=CIRCUIT_CUTOFF))
+        _multiply(mps, [np.kron(identity, array.conj()) for array in on_kets])
+    compress(mps, limits)
+
+
+def _multiply(mps: CanonicalMPS, arrays: list[np.ndarray]) -> None:
+    """Apply an MPO to the physical indices, which leaves the MPS in need of `compress`."""
+    columns = [tensor.swapaxes(1, 2)[..., np.newaxis] for tensor in mps.tensors]
+    product = multiply(arrays, columns, remedy="set a smaller max_bond")
+    mps.tensors = [np.ascontiguousarray(array[..., 0].swapaxes(1, 2)) for array in product]
+    mps.charges = [np.zeros(size, np.int64) for size in [*map(len, product), 1]]

@@ -1,0 +1,43 @@
+"""The terms of eq. (6) with m < 0, which depend on the left half alone.
+
+Their sum in one class is the function Q of eq. (13), in section 7 of docs/derivation.md. They are
+negligible unless the cut is near the operator's front or beyond it.
+"""
+
+import numpy as np
+
+from .random_walk import NEGLIGIBLE_PROBABILITY, binomial
+
+# A residual's squared norm is a difference of two probabilities, and so is rounding below this.
+_RESIDUAL_NOISE = 3e-16
+
+
+def left_probability(offset: int, target: int) -> float:
+    """<Q> of eq. (14). It is also the squared norm of Q, whose values are 0 and 1."""
+    return float(binomial(offset, target - 2 * np.arange(-offset, 0)).sum())
+
+
+def mean_and_residual(offset: int, target: int, n: int, j: np.ndarray) -> tuple[np.ndarray, float]:
+    """Eq. (15): the conditional mean of Q for each position j after n steps, and the norm of R.
+
+    Q must not depend on later steps, so n ≥ offset - 1.
+    """
+    overlaps = _overlaps(offset, target, n)[j]
+    means = overlaps / binomial(n, j)
+    squared_norm = left_probability(offset, target) - means @ overlaps
+    return means, np.sqrt(squared_norm) if squared_norm > _RESIDUAL_NOISE else 0.0
+
+
+def _overlaps(offset: int, target: int, n: int) -> np.ndarray:
+    """<Q V(n, j)> for j = 0 … n, by the recursion of eq. (16)."""
+    all_m = np.arange(-offset, 0)
+    likely_m = all_m[binomial(offset, target - 2 * all_m) > NEGLIGIBLE_PROBABILITY]
+    j = np.arange(n + 1)
+    overlaps = np.zeros(n + 1)
+    for m in range(likely_m.min(initial=0), n - offset + 1):
+        # The terms so far take one step of the walk, and then term m joins them.
+        overlaps[1:] += overlaps[:-1].copy()
+        overlaps /= 2
+        if m in likely_m:
+            overlaps += binomial(m + offset, j) * binomial(-m, j + m - target)
+    return overlaps

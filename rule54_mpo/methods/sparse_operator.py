@@ -1,0 +1,160 @@
+"""What the exact and the explicit method share: an operator on qubits with sparse tensors."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..mpo.arrays import normalised
+from ..mpo.canonical import CanonicalMPS
+from ..mpo.dense import site_arrays
+from ..mpo.gram_passes import Pruning, gram_pairs
+from ..mpo.operator_basis import matrix_units
+from ..mpo.scans import OnDemand
+from ..mpo.sparse import SparseTensor
+from ..mpo.spectra import Spectrum
+from ..mpo.stored import SiteTensor, StoredOperator
+from ..operators.local import LocalOperator
+from .base import CIRCUIT_CUTOFF
+from .canonical.passes import canonical_mps, compress
+from .canonical.truncation import Limits
+from .small_weights import could_find_more, resolved_spectra
+
+_UNITS = matrix_units(2).matrices
+_SMALL_BLOCK = 4000  # entries; a smaller matrix costs less as a dense one
+_FINEST_TOLERANCE = 1e-10
+_COARSEST_TOLERANCE = 1e-6  # a coarser one would send even index 1 to be diagonalised
+_PRODUCT = Spectrum(np.ones(1))
+
+
+class SparseOperator:
+    """A `StoredOperator`, once a subclass gives its tensors, Gram matrices, spectra and ranks.
+
+    The tensors have tr(O†O)/2^L = 1, less `discarded_weight`. Spectra can take minutes, so each is
+    remembered by its cut. None is ever replaced, so no number depends on what was read before it.
+    """
+
+    operator: LocalOperator  # at t = 0
+    known_spectra: dict[int, Spectrum]
+    known_full_spectra: dict[int, Spectrum]
+    discarded_weight: float = 0.0
+
+    @property
+    def window(self) -> range:
+        raise NotImplementedError
+
+    @property
+    def sites(self) -> range:
+        return self.window
+
+    @property
+    def phase(self) -> complex:
+        return 1
+
+    @property
+    def exponent(self) -> float:
+        return self.operator.mpo.exponent
+
+    def __getstate__(self) -> dict:
+        """What can be rebuilt need not travel between processes."""
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+    def bond_dimensions(self, cuts: Sequence[int]) -> list[int]:
+        raise NotImplementedError
+
+    def stored_bond_sizes(self, cuts: Sequence[int]) -> list[int]:
+        raise NotImplementedError
+
+    def sparse_tensors(self, state_bound: np.ndarray | None = None) -> Sequence[SparseTensor]:
+        """As `StoredOperator.site_tensors`."""
+        raise NotImplementedError
+
+    def grams_at(self, bonds: list[int]) -> Iterator[tuple[int, csr_array, csr_array]]:
+        """Each of these ascending bonds, in any order, with the Gram matrices of all its states."""
+        raise NotImplementedError
+
+    def find_spectra(
+        self, bonds: list[int], tolerance: float | None
+    ) -> Iterator[tuple[int, Spectrum]]:
+        """Each of these bonds with its spectrum. Without a `tolerance`, it holds the weights."""
+        raise NotImplementedError
+
+    def gram_pruning(self) -> Pruning:
+        return Pruning()
+
+    def site_tensors(self, state_bound: np.ndarray | None = None) -> Sequence[SiteTensor]:
+        sparse = self.sparse_tensors(state_bound)
+        return OnDemand(len(sparse), lambda site: _by_matrix_unit(sparse[site]))
+
+    def unpruned_tensors(self) -> Sequence[SiteTensor]:
+        return self.site_tensors()
+
+    def grams(self, width: int) -> Iterator[tuple[csr_array, csr_array]]:
+        bonds = range(1 - width, len(self.window))
+        return gram_pairs(self.sparse_tensors(), bonds, width, self.gram_pruning())
+
+    def spectra(self, cuts: Sequence[int]) -> list[Spectrum]:
+        known = self.known_spectra
+        if self.operator.is_near_identity:  # its whole entropy lies in the small weights
+            known |= resolved_spectra(self, self._inner_cuts(cuts, known))
+        # The error of an entropy from determinants need be no smaller than that from pruning.
+        tolerance = min(max(_FINEST_TOLERANCE, self.discarded_weight), _COARSEST_TOLERANCE)
+        for cut, spectrum in self._spectra_from_grams(self._inner_cuts(cuts, known), tolerance):
+            is_full = not (spectrum.determinants or could_find_more(self, cut, spectrum))
+            known[cut] = spectrum._replace(is_full=is_full)
+        return [known.get(cut, _PRODUCT) for cut in cuts]
+
+    def full_spectra(self, cuts: Sequence[int]) -> list[Spectrum]:
+        known = self.known_full_spectra
+        known |= resolved_spectra(self, self._inner_cuts(cuts, known))
+        # The other bonds are diagonalised, which `spectra` may have done already.
+        for cut in self._inner_cuts(cuts, known):
+            if cut in self.known_spectra and not self.known_spectra[cut].determinants:
+                known[cut] = self.known_spectra[cut]._replace(is_full=True)
+        known |= self._spectra_from_grams(self._inner_cuts(cuts, known), None)
+        return [known.get(cut, _PRODUCT) for cut in cuts]
+
+    def compact(self) -> StoredOperator:
+        return self._canonical
+
+    def with_exact_tails(self) -> Any:
+        return self
+
+    def as_canonical_mps(self) -> CanonicalMPS:
+        """Orthogonal decompositions keep the small weights that Gram matrices square away."""
+        return self._canonical
+
+    def inner_bonds(self, cuts: Sequence[int]) -> list[int]:
+        """The numbers of the bonds at those cuts that lie within the window."""
+        return [cut + 1 - self.window[0] for cut in self._inner_cuts(cuts, {})]
+
+    def _inner_cuts(self, cuts: Sequence[int], known: dict[int, Spectrum]) -> list[int]:
+        inner = self.window[:-1]
+        return sorted({cut for cut in cuts if cut in inner and cut not in known})
+
+    def _spectra_from_grams(
+        self, cuts: list[int], tolerance: float | None
+    ) -> Iterator[tuple[int, Spectrum]]:
+        for bond, spectrum in self.find_spectra(self.inner_bonds(cuts), tolerance) if cuts else ():
+            yield self.window[bond - 1], spectrum
+
+    @cached_property
+    def _canonical(self) -> CanonicalMPS:
+        arrays = site_arrays(self.unpruned_tensors())
+        basis = matrix_units(2, self.operator.is_diagonal)
+        arrays[0] = arrays[0] * self.phase
+        mps = canonical_mps(self.window[0], normalised(arrays, self.exponent), basis)
+        compress(mps, Limits(cutoff=CIRCUIT_CUTOFF))
+        mps.shown_sites = self.sites
+        return mps
+
+
+def _by_matrix_unit(tensor: SparseTensor) -> SiteTensor:
+    shape, indices = tensor.shape[:2], 2 * tensor.upper + tensor.lower
+    scaled = tensor._replace(values=tensor.values / np.sqrt(2))
+    if shape[0] * shape[1] <= _SMALL_BLOCK:
+        return SiteTensor(_UNITS, list(scaled.to_dense().reshape(*shape, 4).transpose(2, 0, 1)))
+    parts = [scaled.select(indices == index) for index in range(4)]
+    return SiteTensor(_UNITS, [csr_array((p.values, (p.left, p.right)), shape) for p in parts])

@@ -1,0 +1,73 @@
+"""A model's layers on one chain. This is all that a method learns of the dynamics."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._tools.lattice import EVERY_SITE, clip
+from .base import Model, Step
+from .layers import ControlledGates, Layer
+
+
+@dataclass(frozen=True)
+class Schedule:
+    model: Model
+    length: int | None = None
+    order: int | None = None
+
+    def __str__(self) -> str:
+        return str(self.model)
+
+    def layers(self, t: float, next_t: float) -> list[Layer]:
+        """Those that take O(t) to O(next_t), in either direction of time."""
+        layers = self.model.layers(Step(min(t, next_t), max(t, next_t), self.length, self.order))
+        if self.length is None and any(
+            layer.reach(range(1), False) == EVERY_SITE for layer in layers
+        ):
+            raise ValueError(
+                f"{self} does not say how far its MPO spreads an operator, so it needs a finite "
+                "chain; pass length"
+            )
+        return layers if next_t > t else [layer.inverse() for layer in reversed(layers)]
+
+    @cached_property
+    def keeps_diagonal(self) -> bool:
+        """Whether a diagonal operator stays diagonal for all times."""
+        return self.model.is_periodic and all(layer.keeps_diagonal for layer in self.layers(0, 1))
+
+    @cached_property
+    def is_mirror_symmetric(self) -> bool:
+        """Whether every step commutes with the reflection about any site of an infinite chain."""
+        return self.model.is_periodic and all(
+            layer.is_mirror_symmetric for layer in self.layers(0, 1)
+        )
+
+    def automaton_layers(self) -> list[ControlledGates]:
+        """The layers of every step, if they are all controlled permutations. Otherwise none."""
+        layers = self.layers(0, 1) if self.keeps_diagonal else []
+        controlled = [layer for layer in layers if isinstance(layer, ControlledGates)]
+        return controlled if len(controlled) == len(layers) else []
+
+    @cached_property
+    def wolfram_rule(self) -> int | None:
+        """The number of the automaton, if U = U_even U_odd with the same rule in both layers."""
+        layers = self.automaton_layers()
+        rules = {int(layer.new_bits().ravel() @ 2 ** np.arange(8)) for layer in layers}
+        is_staggered = [layer.parity for layer in layers] == [0, 1]
+        return rules.pop() if is_staggered and len(rules) == 1 else None
+
+    @property
+    def is_rule54(self) -> bool:
+        return self.wolfram_rule == 54
+
+    def light_cone(self, sites: range, t: int, is_diagonal: bool) -> range:
+        """The sites that an operator on `sites` can occupy after t steps of a periodic model."""
+        layers = self.layers(0, 1 if t > 0 else -1)
+        for _ in range(abs(t)):
+            before = sites
+            for layer in layers:
+                sites = layer.reach(sites, is_diagonal and self.keeps_diagonal)
+            if (sites := clip(sites, self.length)) == before:
+                break
+        return sites

@@ -1,0 +1,55 @@
+"""Probes and states, checked against the run in which they are measured."""
+
+from typing import Any
+
+import numpy as np
+
+from ..measurements.correlation import Probing
+from ..measurements.states import State, as_state
+from ..methods.settings import Settings
+from ..operators.reading import OperatorLike, parse_operator
+
+_IMAGINARY_NOISE = 1e-12  # what a pass along the chain leaves in a real value, relative to it
+
+
+def require_qubits(what: str, settings: Settings) -> None:
+    if not settings.site_basis.has_physical_sites:
+        raise ValueError(
+            f"{what} lives on qubits, not on basis={settings.basis!r}; use basis='qubit'"
+        )
+
+
+def checked_state(state: Any, settings: Settings) -> State:
+    require_qubits("a state", settings)
+    return as_state(state, settings.operator.local_dim, settings.length)
+
+
+def checked_probe(probe: OperatorLike, settings: Settings, state: State | None = None) -> Probing:
+    """The operator B of a correlator or an OTOC."""
+    require_qubits("a probe", settings)
+    operator = parse_operator(probe, settings.operator.local_dim)
+    if settings.length is not None and len(operator.sites) > settings.length:
+        raise ValueError(
+            f"the probe {operator.name} spans {len(operator.sites)} sites, and the chain has "
+            f"{settings.length}; pass a narrower one"
+        )
+    return Probing(operator, settings.length, state)
+
+
+def real_if_possible(values: np.ndarray, must_be_real: bool) -> np.ndarray:
+    """Drop an imaginary part that only rounding or truncation can have made."""
+    finite = values[~np.isnan(values)]
+    is_rounding = np.abs(finite.imag).max(initial=0) <= _IMAGINARY_NOISE * np.abs(finite).max(
+        initial=0
+    )
+    return values.real.copy() if must_be_real or is_rounding else values
+
+
+def correlation_is_real(probing: Probing, settings: Settings) -> bool:
+    # In a state, the product of two Hermitian operators can have a complex mean.
+    are_hermitian = settings.operator.is_hermitian and probing.probe.is_hermitian
+    return are_hermitian and probing.state is None
+
+
+def tidy_correlation(values: np.ndarray, probing: Probing, settings: Settings) -> np.ndarray:
+    return real_if_possible(values, correlation_is_real(probing, settings))
