@@ -53,7 +53,7 @@ def _fastest(settings: Settings, t: float) -> str:
     for name, pays in (("explicit", _explicit_pays), ("exact", _exact_pays)):
         if abs(t) >= _FIRST_EXACT_TIME and pays(settings, abs(t)):
             return name
-    return "quimb" if METHODS["contract"].obstacle(settings) else "contract"
+    return "contract"
 
 
 def _can_stand_in(name: str, settings: Settings) -> bool:

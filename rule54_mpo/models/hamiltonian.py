@@ -26,7 +26,7 @@ from .inputs import (
 )
 from .layers import Gates, Layer
 from .quimb_hamiltonians import local_terms_of, terms_of, varies_with_unknown_length
-from .trotter import ORDERS, trotter_sequence
+from .trotter import ORDERS, default_step, trotter_sequence
 
 # The default cutoff leaves room for a coupling that turns the operator by this angle in a step.
 # A weaker one lowers the cutoff.
@@ -134,15 +134,7 @@ class Hamiltonian(Model):
 
     @cached_property
     def _default_dt(self) -> float:
-        """A round number that is small against the fastest frequency w of the term.
-
-        It is 0.1 for w from 0.3 to 3, ten times that for each decade below, and up to 0.3/w above.
-        """
-        width = float(np.ptp(np.linalg.eigvalsh(self._inner_terms()), axis=1).max()) or 1.0
-        limit = 0.301 / width
-        digits = (1, 2, 5) if width > 3 else (1,)
-        sizes = [float(f"{digit}e{math.floor(math.log10(limit))}") for digit in digits]
-        return max(size for size in sizes if size <= limit * (1 + 1e-9))
+        return default_step(float(np.ptp(np.linalg.eigvalsh(self._inner_terms()), axis=1).max()))
 
     @cached_property
     def _weakest_coupling(self) -> float:

@@ -15,9 +15,15 @@ class Schedule:
     model: Model
     length: int | None = None
     order: int | None = None
+    picture: str = "heisenberg"
 
     def __str__(self) -> str:
         return str(self.model)
+
+    @property
+    def acts_on_kets_only(self) -> bool:
+        """Whether a layer V maps O to V† O, instead of V† O V."""
+        return self.picture == "propagator"
 
     def layers(self, t: float, next_t: float) -> list[Layer]:
         """Those that take O(t) to O(next_t), in either direction of time."""

@@ -1,11 +1,23 @@
 """Trotter formulas: exp(t (A + B + ...)) as a product of exponentials of the parts."""
 
+import math
 from itertools import groupby
 
 ORDERS = (1, 2, 4)
 _SUZUKI = 1 / (4 - 4 ** (1 / 3))
 # Five second-order steps of these lengths make one of fourth order.
 _STAGES = {2: [1.0], 4: [_SUZUKI, _SUZUKI, 1 - 4 * _SUZUKI, _SUZUKI, _SUZUKI]}
+
+
+def default_step(frequency: float) -> float:
+    """A round number that is small against the fastest frequency w of the generator.
+
+    It is 0.1 for w from 0.3 to 3, ten times that for each decade below, and up to 0.3/w above.
+    """
+    limit = 0.301 / (frequency or 1.0)
+    digits = (1, 2, 5) if frequency > 3 else (1,)
+    sizes = [float(f"{digit}e{math.floor(math.log10(limit))}") for digit in digits]
+    return max(size for size in sizes if size <= limit * (1 + 1e-9))
 
 
 def trotter_sequence(n_parts: int, order: int | None) -> list[tuple[int, float]]:

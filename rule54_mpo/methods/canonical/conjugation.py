@@ -21,11 +21,15 @@ def tabulated(matrix: np.ndarray) -> Superoperator:
     return lambda indices, block: matrix[indices][:, indices] @ block
 
 
-def conjugation(gate: np.ndarray, basis: OperatorBasis, is_real: bool) -> Superoperator:
-    """`is_real` says that a symmetry makes the superoperator real."""
+def conjugation(
+    gate: np.ndarray, basis: OperatorBasis, is_real: bool, kets_only: bool
+) -> Superoperator:
+    """`is_real` says that a symmetry makes the superoperator real. With `kets_only` it is G† O."""
     size, part = gate.size, np.real if is_real else np.asarray
     if size <= _LARGEST_TABULATED:
-        return tabulated(np.ascontiguousarray(part(_conjugated(np.eye(size), gate, basis).T)))
+        return tabulated(
+            np.ascontiguousarray(part(_conjugated(np.eye(size), gate, basis, kets_only).T))
+        )
 
     def apply(indices: np.ndarray, block: np.ndarray) -> np.ndarray:
         result, count = np.empty_like(block), max(1, _ENTRIES_AT_ONCE // size)
@@ -33,7 +37,9 @@ def conjugation(gate: np.ndarray, basis: OperatorBasis, is_real: bool) -> Supero
             columns = block[:, start : start + count]
             rows = np.zeros((columns.shape[1], size), block.dtype)
             rows[:, indices] = columns.T
-            result[:, start : start + count] = part(_conjugated(rows, gate, basis)[:, indices].T)
+            result[:, start : start + count] = part(
+                _conjugated(rows, gate, basis, kets_only)[:, indices].T
+            )
         return result
 
     return apply
@@ -53,7 +59,9 @@ def width_of(gate: np.ndarray, local_dim: int) -> int:
     return round(math.log(len(gate), local_dim))
 
 
-def _conjugated(rows: np.ndarray, gate: np.ndarray, basis: OperatorBasis) -> np.ndarray:
+def _conjugated(
+    rows: np.ndarray, gate: np.ndarray, basis: OperatorBasis, kets_only: bool = False
+) -> np.ndarray:
     """Each row holds the coefficients of an operator on the gate's sites."""
     d, width = basis.local_dim, width_of(gate, basis.local_dim)
     require_memory(80 * rows.size, f"a gate of local dimension {d}", "use smaller sites")
@@ -61,7 +69,8 @@ def _conjugated(rows: np.ndarray, gate: np.ndarray, basis: OperatorBasis) -> np.
     # From the legs (ket 0, bra 0, ket 1, ...) to all kets and then all bras.
     legs = [0, *range(1, 2 * width, 2), *range(2, 2 * width + 1, 2)]
     entries = _on_each_site(rows, operators, width).reshape(digits).transpose(legs)
-    images = gate.conj().T @ entries.reshape(-1, *gate.shape) @ gate
+    images = gate.conj().T @ entries.reshape(-1, *gate.shape)
+    images = images if kets_only else images @ gate
     images = images.reshape(digits).transpose(np.argsort(legs)).reshape(rows.shape)
     return _on_each_site(images, operators.conj().T / d, width)
 

@@ -33,7 +33,8 @@ class GateMaps:
                     if dt
                     else f"a gate of {model} lacks the symmetries of its layer; leave those out"
                 )
-            self._known[key] = conjugation(gate, mps.basis, is_real)
+            kets_only = self._settings.schedule.acts_on_kets_only
+            self._known[key] = conjugation(gate, mps.basis, is_real, kets_only)
         return self._known[key]
 
 

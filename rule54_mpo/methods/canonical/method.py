@@ -38,12 +38,6 @@ def _first_layers(settings: Settings) -> list[Layer]:
     return settings.layers(0, settings.dt or 1)
 
 
-def _obstacle(settings: Settings) -> str | None:
-    if any(isinstance(layer, Gates) and layer.width > 2 for layer in _first_layers(settings)):
-        return f"{settings.dynamics}, which has gates on more than two sites"
-    return None
-
-
 def _start(settings: Settings, times: Sequence[float], cut: int | None) -> CanonicalMPS:
     """The operator at t = 0, in the basis that makes most of the symmetries of the layers."""
     _require_fits(settings, times[-1])
@@ -123,4 +117,4 @@ def _require_fits(settings: Settings, t: float) -> None:
     )
 
 
-METHOD = Method("contract", "contracted", _obstacle, _start, _advance)
+METHOD = Method("contract", "contracted", lambda settings: None, _start, _advance)
