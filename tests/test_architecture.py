@@ -138,6 +138,7 @@ def test_no_module_reads_the_private_members_of_another():
         attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
         own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
         own |= {node.attr for node in attributes if ast.unparse(node.value) == "self"}
+        own |= {ast.unparse(node.target) for node in nodes if isinstance(node, ast.AnnAssign)}
         used = {node.attr for node in attributes}
         used |= {a.name for node in nodes if isinstance(node, ast.ImportFrom) for a in node.names}
         private = {name for name in used if re.match(r"_[a-zA-Z]", name)}

@@ -47,6 +47,7 @@ def sweep(
     cutoff: float | None = None,
     dt: float | None = None,
     order: int | None = None,
+    picture: str = "heisenberg",
     progbar: bool | None = None,
 ) -> list[SweepPoint]:
     """`evolve` every combination, and measure it at `cut`. The last axis varies fastest.
@@ -79,7 +80,13 @@ def sweep(
         )
     axes = (_operator_axis(ops), _axis(times), _axis(models), _axis(max_bonds))
     points = [SweepPoint(*values) for values in product(*axes)]
-    options = {"basis": basis, "method": method, "length": length, "cutoff": cutoff}
+    options = {
+        "basis": basis,
+        "method": method,
+        "length": length,
+        "cutoff": cutoff,
+        "picture": picture,
+    }
     arguments = (options, {"dt": dt, "order": order}, cut, as_flag("keep_results", keep_results))
     if (dt, order) != (None, None) and not any(map(_is_continuous, axes[2])):
         warn(f"dt={dt} and order={order} go to Hamiltonians, but this sweep has none")

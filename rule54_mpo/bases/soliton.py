@@ -39,7 +39,7 @@ class SolitonBasis(QubitBasis):
     def layers(self, schedule: Schedule, t: float, next_t: float) -> list[Layer]:
         # M U M† is unitary on the admissible strings, and M O M† has no others.
         step = MPOLayer(_step_on, spread=0, keeps_diagonal=True, keeps_norm=True)
-        return [step if next_t > t else step.inverse()]
+        return [step if next_t > t else step.adjoint()]
 
     def encode(
         self, operator: LocalOperator, t: float, length: int | None

@@ -21,7 +21,18 @@ from .inputs import read_model, read_operator, read_state
 from .printing import Printer, advice_on_growth, notes_on, table_of
 from .signals import saving_on_second_ctrl_c
 
-_PLAIN = ("cut", "basis", "method", "length", "max_bond", "cutoff", "dt", "order", "checkpoint")
+_PLAIN = (
+    "cut",
+    "basis",
+    "method",
+    "length",
+    "max_bond",
+    "cutoff",
+    "dt",
+    "order",
+    "picture",
+    "checkpoint",
+)
 # What --exact goes with. Every other argument must be left out.
 _ANY_WITH_EXACT = ("action", "operator", "times", "exact", "cut", "length", "rule", "csv", "save")
 _ONLY_WITH_EXACT: dict[str, list] = {
@@ -30,12 +41,17 @@ _ONLY_WITH_EXACT: dict[str, list] = {
     "basis": ["qubit"],
     "renyi": [[]],
     "cone": [False],
+    "charge": [[]],
+    "picture": ["heisenberg"],
+    "conserve_sz": [False],
 }
 
 
 def act(args: argparse.Namespace) -> None:
     if args.action == "figures":
         return _draw_figures(args)
+    if args.charge and args.cone:
+        raise ValueError("--cone prints no entropies, so it takes no --charge; leave out one")
     if renyi_indices(args.renyi) and args.cone:
         raise ValueError("--cone prints no entropies, so it takes no --renyi; leave out one")
     return (_show if args.action == "show" else _print_ranks if args.exact else _print_run)(args)

@@ -16,6 +16,8 @@ examples:
   {PROGRAM} Sz 4 --model xxz --max-bond 64   another chain
   {PROGRAM} Z 4 --kick X --angle 0.1         Rule 54, with exp(-0.1i X) after each step
   {PROGRAM} N 10 --state 'm|0' --renyi 2     the density at a domain wall
+  {PROGRAM} Z 4 --seed 1 --max-bond 64       a random circuit
+  {PROGRAM} X 4 --jump '0.3 Z'               Rule 54 with dephasing
   {PROGRAM} show run.h5                      print a saved file
   {PROGRAM} figures                          the paper's figures
 
@@ -45,6 +47,8 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     for name, value in vars(args).items():
         if isinstance(value, str):
             setattr(args, name, as_typed.get(value, value))
+        elif isinstance(value, list):
+            setattr(args, name, [as_typed.get(item, item) for item in value])
     return args
 
 
@@ -77,6 +81,12 @@ def _evolution_parser() -> _Parser:
     add = parser.add_argument_group("method").add_argument
     add("--method", help="contract, quimb, exact or explicit (default: the fastest safe one)")
     add("--basis", default="qubit", help="qubit (default) or soliton")
+    add(
+        "--picture",
+        default="heisenberg",
+        help="heisenberg (default); or, with --length, schrodinger for a density matrix or a "
+        "state such as 01, or propagator for U(t) times the operator",
+    )
     add("--exact", action="store_true", help="print exact ranks instead, without entropies")
     add("--max-bond", type=number, help="the most Schmidt values to keep")
     add("--cutoff", type=float, help="the share of the weight that a truncation may drop")
@@ -91,8 +101,24 @@ def _evolution_parser() -> _Parser:
     )
     add("--rule", type=number, help="another reversible automaton, by its Wolfram number")
     add("--controlled", metavar="MATRIX", help="your own 8x8 gate, controlled by its outer sites")
-    add("--hamiltonian", metavar="MATRIX", help="your own two-site term")
     add("--gate", metavar="MATRIX", help="your own brickwork gate")
+    add("--seed", type=number, help="a circuit of Haar-random gates, from this seed")
+    group.add_argument("--conserve-sz", action="store_true", help="for --seed: gates that keep Sz")
+    group.add_argument(
+        "--local-dim", type=number, help="for --seed: the states of a site (default 2)"
+    )
+    group.add_argument(
+        "--hamiltonian",
+        metavar="MATRIX",
+        action="append",
+        help="your own term on up to four sites; several add up, and add to --model",
+    )
+    group.add_argument(
+        "--jump",
+        metavar="MATRIX",
+        action="append",
+        help="a jump operator on every site, such as 'sqrt(0.1) Z'; may be repeated",
+    )
     group.add_argument("--kick", metavar="MATRIX", help="a unitary on each site after each step")
     group.add_argument("--angle", type=float, help="kick with exp(-i ANGLE KICK) instead")
     group.add_argument("--field", metavar="MATRIX", help="a one-site term for --hamiltonian")
@@ -125,6 +151,14 @@ def _add_output(parser: _Parser) -> Any:
         action="append",
         default=[],
         help="add a Rényi entropy, from 0 to inf; may be repeated",
+    )
+    add(
+        "--charge",
+        metavar="Q",
+        type=number,
+        action="append",
+        default=[],
+        help="add the weight and the entropy of the sector Sz(ket) - Sz(bra) = Q; may be repeated",
     )
     add("--cone", action="store_true", help="print the probe's values at every site instead")
     add("--csv", action="store_true", help="print CSV at full precision")

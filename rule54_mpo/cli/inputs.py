@@ -2,9 +2,9 @@
 
 import argparse
 import ast
-import math
+import operator
 import os
-import re
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,14 @@ import scipy.linalg
 
 from .. import models
 from .._tools.checks import as_real
+from ..measurements.state_patterns import read_pattern
 from ..models.base import Model
 from ..models.inputs import as_hermitian, matrix_on_sites
 from .matrix_files import names_a_file, read_array
 
 # Each of these means something only beside one of those.
-_BELONGS_TO = {"field": "hamiltonian", "angle": "kick"}
+_BELONGS_TO = {"field": "hamiltonian", "angle": "kick", "local_dim": "seed"}
+_CIRCUITS = ("rule", "controlled", "gate", "seed")
 
 
 def read_operator(text: str | None, may_be_vector: bool = False) -> Any:
@@ -38,33 +40,25 @@ def read_state(text: str | None, local_dim: int) -> Any:
     state = read_operator(text, may_be_vector=True)
     if not isinstance(state, str):
         return np.squeeze(state) if isinstance(state, np.ndarray) else state
-    basis = np.eye(local_dim)
-    letters = {str(digit): vector for digit, vector in enumerate(basis)} | {"m": basis / local_dim}
-    if local_dim == 2:
-        letters |= {"+": np.array([1, 1]) / math.sqrt(2), "-": np.array([1, -1]) / math.sqrt(2)}
-    pattern = f"([{re.escape(''.join(letters))}]+)"
-    if not (match := re.fullmatch(rf"(?:{pattern}\|)?{pattern}", state)):
-        raise ValueError(
-            f"cannot read --state {state!r}; repeat the letters {' '.join(letters)}, as in 01 or "
-            "'m|0', or give a vector such as '[0.8,0.6]'"
-        )
-    left, right = match.groups()
-
-    def at(site: int) -> np.ndarray:
-        """Without a bar the first letter is on site 0. With one, the bar lies at cut 0."""
-        word, place = (right, site) if left is None else (right if site > 0 else left, site - 1)
-        return letters[word[place % len(word)]]
-
-    return at
+    return read_pattern("--state", state, local_dim)
 
 
 def read_model(args: argparse.Namespace) -> Model | None:
     for name, owner in _BELONGS_TO.items():
         if getattr(args, name) is not None and getattr(args, owner) is None:
-            raise ValueError(f"--{name} {getattr(args, name)} belongs to --{owner}; add that")
+            raise ValueError(
+                f"--{name.replace('_', '-')} {getattr(args, name)} belongs to --{owner}; add that"
+            )
+    if args.conserve_sz and args.seed is None:
+        raise ValueError("--conserve-sz belongs to a random circuit; add --seed")
     if args.delta is not None and args.model != "xxz":
         raise ValueError(f"--delta {args.delta} belongs to the XXZ chain; add --model xxz")
-    model = _two_site_model(args)
+    model = _noiseless_model(args)
+    return models.Noisy(model, list(map(read_operator, args.jump))) if args.jump else model
+
+
+def _noiseless_model(args: argparse.Namespace) -> Model | None:
+    model = _hamiltonian(args) or _brickwork_circuit(args)
     if model and args.kick is not None:
         raise ValueError(
             f"--kick is for Rule 54, --rule or --controlled, not {model}; leave it out"
@@ -77,16 +71,28 @@ def read_model(args: argparse.Namespace) -> Model | None:
     return model
 
 
-def _two_site_model(args: argparse.Namespace) -> Model | None:
-    if args.model == "xxz":
-        return models.XXZ(0.4 if args.delta is None else args.delta)
-    if args.hamiltonian is not None:
-        term, field = _read_term(args.hamiltonian), read_operator(args.field)
-        return models.Hamiltonian(term, field, name=args.hamiltonian.strip())
-    if args.gate is not None:
-        return models.Circuit(_read_term(args.gate), name=args.gate.strip())
-    named = {"spin1": models.TakhtajanBabujian, "ising": models.TiltedIsing}
-    return named[args.model]() if args.model in named else None
+def _hamiltonian(args: argparse.Namespace) -> Model | None:
+    """The sum of --model and of every --hamiltonian. The first of those carries the field."""
+    named = {
+        "xxz": lambda: models.XXZ(0.4 if args.delta is None else args.delta),
+        "spin1": models.TakhtajanBabujian,
+        "ising": models.TiltedIsing,
+    }
+    summands = [named[args.model]()] if args.model in named else []
+    circuits = [f"--{name}" for name in _CIRCUITS if getattr(args, name) is not None]
+    if args.hamiltonian and (circuits := circuits + ["--model rule54"] * (args.model == "rule54")):
+        raise ValueError(f"--hamiltonian is not allowed with {circuits[0]}; leave out one of them")
+    for number, text in enumerate(args.hamiltonian or []):
+        field = None if number else read_operator(args.field)
+        summands.append(models.Hamiltonian(_read_term(text), field, name=text.strip()))
+    return reduce(operator.add, summands) if summands else None
+
+
+def _brickwork_circuit(args: argparse.Namespace) -> Model | None:
+    if args.seed is not None:
+        local_dim = 2 if args.local_dim is None else args.local_dim
+        return models.RandomCircuit(args.seed, local_dim, args.conserve_sz)
+    return None if args.gate is None else models.Circuit(_read_term(args.gate), args.gate.strip())
 
 
 def _read_term(text: str) -> Any:

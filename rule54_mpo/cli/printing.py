@@ -1,6 +1,7 @@
 """How the command prints a run. Each row appears as soon as it is known."""
 
 import argparse
+import math
 import sys
 
 import numpy as np
@@ -8,8 +9,16 @@ import numpy as np
 from .._tools.display import csv_table
 from .._tools.progress import print_above_bars
 from ..methods import METHODS
+from ..mpo.spectra import entropy
 from ..results.tables import Columns, for_people
-from ..results.tracked import Track, cone_table, has_bounds, recording_of, resolved_steps
+from ..results.tracked import (
+    Track,
+    cone_table,
+    has_bounds,
+    recording_of,
+    resolved_steps,
+    spoilt_trace,
+)
 
 # Later rows are unknown, so the columns have fixed widths.
 _WIDTHS = {"t": 6, "site": 6, "bond_dimension": 0, "exact_rank": 0, "discarded_weight": 0}
@@ -45,8 +54,17 @@ class Printer:
 
 
 def table_of(run: Track, args: argparse.Namespace) -> Columns:
-    """The columns that `--renyi` and `--cone` ask for."""
-    return cone_table(run) if args.cone else run.to_dict(args.renyi)
+    """The columns that `--renyi`, `--charge` and `--cone` ask for."""
+    if args.cone:
+        return cone_table(run)
+    columns = run.to_dict(args.renyi)
+    for charge in args.charge:
+        sectors = [run.schmidt_weights(t, charge) for t in run.times]
+        columns[f"weight_{charge:g}"] = [float(weights.sum()) for weights in sectors]
+        columns[f"entropy_{charge:g}"] = [
+            entropy(weights / weights.sum()) if len(weights) else math.nan for weights in sectors
+        ]
+    return columns
 
 
 def advice_on_growth(run: Track, last_time: float) -> str | None:
@@ -68,6 +86,8 @@ def notes_on(run: Track, with_verdict: bool = True) -> list[str]:
     notes = []
     if run.reliable_until() != run.times[-1]:
         notes.append(f"Truncation makes the entropy unreliable after t={run.reliable_until():g}.")
+    if message := spoilt_trace(run):
+        notes.append(f"{message[0].upper()}{message[1:]}.")
     if (probing := recording_of(run).get("otoc")) and 0 not in probing.shifts(probing.probe.sites):
         notes.append("Where the probe sticks out of the chain, its values are nan.")
     if has_bounds(run):

@@ -14,6 +14,7 @@ from ..models.base import Model
 from ..operators.reading import OperatorLike
 from ..results.evolved import EvolvedOperator
 from ..results.probes_and_states import checked_probe, checked_state, require_qubits
+from ..results.reliability import conserved_log_trace
 from ..results.tracked import Track
 from ..storage.checkpoints import Checkpoint
 from ..storage.file_format import read_run
@@ -35,6 +36,7 @@ def evolve(
     cutoff: float | None = None,
     dt: float | None = None,
     order: int | None = None,
+    picture: str = "heisenberg",
     progbar: bool | None = None,
     checkpoint: PathLike | None = None,
 ) -> EvolvedOperator:
@@ -70,6 +72,11 @@ def evolve(
         The Trotter step and order (1, 2 or 4) of a Hamiltonian. The defaults are fourth order and
         0.1 if the two-site term's spectrum has a width from 0.3 to 3, and scale with the units
         of energy otherwise. The last step lands on t.
+    picture
+        "heisenberg" evolves an observable. "schrodinger" evolves a density matrix, U^t ρ U^-t, and
+        also takes a state as `op`: a pattern such as "01", a vector for all sites, a function of
+        the site, or a quimb MPS. "propagator" gives U^t O, so "I" gives the evolution operator.
+        These two need a `length`.
     progbar
         Whether to show progress. By default long work does, in terminals and notebooks.
     checkpoint
@@ -92,7 +99,7 @@ def evolve(
     file = Checkpoint(checkpoint)
     saved = file.read()
     settings, times = make_settings(
-        op, t, model, basis, method, length, max_bond, cutoff, dt, order, saved
+        op, t, model, basis, method, length, max_bond, cutoff, dt, order, picture, saved
     )
     _require_steps_fit(settings, times[0])
     with showing_progress(progbar):
@@ -116,6 +123,7 @@ def track(
     cutoff: float | None = None,
     dt: float | None = None,
     order: int | None = None,
+    picture: str = "heisenberg",
     progbar: bool | None = None,
     checkpoint: PathLike | None = None,
 ) -> Track:
@@ -150,7 +158,7 @@ def track(
     file = Checkpoint(checkpoint)
     saved = file.read()
     settings, times = make_settings(
-        op, t, model, basis, method, length, max_bond, cutoff, dt, order, saved
+        op, t, model, basis, method, length, max_bond, cutoff, dt, order, picture, saved
     )
     # The profiles come first, as they include the cut.
     is_profiled = (
@@ -160,6 +168,8 @@ def track(
     )
     recording: Recording = {"profiles": True} if is_profiled else {}
     recording["spectrum"] = settings.site_basis.cut_position(cut, settings.length)
+    if (log_trace := conserved_log_trace(settings)) is not None:
+        recording["trace_error"] = log_trace
     if state is not None:
         recording["expectation"] = checked_state(state, settings)
     if probe is not None:

@@ -1,5 +1,6 @@
 """From the arguments of `evolve` to checked settings."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -14,11 +15,12 @@ from ..methods.settings import Settings
 from ..models import Rule54
 from ..models.base import Model
 from ..models.checking import require_model
-from ..models.schedule import Schedule
+from ..models.schedule import PICTURES, Schedule
 from ..operators.reading import OperatorLike, parse_operator
 from ..results.evolved import EvolvedOperator
 from ..storage.file_format import Run
 from .choosing import choose_method
+from .density_matrices import as_density_matrix
 from .times import as_time, as_times
 
 _TROTTER_CUTOFF = 1e-13  # an amplitude of 3e-7, like the error of a default Trotter step
@@ -36,6 +38,7 @@ def make_settings(
     cutoff: float | None,
     dt: float | None,
     order: int | None,
+    picture: str,
     saved: Run | None,
 ) -> tuple[Settings, list[float]]:
     """Check the arguments of `evolve`, and fill in defaults that let a `saved` run resume."""
@@ -51,23 +54,26 @@ def make_settings(
         raise ValueError(f"length=inf disagrees with {dynamics}, which has {dynamics.length} sites")
     model = model and model.on_chain(length)
     dynamics = model or Rule54()
-    BASES[basis].require_covers(Schedule(dynamics, length))
+    dt_given, (dt, order) = dt, dynamics.time_step(dt, order)
+    schedule = Schedule(dynamics, length, order, _as_picture(picture, length))
+    if schedule.acts_on_kets_only and schedule.is_noisy:
+        raise ValueError(
+            f"{dynamics} has no evolution operator for picture='propagator'; "
+            "use picture='schrodinger' or 'heisenberg', or leave out the noise"
+        )
+    BASES[basis].require_covers(schedule)
+    if schedule.picture == "schrodinger" and length:
+        op = as_density_matrix(op, dynamics.local_dim, length)
     operator = parse_operator(op, dynamics.local_dim, length)
     require_inside(operator.sites, length)
     max_bond = as_limit("max_bond", max_bond, minimum=1)
-    earlier = op.settings.schedule if isinstance(op, EvolvedOperator) else None
-    if model is None and earlier is not None and not earlier.is_rule54:
-        warn(
-            f"{operator.name} evolved under {earlier}, but goes on under Rule 54 since no model is "
-            "given; pass model=result.settings.model, or models.Rule54()"
-        )
+    if isinstance(op, EvolvedOperator):
+        _warn_of_surprises(op, operator.name, model, schedule.picture)
     share = _share(cutoff)
-    is_dt_open = dt is None
-    dt, order = dynamics.time_step(dt, order)
-    draft = Settings(operator, model, basis, "", length, max_bond, 0.0, dt, order)
+    draft = Settings(operator, model, basis, "", length, max_bond, 0.0, dt, order, schedule.picture)
     if saved and saved.format_version == 1 and dt and saved.settings.dt:
         # Those files had defaults that did not follow a weak Hamiltonian.
-        if is_dt_open and saved.settings.dt == 0.1:
+        if dt_given is None and saved.settings.dt == 0.1:
             draft = replace(draft, dt=0.1)
         if share is None and saved.settings.cutoff <= _TROTTER_CUTOFF:
             share = saved.settings.cutoff
@@ -82,6 +88,37 @@ def make_settings(
     return replace(draft, cutoff=_cutoff(share, draft)), times
 
 
+def _as_picture(picture: object, length: int | None) -> str:
+    spelt = re.sub("ö|oe", "o", picture) if isinstance(picture, str) else picture
+    chosen = as_choice("picture", spelt, PICTURES)
+    if chosen != "heisenberg" and length is None:
+        raise ValueError(f"picture={chosen!r} needs a finite chain; pass length")
+    return chosen
+
+
+def _warn_of_surprises(
+    result: EvolvedOperator, name: str, model: Model | None, picture: str
+) -> None:
+    """A result that goes on keeps its chain, but not its model, its picture or its step number."""
+    earlier = result.settings
+    if model is None and not replace(earlier.schedule, picture="heisenberg").is_rule54:
+        warn(
+            f"{name} evolved under {earlier.dynamics}, but goes on under Rule 54 since no model is "
+            "given; pass model=result.settings.model, or models.Rule54()"
+        )
+    if picture == "heisenberg" != earlier.picture:
+        warn(
+            f"{name} evolved with picture={earlier.picture!r}, but goes on in the Heisenberg "
+            f"picture; pass picture={earlier.picture!r}, or if that is meant, pass result.mpo"
+        )
+    is_same_model = model is not None and model.name == earlier.dynamics.name
+    if is_same_model and result.t and not (earlier.dt or earlier.dynamics.is_periodic):
+        warn(
+            f"{name} goes on with step 1 of {model}, and so meets the same gates again; to reach "
+            "later steps, resume from a checkpoint"
+        )
+
+
 def _share(cutoff: object) -> float | None:
     share = None if cutoff is None else as_real("cutoff", cutoff, minimum=0)
     if share is not None and share >= 1:
@@ -93,10 +130,10 @@ def _cutoff(share: float | None, settings: Settings) -> float:
     if settings.dt is None:
         return METHODS[settings.method].cutoff if share is None else share
     # A step adds weights of order dt², which too large a cutoff removes as they appear.
-    added = settings.operator.traceless_share * settings.dynamics.relative_step(settings.dt) ** 2
+    added = settings.evolving_share * settings.dynamics.relative_step(settings.dt) ** 2
     if share is None:
         return float(f"{_TROTTER_CUTOFF * added:.3g}")
-    if share > _HOLDS_BACK * added and settings.operator.traceless_share > ROUNDING_WEIGHT:
+    if share > _HOLDS_BACK * added and settings.evolving_share > ROUNDING_WEIGHT:
         warn(
             f"cutoff={share} removes much of what a step of dt={settings.dt:g} adds, which holds "
             f"the operator back; use a cutoff below {_HOLDS_BACK * added:.1g}, or max_bond",

@@ -25,10 +25,18 @@ def stops(settings: Settings, times: Sequence[float]) -> Iterator[float]:
 
 def as_time(t: object, settings: Settings) -> float:
     """Any real number for a Hamiltonian, and an integer for a circuit."""
-    if settings.dynamics.is_continuous:
-        return as_real("t", t)
-    is_nearly_whole = isinstance(t, float) and math.isfinite(t) and is_same_time(t, round(t))
-    return as_integer("t", round(cast(float, t)) if is_nearly_whole else t)
+    model = settings.dynamics
+    if model.is_continuous:
+        time = as_real("t", t)
+    else:
+        is_nearly_whole = isinstance(t, float) and math.isfinite(t) and is_same_time(t, round(t))
+        time = as_integer("t", round(cast(float, t)) if is_nearly_whole else t)
+    if time < 0 and model.why_not_backwards:
+        raise ValueError(
+            f"t={t} is negative, but {model} runs only forwards, since {model.why_not_backwards}; "
+            "use a positive time"
+        )
+    return time
 
 
 def is_same_time(first: float, second: float) -> bool:

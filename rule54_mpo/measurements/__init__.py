@@ -3,6 +3,6 @@
 A module here registers what `track` keeps of it; see `recording`.
 """
 
-from . import correlation, expectation, otoc, size, spectrum
+from . import correlation, expectation, otoc, size, spectrum, trace_error
 
-__all__ = ["correlation", "expectation", "otoc", "size", "spectrum"]
+__all__ = ["correlation", "expectation", "otoc", "size", "spectrum", "trace_error"]

@@ -14,6 +14,7 @@ from ..mpo.convert import as_column, open_arrays
 from ..mpo.product import adjoint
 from ..operators.foreign import is_quimb, library_of, unwrapped
 from ..operators.matrices import read_matrix
+from .state_patterns import read_pattern
 from .traces import Stack, carry, end_of, identity_tensor
 
 _STATE_TOLERANCE = 1e-7  # for states that were typed with eight digits
@@ -105,12 +106,18 @@ class ChainState:
 State: TypeAlias = ProductState | ChainState
 
 
+def is_function_of_site(value: Any) -> bool:
+    """The operators of QuTiP and Qiskit can be called too."""
+    return callable(value) and library_of(value) not in ("qutip", "qiskit")
+
+
 def as_state(state: Any, local_dim: int, length: int | None) -> State:
-    """Check a vector or density matrix for all sites, a function of the site, an MPS or an MPO."""
+    """Check a vector or density matrix for all sites, a pattern, a function, an MPS or an MPO."""
     if is_quimb(state, "MatrixProductState") or is_quimb(state, "MatrixProductOperator"):
         return _chain_state(state, local_dim, length)
-    # The operators of QuTiP and Qiskit can be called, but are not functions of the site.
-    if callable(state) and library_of(state) not in ("qutip", "qiskit"):
+    if isinstance(state, str):
+        return ProductState(read_pattern("the state", state, local_dim), local_dim)
+    if is_function_of_site(state):
         return ProductState(state, local_dim)
     matrix = _density_matrix("the state on site 0", state, local_dim)
     product = ProductState(lambda site: matrix, local_dim)

@@ -6,6 +6,7 @@ It uses no symmetry and no property of the gates, so it is the reference for the
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -13,40 +14,57 @@ import numpy as np
 from .._tools.compiled import quimb_tensor
 from .._tools.lattice import shared_sites
 from .._tools.precision import ROUNDING_WEIGHT
-from ..models.layers import Layer
+from ..models.layers import Channel, UnitaryLayer
+from ..mpo.arrays import normalised
 from ..mpo.canonical import CanonicalMPS
 from ..mpo.conjugate import conjugate
 from ..mpo.convert import from_quimb, to_quimb
 from ..mpo.dense import dense_arrays
 from ..mpo.operator_basis import matrix_units
-from ..mpo.product import multiply
+from ..mpo.product import adjoint, multiply
 from .base import Method, on_its_chain, window_after
 from .settings import Settings
 
 
 def _start(settings: Settings, times: Sequence[float], cut: int | None) -> CanonicalMPS:
     operator = settings.operator
-    first_site, (arrays, exponent) = settings.site_basis.encode(
-        operator, times[-1], settings.length
-    )
+    first_site, (arrays, exponent) = settings.initial_mpo(times[-1])
     empty = CanonicalMPS(first_site, [], [], [], matrix_units(operator.local_dim), exponent)
     empty.discarded_weight = operator.discarded_weight
     return _compressed(_unit_mpo(arrays), empty, settings, settings.cutoff)
 
 
 def _advance(mps: CanonicalMPS, settings: Settings, t: float, next_t: float) -> CanonicalMPS:
-    layers, cutoff = settings.layers(t, next_t), settings.step_cutoff(next_t - t)
-    if settings.dt is None:
-        return _conjugated(mps, layers, _light_cone(mps, layers, settings), settings, cutoff)
-    # The many layers of a Trotter step would have too large a product, and too wide a light cone.
-    for layer in layers:
-        mps = _conjugated(
-            mps, [layer], window_after(layer, mps, settings, cutoff), settings, cutoff
-        )
+    cutoff = settings.step_cutoff(next_t - t)
+    waiting: list[UnitaryLayer] = []
+    layers = settings.layers(t, next_t)
+    for layer, following in zip_longest(layers, layers[1:]):
+        if isinstance(layer, Channel):
+            mps = _after_noise(mps, layer, settings, cutoff)
+        elif settings.dt:
+            # The many layers of a Trotter step have too large a product, and too wide a light cone.
+            sites = window_after(layer, mps, settings, cutoff)
+            mps = _conjugated(mps, [layer], sites, settings, cutoff)
+        else:
+            waiting.append(layer)
+            if isinstance(following, Channel | None):
+                sites = _light_cone(mps, waiting, settings)
+                mps, waiting = _conjugated(mps, waiting, sites, settings, cutoff), []
     return mps
 
 
-def _light_cone(mps: CanonicalMPS, layers: list[Layer], settings: Settings) -> range:
+def _after_noise(
+    mps: CanonicalMPS, layer: Channel, settings: Settings, cutoff: float
+) -> CanonicalMPS:
+    matrix = layer.in_basis(mps.basis)
+    noisy = replace(mps, tensors=[matrix @ tensor for tensor in mps.tensors])
+    arrays, log_norm = normalised(dense_arrays(noisy, mps.window))
+    noisy.record_decay(log_norm, mps.discarded_weight)
+    noisy.exponent += log_norm
+    return _compressed(_unit_mpo(arrays), noisy, settings, cutoff)
+
+
+def _light_cone(mps: CanonicalMPS, layers: list[UnitaryLayer], settings: Settings) -> range:
     sites, is_diagonal = (
         mps.window,
         settings.operator.is_diagonal and settings.schedule.keeps_diagonal,
@@ -57,12 +75,15 @@ def _light_cone(mps: CanonicalMPS, layers: list[Layer], settings: Settings) -> r
 
 
 def _conjugated(
-    mps: CanonicalMPS, layers: list[Layer], sites: range, settings: Settings, cutoff: float
+    mps: CanonicalMPS, layers: list[UnitaryLayer], sites: range, settings: Settings, cutoff: float
 ) -> CanonicalMPS:
     unitary = layers[0].mpo(sites, mps.basis.local_dim)
     for layer in layers[1:]:
         unitary = multiply(unitary, layer.mpo(sites, mps.basis.local_dim))
-    mpo = conjugate(_unit_mpo(dense_arrays(mps, sites)), to_quimb(unitary))
+    if settings.schedule.acts_on_kets_only:
+        mpo = _unit_mpo(multiply(adjoint(unitary), dense_arrays(mps, sites)))
+    else:
+        mpo = conjugate(_unit_mpo(dense_arrays(mps, sites)), to_quimb(unitary))
     return _compressed(mpo, replace(mps, first_site=sites[0]), settings, cutoff)
 
 

@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from .._tools.lattice import chain_sites
 from ..bases import BASES
 from ..bases.qubit import QubitBasis
 from ..models import Rule54
 from ..models.base import Model
 from ..models.layers import Layer
 from ..models.schedule import Schedule
+from ..mpo.arrays import ScaledMPO, padded
 from ..operators.local import LocalOperator
 
 _SHORT_STEP = 10  # a cutoff that suits dt also suits a step that is this many times shorter
@@ -20,7 +22,7 @@ class Settings:
 
     Attributes
     ----------
-    operator, model, basis, method, length, max_bond, cutoff, dt, order
+    operator, model, basis, method, length, max_bond, cutoff, dt, order, picture
         The arguments of `evolve`, with the defaults filled in. `model` is None if none was given.
     """
 
@@ -33,6 +35,7 @@ class Settings:
     cutoff: float
     dt: float | None
     order: int | None
+    picture: str = "heisenberg"
 
     @cached_property
     def dynamics(self) -> Model:
@@ -41,11 +44,31 @@ class Settings:
 
     @cached_property
     def schedule(self) -> Schedule:
-        return Schedule(self.dynamics, self.length, self.order)
+        return Schedule(self.dynamics, self.length, self.order, self.picture)
 
     @property
     def site_basis(self) -> QubitBasis:
         return BASES[self.basis]
+
+    @property
+    def evolving_share(self) -> float:
+        """The share of tr(O†O) that can change. Usually the identity stays as it is."""
+        keeps_identity = self.picture == "heisenberg" or not (
+            self.schedule.acts_on_kets_only or self.schedule.is_noisy
+        )
+        return self.operator.traceless_share if keeps_identity else 1.0
+
+    @property
+    def stays_hermitian(self) -> bool:
+        return self.operator.is_hermitian and not self.schedule.acts_on_kets_only
+
+    def initial_mpo(self, final_time: float) -> tuple[int, ScaledMPO]:
+        """With its first position. It fills the chain in a picture that may change the identity."""
+        first, mpo = self.site_basis.encode(self.operator, final_time, self.length)
+        if self.picture == "heisenberg":
+            return first, mpo
+        chain = chain_sites(self.length)
+        return chain[0], mpo._replace(arrays=padded(mpo.arrays, self.operator.sites, chain))
 
     def layers(self, t: float, next_t: float) -> list[Layer]:
         """Those of one step, in the chosen basis."""

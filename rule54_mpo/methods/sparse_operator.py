@@ -40,6 +40,7 @@ class SparseOperator:
     known_spectra: dict[int, Spectrum]
     known_full_spectra: dict[int, Spectrum]
     discarded_weight: float = 0.0
+    undecayed_error = 0.0
 
     @property
     def window(self) -> range:

@@ -9,6 +9,8 @@ from .circuit import Circuit
 from .controlled import Controlled
 from .floquet import Floquet
 from .hamiltonian import Hamiltonian
+from .noisy import Noisy
+from .random_circuit import RandomCircuit
 from .spin_chains import XXZ, TakhtajanBabujian, TiltedIsing
 
 __all__ = [
@@ -18,6 +20,8 @@ __all__ = [
     "Controlled",
     "Floquet",
     "Hamiltonian",
+    "Noisy",
+    "RandomCircuit",
     "Rule54",
     "TakhtajanBabujian",
     "TiltedIsing",

@@ -35,6 +35,7 @@ class Model:
     # Whether all steps have the same layers. Only then can the first step speak for the whole run,
     # and show that an operator stays diagonal or mirror symmetric, or that the model is classical.
     is_periodic: bool = False
+    why_not_backwards: str | None = None  # if it has no negative times
 
     def __init_subclass__(cls) -> None:
         if "kind" in vars(cls):

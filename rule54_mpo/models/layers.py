@@ -1,14 +1,16 @@
-"""The layers that a step is made of. A layer is a unitary V, and maps an operator O to V† O V.
+"""The layers that a step is made of.
 
-There are three kinds: `Gates` on sites that do not overlap, `ControlledGates`, and one `MPOLayer`.
-Each knows its inverse, how far it spreads an operator, its MPO, and its symmetries. None may change
-the norm, since outside an operator's window V† V is taken to be the identity. So a layer that is
-not unitary is refused.
+Three kinds are a unitary V, which maps an operator O to V† O V: `Gates` on sites that do not
+overlap, `ControlledGates`, and one `MPOLayer`. Outside an operator's window, V† V is taken to be
+the identity, so one of these that is not unitary is refused. The fourth kind is a noisy `Channel`,
+and only that may change the norm.
+
+Each layer knows its adjoint, how far it spreads an operator, and its symmetries.
 """
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self, TypeAlias
 
 import numpy as np
@@ -16,11 +18,13 @@ import numpy as np
 from .._tools.lattice import EVERY_SITE, spread
 from .._tools.precision import MATRIX_TOLERANCE
 from ..mpo.arrays import distance, identity_arrays, normalised, split_matrix
+from ..mpo.operator_basis import OperatorBasis
 from ..mpo.product import adjoint, multiply
 from .inputs import non_unitarity
 
 # In the norm that gives the identity 1. Rounding in a thousand tensors stays far below this.
 _MPO_TOLERANCE = 1e-9
+_SMALLEST_SURVIVAL = 1e-100  # far below rounding, and its square is still a float
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +41,10 @@ class Gates:
     # must have too, at all times. Conserved Sz and real arithmetic are found from them.
     symmetries: Sequence[np.ndarray] | None = None
     is_near_identity: bool = False  # as in a Trotter step, which allows a faster truncation
-    is_inverted: bool = False
+    is_adjoint: bool = False
     keeps_diagonal = False
+    # Most sites share one gate, which is checked once. Holding it keeps its id from being reused.
+    _checked: dict[int, tuple] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def is_mirror_symmetric(self) -> bool:
@@ -51,17 +57,21 @@ class Gates:
 
     def at(self, x: int, local_dim: int) -> np.ndarray:
         """The gate whose first site is x."""
-        gate = np.asarray(self.gate(x) if callable(self.gate) else self.gate)
+        given = self.gate(x) if callable(self.gate) else self.gate
+        if id(given) in self._checked:
+            return self._checked[id(given)][1]
+        gate = np.asarray(given)
         if gate.shape != (size := local_dim**self.width, size):
             raise ValueError(
                 f"the model's gate at site {x} has shape {gate.shape}; a layer of width "
                 f"{self.width} needs {size}x{size} matrices"
             )
         _require_unitary(gate, f"the model's gate at site {x}")
-        return gate.conj().T if self.is_inverted else gate
+        self._checked[id(given)] = given, gate.conj().T if self.is_adjoint else gate
+        return self._checked[id(given)][1]
 
-    def inverse(self) -> Self:
-        return replace(self, is_inverted=not self.is_inverted)
+    def adjoint(self) -> Self:
+        return replace(self, is_adjoint=not self.is_adjoint)
 
     def reach(self, sites: range, is_diagonal: bool) -> range:
         """The sites that an operator on `sites` can occupy afterwards, if no end stops it."""
@@ -111,7 +121,7 @@ class ControlledGates:
         """
         return np.abs(self.unitaries).argmax(axis=2).swapaxes(1, 2)
 
-    def inverse(self) -> Self:
+    def adjoint(self) -> Self:
         return replace(self, unitaries=self.unitaries.conj().swapaxes(2, 3))
 
     def reach(self, sites: range, is_diagonal: bool) -> range:
@@ -139,12 +149,12 @@ class MPOLayer:
     )
     keeps_diagonal: bool = False  # whether it only permutes the configurations
     keeps_norm: bool = False  # whether that is known. Otherwise it is checked on every use
-    is_inverted: bool = False
+    is_adjoint: bool = False
     is_mirror_symmetric = False
     symmetries = None
 
-    def inverse(self) -> Self:
-        return replace(self, is_inverted=not self.is_inverted)
+    def adjoint(self) -> Self:
+        return replace(self, is_adjoint=not self.is_adjoint)
 
     def reach(self, sites: range, is_diagonal: bool) -> range:
         if self.spread is None:
@@ -155,10 +165,44 @@ class MPOLayer:
         arrays = self.arrays(sites)
         if not self.keeps_norm:
             arrays = as_unitary_mpo("the model's MPO", arrays)
-        return adjoint(arrays) if self.is_inverted else arrays
+        return adjoint(arrays) if self.is_adjoint else arrays
 
 
-Layer: TypeAlias = Gates | ControlledGates | MPOLayer
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """The same superoperator on every site. On an infinite chain it must keep the identity."""
+
+    matrix: np.ndarray  # acts on O.ravel()
+    generator: np.ndarray  # likewise. The matrix is its exponential, and has all its symmetries
+    symmetries = ()
+    is_mirror_symmetric = True
+
+    @property
+    def keeps_diagonal(self) -> bool:
+        is_diagonal = np.eye(math.isqrt(len(self.generator)), dtype=bool).ravel()
+        return not self.generator[~is_diagonal][:, is_diagonal].any()
+
+    def in_basis(self, basis: OperatorBasis) -> np.ndarray:
+        """The matrix that acts on a physical index. Rounding must not mix the charges."""
+        # Without the small constant, strong noise could underflow to an operator of norm zero.
+        matrix = self.matrix + _SMALLEST_SURVIVAL * np.eye(len(self.matrix))
+        return superoperator_in(basis, matrix) * basis.same_charge
+
+    def adjoint(self) -> Self:
+        return replace(self, matrix=self.matrix.conj().T, generator=self.generator.conj().T)
+
+    def reach(self, sites: range, is_diagonal: bool) -> range:
+        return sites
+
+
+UnitaryLayer: TypeAlias = Gates | ControlledGates | MPOLayer
+Layer: TypeAlias = UnitaryLayer | Channel
+
+
+def superoperator_in(basis: OperatorBasis, matrix: np.ndarray) -> np.ndarray:
+    """From a matrix that acts on O.ravel() to one that acts on the coefficients of O."""
+    operators = basis.matrices.reshape(len(basis.matrices), -1)
+    return operators.conj() @ matrix @ operators.T / basis.local_dim
 
 
 def as_unitary_mpo(name: str, given: list[np.ndarray], exponent: float = 0.0) -> list[np.ndarray]:

@@ -6,8 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from .._tools.lattice import EVERY_SITE, clip
+from .._tools.precision import SMALLEST_FLOAT
 from .base import Model, Step
-from .layers import ControlledGates, Layer
+from .layers import Channel, ControlledGates, Layer
+
+PICTURES = ("heisenberg", "schrodinger", "propagator")
 
 
 @dataclass(frozen=True)
@@ -18,7 +21,8 @@ class Schedule:
     picture: str = "heisenberg"
 
     def __str__(self) -> str:
-        return str(self.model)
+        picture = "" if self.picture == "heisenberg" else f" with picture={self.picture!r}"
+        return f"{self.model}{picture}"
 
     @property
     def acts_on_kets_only(self) -> bool:
@@ -35,12 +39,22 @@ class Schedule:
                 f"{self} does not say how far its MPO spreads an operator, so it needs a finite "
                 "chain; pass length"
             )
-        return layers if next_t > t else [layer.inverse() for layer in reversed(layers)]
+        # A state evolves under the adjoint of what an operator does. Going back in time needs the
+        # inverse, which is the adjoint too, since only unitary models go back.
+        is_adjoint = (next_t < t) != (self.picture != "heisenberg")
+        return [layer.adjoint() for layer in reversed(layers)] if is_adjoint else layers
+
+    @cached_property
+    def is_noisy(self) -> bool:
+        # Every Trotter step has the same kinds of layers, and a short one cannot overflow.
+        layers = self.layers(0, SMALLEST_FLOAT if self.model.is_continuous else 1)
+        return any(isinstance(layer, Channel) for layer in layers)
 
     @cached_property
     def keeps_diagonal(self) -> bool:
         """Whether a diagonal operator stays diagonal for all times."""
-        return self.model.is_periodic and all(layer.keeps_diagonal for layer in self.layers(0, 1))
+        is_possible = self.model.is_periodic and not self.acts_on_kets_only
+        return is_possible and all(layer.keeps_diagonal for layer in self.layers(0, 1))
 
     @cached_property
     def is_mirror_symmetric(self) -> bool:
@@ -50,8 +64,8 @@ class Schedule:
         )
 
     def automaton_layers(self) -> list[ControlledGates]:
-        """The layers of every step, if they are all controlled permutations. Otherwise none."""
-        layers = self.layers(0, 1) if self.keeps_diagonal else []
+        """Those of every Heisenberg step, if all are controlled permutations. Otherwise none."""
+        layers = self.layers(0, 1) if self.keeps_diagonal and self.picture == "heisenberg" else []
         controlled = [layer for layer in layers if isinstance(layer, ControlledGates)]
         return controlled if len(controlled) == len(layers) else []
 

@@ -23,6 +23,7 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy.sparse import diags_array
 
+from .._tools.precision import ROUNDING_WEIGHT
 from .operator_basis import OperatorBasis
 from .spectra import Spectrum
 from .stored import Matrix, SiteTensor
@@ -42,6 +43,9 @@ class CanonicalMPS:
     exponent: float = 0.0  # -inf for the zero operator
     phase: complex = 1
     discarded_weight: float = 0.0
+    # Noise shrinks the operator, and need not shrink its errors. This is the share of tr(O†O) that
+    # they would then have beyond `discarded_weight`.
+    undecayed_error: float = 0.0
     mirrored: bool = False
     edge_depth: int = 0
     shown_sites: range | None = None  # if the user sees more than the window, such as a whole chain
@@ -65,6 +69,11 @@ class CanonicalMPS:
         return replace(
             self, tensors=list(self.tensors), values=list(self.values), charges=list(self.charges)
         )
+
+    def record_decay(self, log_norm: float, lost_before: float) -> None:
+        """Note that noise has multiplied the norm by 10**log_norm, after this discarded weight."""
+        errors = self.undecayed_error + lost_before + ROUNDING_WEIGHT
+        self.undecayed_error = min(errors * 100 ** min(-log_norm, 100), 1e100) - lost_before
 
     def weighted_tensor(self, index: int) -> np.ndarray:
         """Tensor `index` between orthonormal bases on both sides."""
@@ -114,8 +123,7 @@ class CanonicalMPS:
     stored_bond_sizes = bond_dimensions
 
     def spectra(self, cuts: Sequence[int]) -> list[Spectrum]:
-        values = (self._values_at(self._deep_enough(cut)) for cut in cuts)
-        return [Spectrum(np.sort(bond**2)[::-1]) for bond in values]
+        return [self._spectrum(self._deep_enough(cut)) for cut in cuts]
 
     full_spectra = spectra
 
@@ -123,6 +131,15 @@ class CanonicalMPS:
         return self
 
     with_exact_tails = compact
+
+    def _spectrum(self, cut: int) -> Spectrum:
+        weights = self._values_at(cut) ** 2
+        order = np.argsort(-weights, kind="stable")
+        if self.basis.modulus:
+            return Spectrum(weights[order])
+        # A higher digit has a lower Sz. Beyond the window, the charge stays as it is at its ends.
+        bond = min(max(cut + 1 - self.first_site, 0), len(self.tensors))
+        return Spectrum(weights[order], charges=-self.charges[bond][order])
 
     def _deep_enough(self, cut: int) -> int:
         if not self.edge_depth:

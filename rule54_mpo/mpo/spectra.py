@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._tools.checks import as_real
+from .._tools.checks import as_integer, as_real
 from .._tools.precision import GRAM_RESOLUTION, SVD_RESOLUTION
 from .._tools.trees import PLAIN, Codec, record
 from ..linalg.determinants import Determinants
@@ -23,6 +23,19 @@ class Spectrum(NamedTuple):
     determinants: Determinants | None = None
     floor: float = 0.0  # weights of this order and below are lost in rounding
     is_full: bool = True  # False if the operator's `full_spectra` may give more
+    charges: np.ndarray | None = None  # Sz(ket) - Sz(bra) on the left, if that is conserved
+
+    def weights_of(self, charge: object) -> np.ndarray:
+        """A copy of the weights that have this charge, or of all if that is None."""
+        if charge is None:
+            return self.weights.copy()
+        if self.charges is None:
+            raise ValueError(
+                f"charge={charge!r} needs a conserved Sz, which this result lacks; use a model "
+                "that conserves it, an operator such as Sz or S+ that changes it by a definite "
+                "amount, and method='contract'"
+            )
+        return self.weights[self.charges == as_integer("charge", charge)]
 
     def entropy(self, renyi: float = 1) -> "Entropy":
         if self.determinants:
@@ -74,7 +87,18 @@ _DETERMINANTS = Codec(
     lambda known: known.packed() if known else np.zeros(0),
     lambda packed: Determinants.unpacked(packed) if len(packed) else None,
 )
-SPECTRUM = record(Spectrum, weights=PLAIN, determinants=_DETERMINANTS, floor=PLAIN, is_full=PLAIN)
+_CHARGES = Codec(
+    lambda charges: np.zeros(0, np.int64) if charges is None else charges,
+    lambda saved: saved if len(saved) else None,
+)
+SPECTRUM = record(
+    Spectrum,
+    weights=PLAIN,
+    determinants=_DETERMINANTS,
+    floor=PLAIN,
+    is_full=PLAIN,
+    charges=_CHARGES,
+)
 
 
 def sufficient_spectra(

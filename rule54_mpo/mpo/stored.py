@@ -48,6 +48,10 @@ class StoredOperator(Protocol):
     def discarded_weight(self) -> float: ...
 
     @property
+    def undecayed_error(self) -> float:
+        """See `CanonicalMPS`. It is 0 without noise."""
+
+    @property
     def bond_is_bound(self) -> bool:
         """Whether `bond_dimensions` may exceed the ranks."""
 

@@ -2,7 +2,7 @@
 
 import reprlib
 from collections.abc import Callable, Sequence
-from functools import wraps
+from functools import cached_property, wraps
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
@@ -17,6 +17,7 @@ from ..measurements.expectation import expectation
 from ..measurements.otoc import otoc
 from ..measurements.recording import Profile
 from ..measurements.size import size_distribution
+from ..measurements.trace_error import trace_error
 from ..measurements.traces import element
 from ..methods import METHODS
 from ..methods.settings import Settings
@@ -38,11 +39,15 @@ from .probes_and_states import (
     tidy_correlation,
 )
 from .reliability import (
+    TOLERABLE_TRACE_ERROR,
     Caveats,
+    conserved_log_trace,
     tolerable_loss,
+    trace_message,
     truncation_message,
     warn_if_a_state_can_tell,
     warn_if_entries_can_tell,
+    warn_if_errors_outlive,
     warn_in_state,
     warn_of_bound,
 )
@@ -69,9 +74,7 @@ def _reading(
     ) -> _Value:
         with showing_progress(self._progbar), interruptible():
             value = measure(self, *args, **kwargs)
-        if self.discarded_weight > tolerable_loss(self.settings):
-            message = truncation_message(self.settings, self.discarded_weight, f"at t={self.t:g}")
-            self._caveats.say("truncation", message)
+        self._warn_if_spoilt()
         return value
 
     return wrapper
@@ -89,7 +92,7 @@ class EvolvedOperator:
         The time.
     settings
         The checked parameters: `operator`, `model`, `basis`, `method`, `length`, `max_bond`,
-        `cutoff`, `dt` and `order`.
+        `cutoff`, `dt`, `order` and `picture`.
     """
 
     def __init__(
@@ -207,15 +210,18 @@ class EvolvedOperator:
         return bond
 
     @_reading
-    def schmidt_weights(self, cut: float = 0) -> np.ndarray:
+    def schmidt_weights(self, cut: float = 0, charge: int | None = None) -> np.ndarray:
         """The squared Schmidt values at `cut`, descending, with sum 1.
+
+        With a `charge`, only those whose Schmidt operator on the left has that Sz(ket) - Sz(bra).
+        They are not normalised again, so the weights of all charges add up to 1.
 
         >>> import rule54_mpo as r54
         >>> r54.evolve("Z", 1).schmidt_weights().round(12).tolist()
         [0.5, 0.25, 0.25]
         """
         require_entropy(self._stored, self.settings)
-        return self._stored.full_spectra([self._position(cut)])[0].weights.copy()
+        return self._stored.full_spectra([self._position(cut)])[0].weights_of(charge)
 
     @_reading
     def entropy(self, cut: float = 0, renyi: float = 1) -> float:
@@ -256,7 +262,8 @@ class EvolvedOperator:
         """tr(ρ O(t)), which is real if O is Hermitian.
 
         `state` is a quimb MPS or density MPO of the finite chain, or a product state: one vector
-        or density matrix for all sites, or a function from a site's coordinate to one.
+        or density matrix for all sites, a function from a site's coordinate to one, or a pattern
+        such as "01" or "m|0".
 
         >>> import rule54_mpo as r54
         >>> wall = lambda x: np.eye(2) / 2 if x <= 0 else [1, 0]
@@ -266,7 +273,7 @@ class EvolvedOperator:
         checked = checked_state(state, self.settings)
         value = np.array([expectation(self._stored, checked)])
         warn_in_state(self._stored, self.settings, checked, self._caveats)
-        return real_if_possible(value, self.settings.operator.is_hermitian).item()
+        return real_if_possible(value, self.settings.stays_hermitian).item()
 
     @_reading
     def correlation(self, probe: OperatorLike, state: Any = None) -> np.ndarray:
@@ -324,6 +331,21 @@ class EvolvedOperator:
 
     def _repr_html_(self) -> str:
         return html_summary(self._title(), [], list(self._facts().items()))
+
+    def _warn_if_spoilt(self) -> None:
+        settings, when = self.settings, f"at t={self.t:g}"
+        if self.discarded_weight > tolerable_loss(settings):
+            self._caveats.say(
+                "truncation", truncation_message(settings, self.discarded_weight, when)
+            )
+        if self._trace_error > TOLERABLE_TRACE_ERROR:
+            self._caveats.say("trace", trace_message(settings, self._trace_error, when))
+        warn_if_errors_outlive(self._stored, settings, self._caveats)
+
+    @cached_property
+    def _trace_error(self) -> float:
+        log_trace = conserved_log_trace(self.settings)
+        return 0.0 if log_trace is None else trace_error(self._stored, log_trace)
 
     def _mpo_on(self, sites: range) -> "MatrixProductOperator":
         mpo = scaled_mpo(self._stored, sites)

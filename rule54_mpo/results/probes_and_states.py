@@ -47,7 +47,7 @@ def real_if_possible(values: np.ndarray, must_be_real: bool) -> np.ndarray:
 
 def correlation_is_real(probing: Probing, settings: Settings) -> bool:
     # In a state, the product of two Hermitian operators can have a complex mean.
-    are_hermitian = settings.operator.is_hermitian and probing.probe.is_hermitian
+    are_hermitian = settings.stays_hermitian and probing.probe.is_hermitian
     return are_hermitian and probing.state is None
 
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 from .._tools.precision import ROUNDING_WEIGHT
 from .._tools.warn import warn
 from ..measurements.states import State
+from ..measurements.trace_error import initial_log_trace
 from ..methods import METHODS
 from ..methods.base import CIRCUIT_CUTOFF
 from ..methods.exact.evolved_summands import is_rational
@@ -17,6 +18,8 @@ from ..mpo.stored import StoredOperator
 RELIABLE_WEIGHT = 1e-3  # observed to go with an entropy error of a few hundredths
 # Over the operator's norm, the largest bound on an error that is let pass. It is seldom reached.
 _RELIABLE_IN_A_STATE = 0.1
+TOLERABLE_TRACE_ERROR = 1e-3  # an expectation value then has about three digits
+_TOLERABLE_UNDECAYED = 1e-2  # a worst case, which would be an error of a tenth of the operator
 _MAGNIFIED = (
     "which is small at infinite temperature but can decide its value in a state, or an element"
 )
@@ -57,7 +60,7 @@ def tolerable_loss(
     long step does, for the same error, since their losses add in amplitude.
     """
     relative_step = settings.dynamics.relative_step(min(settings.dt or 1, step))
-    limit = discarded_weight * settings.operator.traceless_share * relative_step
+    limit = discarded_weight * settings.evolving_share * relative_step
     return max(limit, 1e4 * CIRCUIT_CUTOFF)
 
 
@@ -67,6 +70,33 @@ def truncation_message(settings: Settings, discarded_weight: float, when: str) -
         f"truncation has removed {discarded_weight:.2g} of tr(O†O), so the numbers {when} are "
         f"past reliable_until() and entropies may be far too low; use {remedy}"
     )
+
+
+def conserved_log_trace(settings: Settings) -> complex | None:
+    """That of a density matrix, for `trace_error`. None for any other operator."""
+    return initial_log_trace(settings.operator) if settings.picture == "schrodinger" else None
+
+
+def trace_message(settings: Settings, error: float, when: str) -> str:
+    remedy = "a larger max_bond" if settings.max_bond else "a smaller cutoff"
+    return (
+        f"truncation has changed the trace of the density matrix by {error:.2g} of its value, so "
+        f"expectation values {when} may be as far off; use {remedy}"
+    )
+
+
+def warn_if_errors_outlive(stored: StoredOperator, settings: Settings, caveats: Caveats) -> None:
+    """Under noise, an error may lie in a mode that decays more slowly than the operator does.
+
+    A density matrix has no such mode but its trace, which is checked by itself.
+    """
+    if stored.undecayed_error > _TOLERABLE_UNDECAYED and conserved_log_trace(settings) is None:
+        caveats.say(
+            "decay",
+            f"noise has shrunk {settings.operator.name} so far that earlier errors from truncation "
+            "or rounding may outweigh it, unless they decayed as fast; compare with a run that has "
+            "a smaller cutoff, or use a shorter time",
+        )
 
 
 def warn_if_a_state_can_tell(
@@ -118,7 +148,7 @@ def _can_be_magnified(
 ) -> bool:
     """By Cauchy-Schwarz on n sites, tr(ρ δO) is at most the norm of δO times √(d^n tr ρ²)."""
     log_dimension = len(stored.window) * math.log10(settings.operator.local_dim)
-    allowed = _RELIABLE_IN_A_STATE**2 * max(settings.operator.traceless_share, CIRCUIT_CUTOFF)
+    allowed = _RELIABLE_IN_A_STATE**2 * max(settings.evolving_share, CIRCUIT_CUTOFF)
     return loss > 0 and math.log10(loss / allowed) + log_dimension + log_purity > 0
 
 

@@ -27,9 +27,12 @@ from .history import History
 from .probes_and_states import correlation_is_real, real_if_possible, tidy_correlation
 from .reliability import (
     RELIABLE_WEIGHT,
+    TOLERABLE_TRACE_ERROR,
     Caveats,
     tolerable_loss,
+    trace_message,
     truncation_message,
+    warn_if_errors_outlive,
     warn_in_state,
     warn_of_bound,
 )
@@ -176,7 +179,7 @@ class Track:
             raise ValueError("this run had no state; track it again with state=[1, 0], or another")
         values = np.array(self._values("expectation"), complex)
         self._warn_in(self._history.recording["expectation"])
-        return real_if_possible(values, self.settings.operator.is_hermitian)
+        return real_if_possible(values, self.settings.stays_hermitian)
 
     @property
     def otocs(self) -> np.ndarray:
@@ -220,8 +223,8 @@ class Track:
             spectra, index, self.final.discarded_weight, self.settings, self._caveats
         )
 
-    def schmidt_weights(self, t: float) -> np.ndarray:
-        """The Schmidt weights at `cut`, at one of `times`.
+    def schmidt_weights(self, t: float, charge: int | None = None) -> np.ndarray:
+        """The Schmidt weights at `cut`, at one of `times`. `charge` is as on `final`.
 
         >>> import rule54_mpo as r54
         >>> r54.track("Z", 2).schmidt_weights(1).round(12).tolist()
@@ -230,9 +233,9 @@ class Track:
         row = step_index(self, t)
         self._warn_of_truncation()
         spectrum = self._history.spectra()[row]
-        return (
-            spectrum if spectrum.is_full else self._history.full_spectra([row])[0]
-        ).weights.copy()
+        return (spectrum if spectrum.is_full else self._history.full_spectra([row])[0]).weights_of(
+            charge
+        )
 
     def reliable_until(self, discarded_weight: float = RELIABLE_WEIGHT) -> float:
         """The last time up to which truncation had removed at most this share, or 0 if none.
@@ -288,8 +291,9 @@ class Track:
     def to_dict(self, renyi: Indices = ()) -> Columns:
         """The table, as a list for each column: `pandas.DataFrame(run.to_dict())`.
 
-        After `t`, `bond_dimension`, `entropy` and `discarded_weight` come a column for each `renyi`
-        index, the `expectation` if there was a state, and the `correlation` and `otoc` with the
+        After `t`, `bond_dimension`, `entropy` and `discarded_weight` come the `trace_error` of a
+        density matrix, a column for each `renyi` index,
+        the `expectation` if there was a state, and the `correlation` and `otoc` with the
         probe on its own sites if there was one. What may be complex is split, as into
         `expectation_real` and `expectation_imag`. Last come those of `measure` that are numbers.
 
@@ -304,10 +308,12 @@ class Track:
             "entropy": self.entropies,
             "discarded_weight": self.discarded_weights,
         }
+        if "trace_error" in self._history.recording:
+            columns["trace_error"] = self._history.column("trace_error")
         for index in renyi_indices(renyi):
             columns[f"renyi_{index:.12g}"] = self.renyi_entropies(index)
         if "expectation" in self._history.recording:
-            is_real = self.settings.operator.is_hermitian
+            is_real = self.settings.stays_hermitian
             columns |= real_columns("expectation", self.expectations, is_real)
         if "correlation" in self._history.recording:
             columns |= self._probe_columns(range(1))
@@ -357,6 +363,9 @@ class Track:
             lost = self.discarded_weights[-1]
             message = truncation_message(self.settings, lost, f"after t={until:g}")
             self._caveats.say("truncation", message)
+        if of_trace := spoilt_trace(self):
+            self._caveats.say("trace", of_trace)
+        warn_if_errors_outlive(self._history.run.stored, self.settings, self._caveats)
 
     def _warn_of_bounds(self) -> None:
         if has_bounds(self):
@@ -396,6 +405,7 @@ def quietly(run: Track, first_row: int = 0) -> Track:
     """A copy that does not warn of truncation or bounds, for callers who show those themselves."""
     caveats, whole = Caveats(), run._history.whole_run()
     caveats.silence("truncation")
+    caveats.silence("trace")
     caveats.silence("bound")
     return Track(whole._replace(snapshots=whole.snapshots[first_row:]), caveats)
 
@@ -416,6 +426,16 @@ def cone_table(run: Track) -> Columns:
 
 def title_of(run: Track) -> str:
     return f"{run.settings.operator.name} at cut {run.cut:g} ({describe(run.settings)})"
+
+
+def spoilt_trace(run: Track) -> str | None:
+    """What to tell the user if truncation has moved the trace of a density matrix."""
+    errors = (
+        run._history.column("trace_error") if "trace_error" in recording_of(run) else np.zeros(0)
+    )
+    if not len(spoilt := np.flatnonzero(errors > TOLERABLE_TRACE_ERROR)):
+        return None
+    return trace_message(run.settings, max(errors), f"from t={run.times[spoilt[0]]:g} on")
 
 
 def has_bounds(run: Track) -> bool:

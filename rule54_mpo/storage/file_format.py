@@ -26,9 +26,9 @@ from .migrations import upgraded
 from .tables import is_csv
 
 FORMAT_NAME = "rule54_mpo"
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
-_PLAIN_SETTINGS = ("basis", "method", "length", "max_bond", "cutoff", "dt", "order")
+_PLAIN_SETTINGS = ("basis", "method", "length", "max_bond", "cutoff", "dt", "order", "picture")
 
 
 class Run(NamedTuple):

@@ -34,6 +34,7 @@ _CHAIN = record(
     exponent=PLAIN,
     phase=PLAIN,
     discarded_weight=PLAIN,
+    undecayed_error=PLAIN,
     mirrored=PLAIN,
     edge_depth=PLAIN,
 )

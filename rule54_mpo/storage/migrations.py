@@ -11,8 +11,15 @@ _OUTSIDE_IN_VERSION_1 = {"bond_profile": 1, "entropy_profile": 0.0, "otoc": 0.0}
 
 
 def upgraded(tree: Tree) -> Tree:
-    for step in (_from_version_1, _from_version_2, _from_version_3)[tree["format_version"] - 1 :]:
+    steps = (_from_version_1, _from_version_2, _from_version_3, _from_version_4)
+    for step in steps[tree["format_version"] - 1 :]:
         tree = step(tree)
+    return tree
+
+
+def _from_version_4(tree: Tree) -> Tree:
+    """There are now other pictures. The other new entries may be missing."""
+    tree["parameters"]["picture"] = "heisenberg"
     return tree
 
 

@@ -316,12 +316,27 @@ V2_RUNS = {
 }
 
 
-@pytest.mark.parametrize(("version", "name"), [(1, n) for n in V1_RUNS] + [(2, n) for n in V2_RUNS])
+V4_RUNS = {
+    "charges": ("S+", 0.2, {"model": models.XXZ(0.4), "length": 4, "method": "contract"}),
+    "explicit": ("Z0 Z1", [2, 6], {"method": "explicit", "probe": "X"}),
+}
+NOISY = models.Noisy(models.RandomCircuit(3, conserve_sz=True), "0.3 Z")
+V5_RUNS = {
+    "noisy": (
+        "01",
+        1,
+        {"model": NOISY, "length": 4, "picture": "schrodinger", "method": "contract"},
+    )
+}
+OLD_RUNS = {1: V1_RUNS, 2: V2_RUNS, 4: V4_RUNS, 5: V5_RUNS}
+
+
+@pytest.mark.parametrize(("version", "name"), [(v, n) for v in OLD_RUNS for n in OLD_RUNS[v]])
 def test_checkpoints_of_every_version_resume(version, name, tmp_path):
-    op, t, options = (V1_RUNS, V2_RUNS)[version - 1][name]
+    op, t, options = OLD_RUNS[version][name]
     path = tmp_path / "old.h5"
     path.write_bytes((DATA / f"v{version}_{name}.h5").read_bytes())
-    later = [*t, 5] if isinstance(t, list) else 2 * t
+    later = [*t, t[-1] + 2] if isinstance(t, list) else 2 * t
     is_sparse = options["method"] in ("exact", "explicit")
     reference = options | {"method": "contract"} if is_sparse else options
     for resumed, fresh in [

@@ -10,10 +10,14 @@ from .truncation import Limits
 
 
 def apply_controlled_layer(
-    mps: CanonicalMPS, layer: ControlledGates, limits: Limits, following: Layer | None
+    mps: CanonicalMPS,
+    layer: ControlledGates,
+    limits: Limits,
+    kets_only: bool,
+    following: Layer | None,
 ) -> None:
     """`following` is the next layer of the step, if there is one."""
-    maps = _superoperators(layer, mps.is_diagonal)
+    maps = _superoperators(layer, mps.is_diagonal, kets_only)
     if np.iscomplexobj(maps):
         make_complex(mps)
     # A layer on the other sites rewrites every bond, so some Schmidt values need not be found now.
@@ -27,12 +31,13 @@ def apply_controlled_layer(
             apply_controlled(mps, index, maps, limits, defer=defer)
 
 
-def _superoperators(layer: ControlledGates, is_diagonal: bool) -> np.ndarray:
-    """O -> G† O G on the target, with the legs (left control, new, right control, old).
+def _superoperators(layer: ControlledGates, is_diagonal: bool, kets_only: bool) -> np.ndarray:
+    """O -> G† O G or G† O on the target, with the legs (left control, new, right control, old).
 
     Each leg is the physical index 2 ket + bra, or for a diagonal operator the one bit.
     """
     if is_diagonal:
         return np.eye(2)[layer.new_bits()]
     gates = layer.unitaries
-    return np.einsum("aeik,bfjl->abklefij", gates.conj(), gates).reshape(4, 4, 4, 4)
+    on_bras = np.broadcast_to(np.eye(2), gates.shape) if kets_only else gates
+    return np.einsum("aeik,bfjl->abklefij", gates.conj(), on_bras).reshape(4, 4, 4, 4)

@@ -4,16 +4,18 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from itertools import zip_longest
 
+import numpy as np
+
 from ..._tools.lattice import chain_sites
 from ..._tools.memory import require_memory
 from ..._tools.threads import single_threaded
-from ...models.layers import ControlledGates, Gates, Layer, MPOLayer
+from ...models.layers import Channel, ControlledGates, Gates, Layer, MPOLayer
 from ...mpo.canonical import CanonicalMPS
-from ...mpo.operator_basis import matrix_units
+from ...mpo.operator_basis import OperatorBasis, matrix_units
 from ..base import Method, on_its_chain, window_after
 from ..forecasts import expected_bond, steps_of_growth
 from ..settings import Settings
-from .conjugation import is_real_map
+from .channel_layers import apply_channel
 from .controlled_layers import apply_controlled_layer
 from .gate_layers import GateMaps, apply_gate_layer
 from .mpo_layers import apply_mpo_layer
@@ -26,7 +28,7 @@ from .passes import (
     keep_right_half,
     make_complex,
 )
-from .symmetries import symmetric_basis
+from .symmetries import conserved_modulus, gates_are_real, real_basis
 from .truncation import Limits
 
 _THREADED_BOND = 500  # observed: below this, a second BLAS thread only slows a step
@@ -42,17 +44,10 @@ def _start(settings: Settings, times: Sequence[float], cut: int | None) -> Canon
     """The operator at t = 0, in the basis that makes most of the symmetries of the layers."""
     _require_fits(settings, times[-1])
     operator, layers = settings.operator, _first_layers(settings)
-    first_site, mpo = settings.site_basis.encode(operator, times[-1], settings.length)
-    symmetries = list({id(g): g for layer in layers for g in layer.symmetries or ()}.values())
-    if all(layer.symmetries is not None for layer in layers):
-        basis = symmetric_basis(symmetries, mpo.arrays)
-    else:
-        is_diagonal = operator.is_diagonal and settings.schedule.keeps_diagonal
-        basis = matrix_units(operator.local_dim, is_diagonal)
-    mps = canonical_mps(first_site, mpo, basis)
+    first_site, mpo = settings.initial_mpo(times[-1])
+    mps = canonical_mps(first_site, mpo, _best_basis(settings, layers, mpo.arrays))
     # The kernel of `Gates` keeps real tensors real, which needs a symmetry that allows it.
-    is_undeclared = any(isinstance(layer, Gates) and layer.symmetries is None for layer in layers)
-    if is_undeclared or not all(is_real_map(gate, basis) for gate in symmetries):
+    if settings.schedule.acts_on_kets_only or not gates_are_real(layers, mps.basis):
         make_complex(mps)
     if _stays_mirror_symmetric(settings, layers):
         mps = keep_right_half(mps)
@@ -61,9 +56,19 @@ def _start(settings: Settings, times: Sequence[float], cut: int | None) -> Canon
     return on_its_chain(mps, settings)
 
 
+def _best_basis(settings: Settings, layers: list[Layer], arrays: list[np.ndarray]) -> OperatorBasis:
+    operator, schedule = settings.operator, settings.schedule
+    if any(layer.symmetries is None for layer in layers):
+        return matrix_units(operator.local_dim, operator.is_diagonal and schedule.keeps_diagonal)
+    modulus = conserved_modulus(layers, arrays)
+    real = None if schedule.acts_on_kets_only else real_basis(layers, arrays, modulus)
+    return real or matrix_units(operator.local_dim, modulus=modulus)
+
+
 def _advance(stored: CanonicalMPS, settings: Settings, t: float, next_t: float) -> CanonicalMPS:
     mps, layers, maps = stored.copy(), settings.layers(t, next_t), GateMaps(settings)
     limits = Limits(settings.max_bond, settings.step_cutoff(next_t - t))
+    kets_only = settings.schedule.acts_on_kets_only
     is_small = max(map(len, mps.values)) < _THREADED_BOND
     with single_threaded() if is_small else nullcontext():
         for layer, following in zip_longest(layers, layers[1:]):
@@ -72,9 +77,11 @@ def _advance(stored: CanonicalMPS, settings: Settings, t: float, next_t: float) 
                 case Gates():
                     apply_gate_layer(mps, layer, limits, maps)
                 case ControlledGates():
-                    apply_controlled_layer(mps, layer, limits, following)
+                    apply_controlled_layer(mps, layer, limits, kets_only, following)
                 case MPOLayer():
-                    apply_mpo_layer(mps, layer, limits)
+                    apply_mpo_layer(mps, layer, limits, kets_only)
+                case Channel():
+                    apply_channel(mps, layer, limits)
         finish_step(mps, stored.discarded_weight)
     return on_its_chain(mps, settings)
 

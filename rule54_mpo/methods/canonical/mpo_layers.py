@@ -10,8 +10,8 @@ from .passes import compress, make_complex
 from .truncation import Limits
 
 
-def apply_mpo_layer(mps: CanonicalMPS, layer: MPOLayer, limits: Limits) -> None:
-    """O -> V† O V. The ket index is multiplied by V†, and the bra index by V^T."""
+def apply_mpo_layer(mps: CanonicalMPS, layer: MPOLayer, limits: Limits, kets_only: bool) -> None:
+    """O -> V† O V. The ket index is multiplied by V†, and unless `kets_only` the bra by V^T."""
     d = mps.basis.local_dim
     on_kets = adjoint(layer.mpo(mps.window, d))
     if any(map(np.iscomplexobj, on_kets)):
@@ -22,8 +22,9 @@ def apply_mpo_layer(mps: CanonicalMPS, layer: MPOLayer, limits: Limits) -> None:
         # One side at a time multiplies the bonds by that of V, instead of by its square.
         identity = np.eye(d).reshape(1, 1, d, d)
         _multiply(mps, [np.kron(array, identity) for array in on_kets])
-        compress(mps, Limits(cutoff=CIRCUIT_CUTOFF))
-        _multiply(mps, [np.kron(identity, array.conj()) for array in on_kets])
+        if not kets_only:
+            compress(mps, Limits(cutoff=CIRCUIT_CUTOFF))
+            _multiply(mps, [np.kron(identity, array.conj()) for array in on_kets])
     compress(mps, limits)
 
 

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..._tools.memory import require_memory
+from ...linalg.range_finder import orthonormal_columns
 from ...mpo.arrays import ScaledMPO
 from ...mpo.canonical import CanonicalMPS
 from ...mpo.operator_basis import OperatorBasis
 from .symmetries import real_part, total_charge
-from .truncation import Limits, Split, charge_sectors, split, triangular_factor
+from .truncation import Limits, Sector, Split, charge_sectors, split_sectors, triangular_factor
 
 WORK_COPIES = 10  # arrays of the size of the merged tensor that an update and its SVD hold
 HARMLESS_LOSS = 1e-18  # a step that drops less leaves the canonical form intact to rounding
@@ -26,7 +27,7 @@ def canonical_mps(first_site: int, mpo: ScaledMPO, basis: OperatorBasis) -> Cano
     charges.append(np.array([total_charge(mpo.arrays, basis.modulus)]))
     values = [np.ones(1)] * len(charges)
     mps = CanonicalMPS(first_site, tensors, values, charges, basis, mpo.exponent, phase)
-    _canonicalise(mps, Limits())
+    canonicalise(mps, Limits())
     return mps
 
 
@@ -70,13 +71,18 @@ def make_complex(mps: CanonicalMPS) -> None:
     mps.tensors = [tensor.astype(complex, copy=False) for tensor in mps.tensors]
 
 
-def absorb(mps: CanonicalMPS, index: int, matrices: np.ndarray) -> None:
-    """Multiply a tensor's right bond by one matrix, or by one for each physical index."""
-    tensor = mps.tensors[index].transpose(1, 0, 2) @ matrices
+def absorb(mps: CanonicalMPS, index: int, matrices: np.ndarray) -> float:
+    """Multiply a tensor's right bond by one matrix, or by one for each physical index.
+
+    The centre of a mirrored MPS is normalised again. It returns the norm that it divided by.
+    """
+    norm, tensor = 1.0, mps.tensors[index].transpose(1, 0, 2) @ matrices
     if mps.mirrored and index == 0:
         tensor = np.swapaxes(matrices, -1, -2) @ tensor
-        tensor /= np.linalg.norm(tensor)
+        norm = float(np.linalg.norm(tensor))
+        tensor /= norm
     mps.tensors[index] = np.ascontiguousarray(tensor.transpose(1, 0, 2))
+    return norm
 
 
 def accept(mps: CanonicalMPS, index: int, part: Split) -> None:
@@ -102,28 +108,34 @@ def finish_step(mps: CanonicalMPS, weight_before: float) -> None:
     """Restore the canonical form if truncation since `weight_before` has disturbed it."""
     lost = mps.discarded_weight - weight_before
     if lost > HARMLESS_LOSS or mps.discarded_weight > _LARGE_TOTAL_LOSS:
-        _canonicalise(mps, Limits())
+        canonicalise(mps, Limits())
 
 
 def compress(mps: CanonicalMPS, limits: Limits) -> None:
     """Truncate tensors in any gauge optimally, and leave them canonical with norm 1."""
     weight_before = mps.discarded_weight
-    _canonicalise(mps, limits)
+    canonicalise(mps, limits)
     finish_step(mps, weight_before)
 
 
-def _canonicalise(mps: CanonicalMPS, limits: Limits) -> None:
-    """Pass right, then left. Each truncation outdates the Schmidt values to its right."""
+def canonicalise(mps: CanonicalMPS, limits: Limits) -> float:
+    """Pass right, then left. Each truncation outdates the Schmidt values to its right.
+
+    The tensors are left with norm 1. It returns log10 of the factor that they were divided by.
+    """
+    log_norm = 0.0
     if mps.mirrored:
         for index in range(len(mps.tensors) - 1, 0, -1):
-            _orthonormalise(mps, index, np.eye(len(mps.tensors[index])), Limits())
+            log_norm += _orthonormalise(mps, index, np.eye(len(mps.tensors[index])), Limits())
     # environments[i] is the left part up to bond i, with its orthonormal factor left out.
     environments = [np.eye(len(mps.tensors[0]))]
     for tensor, charges in zip(mps.tensors[:-1], mps.charges[1:], strict=False):
         environments.append(_next_environment(environments[-1], tensor, charges))
     for index in range(len(mps.tensors) - 1, 0, -1):
-        _orthonormalise(mps, index, environments.pop(), limits)
-    mps.tensors[0] = mps.tensors[0] / np.linalg.norm(mps.tensors[0])
+        log_norm += _orthonormalise(mps, index, environments.pop(), limits)
+    norm = np.linalg.norm(mps.tensors[0])
+    mps.tensors[0] = mps.tensors[0] / norm
+    return log_norm + math.log10(norm)
 
 
 def _next_environment(
@@ -139,10 +151,38 @@ def _next_environment(
     return stacked / np.linalg.norm(stacked)
 
 
-def _orthonormalise(mps: CanonicalMPS, index: int, environment: np.ndarray, limits: Limits) -> None:
+def _orthonormalise(
+    mps: CanonicalMPS, index: int, environment: np.ndarray, limits: Limits
+) -> float:
+    """Give a tensor orthonormal rows, which are Schmidt vectors, and pass the rest to the left.
+
+    The block of each charge is first written as R Q, where Q has orthonormal rows. So only a
+    square matrix is decomposed. It returns log10 of the factor that the MPS was divided by.
+    """
     matrix = mps.tensors[index].reshape(len(mps.tensors[index]), -1)
-    charges = column_charges(mps.basis, mps.charges[index + 1])
-    part = split(environment @ matrix, limits, charges)
-    accept(mps, index, part)
-    carried = matrix @ part.vectors.conj().T
-    absorb(mps, index - 1, carried / np.linalg.norm(carried))
+    charges, is_nonzero = column_charges(mps.basis, mps.charges[index + 1]), matrix != 0
+    sectors, blocks, size = [], [], 0
+    for charge in np.unique(charges).tolist():
+        columns = np.flatnonzero(charges == charge)
+        rows = np.flatnonzero(is_nonzero[:, columns].any(axis=1))
+        left = environment[:, rows]
+        if not len(left := left[left.any(axis=1)]):
+            continue
+        r = block = matrix[rows][:, columns]
+        q = orthonormal_columns(block.conj().T) if len(columns) > len(rows) > 1 else None
+        if q is not None:
+            r = block @ q
+        sectors.append(Sector(charge, slice(size, size := size + r.shape[1]), left @ r))
+        blocks.append((rows, columns, r, q))
+    part = split_sectors(sectors, size, limits, None)
+    vectors = np.zeros((len(part.values), len(charges)), part.vectors.dtype)
+    carried = np.zeros((len(matrix), len(part.values)), part.vectors.dtype)
+    for sector, (rows, columns, r, q) in zip(sectors, blocks, strict=True):
+        kept = slice(*part.charges.searchsorted([sector.charge, sector.charge + 1]))
+        inner = part.vectors[kept, sector.columns]
+        vectors[kept, columns] = inner if q is None else inner @ q.conj().T
+        carried[rows, kept] = r @ inner.conj().T
+    accept(mps, index, part._replace(vectors=vectors))
+    norm = np.linalg.norm(carried)
+    centre_norm = absorb(mps, index - 1, carried / norm)
+    return (1 + mps.mirrored) * math.log10(norm) + math.log10(centre_norm)

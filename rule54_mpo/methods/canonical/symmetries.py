@@ -1,4 +1,4 @@
-"""The operator basis that makes most of the symmetries that the gates and the operator share.
+"""The operator basis that makes most of the symmetries that the layers and the operator share.
 
 Charges split every decomposition into blocks. Arithmetic is real if the evolution commutes with
 O -> P O† P and the operator is an eigenvector of that map, for P the identity (Hermitian
@@ -11,32 +11,61 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._tools.precision import ROUNDING_AMPLITUDE
+from ...models.layers import Channel, Gates, Layer, superoperator_in
 from ...mpo.arrays import Arrays, phase_between
 from ...mpo.operator_basis import OperatorBasis, matrix_units
 from .conjugation import is_real_map, width_of
 
 
-def symmetric_basis(gates: Sequence[np.ndarray], operator: Arrays) -> OperatorBasis:
-    """The best basis for conjugating `operator` by these gates."""
+def conserved_modulus(layers: Sequence[Layer], operator: Arrays) -> int:
+    """The modulus of the finest charge that the layers keep and the operator has. 0 is U(1)."""
     d = operator[0].shape[2]
-    changes = [
-        _charge_changes(gate, d)[np.abs(gate) > ROUNDING_AMPLITUDE * np.abs(gate).max()]
-        for gate in gates
-    ]
+    of_units = matrix_units(d, modulus=0).charges
+    changes = [_charge_changes(gate, d)[_is_nonzero(gate)] for gate in _symmetries(layers)]
+    changes += [np.subtract.outer(of_units, of_units)[_is_nonzero(g)] for g in _generators(layers)]
     broken = math.gcd(*np.unique(np.concatenate(changes)))
-    modulus = next(
+    return next(
         modulus
         for modulus in (0, *range(4 * (d - 1), 0, -1))
         if math.gcd(modulus, broken) == modulus and total_charge(operator, modulus) is not None
     )
-    levels = np.arange(d)
+
+
+def real_basis(layers: Sequence[Layer], operator: Arrays, modulus: int) -> OperatorBasis | None:
+    """A basis with these charges in which the operator and the layers are real, if there is one."""
+    levels = np.arange(operator[0].shape[2])
     for flip in [levels[::-1], levels] if modulus in (1, 2) else [levels[::-1]]:
         basis = OperatorBasis(_self_conjugate_matrices(flip), modulus)
-        if all(is_real_map(gate, basis) for gate in gates) and real_part(
-            [basis.expand(array) for array in operator]
+        if (
+            gates_are_real(layers, basis)
+            and all(is_real_matrix(superoperator_in(basis, g)) for g in _generators(layers))
+            and real_part([basis.expand(array) for array in operator])
         ):
             return basis
-    return matrix_units(d, modulus=modulus)
+    return None
+
+
+def gates_are_real(layers: Sequence[Layer], basis: OperatorBasis) -> bool:
+    """Whether every `Gates` has declared symmetries that make its superoperators real."""
+    is_declared = all(layer.symmetries is not None for layer in layers if isinstance(layer, Gates))
+    return is_declared and all(is_real_map(gate, basis) for gate in _symmetries(layers))
+
+
+def is_real_matrix(matrix: np.ndarray) -> bool:
+    return bool(np.abs(matrix.imag).max() <= ROUNDING_AMPLITUDE * np.abs(matrix).max())
+
+
+def _symmetries(layers: Sequence[Layer]) -> list[np.ndarray]:
+    """The layers of a Trotter step share theirs, so each is listed once."""
+    return list({id(gate): gate for layer in layers for gate in layer.symmetries or ()}.values())
+
+
+def _generators(layers: Sequence[Layer]) -> list[np.ndarray]:
+    return [layer.generator for layer in layers if isinstance(layer, Channel)]
+
+
+def _is_nonzero(matrix: np.ndarray) -> np.ndarray:
+    return np.abs(matrix) > ROUNDING_AMPLITUDE * np.abs(matrix).max()
 
 
 def total_charge(operator: Arrays, modulus: int) -> int | None:

@@ -22,6 +22,8 @@ def _obstacle(settings: Settings) -> str | None:
     model, operator = settings.dynamics, settings.operator
     if settings.basis == "soliton":
         return "basis='soliton'"
+    if settings.picture != "heisenberg":
+        return f"picture={settings.picture!r}"
     if not settings.schedule.automaton_layers():
         return f"{model}, whose gates do not permute the configurations"
     if settings.max_bond is not None or settings.cutoff > CIRCUIT_CUTOFF:

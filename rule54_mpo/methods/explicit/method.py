@@ -34,6 +34,7 @@ def _obstacle(settings: Settings) -> str | None:
     factors = [factor for term in operator.terms for factor in term.factors]
     obstacles = [
         (settings.basis == "soliton", "basis='soliton'"),
+        (settings.picture != "heisenberg", f"picture={settings.picture!r}"),
         (not settings.schedule.is_rule54, f"{settings.dynamics}, only Rule 54"),
         (settings.length is not None, f"a finite chain, length={settings.length}"),
         (settings.max_bond is not None, f"max_bond={settings.max_bond}, as it prunes by cutoff"),

@@ -1,0 +1,33 @@
+"""A state of the finite chain as the operator that the Schrödinger picture evolves."""
+
+from typing import Any
+
+import numpy as np
+
+from .._tools.lattice import chain_sites
+from .._tools.memory import require_memory
+from ..measurements.state_patterns import is_pattern
+from ..measurements.states import ProductState, as_state, is_function_of_site
+from ..mpo.product import multiply
+from ..operators.factors import Factor, MatrixFactor, MPOFactor
+from ..operators.foreign import is_quimb
+from ..operators.local import LocalOperator, Term
+
+
+def as_density_matrix(op: Any, local_dim: int, length: int) -> Any:
+    """A state that is no operator becomes its density matrix. Anything else is left as it is."""
+    is_vector = isinstance(op, list | tuple | np.ndarray) and np.array(op, object).ndim == 1
+    if not (
+        is_pattern(op) or is_vector or is_function_of_site(op) or is_quimb(op, "MatrixProductState")
+    ):
+        return op
+    require_memory(1000 * length, f"a state on length={length} sites", "use a shorter chain")
+    state, chain = as_state(op, local_dim, length), chain_sites(length)
+    factors: list[Factor]
+    if isinstance(state, ProductState):
+        factors = [MatrixFactor(x, 1, state.at(x), state.at(x)) for x in chain]
+    else:
+        kets, bras = zip(*state.stacks(chain), strict=True)
+        factors = [MPOFactor(chain[0], multiply(kets, bras, remedy="compress the state"), 0.0)]
+    name = f"ρ({op.strip()})" if isinstance(op, str) else "ρ"
+    return LocalOperator((Term(1, tuple(factors)),), local_dim, name)

@@ -1,0 +1,138 @@
+"""Any model with Lindblad noise on every site."""
+
+from collections.abc import Sized
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import scipy.linalg
+
+from .._tools.checks import is_list
+from .._tools.trees import Tree
+from .._tools.warn import warn
+from ..operators.reading import parse_operator
+from .automaton import Rule54
+from .base import MODEL, Model, Step
+from .checking import require_model
+from .inputs import is_symbolic, matrix_on_sites, one_or_each
+from .layers import Channel, Layer
+from .trotter import default_step, trotter_sequence
+
+# A fourth-order step runs the noise backwards for a while, which magnifies rounding errors by
+# about exp(rate * dt / 8).
+_LARGEST_RATE_TIMES_DT = 30
+
+
+class Noisy(Model):
+    """`model` with the dissipator D(ρ) = Σ_x Σ_L (L ρ L† - {L†L, ρ}/2).
+
+    For a Hamiltonian, dρ/dt = -i[H, ρ] + D(ρ). With discrete time, exp(D) acts on the state after
+    each period. An operator evolves under the adjoint, so its norm decays. The result keeps that
+    norm, and the decay never counts as `discarded_weight`.
+
+    Parameters
+    ----------
+    model
+        Any model, or None for Rule 54.
+    jumps
+        The jump operators L, each of which acts on every site: a one-site matrix or name, or a list
+        of them. They include the square root of their rate, as in "sqrt(0.1) Z".
+
+    Attributes
+    ----------
+    model, jumps, name, local_dim, length
+
+    Examples
+    --------
+    >>> import rule54_mpo as r54
+    >>> dephased = Noisy(r54.models.XXZ(0), ["sqrt(0.5) Sz"])
+    >>> round(r54.evolve("X", 2, model=dephased, length=2).expectation([0.6, 0.8]), 4)
+    0.3146
+    """
+
+    kind = "Noisy"
+    why_not_backwards = "noise cannot be undone"
+
+    def __init__(self, model: Model | None, jumps: Any) -> None:
+        require_model(model)
+        self.model: Model = model or Rule54()
+        self.local_dim, self.length = self.model.local_dim, self.model.length
+        self.jumps = _read_jumps(jumps, self.local_dim)
+        if isinstance(self.model, Noisy):  # the dissipators add
+            self.jumps = np.concatenate([self.model.jumps, self.jumps])
+            self.model = self.model.model
+        self.name = f"{self.model.name} with noise"
+        self.shortest_chain = self.model.shortest_chain
+        self.is_continuous, self.is_periodic = self.model.is_continuous, self.model.is_periodic
+
+    def on_chain(self, length: int | None) -> Model:
+        placed = self.model.on_chain(length)
+        return self if placed is self.model else Noisy(placed, self.jumps)
+
+    def parameters(self) -> Tree:
+        return {"model": MODEL.to_tree(self.model), "jumps": self.jumps}
+
+    @classmethod
+    def from_parameters(cls, parameters: Tree) -> Self:
+        return cls(MODEL.from_tree(parameters["model"]), parameters["jumps"])
+
+    def time_step(self, dt: object, order: object) -> tuple[float | None, int | None]:
+        step, checked_order = self.model.time_step(dt, order)
+        rate = float(np.abs(np.linalg.eigvals(self._dissipator)).max())
+        if step and dt is None and rate:
+            step = min(step, default_step(rate))
+        if step and checked_order == 4 and rate * step > _LARGEST_RATE_TIMES_DT:
+            raise ValueError(
+                f"dt={step:g} is too long for noise that decays at the rate {rate:.3g}; "
+                f"use dt={default_step(rate):g} or less, or order=2"
+            )
+        return step, checked_order
+
+    def relative_step(self, dt: float) -> float:
+        return self.model.relative_step(dt)
+
+    def layers(self, step: Step) -> list[Layer]:
+        if not self.is_continuous:
+            return [self._channel(1), *self.model.layers(step)]
+        # The two parts of the Trotter formula are the noise and a whole step of the Hamiltonian.
+        # That step need only be symmetric in time, which the second order is.
+        inner = step._replace(order=1 if step.order == 1 else 2)
+        layers: list[Layer] = []
+        for is_hamiltonian, share in trotter_sequence(2, step.order):
+            time = share * step.duration
+            if is_hamiltonian:
+                layers += self.model.layers(inner._replace(start=0, stop=time))
+            else:
+                layers.append(self._channel(time))
+        return layers
+
+    @cached_property
+    def _dissipator(self) -> np.ndarray:
+        """O -> Σ L† O L - {L†L, O}/2, as a matrix that acts on O.ravel()."""
+        identity = np.eye(self.local_dim)
+        total = np.zeros((identity.size, identity.size))
+        for jump in self.jumps:
+            rate = jump.conj().T @ jump
+            anticommutator = np.kron(rate, identity) + np.kron(identity, rate.T)
+            total = total + np.kron(jump.conj().T, jump.T) - anticommutator / 2
+        return total
+
+    def _channel(self, time: float) -> Channel:
+        return Channel(scipy.linalg.expm(time * self._dissipator), self._dissipator)
+
+
+def _read_jumps(jumps: Any, local_dim: int) -> np.ndarray:
+    def read(name: str, jump: Any) -> np.ndarray:
+        matrix = matrix_on_sites(name, jump, 1, local_dim)
+        if len(matrix) != local_dim:
+            raise ValueError(
+                f"{name} has shape {matrix.shape}, but the model has local dimension {local_dim}; "
+                f"pass a {local_dim}x{local_dim} matrix, as each jump acts on one site"
+            )
+        if is_symbolic(jump) and (named := parse_operator(jump, local_dim)).sites[0]:
+            warn(f"{name}={named.name!r} acts on every site, not just on the one that it names")
+        return matrix
+
+    if is_list(jumps) and isinstance(jumps, Sized) and len(jumps) == 0:
+        return np.zeros((0, local_dim, local_dim))
+    return one_or_each("jumps", jumps, read).reshape(-1, local_dim, local_dim)
