@@ -27,7 +27,7 @@ def read_pattern(name: str, text: str, local_dim: int) -> Callable[[int], np.nda
     if not (is_pattern(text) and set(left + right) <= states.keys()):
         raise ValueError(
             f"cannot read {name} {text!r}; repeat the letters {' '.join(states)}, as in 01 or "
-            "'m|0', or give a vector such as '[0.8,0.6]'"
+            "'m|0', or give a vector such as [0.8,0.6], or in Python a function of the site"
         )
 
     def at(site: int) -> np.ndarray:

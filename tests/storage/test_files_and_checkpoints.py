@@ -372,7 +372,7 @@ def test_a_checkpoint_allows_for_rounding_in_the_model_and_no_more(tmp_path):
     ],
 )
 def test_what_a_later_release_added_is_refused_by_name(saved, source, group, entries, message):
-    tree = hdf5.read_tree(DATA / source if source else saved, "rule54_mpo", 4)
+    tree = hdf5.read_tree(DATA / source if source else saved, "rule54_mpo", 5)
     tree["parameters"].get(group, tree["parameters"]).update(entries)
     hdf5.write_tree(saved, tree)
     with pytest.raises(ValueError, match=rf"run\.h5.*{message} is unknown"):
