@@ -6,7 +6,7 @@ modulo `modulus`: 0 stands for U(1), and 1 for no symmetry.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -30,14 +30,16 @@ class OperatorBasis:
         ket, bra = np.divmod((flat != 0).argmax(axis=1), self.local_dim)
         return self.wrap(ket - bra)
 
+    def products_by_charge(self, n_sites: int) -> list[tuple[int, np.ndarray]]:
+        """Each total charge of this many sites, with the joint physical indices that have it."""
+        if n_sites not in self._products:
+            totals = self.wrap(reduce(np.add.outer, [self.charges] * n_sites)).ravel()
+            self._products[n_sites] = [(q, np.flatnonzero(totals == q)) for q in np.unique(totals)]
+        return self._products[n_sites]
+
     @cached_property
-    def pairs_by_charge(self) -> list[tuple[int, np.ndarray, np.ndarray]]:
-        """Each total charge of two sites, with the pairs of physical indices that have it."""
-        totals = self.wrap(np.add.outer(self.charges, self.charges))
-        return [
-            (total, *np.divmod(np.flatnonzero(totals == total), len(totals)))
-            for total in np.unique(totals)
-        ]
+    def _products(self) -> dict[int, list[tuple[int, np.ndarray]]]:
+        return {}
 
     @cached_property
     def same_charge(self) -> np.ndarray:

@@ -24,9 +24,9 @@ import numpy as np
 from ...linalg.range_finder import random_matrix, row_space
 from ...mpo.canonical import CanonicalMPS
 from .conjugation import tabulated
+from .gate import apply_gate
 from .passes import HARMLESS_LOSS, absorb, accept, require_room
 from .truncation import Limits, Split, split
-from .two_site_gate import apply_two_site
 
 
 def apply_controlled(
@@ -166,7 +166,7 @@ def apply_at_end(mps: CanonicalMPS, index: int, maps: np.ndarray, limits: Limits
         mps.tensors[0] = maps[0, :, 0] @ mps.tensors[0]
     elif index == 0:
         gate = np.einsum("ser,ef->serf", maps[0], same)
-        apply_two_site(mps, 0, tabulated(gate.reshape(same.size, -1)), limits)
+        apply_gate(mps, 0, 2, tabulated(gate.reshape(same.size, -1)), limits)
     else:
         gate = np.einsum("csr,cf->csfr", maps[:, :, 0], same)
-        apply_two_site(mps, index - 1, tabulated(gate.reshape(same.size, -1)), limits)
+        apply_gate(mps, index - 1, 2, tabulated(gate.reshape(same.size, -1)), limits)

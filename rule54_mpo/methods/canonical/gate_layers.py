@@ -6,9 +6,9 @@ from ...models.layers import Gates
 from ...mpo.canonical import CanonicalMPS
 from ..settings import Settings
 from .conjugation import Superoperator, conjugation, imaginary_share
+from .gate import apply_gate
 from .symmetries import charge_violation
 from .truncation import Limits
-from .two_site_gate import apply_two_site
 
 # A gate may break a symmetry by this much. The rounding error of a Trotter gate grows with dt.
 _SYMMETRY_TOLERANCE = 1e-9
@@ -49,4 +49,4 @@ def apply_gate_layer(mps: CanonicalMPS, layer: Gates, limits: Limits, maps: Gate
             matrix = superoperator(physical, np.eye(len(physical), dtype=tensor.dtype))
             mps.tensors[index] = (matrix * mps.basis.same_charge) @ tensor
         else:
-            apply_two_site(mps, index, superoperator, limits, layer.is_near_identity)
+            apply_gate(mps, index, layer.width, superoperator, limits, layer.is_near_identity)
