@@ -1,55 +1,44 @@
-"""Nearest-neighbour Hamiltonians, and their Trotter steps."""
+"""Hamiltonians with terms on a few neighbouring sites, their sums, and their Trotter steps."""
 
-import copy
-import math
+import reprlib
+from collections.abc import Sequence
 from functools import cache, cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, Self
 
 import numpy as np
 import scipy.linalg
 
 from .._tools.checks import as_integer, as_positive
 from .._tools.lattice import chain_sites
-from .._tools.precision import ROUNDING_AMPLITUDE
 from .._tools.trees import Tree
-from ..mpo.operator_basis import matrix_units
-from ..operators.foreign import is_quimb
+from .._tools.warn import warn
 from .base import Model, Step
-from .inputs import (
-    as_hermitian,
-    as_name,
-    is_symbolic,
-    matrix_on_sites,
-    non_hermiticity,
-    one_or_each,
-    two_site_matrix,
-)
+from .inputs import as_name
 from .layers import Gates, Layer
-from .quimb_hamiltonians import local_terms_of, terms_of, varies_with_unknown_length
-from .trotter import ORDERS, default_step, trotter_sequence
+from .local_terms import LocalTerms, Place
+from .summands import Summand, in_one_dimension, is_quimb_hamiltonian, read_summand
+from .trotter import ORDERS, default_step, optimised_sequence, trotter_sequence
 
 # The default cutoff leaves room for a coupling that turns the operator by this angle in a step.
 # A weaker one lowers the cutoff.
 _WEAK_ANGLE = 1e-3
 
 
-class _BondPlace(NamedTuple):
-    """All that the term on a bond depends on."""
-
-    number: int = 0  # from the left, if the bonds differ
-    is_first: bool = False
-    is_last: bool = False
-
-
 class Hamiltonian(Model):
-    """H = Σ term(x, x+1) + Σ field(x), with O(t) = exp(iHt) O exp(-iHt).
+    """H = Σ term(x, x+1, ...) + Σ field(x), with O(t) = exp(iHt) O exp(-iHt).
+
+    The term is summed over every place where it fits whole. Hamiltonians add with `+` or `sum`,
+    and each summand keeps its own width. One that is given only by names takes the local dimension
+    of the others.
 
     Parameters
     ----------
     term
-        A Hermitian d² x d² matrix: an array, nested lists, an operator of quimb, QuTiP, Qiskit or
-        TeNPy, or a string such as "Z@0 Z@1". Or a list with one for each bond of a finite chain,
-        from the left, which fixes the length; or a `LocalHam1D` or `SpinHam1D` of quimb.
+        A Hermitian operator on two to four neighbouring sites: a string such as "Z0 Z2", or a
+        d² x d² or d³ x d³ matrix as an array, nested lists, or an operator of quimb, QuTiP, Qiskit
+        or TeNPy. A 16 x 16 or 64 x 64 matrix is two sites; {0: matrix} reads the former as four
+        qubits. Or a list with one for each place on a finite chain, from the left, which fixes the
+        length; or a `LocalHam1D` or `SpinHam1D` of quimb.
     field
         A Hermitian d x d matrix, or a name. Unlike a field folded into `term`, it acts in full on
         the end sites of a finite chain. Or a list with one for each site.
@@ -58,69 +47,104 @@ class Hamiltonian(Model):
 
     Attributes
     ----------
-    term, field, name, local_dim, length
+    term
+        Of a sum, this is all but the fields as one term of the largest width, in which a narrower
+        term is shared equally among the places that contain it. With a `length` it is a stack that
+        adds up exactly. Without one it is the term of the infinite chain.
+    field, name, local_dim, length
 
     Examples
     --------
     >>> Hamiltonian(np.diag([1, -1, -1, 1]), field=[[0, 1], [1, 0]], name="Ising").local_dim
     2
+    >>> total = Hamiltonian("X0 X1", name="near") + Hamiltonian("0.5 Z0 Z2", name="far")
+    >>> total, total.term.shape
+    (near + far, (8, 8))
     """
 
     kind = "Hamiltonian"
-    shortest_chain = 2
     is_continuous = True
+    __array_ufunc__ = None  # or NumPy would add a Hamiltonian to each entry of a matrix
 
     def __init__(self, term: Any, field: Any = None, name: str = "Hamiltonian") -> None:
-        self.name = as_name(name, "add further matrices to the term or to the field")
-        # This one is read when the length is known, and the user may have changed it by then.
-        self._unplaced = copy.deepcopy(term) if varies_with_unknown_length(term) else None
-        built_in = None
-        if is_quimb(term, "LocalHam1D") or is_quimb(term, "SpinHam1D"):
-            term, built_in = terms_of(term)
+        name = as_name(name, "add further matrices to the term or to the field")
+        self._set_up([read_summand(term, field)], name)
 
-        def read_fields(value: Any, d: int) -> np.ndarray:
-            return one_or_each(
-                "field", value, lambda n, f: as_hermitian(n, matrix_on_sites(n, f, 1, d))
-            )
+    def _set_up(self, summands: Sequence[Summand], name: str) -> None:
+        self._summands = summands
+        self._terms = terms = sum((summand.terms for summand in summands[1:]), summands[0].terms)
+        self.name, self.field, self.local_dim = name, terms.by_width[1], terms.local_dim
+        self.length, self.shortest_chain = terms.length, terms.width
+        self._require_room(self.length)
 
-        # Names do not say their local dimension, so they take it from a matrix beside them.
-        d = 2 if field is None or is_symbolic(field) else read_fields(field, 2).shape[-1]
-        self.term = one_or_each(
-            "term", term, lambda n, h: as_hermitian(n, two_site_matrix(n, h, non_hermiticity, d))
-        )
-        self.local_dim = d = math.isqrt(self.term.shape[-1])
-        self.field = read_fields(np.zeros((d, d)) if field is None else field, d)
-        if self.field.shape[-1] != d:
+    @classmethod
+    def _of(cls, summands: Sequence[Summand], name: str) -> Self:
+        model = cls.__new__(cls)
+        model._set_up(summands, name)
+        return model
+
+    @cached_property
+    def term(self) -> np.ndarray:
+        return self._terms.as_one_term()
+
+    def __add__(self, other: Any) -> "Hamiltonian":
+        if isinstance(other, int) and other == 0:  # which `sum` starts from
+            return self
+        other = _as_hamiltonian(other)
+        summands = in_one_dimension([*self._summands, *other._summands])
+        if len({summand.terms.local_dim for summand in summands}) > 1:
             raise ValueError(
-                f"field has shape {self.field.shape}, but the term has local dimension {d}; "
-                f"pass a {d}x{d} field"
+                f"cannot add {self.name} of local dimension {self.local_dim} and {other.name} of "
+                f"local dimension {other.local_dim}; give both the same, or give one only by names "
+                "such as 'Sz0 Sz2', which take the dimension of the other"
             )
-        self._added_field = self.field  # without the one that is built into the term
-        if built_in is not None:
-            self.field = self.field + read_fields(built_in, d)
-        self.length = len(self.term) + 1 if self.term.ndim == 3 else None
-        if self.field.ndim == 3:
-            if self.length not in (None, len(self.field)) or len(self.field) < 2:
-                raise ValueError(
-                    f"field has {len(self.field)} entries, but the chain has "
-                    f"{self.length or '2 or more'} sites, as term has {(self.length or 2) - 1}; "
-                    "pass one term for each bond and one field for each site"
-                )
-            self.length = len(self.field)
+        if self.length and other.length and self.length != other.length:
+            raise ValueError(
+                f"cannot add {self} on {self.length} sites and {other} on {other.length} sites; "
+                "on L sites, give a term of k sites L - k + 1 entries, and a field L"
+            )
+        return Hamiltonian._of(summands, f"{self.name} + {other.name}")
+
+    def __radd__(self, other: Any) -> "Hamiltonian":
+        return _as_hamiltonian(other) + self if is_quimb_hamiltonian(other) else self + other
 
     def on_chain(self, length: int | None) -> Model:
-        if self._unplaced is None:
-            return super().on_chain(length)
+        super().on_chain(length)
+        self._require_room(length)
+        for summand in self._summands:
+            if summand.with_short_products and (length or self.length):
+                warn(
+                    f"{summand.with_short_products} is summed only where all its "
+                    f"{summand.terms.width} sites fit, so its shorter products miss some places at "
+                    "the ends of a finite chain; add two Hamiltonians, as in Hamiltonian('X0 X1') "
+                    "+ Hamiltonian('Z0 Z2'), or write I on the idle end sites if that is meant"
+                )
+        if all(summand.unplaced is None for summand in self._summands):
+            return self
         if length is None:
             raise ValueError(
                 f"{self} has terms on named sites, so it needs a finite chain; pass length"
             )
-        terms, fields = local_terms_of(self._unplaced, length)
-        extra = Hamiltonian(terms, self._added_field).field
-        return Hamiltonian(terms, np.array(fields) + extra, self.name)
+        return self._of([summand.on_chain(length) for summand in self._summands], self.name)
+
+    def _require_room(self, length: int | None) -> None:
+        if length is not None and length < (width := self._terms.width):
+            raise ValueError(
+                f"{self} has a term on {width} sites, which does not fit on a chain of "
+                f"length={length}; use a chain of {width} sites or more"
+            )
 
     def parameters(self) -> Tree:
-        return {"term": self.term, "field": self.field}
+        if self._terms.width == 2:
+            return {"term": self.term, "field": self.field}
+        return {"terms": {str(width): term for width, term in self._terms.by_width.items()}}
+
+    @classmethod
+    def from_parameters(cls, parameters: Tree) -> Self:
+        if "terms" not in parameters:
+            return cls(**parameters)
+        by_width = {int(width): np.array(term) for width, term in parameters["terms"].items()}
+        return cls._of([Summand(LocalTerms(by_width))], "Hamiltonian")
 
     def time_step(self, dt: object, order: object) -> tuple[float, int]:
         checked = 4 if order is None else as_integer("order", order)
@@ -134,76 +158,50 @@ class Hamiltonian(Model):
 
     @cached_property
     def _default_dt(self) -> float:
-        return default_step(float(np.ptp(np.linalg.eigvalsh(self._inner_terms()), axis=1).max()))
+        return default_step(self._terms.fastest_frequency())
 
     @cached_property
     def _weakest_coupling(self) -> float:
-        """The smallest coefficient of the term in products of Pauli-like matrices."""
-        d = self.local_dim
-        duals = _gell_mann_matrices(d).reshape(d * d, -1).conj() / d
-        terms = self._inner_terms().reshape(-1, d, d, d, d).swapaxes(2, 3).reshape(-1, d * d, d * d)
-        sizes = np.abs(duals @ terms @ duals.T).reshape(len(terms), -1)
-        moving = sizes[:, 1:]  # the first is the identity's
-        return float(moving[moving > 10 * ROUNDING_AMPLITUDE * sizes.max()].min(initial=math.inf))
-
-    def layers(self, step: Step) -> list[Layer]:
-        """The Trotter formula for the two parts of H that lie on the even and on the odd bonds."""
-
-        @cache
-        def gate(place: _BondPlace, time: float) -> np.ndarray:
-            energies, states = scipy.linalg.eigh(self._bond_term(place))
-            return (states * np.exp(-1j * time * energies)) @ states.conj().T
-
-        def gate_at(x: int, time: float) -> np.ndarray:
-            return gate(self._place_of(x, step.length), time)
-
-        return [
-            Gates(partial(gate_at, time=share * step.duration), 2, parity, self._symmetries, True)
-            for parity, share in trotter_sequence(2, step.order)
-        ]
-
-    def _place_of(self, x: int, length: int | None) -> _BondPlace:
-        if length is None:
-            return _BondPlace()
-        chain = chain_sites(length)
-        return _BondPlace(chain.index(x) if self.length else 0, x == chain[0], x + 1 == chain[-1])
-
-    def _bond_term(self, bond: _BondPlace) -> np.ndarray:
-        """The term with its share of the field: half of each site's, and all of an end site's."""
-        identity, number = np.eye(self.local_dim), bond.number
-        left, right = self.field[number : number + 2] if self.field.ndim == 3 else [self.field] * 2
-        term = self.term[number] if self.term.ndim == 3 else self.term
-        term = term + np.kron(left, identity) * (1 + bond.is_first) / 2
-        return term + np.kron(identity, right) * (1 + bond.is_last) / 2
-
-    def _inner_terms(self) -> np.ndarray:
-        """Every distinct bond's term, as if none lay at an end."""
-        return np.array(
-            [self._bond_term(_BondPlace(number)) for number in range((self.length or 2) - 1)]
-        )
+        return self._terms.weakest_coupling()
 
     @cached_property
     def _symmetries(self) -> list[np.ndarray]:
-        # A symmetry of every field and of every term is one of every gate, also at the ends.
-        d = self.local_dim
-        fields = np.kron(self.field.reshape(-1, d, d), np.eye(d))
-        return [_cayley_transform(term) for term in (*self.term.reshape(-1, d * d, d * d), *fields)]
+        return self._terms.symmetries()
+
+    def layers(self, step: Step) -> list[Layer]:
+        """The Trotter formula for k parts of H, if its widest term has k sites.
+
+        Part n holds the gates on x, ..., x + k - 1 for all x with x % k == n.
+        """
+        terms, width = self._terms, self._terms.width
+        chain = None if step.length is None else chain_sites(step.length)
+
+        @cache
+        def eigensystem(place: Place) -> tuple[np.ndarray, np.ndarray]:
+            return scipy.linalg.eigh(terms.generator(place))
+
+        @cache
+        def gate(place: Place, time: float) -> np.ndarray:
+            energies, states = eigensystem(place)
+            return (states * np.exp(-1j * time * energies)) @ states.conj().T
+
+        def gate_at(x: int, time: float) -> np.ndarray:
+            return gate(terms.place(chain.index(x) if chain else 0, step.length), time)
+
+        # Two-site terms have Suzuki's formula, with which their checkpoints were written.
+        sequence = trotter_sequence if width == 2 else optimised_sequence
+        return [
+            Gates(partial(gate_at, time=share * step.duration), width, part, self._symmetries, True)
+            for part, share in sequence(width, step.order)
+        ]
 
 
-def _cayley_transform(term: np.ndarray) -> np.ndarray:
-    """A unitary with exactly the symmetries of `term`, whatever its scale.
-
-    Its phases span less than π. A wider span could hide an asymmetry: -iZ, for one, conjugates
-    just as its inverse does.
-    """
-    identity = np.eye(len(term))
-    traceless = term - np.trace(term) / len(term) * identity
-    scaled = 0.5j * traceless / (np.linalg.norm(traceless, 2) or 1)
-    return np.linalg.solve(identity + scaled, identity - scaled)
-
-
-def _gell_mann_matrices(d: int) -> np.ndarray:
-    """The identity, and then Gell-Mann's matrices, which for d = 2 are Pauli's."""
-    diagonal = [np.diag(row) for row in math.sqrt(d) * scipy.linalg.helmert(d, full=True)]
-    units = matrix_units(d).matrices.reshape(d, d, d, d)[np.triu_indices(d, 1)] / math.sqrt(2)
-    return np.concatenate([diagonal, units + units.mT, 1j * (units - units.mT)])
+def _as_hamiltonian(summand: Any) -> Hamiltonian:
+    if is_quimb_hamiltonian(summand):
+        return Hamiltonian(summand)
+    if not isinstance(summand, Hamiltonian):
+        raise TypeError(
+            f"cannot add {reprlib.repr(summand)} to a Hamiltonian; add only Hamiltonians, and wrap "
+            "a matrix or a string in models.Hamiltonian(term)"
+        )
+    return summand

@@ -7,6 +7,16 @@ ORDERS = (1, 2, 4)
 _SUZUKI = 1 / (4 - 4 ** (1 / 3))
 # Five second-order steps of these lengths make one of fourth order.
 _STAGES = {2: [1.0], 4: [_SUZUKI, _SUZUKI, 1 - 4 * _SUZUKI, _SUZUKI, _SUZUKI]}
+# The first half of Blanes and Moan's symmetric formula S6 of fourth order, as the lengths of
+# first-order steps that run through the parts forwards and backwards in turn.
+_BLANES_MOAN = [
+    0.0792036964311957,
+    0.1303114101821663,
+    0.2228614958676077,
+    -0.3667132690474257,
+    0.3246481886897062,
+    0.1096884778767498,
+]
 
 
 def default_step(frequency: float) -> float:
@@ -26,10 +36,25 @@ def trotter_sequence(n_parts: int, order: int | None) -> list[tuple[int, float]]
     >>> trotter_sequence(2, order=2)
     [(0, 0.5), (1, 1.0), (0, 0.5)]
     """
-    parts = list(range(n_parts))
     if order not in _STAGES:
-        return [(part, 1.0) for part in parts]
-    halves = [(part, stage / 2) for stage in _STAGES[order] for part in parts + parts[::-1]]
+        return [(part, 1.0) for part in range(n_parts)]
+    return _back_and_forth(n_parts, [stage / 2 for stage in _STAGES[order] for _ in range(2)])
+
+
+def optimised_sequence(n_parts: int, order: int | None) -> list[tuple[int, float]]:
+    """`trotter_sequence`, but with Blanes and Moan's formula for the fourth order.
+
+    It has a fifth more factors than Suzuki's, and its steps can be longer at the same error.
+    """
+    if order != 4:
+        return trotter_sequence(n_parts, order)
+    return _back_and_forth(n_parts, _BLANES_MOAN + _BLANES_MOAN[::-1])
+
+
+def _back_and_forth(n_parts: int, shares: list[float]) -> list[tuple[int, float]]:
+    """First-order steps of these lengths, of which every other one takes the parts in reverse."""
+    parts = range(n_parts)
+    factors = [(part, share) for n, share in enumerate(shares) for part in parts[:: (-1) ** n]]
     # Neighbouring factors of the same part merge into one.
-    merged = groupby(halves, key=lambda factor: factor[0])
-    return [(part, sum(share for _, share in factors)) for part, factors in merged]
+    merged = groupby(factors, key=lambda factor: factor[0])
+    return [(part, sum(share for _, share in same)) for part, same in merged]

@@ -47,8 +47,8 @@ def test_names_make_a_model():
     assert_allclose(model.field, ref.X)
     assert models.Hamiltonian("Sz@3 Sz@4", field=np.eye(3)).local_dim == 3
     assert_allclose(models.Hamiltonian(np.eye(9), field="Sz").field, np.diag([1, 0, -1]))
-    with pytest.raises(ValueError, match="spans 3 of the 2"):
-        models.Hamiltonian("Z@0 Z@2")
+    with pytest.raises(ValueError, match="spans 5 sites"):
+        models.Hamiltonian("Z@0 Z@4")
 
 
 def test_rounded_matrices_are_repaired_with_a_warning():
