@@ -7,6 +7,8 @@ Its SVD and QR engines both run, and the faster one counts.
 
 import logging
 import warnings
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from common import against_target, describe_machine, measure
@@ -35,50 +37,71 @@ def ours(model: r54.models.Hamiltonian, t: float, dt: float) -> tuple[float, flo
     return result.entropy(), result.discarded_weight, result.sites
 
 
-def with_tenpy(term: np.ndarray, t: float, dt: float, sites: range, engine: str) -> float:
+def tenpy_problem(
+    terms: Sequence[np.ndarray], factors: Sequence[np.ndarray], levels: np.ndarray
+) -> tuple[Any, Any]:
+    """TeNPy's state for a product of one factor on each site, and its model for these bond terms.
+
+    `levels` holds the U(1) charge of each state of a site.
+    """
     import tenpy
     from tenpy.linalg import np_conserved as npc
 
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
-    # TeNPy puts its half steps on bonds (0, 1), (2, 3), ..., so the chain starts on an even site.
-    sites = range(sites[0] - sites[0] % 2, sites[-1] + 1)
-    d = round(len(term) ** 0.5)
-    charges = np.subtract.outer(np.arange(d), np.arange(d)).ravel()
+    d = len(levels)
+    charges = np.subtract.outer(levels, levels).ravel()
     order = np.argsort(charges, kind="stable")
     leg = npc.LegCharge.from_qflat(npc.ChargeInfo([1]), charges[order]).bunch()[1]
     site = tenpy.networks.site.Site(leg, sort_charge=False)
 
-    # exp(-i G t) acts on |ket, bra> as exp(iht) . exp(-iht) does on an operator.
-    generator = np.kron(np.eye(d * d), term.T) - np.kron(term, np.eye(d * d))
-    generator = generator.reshape([d] * 8).transpose(0, 2, 1, 3, 4, 6, 5, 7).reshape([d * d] * 4)
-    bond = npc.Array.from_ndarray(
-        generator[np.ix_(*[order] * 4)],
-        [leg, leg, leg.conj(), leg.conj()],
-        labels=["p0", "p1", "p0*", "p1*"],
-    )
-    lattice = tenpy.Chain(len(sites), site, bc="open", bc_MPS="finite")
-    model = tenpy.NearestNeighborModel(lattice, [None] + [bond] * (len(sites) - 1))
+    def on_operators(term: np.ndarray) -> Any:
+        """exp(-i G t) acts on |ket, bra> as exp(iht) . exp(-iht) does on an operator."""
+        generator = np.kron(np.eye(d * d), term.T) - np.kron(term, np.eye(d * d))
+        generator = generator.reshape([d] * 8).transpose(0, 2, 1, 3, 4, 6, 5, 7)
+        return npc.Array.from_ndarray(
+            generator.reshape([d * d] * 4)[np.ix_(*[order] * 4)],
+            [leg, leg, leg.conj(), leg.conj()],
+            labels=["p0", "p1", "p0*", "p1*"],
+        )
 
-    sz = np.diag((d - 1) / 2 - np.arange(d))
-    vectors = [(sz if x == 0 else np.eye(d)).ravel()[order] for x in sites]
+    lattice = tenpy.Chain(len(factors), site, bc="open", bc_MPS="finite")
     state = tenpy.MPS.from_product_state(
         lattice.mps_sites(),
-        [vector / np.linalg.norm(vector) for vector in vectors],
+        [factor.ravel()[order] / np.linalg.norm(factor) for factor in factors],
         dtype=complex,
-        unit_cell_width=len(sites),
+        unit_cell_width=len(factors),
     )
+    return state, tenpy.NearestNeighborModel(lattice, [None, *map(on_operators, terms)])
+
+
+def tenpy_engine(
+    state: Any, model: Any, engine: str, dt: float, n_steps: int, order: int | str = 4
+) -> Any:
+    """Each call of its `run` takes `n_steps` steps."""
+    import tenpy
+
     options = {
-        "order": 4,
+        "order": order,
         "dt": dt,
-        "N_steps": round(t / dt),
+        "N_steps": n_steps,
         "max_trunc_err": None,
+        "max_delta_t": None,
         "trunc_params": {"chi_max": MAX_BOND, "svd_min": 1e-14, "trunc_cut": CUTOFF**0.5},
     }
     if engine == "QR":
-        tenpy.algorithms.tebd.QRBasedTEBDEngine(state, model, options | QR_OPTIONS).run()
-    else:
-        tenpy.TEBDEngine(state, model, options).run()
+        return tenpy.algorithms.tebd.QRBasedTEBDEngine(state, model, options | QR_OPTIONS)
+    return tenpy.TEBDEngine(state, model, options)
+
+
+def with_tenpy(term: np.ndarray, t: float, dt: float, sites: range, engine: str) -> float:
+    # TeNPy puts its half steps on bonds (0, 1), (2, 3), ..., so the chain starts on an even site.
+    sites = range(sites[0] - sites[0] % 2, sites[-1] + 1)
+    d = round(len(term) ** 0.5)
+    sz = np.diag((d - 1) / 2 - np.arange(d))
+    factors = [sz if x == 0 else np.eye(d) for x in sites]
+    state, model = tenpy_problem([term] * (len(sites) - 1), factors, np.arange(d))
+    tenpy_engine(state, model, engine, dt, round(t / dt)).run()
     state.canonical_form()
     return float(state.entanglement_entropy(bonds=[sites.index(1)])[0])
 
