@@ -4,13 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .charges import has_one_charge
+from .dynamics import Model
+from .features import CHARGE, FEATURES, Feature, feature_of
 from .measurements import MEASUREMENTS
-from .models import MODELS, Model
+from .models import MODELS
+from .noise import noisy
 from .operators import Operator, State, draw_mps, draw_operator, draw_product_state, pick
+from .pictures import STARTS, in_picture, state_as_mps
 from .reference import chain
 from .routes import ROUTES
 
 METHODS = {None: 4, "contract": 2, "quimb": 1.5, "exact": 3, "explicit": 4}  # method: frequency
+PICTURES = {"heisenberg": 17, "schrodinger": 2, "propagator": 1}
+NOISY_SHARE = 0.1
+UNCOVERED_SHARE = 0.1  # how often a combination is kept although it should be refused
 
 # Ranks grow so slowly under these rules that a diagonal operator can be followed for a long time.
 SLOW_RULES = (51, 60, 102, 105, 150, 153, 156, 195, 198, 204)
@@ -39,8 +47,13 @@ class Case(NamedTuple):
         return self.keywords["length"]
 
     @property
+    def restarts(self):
+        return self.model.is_random and self.route.startswith("continue")
+
+    @property
     def recorded(self):
         given = {"cut": self.cut, "probe": self.probe.given, "state": self.state.given}
+        given["measure"] = self.measurement
         names = MEASUREMENTS[self.measurement].recorded_by or ()
         return {name: given.get(name, True) for name in names}
 
@@ -65,7 +78,7 @@ class Case(NamedTuple):
 def as_text(given):
     if isinstance(given, dict):
         return repr({x: matrix.tolist() for x, matrix in given.items()})
-    return repr(given if isinstance(given, str) else given.tolist())
+    return repr(given.tolist() if isinstance(given, np.ndarray) else given)
 
 
 def is_short(length):
@@ -75,8 +88,9 @@ def is_short(length):
 def longest_time(model, operator, length, method, needs):
     """As far as both sides get in a few seconds. This says nothing about what a method covers."""
     is_wide = len(operator.sites) > 1
-    if model.bandwidth:
-        return 12 if is_short(length) else 2  # in units of 0.1
+    if model.bandwidth:  # in units of 0.1
+        is_costly = model.width > 2 or model.is_noisy or method == "quimb"
+        return (4 if is_costly else 12) if is_short(length) else 2 - is_costly
     if is_short(length):
         return 12 if method != "quimb" and length <= 6 else 4
     if model.rule is None:
@@ -123,29 +137,90 @@ def draw_probe(rng, d, length):
             return probe
 
 
-def draw_case(seed):
-    rng = np.random.default_rng(seed)
-    method = pick(rng, METHODS, list(METHODS.values()))
-    measurement = pick(rng, MEASUREMENTS, [entry.frequency for entry in MEASUREMENTS.values()])
-    route = pick(rng, ROUTES, [frequency for _, frequency in ROUTES.values()])
-    needs, wants_ranks = MEASUREMENTS[measurement].needs, measurement == "exact_bond_dimensions"
-    if wants_ranks:
-        method, route = None, "evolve"
-
+def draw_model(rng, feature, method, measurement):
+    """A model in its picture, and the length of its chain."""
+    families = [family for family in MODELS if feature.family in (None, family.draw)]
+    is_free = feature == Feature()
+    may_be_refused = is_free and rng.random() < UNCOVERED_SHARE
+    # Noise and pictures would nearly all be wasted on the methods that refuse them.
+    is_plain = method in ("exact", "explicit") and not may_be_refused
     while True:
-        family = pick(rng, MODELS, [family.frequency for family in MODELS])
-        short, long = int(rng.integers(2, 9)), int(rng.integers(9, 42))
-        length = short if family.needs_short_chain else pick(rng, [None, short, long], [6, 3, 1])
+        family = pick(rng, families, [family.frequency for family in families])
+        picture = feature.picture or pick(rng, PICTURES, list(PICTURES.values()))
+        is_noisy = rng.random() < NOISY_SHARE if feature.is_noisy is None else feature.is_noisy
+        if is_plain:
+            picture, is_noisy = "heisenberg", False
+        kind = feature.chain or pick(rng, ["infinite", "short", "long"], [6, 3, 1])
+        if picture != "heisenberg" and not (may_be_refused or feature.chain):
+            kind = pick(rng, ["short", "long"], [4, 1])
+        short = int(rng.integers(family.shortest_chain, 9))
+        long = int(rng.integers(9, 42 if picture == "heisenberg" else 13))
+        length = short if family.needs_short_chain else {"short": short, "long": long}.get(kind)
         model = family.draw(rng, length)
-        too_long = is_short(length) and model.d**length > (64 if method == "quimb" else 256)
-        if not (too_long or (wants_ranks and model.rule is None)):
-            break
+        model = in_picture(noisy(rng, model) if is_noisy else model, picture)
+        is_costly = method == "quimb" or (model.bandwidth and (is_noisy or model.width > 2))
+        obstacles = [
+            not feature.accepts(model),
+            is_short(length) and model.d**length > (81 if is_costly else 256),
+            length == long and model.bandwidth and picture != "heisenberg",
+            measurement == "exact_bond_dimensions" and model.rule is None,
+            not may_be_refused and picture != "heisenberg" and length is None,
+            not may_be_refused and picture == "propagator" and is_noisy,
+            not may_be_refused and measurement == CHARGE and not model.conserves_sz,
+        ]
+        if not any(obstacles):
+            return model, length
 
+
+def draw_start(rng, feature, model, length, measurement):
+    """The operator at t = 0."""
     widths = [1, 1, 1, 2, 2, 3, 4, 9] if model.rule is not None or is_short(length) else [1, 1, 2]
     is_diagonal = rng.random() < (0.45 if model.rule is not None else 0.2)
-    operator = draw_operator(
-        rng, model.d, draw_sites(rng, length, widths), is_diagonal, wants_ranks
+    is_rational = measurement == "exact_bond_dimensions"
+    may_be_refused = feature == Feature() and rng.random() < UNCOVERED_SHARE
+    starts = [s for s in STARTS[model.picture] if s is not state_as_mps or is_short(length)]
+    while True:
+        if length and (start := feature.start or pick(rng, starts)):
+            operator = start(rng, model.d, chain(length))
+        else:
+            sites = draw_sites(rng, length, widths)
+            operator = draw_operator(rng, model.d, sites, is_diagonal, is_rational)
+        if measurement != CHARGE or may_be_refused or has_one_charge(operator):
+            return operator
+
+
+def draw_calculation(rng, feature):
+    """The method, the measurement and the route. A feature gets only those that cover it."""
+    is_free = feature == Feature()
+    while True:
+        method = feature.method or pick(rng, METHODS, list(METHODS.values()))
+        frequencies = [entry.frequency for entry in MEASUREMENTS.values()]
+        measurement = feature.measurement or pick(rng, MEASUREMENTS, frequencies)
+        route = feature.route or pick(rng, ROUTES, [frequency for _, frequency in ROUTES.values()])
+        if is_free and measurement == "exact_bond_dimensions":
+            return None, measurement, "evolve"
+        if is_free and measurement == CHARGE and rng.random() > UNCOVERED_SHARE:
+            return pick(rng, [None, "contract"]), measurement, route
+        is_special = measurement in ("exact_bond_dimensions", CHARGE) and not feature.measurement
+        if is_free or not (is_special or method in ("exact", "explicit")):
+            return method, measurement, route
+
+
+def restarted(model, stop):
+    """A result that is passed as the operator starts again at step 1."""
+    return model._replace(
+        layers=lambda sites, t: model.layers(sites, stop) + model.layers(sites, t - stop)
     )
+
+
+def draw_case(seed):
+    rng, feature = np.random.default_rng(seed), FEATURES.get(feature_of(seed), Feature())
+    method, measurement, route = draw_calculation(rng, feature)
+    model, length = draw_model(rng, feature, method, measurement)
+    operator = draw_start(rng, feature, model, length, measurement)
+    needs = MEASUREMENTS[measurement].needs
+    if route == "sweep" and needs == "bits":  # a sweep finds the entropy too
+        needs = "spectrum"
 
     # A result that is continued has a wide bond, and is as slow as any contraction.
     slowest = "contract" if route.startswith("continue") and method != "quimb" else method
@@ -154,10 +229,15 @@ def draw_case(seed):
         longest = 1
     # The late times get more than their share, since the methods change their algorithms there.
     steps = max(int(rng.integers(longest + 1)) for _ in range(2))
+    if feature_of(seed):  # two steps show their order
+        steps = max(steps, min(2, longest))
     earlier = rng.integers(steps + 1, size=2).tolist()
     sign = pick(rng, [1, -1])
+    if not model.runs_backwards:
+        is_refused = feature.is_refused if feature_of(seed) else rng.random() < UNCOVERED_SHARE
+        sign = -1 if is_refused else 1
     times = [sign * n for n in sorted({*earlier, steps})]
-    keywords = {"model": model.given, "method": method, "length": length}
+    keywords = {"model": model.given, "method": method, "length": length, "picture": model.picture}
     if model.bandwidth:
         times = [n / 10 for n in times]
         if len(times) > 1 and rng.random() < 0.3:  # the last step is then a short one
@@ -171,4 +251,5 @@ def draw_case(seed):
     probe = draw_probe(rng, model.d, length if is_short(length) else 5)
     is_entangled = length and rng.random() < 0.5
     state = draw_mps(rng, model.d, length) if is_entangled else draw_product_state(rng, model.d)
-    return Case(seed, model, operator, times, keywords, route, measurement, cut, probe, state)
+    case = Case(seed, model, operator, times, keywords, route, measurement, cut, probe, state)
+    return case._replace(model=restarted(model, times[0])) if case.restarts else case

@@ -16,6 +16,7 @@ import rule54_mpo as r54
 from .measurements import MEASUREMENTS, Check
 from .mps import TooLarge
 from .reference import Reference
+from .refusals import allowed_refusals, required_refusals
 from .routes import ROUTES, Row
 
 # The kind of inaccuracy: the package's warnings that announce it. Any other warning is a fault.
@@ -36,6 +37,8 @@ def checks_of(case, folder):
     measurement, rng = MEASUREMENTS[case.measurement], np.random.default_rng([case.seed, 1])
     reference = Reference(case.model, case.operator, case.t, case.length)
     result = ROUTES[case.route][0](case, folder)
+    if missed := required_refusals(case):
+        raise AssertionError(f"there is a result instead of a refusal with {missed}")
     if isinstance(result, r54.Track):
         run, result = result, result.final
         yield Check("the track's last time", run.times[-1], case.t, 1e-12)
@@ -68,11 +71,8 @@ def error_of(check):
 
 
 def is_refusal(error, case):
-    """Only a method that was named may refuse, and exact ranks need rational entries."""
-    if case.measurement == "exact_bond_dimensions":
-        return isinstance(error, ValueError) and "not recognisably rational" in str(error)
-    is_named = case.keywords["method"] is not None
-    return is_named and isinstance(error, ValueError) and "does not cover" in str(error)
+    is_listed = any(re.search(text, str(error)) for text in allowed_refusals(case))
+    return isinstance(error, ValueError) and is_listed
 
 
 def kinds_announced(warning):
@@ -129,7 +129,7 @@ def judge(case, traceback_depth=2, seconds=None):
     unexpected = {
         f"unexpected {w.category.__name__} from {Path(w.filename).name}: {w.message}"
         for w in caught
-        if not kinds_announced(w)
+        if not kinds_announced(w) and not (case.restarts and "same gates again" in str(w.message))
     }
     problems += sorted(unexpected)
     return Verdict("FAILED" if problems else outcome, tuple(problems))

@@ -11,6 +11,7 @@ import numpy as np
 import rule54_mpo as r54
 
 from . import mps
+from .charges import weights_by_charge
 from .operators import pick
 from .reference import Reference, span
 from .routes import Row
@@ -125,6 +126,19 @@ def schmidt_weights(result, reference, case, rng):
         found, expected = padded(result.schmidt_weights(cut), reference.weights(cut))
         tolerance = weight_tolerance(expected, result, reference)
         yield Check(f"schmidt_weights({cut})", found, expected, tolerance)
+
+
+def schmidt_weights_by_charge(result, reference, case, rng):
+    for cut in cuts_of(result, case, rng):
+        sites = span(reference.window, range(cut, cut + 2))
+        by_charge = weights_by_charge(reference.tensors(sites), sites.index(cut) + 1)
+        parts = {charge: result.schmidt_weights(cut, charge=charge) for charge in by_charge}
+        for charge, part in parts.items():
+            found, expected = padded(part, by_charge[charge])
+            tolerance = weight_tolerance(expected, result, reference)
+            yield Check(f"schmidt_weights({cut}, charge={charge})", found, expected, tolerance)
+        joined = np.sort(np.concatenate(list(parts.values())))[::-1]
+        yield Check(f"all charges at cut {cut}", joined, result.schmidt_weights(cut), 1e-14)
 
 
 def rank(reference, cut):
@@ -306,6 +320,7 @@ MEASUREMENTS = {
     "entropy": Measurement(entropy, 6, "spectrum", ("cut",)),
     "entropy_profile": Measurement(entropy_profile, 2, "mpo", ("profiles",)),
     "schmidt_weights": Measurement(schmidt_weights, 2, "spectrum", ("cut",)),
+    "schmidt_weights by charge": Measurement(schmidt_weights_by_charge, 1.5, "mpo", ("cut",)),
     "bond_dimension": Measurement(bond_dimension, 4, "spectrum", ("cut",)),
     "exact_bond_dimensions": Measurement(exact_bond_dimensions, 1.5, "spectrum"),
     "element": Measurement(element, 2, "bits"),
@@ -316,5 +331,5 @@ MEASUREMENTS = {
     "correlation": Measurement(correlation, 1.5, "mpo", ("probe",)),
     "correlation in a state": Measurement(correlation_in_a_state, 2, "mpo", ("probe", "state")),
     "otoc": Measurement(otoc, 2, "mpo", ("probe",)),
-    "size_distribution": Measurement(size_distribution, 1, "mpo"),
+    "size_distribution": Measurement(size_distribution, 1, "mpo", ("measure",)),
 }

@@ -1,7 +1,7 @@
 """Random models, each beside its gates as the manual's conventions define them."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import quimb.tensor as qtn
@@ -9,30 +9,16 @@ import scipy.linalg
 
 from rule54_mpo import models
 
-from . import mps
-from .operators import named_matrices, pick, random_matrix
+from . import hamiltonians, mps
+from .dynamics import Model, conserve_sz, stepwise
+from .operators import pick, random_hermitian, random_matrix
 
 # Flipping the middle bit of a neighbourhood must flip its image.
 RULES = [r for r in range(256) if all((r >> n ^ r >> n + 2) & 1 for n in (0, 1, 4, 5))]
 
 
-class Model(NamedTuple):
-    name: str
-    given: Any  # what the package gets
-    # (sites, t) -> layers of commuting (first site, G), in the order of the steps O -> G† O G.
-    layers: Callable
-    d: int = 2
-    rule: int | None = None  # if the gates only permute the configurations
-    bandwidth: float | None = None  # of one bond's term, if the model is a Hamiltonian
-
-
 def random_unitary(rng, size):
     return np.linalg.qr(random_matrix(rng, size))[0]
-
-
-def random_hermitian(rng, size):
-    matrix = random_matrix(rng, size)
-    return (matrix + matrix.conj().T) / np.linalg.norm(matrix + matrix.conj().T, 2)
 
 
 def repeated(period, t):
@@ -112,7 +98,13 @@ def circuit(rng, length):
     def layers(sites, t):
         return repeated(brickwork(lambda x: gate, sites), t)
 
-    return Model(f"random Circuit, d={d}", models.Circuit(gate), layers, d)
+    return Model(
+        f"random Circuit, d={d}",
+        models.Circuit(gate),
+        layers,
+        d,
+        conserves_sz=conserve_sz([gate], d),
+    )
 
 
 def disordered_circuit(rng, length):
@@ -121,7 +113,24 @@ def disordered_circuit(rng, length):
     def layers(sites, t):
         return repeated(brickwork(lambda x: gates[x - sites[0]], sites), t)
 
-    return Model("Circuit with a random gate on each bond", models.Circuit(gates), layers)
+    return Model(
+        "Circuit with a random gate on each bond",
+        models.Circuit(gates),
+        layers,
+        conserves_sz=conserve_sz(gates, 2),
+    )
+
+
+def random_circuit(rng, length):
+    seed, d, has_sz = int(rng.integers(1000)), pick(rng, [2, 2, 3]), pick(rng, [False, True])
+    given, twin = (models.RandomCircuit(seed, d, has_sz) for _ in range(2))
+
+    def step(sites, n):
+        # The twin is asked for other gates, and in another order, than the package asks for.
+        return brickwork(lambda x: twin.gate_at(x, n), sites)
+
+    name = f"RandomCircuit({seed}, {d}, {has_sz})"
+    return Model(name, given, stepwise(step), d, conserves_sz=has_sz, is_random=True, step=step)
 
 
 def floquet(rng, length):
@@ -139,80 +148,11 @@ def floquet(rng, length):
     return Model("Floquet with a random staircase", given, layers)
 
 
-def hamiltonian(name, given, terms, fields):
-    """`terms` and `fields` hold one matrix for the whole chain, or one for each bond or site."""
-    d = len(fields[0])
-
-    def bond_term(n, n_sites):
-        # Each field goes with the bond on its right, and the last one with the last bond.
-        term = terms[n % len(terms)] + np.kron(fields[n % len(fields)], np.eye(d))
-        return term + (n == n_sites - 2) * np.kron(np.eye(d), fields[(n + 1) % len(fields)])
-
-    def layers(sites, t):
-        bonds = {x: bond_term(n, len(sites)) for n, x in enumerate(sites[:-1])}
-        if d ** len(sites) > 256:
-            return suzuki_layers(bonds, sites, t)
-        total = sum(
-            np.kron(np.kron(np.eye(d ** (x - sites[0])), term), np.eye(d ** (sites[-1] - x - 1)))
-            for x, term in bonds.items()
-        )
-        return [[(sites[0], scipy.linalg.expm(-1j * t * total))]]
-
-    bandwidth = max(np.ptp(np.linalg.eigvalsh(bond_term(n, 0))) for n in range(len(fields)))
-    return Model(name, given, layers, d, bandwidth=bandwidth)
-
-
-def suzuki_layers(bonds, sites, t):
-    """Fourth-order steps of at most 0.05, for chains on which exp(-iHt) is too large."""
-    n_steps, share = int(abs(t) / 0.0501) + 1, 1 / (4 - 4 ** (1 / 3))
-    stages = np.array([share, share, 1 - 4 * share, share, share] * n_steps) * t / n_steps
-    durations = np.convolve(np.kron(stages, [1, 0])[:-1], [0.5, 1, 0.5])
-    gates = {
-        time: {x: scipy.linalg.expm(-1j * time * term) for x, term in bonds.items()}
-        for time in set(durations)
-    }
-    return [brickwork(gates[time].get, sites)[n % 2] for n, time in enumerate(durations)]
-
-
-def exchange(d, delta):
-    x, y, z = (np.kron(*[named_matrices(d)[name]] * 2) for name in ("Sx", "Sy", "Sz"))
-    return x + y + delta * z
-
-
-def xxz(rng, length):
-    delta = pick(rng, [0, 0.4, 1, -1.5])
-    return hamiltonian(f"XXZ({delta})", models.XXZ(delta), [exchange(2, delta)], [np.zeros((2, 2))])
-
-
-def tilted_ising(rng, length):
-    x, z = named_matrices(2)["X"], named_matrices(2)["Z"]
-    given = models.TiltedIsing()
-    return hamiltonian("TiltedIsing()", given, [np.kron(z, z)], [0.9045 * x + 0.809 * z])
-
-
-def takhtajan_babujian(rng, length):
-    term, given = exchange(3, 1) - exchange(3, 1) @ exchange(3, 1), models.TakhtajanBabujian()
-    return hamiltonian("TakhtajanBabujian()", given, [term], [np.zeros((3, 3))])
-
-
-def random_hamiltonian(rng, length):
-    d = pick(rng, [2, 2, 3])
-    term, field = random_hermitian(rng, d * d), random_hermitian(rng, d)
-    given = models.Hamiltonian(term, field)
-    return hamiltonian(f"random Hamiltonian, d={d}", given, [term], [field])
-
-
-def disordered_hamiltonian(rng, length):
-    terms = [rng.uniform(0.5, 1) * exchange(2, rng.uniform(-1, 1)) for _ in range(length - 1)]
-    fields = [rng.uniform(-1, 1) * named_matrices(2)["Sz"] for _ in range(length)]
-    given = models.Hamiltonian(terms, fields)
-    return hamiltonian("XXZ with random couplings and fields", given, terms, fields)
-
-
 class Family(NamedTuple):
     draw: Callable  # (rng, length) -> Model
     frequency: float
     needs_short_chain: bool = False
+    shortest_chain: int = 2
 
 
 MODELS = [
@@ -223,9 +163,13 @@ MODELS = [
     Family(circuit, 3),
     Family(disordered_circuit, 1, needs_short_chain=True),
     Family(floquet, 2, needs_short_chain=True),
-    Family(xxz, 1),
-    Family(tilted_ising, 1),
-    Family(takhtajan_babujian, 1, needs_short_chain=True),
-    Family(random_hamiltonian, 1, needs_short_chain=True),
-    Family(disordered_hamiltonian, 1, needs_short_chain=True),
+    Family(random_circuit, 3),
+    Family(hamiltonians.xxz, 1),
+    Family(hamiltonians.tilted_ising, 1),
+    Family(hamiltonians.takhtajan_babujian, 1, needs_short_chain=True),
+    Family(hamiltonians.random_hamiltonian, 1, needs_short_chain=True),
+    Family(hamiltonians.disordered_hamiltonian, 1, needs_short_chain=True),
+    Family(hamiltonians.three_site_hamiltonian, 0.5, shortest_chain=3),
+    Family(hamiltonians.four_site_hamiltonian, 0.5, needs_short_chain=True, shortest_chain=4),
+    Family(hamiltonians.summed_hamiltonian, 1, shortest_chain=3),
 ]

@@ -5,6 +5,8 @@ from functools import reduce
 import numpy as np
 import scipy.linalg
 
+from .dynamics import Map
+
 ROUNDING = 1e-14  # smaller Schmidt values, relative to the largest, are dropped
 LARGEST_BOND = 600
 
@@ -115,7 +117,10 @@ def schmidt_values(tensors):
 
 
 def conjugated(tensors, gates, stays_diagonal):
-    """O -> G† O G for each (index of the first site, G) in turn, with an SVD after each."""
+    """O -> G† O G for each (index of the first site, G) in turn, with an SVD after each.
+
+    G may also be a `Map`.
+    """
     d = tensors[0].shape[1]
     # Only these (ket, bra) pairs of a site can occur.
     pairs = np.arange(0, d * d, d + 1) if stays_diagonal else np.arange(d * d)
@@ -125,7 +130,11 @@ def conjugated(tensors, gates, stays_diagonal):
         width = round(np.log(len(gate)) / np.log(d))
         digits = pairs[np.indices([len(pairs)] * width).reshape(width, -1)]
         kets, bras = (np.ravel_multi_index(part, [d] * width) for part in divmod(digits, d))
-        action = (gate.conj()[np.ix_(kets, kets)] * gate[np.ix_(bras, bras)]).T
+        if isinstance(gate, Map):
+            units = np.eye(len(gate) ** 2).reshape([len(gate)] * 4)[kets, bras]
+            action = gate.apply(units)[:, kets, bras].T
+        else:
+            action = (gate.conj()[np.ix_(kets, kets)] * gate[np.ix_(bras, bras)]).T
         move_centre(state, centre, first)
         block = reduce(lambda a, b: np.tensordot(a, b, 1), state[first : first + width])
         block = action @ block.reshape(len(block), -1, block.shape[-1])

@@ -87,6 +87,11 @@ def random_matrix(rng, size):
     return rng.normal(size=(size, size)) + 1j * rng.normal(size=(size, size))
 
 
+def random_hermitian(rng, size):
+    matrix = random_matrix(rng, size)
+    return (matrix + matrix.conj().T) / np.linalg.norm(matrix + matrix.conj().T, 2)
+
+
 def named_matrices(d):
     raising = np.diag(np.sqrt([n * (d - n) for n in range(1, d)]), 1)
     spins = {

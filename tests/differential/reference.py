@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse
 
 from . import mps
+from .dynamics import Map, applied
 
 LARGEST_DENSE = 256
 MOST_SPARSE_ENTRIES = 2**21
@@ -30,6 +31,11 @@ class Reference:
         self.model, self.operator, self.t, self.length = model, operator, t, length
         self.d, self._weights = operator.d, {}
 
+    @property
+    def keeps_identity(self):
+        picture = self.model.picture
+        return picture == "heisenberg" or (picture == "schrodinger" and not self.model.is_noisy)
+
     def covered(self, gate):
         return range(gate[0], gate[0] + self.operator.width(gate[1]))
 
@@ -45,11 +51,11 @@ class Reference:
     @cached_property
     def layers(self):
         # A Hamiltonian has no strict light cone, so the infinite chain gets only short times.
-        margin = 7 if self.model.bandwidth else 2 * abs(self.t) + 4
+        margin = 4 + 3 * (self.model.width - 1) if self.model.bandwidth else 2 * abs(self.t) + 4
         sites = self.operator.sites
         wide = range(sites.start - margin, sites.stop + margin)
         layers = self.model.layers(chain(self.length) if self.length else wide, self.t)
-        return self.light_cone(layers, sites)
+        return self.light_cone(layers, sites) if self.keeps_identity else layers
 
     @cached_property
     def gates(self):
@@ -64,6 +70,11 @@ class Reference:
         return chain(self.length) if self.length else self.window_of(self.gates)
 
     def by_dense_matrices(self, gates, sites):
+        if any(isinstance(gate, Map) for _, gate in gates):
+            matrix = self.operator.sparse_matrix(sites).toarray()
+            for x, gate in gates:
+                matrix = applied(gate, matrix, self.d, sites.index(x))
+            return mps.from_matrix(matrix, self.d)
         unitary = np.eye(self.d ** len(sites))
         for x, gate in gates:
             rows = unitary.reshape(len(unitary) * self.d ** sites.index(x), len(gate), -1)
@@ -103,6 +114,9 @@ class Reference:
 
     @cached_property
     def traceless_share(self):
+        """The share of the operator that moves, and so can err."""
+        if not self.keeps_identity:
+            return 1
         return mps.size_distribution(self.operator.tensors(self.operator.sites))[1:].sum()
 
     @cached_property

@@ -57,6 +57,18 @@ def continue_by_default(case, folder):
     return r54.evolve(early, case.t - case.times[0], **case.keywords | {"method": None})
 
 
+def sweep(case, folder):
+    """The last time comes first, since a sweep passes on only its first warning."""
+    keywords = case.keywords | {"cut": case.cut, "keep_results": True}
+    models = [keywords.pop("model")]
+    point = r54.sweep([case.operator.given], case.times[::-1], models=models, **keywords)[0]
+    if point.error:
+        raise (ValueError if point.error.startswith("ValueError") else RuntimeError)(point.error)
+    assert point.entropy == point.result.entropy(case.cut)
+    assert point.bond_dimension == point.result.bond_dimension(case.cut)
+    return point.result
+
+
 # name: (route, frequency)
 ROUTES = {
     "evolve": (evolve, 6),
@@ -71,6 +83,7 @@ ROUTES = {
     "track a list of times with a checkpoint, and resume": (resume_a_list, 1),
     "continue from a result": (continue_a_result, 1),
     "continue from a result with no method named": (continue_by_default, 1),
+    "sweep": (sweep, 1),
 }
 
 
@@ -88,8 +101,8 @@ class Row:
     def entropy(self, cut, renyi):
         return self.run.renyi_entropies(renyi)[self.index]
 
-    def schmidt_weights(self, cut):
-        return self.run.schmidt_weights(self.t)
+    def schmidt_weights(self, cut, charge=None):
+        return self.run.schmidt_weights(self.t, charge=charge)
 
     def entropy_profile(self, renyi):
         return self.run.entropy_profiles[self.index]
@@ -99,6 +112,9 @@ class Row:
 
     def correlation(self, probe, state):
         return self.run.correlations[self.index]
+
+    def size_distribution(self):
+        return self.run.measured("size_distribution")[self.index]
 
     def otoc(self, probe):
         return self.run.otocs[self.index]

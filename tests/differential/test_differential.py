@@ -8,6 +8,7 @@ import pytest
 
 from .cases import METHODS, draw_case
 from .comparison import judge, report
+from .features import FEATURES, feature_of
 from .measurements import MEASUREMENTS
 
 QUICK_SEEDS = 150
@@ -35,6 +36,8 @@ def test_random_cases_agree_with_the_references(pytestconfig, capsys):
         outcomes[verdict.outcome] += 1
         if verdict.outcome == "right":
             compared |= {case.keywords["method"], case.measurement}
+        if name := feature_of(seed):
+            compared |= {name} if verdict.outcome == FEATURES[name].outcome else set()
         if verdict.problems:
             failures.append(report(case, verdict))
         if is_alone or (is_long and verdict.outcome in ("FAILED", "too slow")):
@@ -45,7 +48,7 @@ def test_random_cases_agree_with_the_references(pytestconfig, capsys):
     if is_long:
         with capsys.disabled():
             print(f"\n{summary}")
-    if not is_alone and (missing := {*METHODS, *MEASUREMENTS} - compared):
+    if not is_alone and (missing := {*METHODS, *MEASUREMENTS, *FEATURES} - compared):
         failures.append(f"These were never compared and found right: {missing}")
     if failures:
         pytest.fail("\n\n".join([summary, *failures]), pytrace=False)

@@ -1,0 +1,68 @@
+"""Combinations that chance alone would miss in a quick run, and that some seeds are kept for."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from . import hamiltonians, models, pictures
+
+SEEDS_PER_FEATURE = 4  # one seed in so many stands for the next feature
+
+
+class Feature(NamedTuple):
+    """What is fixed in a case. Whatever is None is drawn."""
+
+    family: Callable | None = None
+    accepts: Callable = lambda model: True
+    is_noisy: bool | None = None
+    chain: str | None = None  # "infinite", "short" or "long"
+    picture: str | None = None
+    start: Callable | None = None
+    method: str | None = None
+    route: str | None = None
+    measurement: str | None = None
+    is_refused: bool = False  # for its negative time
+
+    @property
+    def outcome(self):
+        return "refused" if self.is_refused else "right"
+
+
+def state(start):
+    return Feature(chain="short", picture="schrodinger", start=start)
+
+
+CHARGE, TRACK = "schmidt_weights by charge", "track a list of times"
+FEATURES = {
+    "a random circuit": Feature(models.random_circuit, chain="infinite"),
+    "a random circuit with Sz": Feature(models.random_circuit, lambda model: model.conserves_sz),
+    "a random circuit of spin 1": Feature(models.random_circuit, lambda model: model.d == 3),
+    "a state in a random circuit": Feature(models.random_circuit, picture="schrodinger"),
+    "a random circuit backwards": Feature(models.random_circuit, is_noisy=False, is_refused=True),
+    "noise backwards": Feature(models.rule54, is_noisy=True, is_refused=True),
+    "a noisy automaton": Feature(models.rule54, is_noisy=True, chain="infinite"),
+    "a noisy circuit": Feature(models.circuit, is_noisy=True, picture="schrodinger"),
+    "a noisy Floquet model": Feature(models.floquet, is_noisy=True),
+    "a noisy Hamiltonian": Feature(hamiltonians.random_hamiltonian, is_noisy=True),
+    "an infinite noisy Hamiltonian": Feature(hamiltonians.xxz, is_noisy=True, chain="infinite"),
+    "a state as a pattern": state(pictures.state_as_pattern),
+    "a state as a vector": state(pictures.state_as_vector),
+    "a state as a function": state(pictures.state_as_function),
+    "a state as an MPS": state(pictures.state_as_mps),
+    "the evolution operator": Feature(picture="propagator", start=pictures.identity),
+    "a Hamiltonian's propagator": Feature(hamiltonians.random_hamiltonian, picture="propagator"),
+    "charges of a result": Feature(method="contract", route="evolve", measurement=CHARGE),
+    "charges in a track": Feature(method="contract", route=TRACK, measurement=CHARGE),
+    "sizes in a track": Feature(route=TRACK, measurement="size_distribution"),
+    "a sweep": Feature(route="sweep"),
+    "terms on three sites": Feature(hamiltonians.three_site_hamiltonian, chain="short"),
+    "terms on four sites": Feature(hamiltonians.four_site_hamiltonian),
+    "a sum of Hamiltonians": Feature(hamiltonians.summed_hamiltonian, chain="short"),
+    "a Hamiltonian by quimb": Feature(hamiltonians.random_hamiltonian, method="quimb"),
+    "a Floquet model by contraction": Feature(models.floquet, method="contract"),
+}
+
+
+def feature_of(seed):
+    """Its name, or None if everything is drawn."""
+    turn, rest = divmod(seed, SEEDS_PER_FEATURE)
+    return None if rest else list(FEATURES)[turn % len(FEATURES)]
