@@ -15,6 +15,8 @@ Superoperator = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 _LARGEST_TABULATED = 256  # rows; the matrix for two sites of dimension 9 would take 0.7 GiB
 _ENTRIES_AT_ONCE = 2**20
+# Conjugating by an n x n gate takes two complex products, which is 8 n³ real multiplications.
+_DIRECT_COST = 8
 
 
 def tabulated(matrix: np.ndarray) -> Superoperator:
@@ -31,7 +33,7 @@ def conjugation(
             np.ascontiguousarray(part(_conjugated(np.eye(size), gate, basis, kets_only).T))
         )
 
-    def apply(indices: np.ndarray, block: np.ndarray) -> np.ndarray:
+    def directly(indices: np.ndarray, block: np.ndarray) -> np.ndarray:
         result, count = np.empty_like(block), max(1, _ENTRIES_AT_ONCE // size)
         for start in range(0, block.shape[1], count):
             columns = block[:, start : start + count]
@@ -41,6 +43,13 @@ def conjugation(
                 _conjugated(rows, gate, basis, kets_only)[:, indices].T
             )
         return result
+
+    def apply(indices: np.ndarray, block: np.ndarray) -> np.ndarray:
+        """Tabulating one charge costs as much as applying the map to as many columns as rows."""
+        count = len(indices)
+        if block.shape[1] < 2 * count or count**2 > _DIRECT_COST * size * len(gate):
+            return directly(indices, block)
+        return directly(indices, np.eye(count, dtype=block.dtype)) @ block
 
     return apply
 

@@ -37,11 +37,11 @@ def apply_gate(
     of_rows = row_charges(mps.basis, mps.charges[index], width - 1)
     blocks = gated_blocks(mps, index, of_rows, gate)
     weights = np.tile(np.repeat(mps.values[index], size), size ** (width - 2))[:, np.newaxis]
+    last = index + width - 1
     # The old tensor of the site that is split off next, with its right bond in the new basis.
-    guess = mps.tensors[index + width - 1] if is_near_identity else None
-    for site in range(index + width - 1, index, -1):
+    guesses = _in_blocks(mps.tensors[last], mps.charges[last], blocks) if is_near_identity else {}
+    for site in range(last, index, -1):
         old_charges, n_columns = mps.charges[site], size * len(mps.charges[site + 1])
-        guesses = {} if guess is None else _in_blocks(guess, old_charges, blocks)
         sectors = [
             Sector(charge, columns, weights[rows] * matrix, guesses.get(charge))
             for charge, (rows, columns, matrix) in blocks.items()
@@ -55,9 +55,9 @@ def apply_gate(
         rests = {q: blocks[q].matrix @ (adjoint / part.norm) for q, adjoint in adjoints.items()}
         if site > index + 1:
             blocks = _with_a_leg_moved_right(mps, site, rests, of_rows[site - index - 2])
-            if guess is not None:
+            if is_near_identity:
                 overlaps = {q: guesses[q] @ adjoint for q, adjoint in adjoints.items()}
-                guess = _in_new_basis(mps.tensors[site - 1], overlaps, old_charges, part.charges)
+                guesses = _in_new_basis(mps, site - 1, old_charges, overlaps, blocks)
 
     first = np.zeros((len(of_rows[0]), len(part.values)), dtype)
     for charge, rest in rests.items():
@@ -100,11 +100,25 @@ def _with_a_leg_moved_right(
 
 
 def _in_new_basis(
-    tensor: np.ndarray, overlaps: dict[int, np.ndarray], old: np.ndarray, new: np.ndarray
-) -> np.ndarray:
-    """Multiply the right bond, of the charges `old`, by the overlap of the old and new parts."""
-    matrix = tensor.reshape(-1, len(old))
-    result = np.zeros((len(matrix), len(new)), tensor.dtype)
-    for charge, overlap in overlaps.items():
-        np.matmul(matrix[:, span(old, charge)], overlap, out=result[:, span(new, charge)])
-    return result.reshape(*tensor.shape[:2], -1)
+    mps: CanonicalMPS,
+    site: int,
+    old_right: np.ndarray,
+    overlaps: dict[int, np.ndarray],
+    blocks: dict[int, ChargeBlock],
+) -> dict[int, np.ndarray]:
+    """`_in_blocks` of an old tensor, times the overlap of the old and the new part on its right.
+
+    `old_right` holds the charges that its right bond had.
+    """
+    tensor, left, basis = mps.tensors[site], mps.charges[site], mps.basis
+    rights = {charge: span(old_right, charge) for charge in overlaps}
+    guesses = {}
+    for charge in blocks:
+        rows = tensor[span(left, charge)]
+        parts = [
+            rows[:, s, rights[target]] @ overlaps[target]
+            for s, target in enumerate(basis.wrap(charge + basis.charges).tolist())
+            if target in overlaps
+        ]
+        guesses[charge] = np.concatenate(parts, axis=1)
+    return guesses

@@ -78,13 +78,13 @@ def gated_blocks(
 
     # Reversing the legs (sn, ..., s2, a, s1) gives (s1, a, s2, ..., sn).
     row_starts = row_starts.reshape(*[size] * (width - 2), len(left), size).T
-    row_starts = np.moveaxis(row_starts, 1, -1).reshape(-1, len(left))
+    row_starts = np.ascontiguousarray(np.moveaxis(row_starts, 1, -1)).reshape(-1, len(left))
     column_numbers = column_numbers.reshape(size, -1)
     for charge, joint in basis.products_by_charge(width):
-        a, r = _ends_with(basis.wrap(left + charge), right)
-        where = row_starts[joint // size], a, column_numbers[joint % size], r
-        where = tuple(map(np.ascontiguousarray, where))
-        mixed = np.empty((len(joint), len(a)), dtype)
+        wanted = basis.wrap(left + charge)
+        firsts, stops = right.searchsorted(wanted), right.searchsorted(wanted, "right")
+        where = row_starts[joint // size], column_numbers[joint % size], firsts, stops
+        mixed = np.empty((len(joint), (stops - firsts).sum()), dtype)
         _exchange(entries, mixed, *where, True)
         _exchange(entries, np.ascontiguousarray(gate(joint, mixed)), *where, False)
     return blocks
@@ -119,30 +119,27 @@ def _exchange(
     entries: np.ndarray,
     mixed: np.ndarray,
     row_starts: np.ndarray,
-    lefts: np.ndarray,
     column_numbers: np.ndarray,
-    rights: np.ndarray,
+    firsts: np.ndarray,
+    stops: np.ndarray,
     is_reading: bool,
 ) -> None:
-    """Copy between the blocks and mixed[joint physical index, pair of bond states]."""
+    """Copy between the blocks and mixed[joint physical index, pair of bond states (a, r)].
+
+    Each a is paired with the r from `firsts[a]` to `stops[a]`, whose entries lie side by side.
+    """
     for joint in range(len(mixed)):
-        starts, numbers, row = row_starts[joint], column_numbers[joint], mixed[joint]
-        for end in range(len(lefts)):
-            place = np.uint64(starts[np.uint64(lefts[end])] + numbers[np.uint64(rights[end])])
+        row, filled = mixed[joint], 0
+        for a in range(len(firsts)):
+            count = stops[a] - firsts[a]
+            if count == 0:
+                continue
+            start = row_starts[joint, a] + column_numbers[joint, firsts[a]]
+            in_block, in_row = entries[start : start + count], row[filled : filled + count]
             if is_reading:
-                row[end] = entries[place]
+                for r in range(count):
+                    in_row[r] = in_block[r]
             else:
-                entries[place] = row[end]
-
-
-@compiled
-def _ends_with(wanted: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The pairs (a, r) with right[r] == wanted[a], for ascending `right`."""
-    firsts, stops = np.searchsorted(right, wanted), np.searchsorted(right, wanted + 1)
-    lefts, rights = np.empty((2, (stops - firsts).sum()), np.int64)
-    count = 0
-    for a in range(len(wanted)):
-        for r in range(firsts[a], stops[a]):
-            lefts[count], rights[count] = a, r
-            count += 1
-    return lefts, rights
+                for r in range(count):
+                    in_block[r] = in_row[r]
+            filled += count

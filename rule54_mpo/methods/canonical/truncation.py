@@ -23,6 +23,8 @@ from ...linalg.range_finder import orthonormal_columns, random_matrix
 _SPARE_VECTORS, _SPARE_SHARE = 8, 0.15
 # Measured: a search gains nothing among fewer columns, or for more vectors than half the columns.
 _SMALLEST_SEARCH = 48
+# The product M†M runs at a lower rate than a general one, so it must save some multiplications.
+_GRAM_MARGIN = 0.9
 
 
 class Limits(NamedTuple):
@@ -172,12 +174,35 @@ def _near_guess(sector: Sector) -> _Block | None:
     if len(guess) + spare > min(matrix.shape[1] // 2, len(matrix)):
         return None
     start = np.concatenate([guess.conj(), random_matrix(spare, matrix.shape[1])])
+    if _gram_is_cheaper(len(matrix), matrix.shape[1], len(start)):
+        return _search_in_gram(_gram(matrix), start)
     # No QR is needed in between: as in a Gram matrix, only weights below 1e-14 are blurred.
     space = orthonormal_columns(((start @ matrix.T).conj() @ matrix).conj().T)
     inside = matrix @ space
     weights, vectors, _ = _eigenvectors(inside)
     unseen = np.vdot(matrix, matrix).real - np.vdot(inside, inside).real
     return _Block(weights, vectors @ space.conj().T, float(unseen))
+
+
+def _gram_is_cheaper(n_rows: int, n_columns: int, n_vectors: int) -> bool:
+    """Compare the multiplications for each column. The tall matrices of wide gates gain by it."""
+    return n_columns * (n_rows / 2 + 2 * n_vectors) < _GRAM_MARGIN * 3 * n_rows * n_vectors
+
+
+def _gram(matrix: np.ndarray) -> np.ndarray:
+    """M†M, of which only one half is computed."""
+    if np.isrealobj(matrix):
+        return matrix.T @ matrix
+    upper = scipy.linalg.blas.zherk(1.0, matrix.T)  # of the complex conjugate, as M.T needs no copy
+    return upper.conj() + np.triu(upper, 1).T
+
+
+def _search_in_gram(gram: np.ndarray, start: np.ndarray) -> _Block:
+    """The search of `_near_guess`, with the matrix M†M formed once."""
+    space = orthonormal_columns((start @ gram.T).T)
+    weights, vectors = np.linalg.eigh(space.conj().T @ (gram @ space))
+    unseen = np.trace(gram).real - weights.sum()
+    return _Block(weights[::-1], (space @ vectors).conj().T[::-1], float(unseen))
 
 
 def _too_narrow(blocks: list[_Block], limits: Limits) -> list[int]:
