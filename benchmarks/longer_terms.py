@@ -10,7 +10,8 @@ both sides have. It is measured on eight sites, where nothing is truncated. TeNP
 step that meets the tolerance, with the cheaper of its two fourth-order formulas. Our step must then
 have an error no larger than TeNPy's.
 
-The times are processor times.
+TeNPy cuts only every other bond, so it truncates less often at the same bond dimension. The times
+are processor times.
 """
 
 import signal
@@ -28,17 +29,18 @@ import rule54_mpo as r54
 
 TARGET = 2
 NEAR, FAR = r54.models.XXZ(0.4), r54.models.Hamiltonian("0.5 Sz0 Sz2", name="0.5 Sz0 Sz2")
-T = 4.0
-TOLERANCE = 1e-5  # about what truncation does to the entropy by the time T
+T = 5.0  # the last whole time before reliable_until()
+TOLERANCE = 1e-5  # for the Trotter error of the entropy
 SHORT_CHAIN, SHARED_CUTS = range(-3, 5), (-2, 0, 2)
 REFINEMENT = 4  # the finer run then has 1/256 of the error
-FEWEST_STEPS = 3  # a longer step is too far from the limit in which the order holds
-OPTIONS = {"model": NEAR + FAR, "method": "contract", "cutoff": CUTOFF, "progbar": False}
+FEWEST_STEPS = round(T)  # a step beyond 1 is too long for its order to hold
+FINE_STEPS = 48  # for the check that both sides evolve by the same Hamiltonian
+OPTIONS = {"model": NEAR + FAR, "method": "contract", "progbar": False}
 
 
 def ours(t: float, n_steps: int) -> tuple[float, float, float, range]:
     start = time.process_time()
-    result = r54.evolve("Sz", t, dt=t / n_steps, max_bond=MAX_BOND, **OPTIONS)
+    result = r54.evolve("Sz", t, dt=t / n_steps, max_bond=MAX_BOND, cutoff=CUTOFF, **OPTIONS)
     entropy = result.entropy()
     return time.process_time() - start, entropy, result.discarded_weight, result.sites
 
@@ -88,7 +90,7 @@ def our_short_run(n_steps: int, refinement: int) -> np.ndarray:
     result, entropies, interval = "Sz", [], T / n_steps
     for _ in range(n_steps):
         result = r54.evolve(
-            result, interval, dt=interval / refinement, length=len(SHORT_CHAIN), **OPTIONS
+            result, interval, dt=interval / refinement, length=len(SHORT_CHAIN), cutoff=0, **OPTIONS
         )
         entropies.append([result.entropy(cut) for cut in SHARED_CUTS])
     return np.array(entropies)
@@ -96,7 +98,7 @@ def our_short_run(n_steps: int, refinement: int) -> np.ndarray:
 
 def tenpy_short_run(order: int | str, n_steps: int, refinement: int) -> np.ndarray:
     state, model = grouped_problem(SHORT_CHAIN)
-    engine = tenpy_engine(state, model, "SVD", T / n_steps / refinement, refinement, order)
+    engine = tenpy_engine(state, model, "SVD", T / n_steps / refinement, refinement, order, 0)
     entropies = []
     for _ in range(n_steps):
         engine.run()
@@ -123,7 +125,7 @@ def choose_steps() -> tuple[int, int, int | str]:
     rows = {"rule54_mpo": mine} | {f"TeNPy, order {o}": row for o, row in theirs.items()}
     for name, (n_steps, error) in rows.items():
         print(f"  {name:20} dt={T / n_steps:.3f}  Trotter error {error:.1e}", flush=True)
-    difference = our_short_run(1, 32) - tenpy_short_run(order, 1, 32)
+    difference = our_short_run(1, FINE_STEPS) - tenpy_short_run(order, 1, FINE_STEPS)
     print(f"  With fine steps, the two agree to {np.abs(difference).max():.0e}", flush=True)
     return mine[0], theirs[order][0], order
 

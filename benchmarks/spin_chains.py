@@ -76,7 +76,13 @@ def tenpy_problem(
 
 
 def tenpy_engine(
-    state: Any, model: Any, engine: str, dt: float, n_steps: int, order: int | str = 4
+    state: Any,
+    model: Any,
+    engine: str,
+    dt: float,
+    n_steps: int,
+    order: int | str = 4,
+    cutoff: float = CUTOFF,
 ) -> Any:
     """Each call of its `run` takes `n_steps` steps."""
     import tenpy
@@ -87,7 +93,7 @@ def tenpy_engine(
         "N_steps": n_steps,
         "max_trunc_err": None,
         "max_delta_t": None,
-        "trunc_params": {"chi_max": MAX_BOND, "svd_min": 1e-14, "trunc_cut": CUTOFF**0.5},
+        "trunc_params": {"chi_max": MAX_BOND, "svd_min": 1e-14, "trunc_cut": cutoff**0.5},
     }
     if engine == "QR":
         return tenpy.algorithms.tebd.QRBasedTEBDEngine(state, model, options | QR_OPTIONS)

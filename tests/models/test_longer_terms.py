@@ -238,7 +238,7 @@ def test_files_checkpoints_and_pickles(case, tmp_path):
     r54.evolve("Sz", 0.05, model=model, checkpoint=path, method="contract", **options)
     loaded = r54.load(path).settings.model
     assert loaded.name == model.name
-    with pytest.raises(ValueError, match="cannot resume.*model="):
+    with pytest.raises(ValueError, match=r"cannot resume.*model="):
         r54.evolve("Sz", 0.1, model=model + model, checkpoint=path, method="contract", **options)
     for same, checkpoint in ((pickle.loads(pickle.dumps(model)), path), (loaded, None)):
         again = r54.evolve(
