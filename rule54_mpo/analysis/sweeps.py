@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from concurrent.futures import BrokenExecutor, Executor, Future
 from dataclasses import dataclass, field, replace
 from itertools import product
+from numbers import Number
 from typing import Any
 
 from .._tools.checks import as_flag, is_list
@@ -126,8 +127,10 @@ def _axis(values: Any) -> list[Any]:
 
 
 def _operator_axis(ops: Any) -> list[Any]:
-    """A bare matrix is one operator, not a list of its rows."""
+    """A bare matrix is one operator, not a list of its rows, and so is the vector of a state."""
     items = _axis(ops)
+    if all(isinstance(item, Number) for item in items) and len(items) > 1:
+        return [ops]
     rows = [_axis(item) for item in items]
     is_matrix = rows and all(len(row) == len(rows) > 1 and not is_list(row[0]) for row in rows)
     return [ops] if is_matrix or getattr(ops, "ndim", None) == 2 else items

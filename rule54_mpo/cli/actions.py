@@ -7,9 +7,10 @@ from .._tools.interrupts import uninterrupted
 from .._tools.progress import print_above_bars, reporting_to
 from ..evolution.api import track
 from ..growth.fit import fit_growth
-from ..measurements.recording import take_snapshot
+from ..measurements.recording import Recording, take_snapshot
 from ..methods.exact.ranks import exact_bond_dimensions
 from ..results.evolved import require_entropy
+from ..results.reliability import conserved_log_trace
 from ..results.tables import Columns, renyi_indices
 from ..results.tracked import Track, has_bounds, quietly, steps_before_the_ends, title_of
 from ..results.wording import describe
@@ -183,9 +184,11 @@ def _loaded(path: str, cut: float | None) -> Track:
     run = read_run(path)
     if run.recording is None:
         require_entropy(run.stored, run.settings)
-        recording = {
+        recording: Recording = {
             "spectrum": run.settings.site_basis.cut_position(cut or 0, run.settings.length)
         }
+        if (log_trace := conserved_log_trace(run.settings)) is not None:
+            recording["trace_error"] = log_trace
         snapshot = take_snapshot(run.stored, run.t, recording)
         run = run._replace(recording=recording, snapshots=[snapshot])
     result = Track(run)

@@ -64,6 +64,11 @@ def make_settings(
     BASES[basis].require_covers(schedule)
     if schedule.picture == "schrodinger" and length:
         op = as_density_matrix(op, dynamics.local_dim, length)
+    elif isinstance(op, str) and re.fullmatch(r"\s*[01]{2,}\s*", op):
+        warn(
+            f"{op!r} is read as a number times the identity; to evolve the state of that name, "
+            "pass picture='schrodinger' and a length"
+        )
     operator = parse_operator(op, dynamics.local_dim, length)
     require_inside(operator.sites, length)
     max_bond = as_limit("max_bond", max_bond, minimum=1)

@@ -48,6 +48,11 @@ def run_to(
             run = _start(settings, times, recording)
     except MemoryError as error:
         raise MemoryError(_with_advice(error, settings)) from None
+    except KeyboardInterrupt as interrupt:
+        if METHODS[settings.method].takes_steps:
+            raise
+        # Such a method starts by building the first of the times, which may take long.
+        raise with_partial(interrupt, result_of(_start(settings, [0], recording))) from None
     if saved:
         checkpoint.require_same(saved, settings, recording)
         run = _resumed(saved, run, times, checkpoint)
@@ -107,7 +112,7 @@ def _resumed(saved: Run, fresh: Run, times: Sequence[float], checkpoint: Checkpo
     expected = [] if saved.recording is None else [t for t in times if not is_later(t, saved.t)]
     taken = [snapshot["t"] for snapshot in saved.snapshots]
     # A run that was stopped during its first measurement has none yet.
-    expected = [] if saved.t == 0 and not taken else expected
+    expected = [] if saved.t == fresh.t and not taken else expected
     if (
         t is None
         or len(expected) != len(taken)

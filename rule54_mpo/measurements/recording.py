@@ -60,7 +60,8 @@ def requested(measure: str | Iterable[str] | Mapping[str, Any] | None) -> Record
             raise ValueError(f"measure={name!r} has a keyword of its own; use {keyword}=")
         chosen = name if name in offered else as_choice("measure", name, offered)
         argument = measure[name] if isinstance(measure, Mapping) else True
-        recording[chosen] = True if argument is None else argument
+        if argument is not False:
+            recording[chosen] = True if argument is None else argument
     return recording
 
 

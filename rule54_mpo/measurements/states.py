@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from decimal import Decimal
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -187,7 +188,7 @@ def _chain_state(network: Any, local_dim: int, length: int | None) -> ChainState
         environment, log_trace = environment / size.real, log_trace + math.log10(size.real)
         arrays[site] = arrays[site] / size.real ** (1 / power)
     if abs(log_trace) > _STATE_TOLERANCE:
-        warn(f"the state has the trace 1e{log_trace:+.3g}, and is normalised")
+        warn(f"the state has the trace {Decimal(10) ** Decimal(log_trace):.9g}, and is normalised")
     return ChainState(arrays)
 
 

@@ -31,6 +31,7 @@ def _start(settings: Settings, times: Sequence[float], cut: int | None) -> Canon
     first_site, (arrays, exponent) = settings.initial_mpo(times[-1])
     empty = CanonicalMPS(first_site, [], [], [], matrix_units(operator.local_dim), exponent)
     empty.discarded_weight = operator.discarded_weight
+    empty.undecayed_error = operator.undecayed_error
     return _compressed(_unit_mpo(arrays), empty, settings, settings.cutoff)
 
 

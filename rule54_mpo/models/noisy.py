@@ -18,9 +18,9 @@ from .inputs import is_symbolic, matrix_on_sites, one_or_each
 from .layers import Channel, Layer
 from .trotter import default_step, trotter_sequence
 
-# A fourth-order step runs the noise backwards for a while, which magnifies rounding errors by
-# about exp(rate * dt / 8).
-_LARGEST_RATE_TIMES_DT = 30
+# A Trotter formula is accurate only if the noise changes little in one step. The fourth order also
+# runs the noise backwards for a while, and was observed to blow up beyond the second of these.
+_ACCURATE_RATE_TIMES_DT, _STABLE_RATE_TIMES_DT = 1, 3
 
 
 class Noisy(Model):
@@ -61,13 +61,17 @@ class Noisy(Model):
         if isinstance(self.model, Noisy):  # the dissipators add
             self.jumps = np.concatenate([self.model.jumps, self.jumps])
             self.model = self.model.model
-        self.name = f"{self.model.name} with noise"
+        self.name = f"{self.model.name} with noise{_name_of(jumps, self.jumps)}"
         self.shortest_chain = self.model.shortest_chain
         self.is_continuous, self.is_periodic = self.model.is_continuous, self.model.is_periodic
 
     def on_chain(self, length: int | None) -> Model:
         placed = self.model.on_chain(length)
-        return self if placed is self.model else Noisy(placed, self.jumps)
+        if placed is self.model:
+            return self
+        noisy = Noisy(placed, self.jumps)
+        noisy.name = self.name
+        return noisy
 
     def parameters(self) -> Tree:
         return {"model": MODEL.to_tree(self.model), "jumps": self.jumps}
@@ -81,11 +85,14 @@ class Noisy(Model):
         rate = float(np.abs(np.linalg.eigvals(self._dissipator)).max())
         if step and dt is None and rate:
             step = min(step, default_step(rate))
-        if step and checked_order == 4 and rate * step > _LARGEST_RATE_TIMES_DT:
-            raise ValueError(
+        if step and rate * step > _ACCURATE_RATE_TIMES_DT:
+            complaint = (
                 f"dt={step:g} is too long for noise that decays at the rate {rate:.3g}; "
-                f"use dt={default_step(rate):g} or less, or order=2"
+                f"use dt={default_step(rate):g} or less"
             )
+            if checked_order == 4 and rate * step > _STABLE_RATE_TIMES_DT:
+                raise ValueError(complaint)
+            warn(f"{complaint}, or the Trotter error may be large")
         return step, checked_order
 
     def relative_step(self, dt: float) -> float:
@@ -119,6 +126,14 @@ class Noisy(Model):
 
     def _channel(self, time: float) -> Channel:
         return Channel(scipy.linalg.expm(time * self._dissipator), self._dissipator)
+
+
+def _name_of(given: Any, jumps: np.ndarray) -> str:
+    """Words that tell one noise from another in a title or a legend."""
+    names = list(given) if isinstance(given, list | tuple) else [given]
+    if len(names) == len(jumps) > 0 and all(isinstance(name, str) for name in names):
+        return " " + ", ".join(name.strip() for name in names)
+    return f" of strength {np.linalg.norm(jumps) ** 2 / jumps.shape[-1]:.3g}"
 
 
 def _read_jumps(jumps: Any, local_dim: int) -> np.ndarray:

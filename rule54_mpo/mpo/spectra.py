@@ -33,7 +33,7 @@ class Spectrum(NamedTuple):
             raise ValueError(
                 f"charge={charge!r} needs a conserved Sz, which this result lacks; use a model "
                 "that conserves it, an operator such as Sz or S+ that changes it by a definite "
-                "amount, and method='contract'"
+                "amount, and method='contract'. Tracks in files before format 5 kept no charges"
             )
         return self.weights[self.charges == as_integer("charge", charge)]
 

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
+from .._tools.warn import warn
 from .arrays import ScaledMPO
 from .spectra import Spectrum
 
@@ -98,5 +99,10 @@ def scale_of(stored: StoredOperator, more: float = 0.0) -> complex:
         raise ValueError(
             f"the result is of order 1e{exponent:.0f}, beyond any float; "
             "divide the operator by a constant"
+        )
+    if -math.inf < exponent < -308:
+        warn(
+            f"the result is of order 1e{exponent:.0f}, which a float cannot hold; "
+            "multiply the operator or the probe by a constant"
         )
     return stored.phase * 10.0**exponent

@@ -38,12 +38,14 @@ class MatrixFactor(NamedTuple):
 
 
 class MPOFactor(NamedTuple):
-    """10**exponent times `lrud` arrays. An earlier evolution may have truncated it."""
+    """10**exponent times `lrud` arrays, with the errors that an earlier evolution left in it."""
 
     first_site: int
     arrays: list[np.ndarray]
     exponent: float
     discarded_weight: float = 0.0
+    undecayed_error: float = 0.0  # see `CanonicalMPS`
+    log_trace_change: complex = 0  # ln of the factor by which truncation has changed the trace
 
     @property
     def sites(self) -> range:
@@ -64,7 +66,7 @@ class MPOFactor(NamedTuple):
         )
 
     def to_tree(self) -> Tree:
-        scalars = {"exponent": self.exponent, "discarded_weight": self.discarded_weight}
+        scalars = {name: getattr(self, name) for name in self._fields[2:]}
         return {"arrays": numbered(self.arrays), **scalars}
 
 
@@ -73,6 +75,6 @@ Factor: TypeAlias = MatrixFactor | MPOFactor
 
 def factor_from_tree(first_site: int, saved: Tree | np.ndarray, local_dim: int) -> Factor:
     if isinstance(saved, dict):
-        arrays = listed(saved["arrays"])
-        return MPOFactor(first_site, arrays, saved["exponent"], saved["discarded_weight"])
+        scalars = {name: value for name, value in saved.items() if name != "arrays"}
+        return MPOFactor(first_site, listed(saved["arrays"]), **scalars)
     return MatrixFactor(first_site, round(math.log(len(saved), local_dim)), saved, saved)

@@ -20,7 +20,7 @@ from ..mpo.arrays import (
 )
 from ..mpo.dense import contracted
 from ..mpo.product import adjoint
-from .factors import Factor, factor_from_tree
+from .factors import Factor, MPOFactor, factor_from_tree
 from .sums import sum_graph
 
 # A part of an operator with a smaller share of its weight leaves too few digits in a Gram matrix.
@@ -72,6 +72,14 @@ class LocalOperator:
         """What earlier evolutions of its factors had lost."""
         kept = [sum(math.log1p(-f.discarded_weight) for f in factors) for _, factors in self.terms]
         return 0.0 - math.expm1(min(kept))
+
+    @property
+    def mpo_factors(self) -> list[MPOFactor]:
+        return [f for term in self.terms for f in term.factors if isinstance(f, MPOFactor)]
+
+    @property
+    def undecayed_error(self) -> float:
+        return sum(factor.undecayed_error for factor in self.mpo_factors)
 
     def agrees_with(self, other: "LocalOperator") -> bool:
         """Whether both are the same to rounding error, even as a matrix and as an MPO."""

@@ -4,7 +4,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..results.tracked import Track, quietly
+from .._tools.warn import warn
+from ..results.tracked import Track, quietly, spoilt_trace
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = PALETTE = (
@@ -30,9 +31,11 @@ def next_colour(ax: Axes) -> str:
 
 
 def as_track(run: object) -> Track:
-    """Refuse anything but a tracked run. Pictures mark truncation, so they need not warn of it."""
+    """Refuse anything but a tracked run. Pictures mark truncation, and warn only of a trace."""
     if not isinstance(run, Track):
         raise TypeError(f"run is a {type(run).__name__}; pass the result of track()")
+    if message := spoilt_trace(run):
+        warn(message)
     return quietly(run)
 
 

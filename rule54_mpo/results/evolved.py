@@ -17,7 +17,7 @@ from ..measurements.expectation import expectation
 from ..measurements.otoc import otoc
 from ..measurements.recording import Profile
 from ..measurements.size import size_distribution
-from ..measurements.trace_error import trace_error
+from ..measurements.trace_error import log_trace_change, trace_error
 from ..measurements.traces import element
 from ..methods import METHODS
 from ..methods.settings import Settings
@@ -418,7 +418,10 @@ def _as_start_of_another_run(result: EvolvedOperator) -> tuple[LocalOperator, in
     settings, stored = result.settings, result._stored.compact()
     arrays = dense_arrays(stored, stored.window)
     first_site, arrays = settings.site_basis.decode(stored.window[0], arrays)
-    factor = MPOFactor(first_site, arrays, stored.exponent, result.discarded_weight)
+    log_trace = conserved_log_trace(settings)
+    change = 0 if log_trace is None else log_trace_change(stored, log_trace)
+    errors = result.discarded_weight, stored.undecayed_error, change
+    factor = MPOFactor(first_site, arrays, stored.exponent, *errors)
     name = f"({settings.operator.name} at t={result.t:g})"
     operator = LocalOperator((Term(1, (factor,)),), settings.operator.local_dim, name)
     return operator, int(result.sites[0])

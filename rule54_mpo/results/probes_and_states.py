@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..measurements.correlation import Probing
+from ..measurements.state_patterns import is_pattern
 from ..measurements.states import State, as_state
 from ..methods.settings import Settings
 from ..operators.reading import OperatorLike, parse_operator
@@ -21,6 +22,11 @@ def require_qubits(what: str, settings: Settings) -> None:
 
 def checked_state(state: Any, settings: Settings) -> State:
     require_qubits("a state", settings)
+    if settings.picture == "schrodinger" and isinstance(state, str) and not is_pattern(state):
+        raise ValueError(
+            f"{state!r} is no state; for the mean of an observable in a density matrix on L sites, "
+            f"take rho.correlation({state!r}) * d**L"
+        )
     return as_state(state, settings.operator.local_dim, settings.length)
 
 

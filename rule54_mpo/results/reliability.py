@@ -146,8 +146,12 @@ def warn_if_entries_can_tell(
 def _can_be_magnified(
     loss: float, stored: StoredOperator, settings: Settings, log_purity: float
 ) -> bool:
-    """By Cauchy-Schwarz on n sites, tr(ρ δO) is at most the norm of δO times √(d^n tr ρ²)."""
-    log_dimension = len(stored.window) * math.log10(settings.operator.local_dim)
+    """By Cauchy-Schwarz on n sites, tr(ρ δO) is at most the norm of δO times √(d^n tr ρ²).
+
+    If O is itself a density matrix, its norm is at most d^(-n/2) of its trace, so d^n cancels.
+    """
+    n_sites = len(stored.window) if conserved_log_trace(settings) is None else 0
+    log_dimension = n_sites * math.log10(settings.operator.local_dim)
     allowed = _RELIABLE_IN_A_STATE**2 * max(settings.evolving_share, CIRCUIT_CUTOFF)
     return loss > 0 and math.log10(loss / allowed) + log_dimension + log_purity > 0
 

@@ -199,6 +199,8 @@ class Track:
         >>> run.measured("size_distribution").round(4).tolist()[0]
         [0.0, 1.0, 0.0, 0.0, 0.0, 0.0]
         """
+        if name == "trace_error" and name in self._history.recording:
+            return self._history.column(name)
         if name not in self._extra_measurements():
             raise ValueError(f"this run did not measure {name!r}; track it with measure={name!r}")
         values = self._values(name)

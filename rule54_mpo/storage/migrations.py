@@ -18,8 +18,10 @@ def upgraded(tree: Tree) -> Tree:
 
 
 def _from_version_4(tree: Tree) -> Tree:
-    """There are now other pictures. The other new entries may be missing."""
+    """There are now other pictures, and the charges of each step, which these files lack."""
     tree["parameters"]["picture"] = "heisenberg"
+    if steps := tree.get("steps"):
+        steps["charges"] = pack([np.zeros(0, np.int64)] * len(steps["t"]))
     return tree
 
 

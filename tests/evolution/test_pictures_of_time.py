@@ -144,3 +144,43 @@ def test_a_checkpoint_of_another_picture_is_refused(tmp_path):
 def test_what_is_not_covered(picture, options, message):
     with pytest.raises(ValueError, match=message):
         r54.evolve("Z", 6, **{"length": 4, "picture": picture} | options)
+
+
+@pytest.mark.filterwarnings("ignore:truncation has")
+def test_the_error_of_the_trace_is_carried_through_a_result_and_its_file(tmp_path):
+    options = {"model": XXZ(1), "length": 6, "picture": "schrodinger", "max_bond": 4}
+    first = r54.evolve("01", 1, **options)
+    r54.track(first, [0, 0.5], **options).save(tmp_path / "later.h5")
+    later = r54.load(tmp_path / "later.h5")
+    expected = [abs(np.trace(rho.to_dense()) - 1) for rho in (first, later.final)]
+    assert min(expected) > 1e-3
+    assert_allclose(later.measured("trace_error"), expected, rtol=1e-9)
+
+
+def test_a_picture_does_not_hide_a_spoilt_trace():
+    run = r54.track("01", [1, 2], model=XXZ(1), length=6, picture="schrodinger", max_bond=4)
+    with pytest.warns(UserWarning, match="changed the trace"):
+        r54.plots.entropy_growth(run)
+
+
+def test_a_well_kept_density_matrix_is_read_without_a_warning():
+    rho = r54.evolve("01", 0.5, model=XXZ(1), length=40, picture="schrodinger")
+    assert rho.expectation("m") * 2**40 == pytest.approx(1, abs=1e-4)
+    with pytest.raises(ValueError, match=r"rho.correlation\('Z'\)"):
+        rho.expectation("Z")
+
+
+def test_a_state_without_its_picture_is_not_taken_for_a_number_in_silence():
+    with pytest.warns(UserWarning, match="picture='schrodinger'"):
+        r54.evolve("01", 1, length=4)
+
+
+def test_a_mean_that_underflows_says_so():
+    rho = r54.evolve("0", 0, length=1100, picture="schrodinger")
+    with pytest.warns(UserWarning, match="of order 1e-166|a float cannot hold"):
+        r54.evolve(rho, 0, picture="schrodinger").correlation("1e-200 Z")
+
+
+def test_a_sweep_takes_the_vector_of_a_state_whole():
+    (point,) = r54.sweep([0.6, 0.8], 1, length=4, picture="schrodinger")
+    assert point.entropy == r54.evolve([0.6, 0.8], 1, length=4, picture="schrodinger").entropy()

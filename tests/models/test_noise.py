@@ -202,3 +202,26 @@ DEPHASED = Noisy(None, "0.3 Z")
 def test_what_is_not_covered(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+@pytest.mark.parametrize("order", [1, 2, 4])
+def test_a_step_that_is_long_against_the_noise_is_never_taken_in_silence(order):
+    model = Noisy(XXZ(1), "3 Z")  # X decays at the rate 18
+    with pytest.warns(UserWarning, match="dt=0.1 is too long for noise that decays at the rate 18"):
+        r54.evolve("X", 0.1, model=model, length=2, dt=0.1, order=order)
+    with pytest.raises(ValueError, match=r"use dt=0\.01 or less"):
+        r54.evolve("X", 0.2, model=model, length=2, dt=0.2, order=4)
+
+
+def test_the_name_tells_one_noise_from_another():
+    assert Noisy(XXZ(1), ["0.3 Z", "S-"]).name == f"{XXZ(1).name} with noise 0.3 Z, S-"
+    assert Noisy(None, 0.5 * ref.Z).name == "Rule 54 with noise of strength 0.25"
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_errors_that_outlive_the_operator_are_remembered_when_it_goes_on(method):
+    options = {"model": Noisy(None, ["X", "Y", "Z"]), "length": 4, "method": method}
+    decayed = r54.evolve("Z", 4, max_bond=2, **options)
+    with pytest.warns(UserWarning, match="truncation has|noise has shrunk") as caught:
+        r54.evolve(decayed, 0, **options).entropy()
+    assert any("noise has shrunk" in str(warning.message) for warning in caught)

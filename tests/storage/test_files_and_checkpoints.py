@@ -377,3 +377,13 @@ def test_what_a_later_release_added_is_refused_by_name(saved, source, group, ent
     hdf5.write_tree(saved, tree)
     with pytest.raises(ValueError, match=rf"run\.h5.*{message} is unknown"):
         r54.load(saved)
+
+
+def test_the_steps_after_an_old_checkpoint_keep_their_charges(tmp_path):
+    (op, t, options), path = V4_RUNS["charges"], tmp_path / "old.h5"
+    path.write_bytes((DATA / "v4_charges.h5").read_bytes())
+    r54.track(op, 2 * t, checkpoint=path, **options)
+    resumed, fresh = r54.load(path), r54.evolve(op, 2 * t, **options)
+    assert_allclose(resumed.schmidt_weights(2 * t, 1), fresh.schmidt_weights(0, 1), atol=1e-9)
+    with pytest.raises(ValueError, match="before format 5"):
+        resumed.schmidt_weights(t, 1)

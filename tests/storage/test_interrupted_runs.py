@@ -200,3 +200,25 @@ def test_ctrl_c_is_answered_inside_a_library_and_a_second_one_stops(library, sta
     if status == 130:
         assert "up to t=2 is in z.h5" in err
         assert r54.load(tmp_path / "z.h5").bond_dimensions.tolist() == [1, 3, 6]
+
+
+def test_ctrl_c_in_the_first_measurement_leaves_a_checkpoint_that_resumes(tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    options = {"method": "explicit", "checkpoint": tmp_path / "z.h5"}
+    with monkeypatch.context() as patch:
+        patch.setattr("rule54_mpo.evolution.running.take_snapshot", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            r54.track("Z", [5, 10], **options)
+    assert r54.track("Z", [5, 10], **options).bond_dimensions.tolist() == [21, 66]
+
+
+def test_ctrl_c_while_the_first_tensors_are_built_leaves_the_operator_at_zero(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("rule54_mpo.methods.explicit.stored.machine_of", interrupt)
+    with pytest.raises(KeyboardInterrupt) as stopped:
+        r54.evolve("Z", 10, method="explicit")
+    assert (stopped.value.partial.t, stopped.value.partial.bond_dimension()) == (0, 1)

@@ -52,6 +52,7 @@ def _start(settings: Settings, times: Sequence[float], cut: int | None) -> Canon
     if _stays_mirror_symmetric(settings, layers):
         mps = keep_right_half(mps)
     mps.discarded_weight += operator.discarded_weight
+    mps.undecayed_error = operator.undecayed_error
     compress(mps, Limits(settings.max_bond, settings.cutoff))
     return on_its_chain(mps, settings)
 
@@ -90,9 +91,8 @@ def _stays_mirror_symmetric(settings: Settings, layers: list[Layer]) -> bool:
     sites = settings.operator.sites
     chain = sites if settings.length is None else chain_sites(settings.length)
     return (
-        settings.dynamics.is_periodic
-        and all(layer.is_mirror_symmetric for layer in layers)
-        and any(isinstance(layer, ControlledGates) for layer in layers)  # whose kernel uses it
+        any(isinstance(layer, ControlledGates) for layer in layers)  # whose kernel uses it
+        and settings.schedule.is_mirror_symmetric
         and sites[0] + sites[-1] == chain[0] + chain[-1]
         and settings.length != 3  # there, a gate at the end would also change the centre
         and settings.operator.is_mirror_symmetric
