@@ -16,6 +16,10 @@ states they differ already on paths of at most n transitions, since the span of 
 has stopped growing by then. Their difference is thus a non-zero polynomial of degree about 5n, and
 it vanishes at a random point with probability at most 5n / prime (the Schwartz-Zippel lemma). For
 a thousand states and three points, the probability that any pair is mistaken is below 1e-11.
+
+The two futures must also have the same number of paths for each matrix element, so the fingerprint
+is taken once more with every value set to 1. Otherwise a merge could bring in paths that cancel,
+and on a cycle their number would grow exponentially. Pruning relies on there being few.
 """
 
 from collections import Counter, defaultdict
@@ -107,14 +111,15 @@ def _fingerprints(transitions: list[Transition]) -> dict[Hashable, tuple[int, ..
     points = rng.integers(1, prime, (_FINGERPRINT_POINTS, 2)).tolist()
     weight = {
         (dl, dr, value): [
-            Gaussian.of(value).residue(prime) * pow(x, dl, prime) * pow(y, dr, prime) % prime
+            factor * pow(x, dl, prime) * pow(y, dr, prime) % prime
+            for factor in (Gaussian.of(value).residue(prime), 1)
             for x, y in points
         ]
         for dl, dr, value in {(m.dl, m.dr, m.value) for m in transitions}
     }
     weights = np.array([weight[m.dl, m.dr, m.value] for m in transitions], np.uint64)
     # Each site has a variable for each of the four physical indices, and one for ending there.
-    variables = rng.integers(1, prime, (len(states), 5, _FINGERPRINT_POINTS), np.uint64)
+    variables = rng.integers(1, prime, (len(states), 5, weights.shape[1]), np.uint64)
     futures = _evaluate(sources, targets, physical, weights, variables)
     return dict(zip(states, map(tuple, futures.tolist()), strict=True))
 
@@ -129,13 +134,13 @@ def _evaluate(
 ) -> np.ndarray:
     """Evaluate each state's future, from the end backwards. The last state is the end."""
     prime = np.uint64(_FINGERPRINT_PRIME)
-    futures = np.zeros((len(variables), _FINGERPRINT_POINTS), np.uint64)
+    futures = np.zeros((len(variables), weights.shape[1]), np.uint64)
     for on_site in variables:
         futures[-1] = on_site[4]  # paths of any length end here, each with a variable of its own
         sums = np.zeros_like(futures)
         for m in range(len(sources)):
             source, target, index = sources[m], targets[m], physical[m]
-            for point in range(_FINGERPRINT_POINTS):
+            for point in range(weights.shape[1]):
                 term = futures[target, point] * weights[m, point] % prime
                 sums[source, point] += term * on_site[index, point] % prime
         futures = sums % prime

@@ -145,3 +145,13 @@ def test_a_machine_that_would_be_too_large_is_refused_before_it_is_built(op, mon
     monkeypatch.setattr(products, "product", None)
     with pytest.raises(ValueError, match=r"does not cover .*(states|spans).*; use method='"):
         explicit(op, 30)
+
+
+def test_merging_brings_in_no_paths_that_cancel():
+    """Equal futures with unequal numbers of paths once gave this sum exponentially many."""
+    three_sites = np.zeros((8, 8))
+    three_sites[4, 3], three_sites[5, 1], three_sites[7, 4] = 1, 2, -1
+    op = {-1: three_sites, 2: [[1 - 2j, 0.5], [1 - 2j, 0.5]]}
+    pruned, contracted = (r54.evolve(op, -3, method=name) for name in ("explicit", "contract"))
+    assert pruned.discarded_weight <= 1e-10
+    assert pruned.entropy() == pytest.approx(contracted.entropy(), abs=1e-8)
