@@ -14,12 +14,12 @@ from .progress import print_above_bars, progress_is_shown
 
 
 def compiled(function: Callable) -> Any:
-    """Compile a kernel. Dividing by zero is not checked for."""
+    """Compile a kernel, which then runs outside the interpreter's lock. 1/0 is not checked for."""
     import numba
 
     if numba.config.DISABLE_JIT:
         return _interpreted(function)
-    kernel = numba.njit(error_model="numpy")(function)
+    kernel = numba.njit(error_model="numpy", nogil=True)(function)
     with contextlib.suppress(RuntimeError):  # no folder is writable
         kernel.enable_caching()
         _forgive_failures(kernel._cache)

@@ -7,11 +7,14 @@ then dropped, or turned into a SystemError. So the interrupt is also noted, and 
 import signal
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 from typing import Any
 
 _raised: list[BaseException] = []  # by signal handlers, in the main thread
+_stops: ContextVar[tuple[threading.Event, ...]] = ContextVar("stops", default=())
 
 
 @contextmanager
@@ -32,8 +35,20 @@ def interruptible() -> Iterator[None]:
             raise_if_interrupted()
 
 
+@contextmanager
+def stopping_on(event: threading.Event) -> Iterator[None]:
+    """For work on another thread, which no signal reaches: it ends soon after `event` is set."""
+    token = _stops.set((*_stops.get(), event))
+    try:
+        yield
+    finally:
+        _stops.reset(token)
+
+
 def raise_if_interrupted() -> None:
-    """For loops inside `interruptible`: raise an interrupt that something has swallowed."""
+    """For long loops: raise an interrupt that something has swallowed, or end a stopped thread."""
+    if any(event.is_set() for event in _stops.get()):
+        raise CancelledError
     if _raised and threading.current_thread() is threading.main_thread():
         interrupt = _raised[0]
         _raised.clear()

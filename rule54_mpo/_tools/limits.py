@@ -1,4 +1,4 @@
-"""How much more memory this process may take, by every limit that can apply to it."""
+"""The memory and the cores that this process may take, by every limit that can apply to it."""
 
 import contextlib
 import math
@@ -22,15 +22,16 @@ _CGROUP_FILES = {
         ("total_active_file", "total_inactive_file"),
     ),
 }
+# Those that hold its quota of processor time, and the period in which it may use that.
+_CGROUP_QUOTA_FILES = {"cgroup2": ("cpu.max",), "cgroup": ("cpu.cfs_quota_us", "cpu.cfs_period_us")}
 
 
 def available_memory() -> float:
     """In bytes."""
-    usage = psutil.Process().memory_info()
     rooms = [
         psutil.virtual_memory().available,
-        min(_user_limit(), _slurm_limit()) - usage.rss,
-        *_ulimit_rooms(usage.vms, getattr(usage, "data", 0)),
+        min(_user_limit(), _slurm_limit()) - psutil.Process().memory_info().rss,
+        address_room(),
         *cgroup_rooms(Path("/proc/self")),
     ]
     return max(0.0, min(rooms))
@@ -48,31 +49,59 @@ def cgroup_rooms(process: Path) -> Iterator[int]:
 
 @cache
 def _limited_cgroups(process: Path) -> list[tuple[Path, str]]:
-    """The process's own group and those above it, as far as they have a limit."""
-    try:
-        memberships, mounts = ((process / name).read_text() for name in ("cgroup", "mountinfo"))
-    except OSError:  # not Linux
-        return []
+    """The groups that limit the memory."""
     found = []
-    for root, mount, kind in re.findall(r"(?m)^(?:\S+ ){3}(\S+) (\S+) .* - (cgroup2?) ", mounts):
-        controllers = "" if kind == "cgroup2" else r"[^:\n]*\bmemory\b[^:\n]*"
-        for group in map(Path, re.findall(rf"(?m)^\d+:{controllers}:(.*)$", memberships)):
-            inner = group.relative_to(root) if group.is_relative_to(root) else Path()
-            for folder in (Path(mount, level) for level in (inner, *inner.parents)):
-                with contextlib.suppress(OSError, ValueError):  # the file is absent, or says "max"
-                    if int((folder / _CGROUP_FILES[kind][0]).read_text()) < 2**60:
-                        found.append((folder, kind))
+    for folder, kind in _cgroups(process, "memory"):
+        with contextlib.suppress(OSError, ValueError):  # the file is absent, or says "max"
+            if int((folder / _CGROUP_FILES[kind][0]).read_text()) < 2**60:
+                found.append((folder, kind))
     return found
 
 
-def _ulimit_rooms(addresses: int, data: int) -> Iterator[int]:
+def _cgroups(process: Path, controller: str) -> Iterator[tuple[Path, str]]:
+    """The folders of the process's own group and of those above it, each with its kind."""
+    try:
+        memberships, mounts = ((process / name).read_text() for name in ("cgroup", "mountinfo"))
+    except OSError:  # not Linux
+        return
+    for root, mount, kind in re.findall(r"(?m)^(?:\S+ ){3}(\S+) (\S+) .* - (cgroup2?) ", mounts):
+        controllers = "" if kind == "cgroup2" else rf"[^:\n]*\b{controller}\b[^:\n]*"
+        for group in map(Path, re.findall(rf"(?m)^\d+:{controllers}:(.*)$", memberships)):
+            inner = group.relative_to(root) if group.is_relative_to(root) else Path()
+            yield from ((Path(mount, level), kind) for level in (inner, *inner.parents))
+
+
+def available_cores() -> int:
+    """Those that the process may run on, as far as its control groups let it keep them busy."""
+    has_affinity = hasattr(os, "sched_getaffinity")
+    n_cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
+    return max(1, int(min(n_cores, cgroup_cores(Path("/proc/self")))))
+
+
+@cache
+def cgroup_cores(process: Path) -> float:
+    """The processor time that the process may use in a second, as with Docker's --cpus."""
+    shares = [math.inf]
+    for folder, kind in _cgroups(process, "cpu"):
+        with contextlib.suppress(OSError, ValueError):  # the file is absent, or says "max"
+            texts = [(folder / name).read_text() for name in _CGROUP_QUOTA_FILES[kind]]
+            quota, period = map(int, " ".join(texts).split())
+            shares.append(quota / period if quota > 0 else math.inf)
+    return min(shares)
+
+
+def address_room() -> float:
+    """What `ulimit -v` and `-d` leave. They count addresses, even those that are never used."""
     try:
         import resource
     except ImportError:  # Windows
-        return
-    for name, used in ((resource.RLIMIT_AS, addresses), (resource.RLIMIT_DATA, data)):
+        return math.inf
+    rooms = [math.inf]
+    for name, field in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):
         if (limit := resource.getrlimit(name)[0]) != resource.RLIM_INFINITY:
-            yield limit - used - _RESERVED_ADDRESSES
+            used = getattr(psutil.Process().memory_info(), field, 0)
+            rooms.append(limit - used - _RESERVED_ADDRESSES)
+    return min(rooms)
 
 
 def _slurm_limit() -> float:

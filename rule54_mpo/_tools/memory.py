@@ -1,6 +1,9 @@
 """Refuse work that cannot fit in memory before it starts."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 from .limits import available_memory
 
@@ -9,11 +12,23 @@ from .limits import available_memory
 _ALWAYS_FITS = 2**26
 _UNITS = ("B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB")
 _unchecked = 0.0
+_n_sharing: ContextVar[int] = ContextVar("n_sharing", default=1)
+
+
+@contextmanager
+def sharing_memory(n_tasks: int) -> Iterator[None]:
+    """Inside, a request counts this many times, as that many tasks may make it at once."""
+    token = _n_sharing.set(n_tasks)
+    try:
+        yield
+    finally:
+        _n_sharing.reset(token)
 
 
 def require_memory(n_bytes: float, what: str, remedy: str) -> None:
     """Raise MemoryError, with the size and the remedy, unless `n_bytes` more can be allocated."""
     global _unchecked
+    n_bytes *= _n_sharing.get()
     if n_bytes < _ALWAYS_FITS and (_unchecked := _unchecked + n_bytes) < 4 * _ALWAYS_FITS:
         return
     _unchecked, available = 0.0, available_memory()

@@ -1,34 +1,200 @@
-"""One BLAS thread for work on small matrices.
+"""The one pool of threads, for independent tasks such as the gates of a layer.
 
-NumPy and SciPy each bring their own pool of threads, which spin while they wait. Alternating
-between them on small matrices was observed to be ten times slower with two threads than with one.
+The user's thread count is that of BLAS, which follows OMP_NUM_THREADS and threadpoolctl, and at
+most the number of cores that the process may use. While the pool has those threads, BLAS has one,
+so the two never multiply. BLAS would not use them well anyway: NumPy and SciPy each bring their own
+threads, which spin while they wait, and alternating between the two is slower than one thread.
+
+A task may have tasks of its own, as a gate has its sectors. It runs those itself, unless a thread
+that has nothing else to do takes them first. A task does the same arithmetic on whichever thread it
+runs, so the count changes no digit. The threads end with the block that owns them, which leaves
+nothing for a forked process to inherit.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache
-from threading import Lock
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextvars import ContextVar, copy_context
+from functools import cache, partial
+from threading import Event, Lock
+from typing import Any, NamedTuple, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-# The limit may belong to the process, and must be lifted by the thread that set it. So one thread
-# at a time takes charge, and the others leave it alone.
+from .interrupts import raise_if_interrupted, stopping_on
+from .limits import address_room, available_cores
+from .memory import sharing_memory
+from .progress import progress, showing_progress
+from .warn import collecting_warnings, warn
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+# Multiplications, or about a millisecond. A smaller task loses more than it gains, in waiting for
+# the interpreter's lock.
+_WORTH_A_THREAD = 2e7
+_MOST_THREADS = 64  # OpenBLAS has work arrays for only so many callers at once
+_BYTES_PER_THREAD = 2**27  # of addresses, for its stack, its heap and BLAS; all may take half
+_WAKE_UP_SECONDS = 0.1  # on Windows, a wait that has no end cannot be interrupted
+
+
+class _Threads(NamedTuple):
+    size: int
+    pool: ThreadPoolExecutor | None = None  # it starts a thread only once there is work for it
+    n_tasks: int = 1  # that may run beside this code, itself included
+
+
+_threads: ContextVar[_Threads | None] = ContextVar("threads", default=None)
+# The limit of BLAS may belong to the process, and must be lifted by the thread that set it. So one
+# of the user's threads at a time takes charge, and the others do their work alone.
 _in_charge = Lock()
 
 
 @contextmanager
-def single_threaded() -> Iterator[None]:
-    """Limit BLAS to one thread, and restore the user's setting afterwards."""
-    if not _in_charge.acquire(blocking=False):
-        yield
+def own_threads(n_sharing: int = 1) -> Iterator[_Threads]:
+    """Take the threads from BLAS until the block ends.
+
+    `n_sharing` processes or threads of the user's are doing the same on this machine.
+    """
+    if threads := _threads.get():
+        yield threads
         return
+    is_in_charge = _in_charge.acquire(blocking=False)
     try:
-        with _controller().limit(limits=1, user_api="blas"):
-            yield
+        count = max(1, _users_thread_count() // n_sharing) if is_in_charge else 1
+        if count > 1:
+            count = max(1, int(min(count, address_room() / _BYTES_PER_THREAD / 2)))
+        # Some builds of BLAS keep a limit for each thread. The others have the limit 1 already.
+        pool = ThreadPoolExecutor(count, "rule54_mpo", partial(_limit_blas, 1))
+        threads = _Threads(count, pool)
+        with _limit_blas(1) if is_in_charge else nullcontext(), pool, _using(threads):
+            yield threads
     finally:
-        _in_charge.release()
+        if is_in_charge:
+            _in_charge.release()
+
+
+@contextmanager
+def threads_lent_to_blas() -> Iterator[None]:
+    """For one large dense matrix, which only BLAS can divide among the threads."""
+    with own_threads() as threads:
+        is_free = threads.size > threads.n_tasks == 1
+        with _limit_blas(threads.size) if is_free else nullcontext(), _using(_Threads(1)):
+            yield
+
+
+def parallel_map(
+    task: Callable[[Item], Value],
+    items: Sequence[Item],
+    costs: Sequence[float] | None = None,
+    description: str | None = None,
+) -> list[Value]:
+    """[task(item) for item in items], with a progress bar if there is a `description`.
+
+    `costs` estimates the multiplications of each task, if some may be too small for a thread. A
+    task must change nothing that another reads. One that raises MemoryError must have changed
+    nothing at all, as it is run again beside fewer others.
+    """
+    large = [n for n in range(len(items)) if costs is None or costs[n] > _WORTH_A_THREAD]
+    if len(large) < 2:
+        shown = progress(items, description) if description and len(items) > 1 else items
+        return [task(item) for item in shown]
+    # The small tasks would only wait for each other's hold on the interpreter, so they form one
+    # batch. It starts first, and the others follow from the largest down.
+    small = sorted(set(range(len(items))) - set(large))
+    large.sort(key=lambda n: -costs[n] if costs else 0)
+    batches, done = [small] * bool(small) + [[n] for n in large], dict[int, Value]()
+
+    def run(batch: Iterable[int]) -> None:
+        for n in batch:
+            if n not in done:
+                done[n] = task(items[n])
+
+    with own_threads() as threads:
+        n_at_once, group = min(threads.size, len(large)), len(batches)
+        while n_at_once > 1 and len(done) < len(items):
+            jobs = [partial(run, batch) for batch in batches if not done.keys() >= set(batch)]
+            for first in range(0, len(jobs), group):
+                _on_threads(jobs[first : first + group], threads, n_at_once, description)
+            n_at_once = group = n_at_once // 2
+        if rest := [n for n in range(len(items)) if n not in done]:
+            run(progress(rest, description) if description else rest)
+    return [done[n] for n in range(len(items))]
+
+
+def _on_threads(
+    jobs: Sequence[Callable[[], None]], threads: _Threads, n_at_once: int, description: str | None
+) -> None:
+    """Run the jobs, as far as there are threads and memory for them."""
+    assert threads.pool
+    stop, submitting, futures = Event(), Lock(), list[Future]()
+    inside = threads._replace(n_tasks=min(threads.size, threads.n_tasks * n_at_once))
+
+    def work(job: Callable[[], None]) -> list[str]:
+        with (
+            _using(inside),
+            sharing_memory(inside.n_tasks),
+            stopping_on(stop),
+            showing_progress(False),
+            collecting_warnings() as messages,
+            suppress(MemoryError),
+        ):
+            with submitting:
+                raise_if_interrupted()
+            job()
+        return messages
+
+    try:
+        with submitting:
+            try:
+                futures.extend(threads.pool.submit(copy_context().run, work, job) for job in jobs)
+            except RuntimeError:  # the system allows no more threads, so no job may start
+                stop.set()
+                return
+        pairs = zip(futures, jobs, strict=True) if threads.n_tasks > 1 else ()
+        messages = [text for future, job in pairs if future.cancel() for text in work(job)]
+        for message in messages + _results([f for f in futures if not f.cancelled()], description):
+            warn(message)
+    finally:
+        stop.set()
+        wait([future for future in futures if not future.cancel()])
+
+
+def _results(futures: list[Future], description: str | None) -> list[str]:
+    # Without a bar, waking up for each one would only take the interpreter's lock from the others.
+    for some in progress([[f] for f in futures], description) if description else [futures]:
+        while (state := wait(some, _WAKE_UP_SECONDS, FIRST_EXCEPTION)).not_done:
+            raise_if_interrupted()
+            for future in state.done:
+                future.result()  # raises its error, if it had one
+    return [message for future in futures for message in future.result()]
+
+
+@contextmanager
+def _using(threads: _Threads) -> Iterator[None]:
+    token = _threads.set(threads)
+    try:
+        yield
+    finally:
+        _threads.reset(token)
+
+
+def _users_thread_count() -> int:
+    counts = [pool.num_threads for pool in _blas().lib_controllers if pool.num_threads]
+    # threadpoolctl cannot see every BLAS, such as Apple's.
+    if not counts and (text := os.environ.get("OMP_NUM_THREADS", "").partition(",")[0]).isdecimal():
+        counts = [max(1, int(text))]
+    return min(*counts, available_cores(), _MOST_THREADS)
+
+
+def _limit_blas(count: int) -> AbstractContextManager[Any]:
+    """The limit holds at once, and is lifted at the end of a `with` block."""
+    return _blas().limit(limits=count)
 
 
 @cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
+def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  # only libraries that are loaded can be found
+
+    return ThreadpoolController().select(user_api="blas")

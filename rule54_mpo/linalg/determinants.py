@@ -8,14 +8,15 @@ the equation numbers here are that page's.
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigs
 
-from .._tools.memory import require_memory
-from .._tools.progress import progress
-from .frontal import Plan, log_determinant
+from .._tools.threads import parallel_map
+from .elimination import log_determinant
+from .frontal import Plan
 
 # A shift z probes the eigenvalues near 1/z. The first is this fraction of 1/λ_max, where F is
 # nearly linear. The largest is the inverse of the smallest weight that a Gram matrix resolves.
@@ -157,12 +158,9 @@ def determinants(
 
     ρ has at most `count` nonzero eigenvalues, and the `largest` is given before that division.
     """
-    require_memory(
-        plan.n_bytes, f"a determinant of {count} states", "use a smaller t or a larger cutoff"
-    )
     shifts = choose_shifts(count, largest / trace, tolerance)
-    constant, *logs = (
-        log_determinant(plan, math.sqrt(shift / trace))
-        for shift in progress([0, *shifts], "determinants")
+    sigmas = np.sqrt(np.append(0, shifts) / trace).tolist()
+    constant, *logs = parallel_map(
+        partial(log_determinant, plan), sigmas, description="determinants"
     )
     return Determinants(count, largest / trace, shifts, np.subtract(logs, constant), noise)

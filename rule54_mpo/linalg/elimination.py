@@ -1,47 +1,144 @@
-"""One step of block elimination in a dense Hermitian matrix, at the cost of a Cholesky step.
+"""ln|det(A + σB)| from the plan of `frontal.py`, at the cost of a Cholesky decomposition.
 
-For [[A, B], [B†, C]], LAPACK gives A = U D U†, with U triangular up to a permutation and D of 1×1
-and 2×2 blocks. Diagonalising those blocks and sorting by sign turns the Schur complement into
-C - P†P + N†N, and BLAS computes only one triangle of each product.
+For a front [[A, B], [B†, C]], LAPACK gives A = U D U†, with U triangular up to a permutation and D
+of 1×1 and 2×2 blocks. Diagonalising those blocks and sorting by sign turns the Schur complement
+into C - P†P + N†N, and BLAS computes only one triangle of each product.
 
 The arrays hold lower triangles in row order, which LAPACK reads as upper ones of the transpose.
+All of it is compiled, so several determinants can run on threads at once.
 """
 
-from collections.abc import Callable
+import math
+from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from .._tools.compiled import compiled
+from .._tools.interrupts import raise_if_interrupted
+from .._tools.memory import require_memory
+from .frontal import Plan
+from .lapack import Routine, routine
 
-_BLOCK = 64  # LAPACK's usual block size, for the work array
+_LAPACK_BLOCK = 64  # its usual block size, for the work array
+_COST_AT_ONCE = 2e9  # multiplications, or about a tenth of a second, between two looks for Ctrl-C
+_UPPER, _LEFT, _PLAIN, _ADJOINT = (
+    np.frombuffer(flag, np.uint8) for flag in (b"U", b"L", b"N", b"C")
+)
 
 
-def eliminator(dtype: np.dtype) -> Callable[[np.ndarray, np.ndarray], float]:
-    """Make the function `eliminate(columns, rest)` for matrices of this type.
-
-    `columns` is A stacked on B†, and `rest` is C. The function returns ln|det A|, overwrites C with
-    the Schur complement, and uses `columns` as its workspace.
-    """
+def log_determinant(plan: Plan, sigma: float) -> float:
+    dtype, count = plan.constant.values.dtype, plan.n_pivots.sum() // 2
+    remedy = "use a smaller t or a larger cutoff"
+    require_memory(plan.work_size * dtype.itemsize, f"a determinant of {count} states", remedy)
     kind = "he" if dtype.kind == "c" else "sy"
-    factorise, unpack = get_lapack_funcs((f"{kind}trf", "syconv"), dtype=dtype)
-    solve, update = get_blas_funcs(("trsm", f"{kind}rk"), dtype=dtype)
+    routines = tuple(routine(name, dtype) for name in (f"{kind}trf", "syconv", "trsm", f"{kind}rk"))
+    work, logs = np.empty(plan.work_size, dtype), np.empty(len(plan.n_pivots))
+    batches = np.cumsum(plan.costs) // _COST_AT_ONCE
+    for first, stop in pairwise(np.flatnonzero(np.diff(batches, prepend=-1, append=-1))):
+        _eliminate_fronts(plan, float(sigma), first, stop, work, logs, *routines)
+        raise_if_interrupted()
+    return math.fsum(logs)
 
-    def eliminate(columns: np.ndarray, rest: np.ndarray) -> float:
-        count = columns.shape[1]
-        factors, swaps, _ = factorise(columns[:count].T, lwork=_BLOCK * count, overwrite_a=True)
-        factors, above, _ = unpack(factors, swaps, overwrite_a=True)
-        log_size, n_positive, mixing = _diagonalise(factors.diagonal().real.copy(), above, swaps)
-        if len(rest):
-            side = columns[count:]
-            _permute(side, swaps)
-            solve(1, factors, side.T, diag=True, overwrite_b=True)
-            for sign, part in zip((-1, 1), _mix(side, n_positive, *mixing), strict=True):
-                if part.size:
-                    update(sign, part.T, 1, rest.T, trans=2, overwrite_c=True)
+
+@compiled
+def _eliminate_fronts(
+    plan: Plan,
+    sigma: float,
+    first: int,
+    stop: int,
+    work: np.ndarray,
+    logs: np.ndarray,
+    factorise: Routine,
+    unpack: Routine,
+    solve: Routine,
+    update: Routine,
+) -> None:
+    """Write ln|det| of these fronts' pivots into `logs`, and their complements into `work`."""
+    scratch = np.empty(_LAPACK_BLOCK * plan.n_pivots[first:stop].max(), work.dtype)
+    for front in range(first, stop):
+        count, others = plan.n_pivots[front], plan.n_others[front]
+        area = work[plan.front_offsets[front] :]
+        rest = area[: others**2].reshape(others, others)
+        columns = area[others**2 :][: (count + others) * count].reshape(count + others, count)
+        _assemble(plan, sigma, front, work, columns, rest)
+        spare = area[rest.size + columns.size :]
+        logs[front] = _eliminate(columns, rest, spare, scratch, factorise, unpack, solve, update)
+        # The complement moves down, so no entry is overwritten before it has been read.
+        complement = work[plan.complement_offsets[front] :]
+        for i in range(others):
+            source, target = rest[i], complement[i * (i + 1) // 2 :]
+            for j in range(i + 1):
+                target[j] = source[j]
+
+
+@compiled
+def _assemble(
+    plan: Plan, sigma: float, front: int, work: np.ndarray, columns: np.ndarray, rest: np.ndarray
+) -> None:
+    """Fill a front, which is the `columns` of its pivots and the square `rest`."""
+    count, flat = columns.shape[1], columns.reshape(-1)
+    flat[:] = 0
+    for i in range(len(rest)):
+        rest[i, : i + 1] = 0
+    for entries, factor in ((plan.constant, 1.0), (plan.slope, sigma)):
+        for entry in range(entries.starts[front], entries.starts[front + 1]):
+            flat[entries.places[entry]] += factor * entries.values[entry]
+    child = plan.first_child[front]
+    while child >= 0:
+        rows = plan.rows_in_parent[plan.row_starts[child] : plan.row_starts[child + 1]]
+        n_pivots = int(np.searchsorted(rows, count))
+        for i in range(len(rows)):
+            source = work[plan.complement_offsets[child] + i * (i + 1) // 2 :]
+            target = columns[rows[i]]
+            for j in range(min(i + 1, n_pivots)):
+                target[np.uint64(rows[j])] += source[j]
+            if i >= n_pivots:
+                source, target, later = source[n_pivots:], rest[rows[i] - count], rows[n_pivots:]
+                for j in range(i + 1 - n_pivots):
+                    target[np.uint64(later[j] - count)] += source[j]
+        child = plan.next_sibling[child]
+
+
+@compiled
+def _eliminate(
+    columns: np.ndarray,
+    rest: np.ndarray,
+    spare: np.ndarray,
+    scratch: np.ndarray,
+    factorise: Routine,
+    unpack: Routine,
+    solve: Routine,
+    update: Routine,
+) -> float:
+    """Return ln|det A|, and overwrite C with the Schur complement.
+
+    `columns` is A stacked on B†, and `rest` is C. LAPACK takes even its sizes by their addresses.
+    """
+    count, others = columns.shape[1], len(rest)
+    sizes = np.array([count, others, len(scratch), 0, 0], np.int32)
+    n, m, room = sizes[0:].ctypes, sizes[1:].ctypes, sizes[2:].ctypes
+    k, info = sizes[3:].ctypes, sizes[4:].ctypes
+    upper, left, plain, adjoint = _UPPER.ctypes, _LEFT.ctypes, _PLAIN.ctypes, _ADJOINT.ctypes
+    swaps, above = np.empty(count, np.int32), np.empty(count, columns.dtype)
+    factorise(upper, n, columns.ctypes, n, swaps.ctypes, scratch.ctypes, room, info)
+    convert = adjoint  # both flags are the letter C
+    unpack(upper, convert, n, columns.ctypes, n, swaps.ctypes, above.ctypes, info)
+    diagonal = np.array([columns[i, i].real for i in range(count)])
+    log_size, n_positive, (places, factors) = _diagonalise(diagonal, above, swaps)
+    if not others:
         return log_size
-
-    return eliminate
+    side, signs = columns[count:], np.ones(2, columns.dtype)
+    signs[1] = -1
+    one, unit = signs.ctypes, upper  # both flags are the letter U
+    _permute(side, swaps)
+    solve(left, upper, plain, unit, n, m, one, columns.ctypes, n, side.ctypes, n)
+    for first, stop, sign in ((0, n_positive, signs[1:]), (n_positive, count, signs[0:])):
+        if stop > first:
+            part = spare[: others * (stop - first)].reshape(others, stop - first)
+            _mix(side, places[first:stop], factors[first:stop], part)
+            sizes[3] = stop - first
+            update(upper, adjoint, m, k, sign.ctypes, part.ctypes, k, one, rest.ctypes, m)
+    return log_size
 
 
 @compiled
@@ -91,16 +188,9 @@ def _permute(side: np.ndarray, swaps: np.ndarray) -> None:
 
 
 @compiled
-def _mix(side: np.ndarray, n_positive: int, places: np.ndarray, factors: np.ndarray) -> tuple:
-    """Apply the rows from `_diagonalise` to `side`, which gives P and N of the Schur complement."""
-    parts = (
-        np.empty((len(side), n_positive), side.dtype),
-        np.empty((len(side), len(places) - n_positive), side.dtype),
-    )
-    for part, first in ((parts[0], 0), (parts[1], n_positive)):
-        at, by = places[first:], factors[first:]
-        for i in range(len(side)):
-            source, target = side[i], part[i]
-            for j in range(len(target)):
-                target[j] = by[j, 0] * source[at[j, 0]] + by[j, 1] * source[at[j, 1]]
-    return parts
+def _mix(side: np.ndarray, places: np.ndarray, factors: np.ndarray, part: np.ndarray) -> None:
+    """Apply some rows from `_diagonalise` to `side`, which gives P or N of the Schur complement."""
+    for i in range(len(side)):
+        source, target = side[i], part[i]
+        for j in range(len(target)):
+            target[j] = factors[j, 0] * source[places[j, 0]] + factors[j, 1] * source[places[j, 1]]

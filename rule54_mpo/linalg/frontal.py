@@ -1,65 +1,62 @@
-"""ln|det(A + σB)| for sparse Hermitian A and B and many σ, by the multifrontal method.
+"""The plan for ln|det(A + σB)|, for sparse Hermitian A and B and many σ: the multifrontal method.
 
 The rows are grouped into *nodes*, and every principal submatrix on whole nodes must be invertible.
 Nodes are eliminated in an order that creates little fill. Those that are eliminated together form,
 with the later rows that they touch, a dense *front*. Its Schur complement is added into the front
-of its parent. All arithmetic is then dense LAPACK, and the plan serves for every σ. SciPy's SuperLU
-was observed to be ten times slower, and cannot reuse a plan.
+of its parent. All arithmetic is then dense LAPACK, which `elimination.py` does, and the plan serves
+for every σ. SciPy's SuperLU was observed to be ten times slower, and cannot reuse a plan.
 """
 
-import math
-from collections import defaultdict
 from collections.abc import Callable
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import coo_array, csr_array, tril
 
 from .._tools.compiled import compiled
-from .._tools.interrupts import raise_if_interrupted
-from .elimination import eliminator
 
-# The overhead of one front in Python, and the cost of moving one of its entries, both counted in
-# multiplications.
-_COST_OF_A_FRONT, _COST_OF_AN_ENTRY = 6e5, 25
+# The overhead of one front, and the cost of moving one of its entries, in multiplications.
+_COST_OF_A_FRONT, _COST_OF_AN_ENTRY = 3e4, 25
 
 
-class _Front(NamedTuple):
-    """A dense submatrix, whose first `n_pivots` rows are eliminated together."""
+class Entries(NamedTuple):
+    """The lower triangle of a matrix, front by front."""
 
-    n_pivots: int
-    size: int
-    places: np.ndarray  # where the entries of A, and then of B, go in the flattened pivot columns
-    constants: np.ndarray  # the entries of A
-    slopes: np.ndarray  # the entries of B
-    children: list[tuple[int, np.ndarray]]  # earlier fronts, and the rows that each one adds to
+    starts: np.ndarray  # of each front, and the end of the last
+    places: np.ndarray  # in the front's pivot columns, which are stored row by row
+    values: np.ndarray
 
 
 class Plan(NamedTuple):
-    """The fronts in their order of elimination, which does not depend on σ."""
+    """The fronts in their order of elimination. The first seven arrays have an item for each."""
 
-    fronts: list[_Front]
-    dtype: np.dtype
+    n_pivots: np.ndarray
+    n_others: np.ndarray  # the later rows, which its Schur complement has
+    first_child: np.ndarray  # or -1
+    next_sibling: np.ndarray  # or -1
+    # One work array holds the lower triangles of the waiting complements, with the front above.
+    front_offsets: np.ndarray
+    complement_offsets: np.ndarray
+    row_starts: np.ndarray  # in `rows_in_parent`
+    rows_in_parent: (
+        np.ndarray
+    )  # the row of the parent's front that each row of a complement adds to
+    constant: Entries
+    slope: Entries
+
+    @property
+    def costs(self) -> np.ndarray:
+        """That of each front, counted in multiplications."""
+        return _cost(self.n_pivots * 1.0, self.n_others * 1.0, _COST_OF_A_FRONT)
 
     @property
     def cost(self) -> float:
-        """The cost of one determinant, counted in multiplications."""
-        return sum(_cost(front.n_pivots, front.size - front.n_pivots) for front in self.fronts)
+        return float(self.costs.sum())
 
     @property
-    def n_bytes(self) -> int:
-        """The peak memory of a front together with the Schur complements not yet added."""
-        waiting: dict[int, int] = {}
-        most = 0
-        for index, front in enumerate(self.fronts):
-            most = (
-                max(most, sum(waiting.values()) + 3 * front.size**2) if front.size > 300 else most
-            )
-            for child, _ in front.children:
-                del waiting[child]
-            waiting[index] = (front.size - front.n_pivots) ** 2
-        return most * self.dtype.itemsize
+    def work_size(self) -> int:
+        """A front of size n needs at most n² entries, with the copy of its side."""
+        return int((self.front_offsets + (self.n_pivots + self.n_others) ** 2).max())
 
 
 def make_plan(
@@ -71,70 +68,23 @@ def make_plan(
     numbered in their order of elimination.
     """
     pattern = ((constant != 0) + (slope != 0)).tocoo()
-    nodes = ordering(pattern)
+    nodes = ordering(pattern).astype(np.int64)
     groups = _groups(pattern, nodes)[nodes]
     order = np.argsort(groups, kind="stable")
-    groups = groups[order]
-    matrices = [matrix[order][:, order].tocsc() for matrix in (constant, slope)]
-    edges = np.flatnonzero(np.diff(groups, prepend=-1, append=-1)).tolist()
-    fronts: list[_Front] = []
-    children: dict[int, list[tuple[int, np.ndarray]]] = defaultdict(list)
-    for start, stop in pairwise(edges):
-        entries = [_lower_entries(matrix, start, stop) for matrix in matrices]
-        below = children.pop(groups[start], [])
-        touched = [
-            np.arange(start, stop),
-            entries[0][0],
-            entries[1][0],
-            *(rows for _, rows in below),
-        ]
-        rows = np.unique(np.concatenate(touched))
-        if len(rows) > stop - start:
-            children[groups[rows[stop - start]]].append((len(fronts), rows[stop - start :]))
-        places = [rows.searchsorted(row) * (stop - start) + col for row, col, _ in entries]
-        below = [(child, rows.searchsorted(theirs)) for child, theirs in below]
-        fronts.append(
-            _Front(
-                stop - start, len(rows), np.concatenate(places), entries[0][2], entries[1][2], below
-            )
-        )
-    return Plan(fronts, np.result_type(constant.dtype, slope.dtype, float))
-
-
-def log_determinant(plan: Plan, sigma: float) -> float:
-    """ln|det(A + σB)|."""
-    eliminate = eliminator(plan.dtype)
-    complements: dict[int, np.ndarray] = {}
-    logs = []
-    for index, (count, size, places, constants, slopes, children) in enumerate(plan.fronts):
-        columns = np.zeros((size, count), plan.dtype)
-        rest = np.zeros((size - count, size - count), plan.dtype)
-        columns.ravel()[places[: len(constants)]] = constants
-        columns.ravel()[places[len(constants) :]] += sigma * slopes
-        for child, rows in children:
-            _add_lower(columns, rest, complements.pop(child), rows)
-        logs.append(eliminate(columns, rest))
-        complements[index] = rest
-        raise_if_interrupted()
-    return math.fsum(logs)
-
-
-def _lower_entries(matrix: csr_array, start: int, stop: int) -> tuple[np.ndarray, ...]:
-    """The entries of the lower triangle in the columns from `start` to `stop`.
-
-    Returns their rows, their columns counted from `start`, and their values.
-    """
-    span = slice(matrix.indptr[start], matrix.indptr[stop])
-    columns = np.repeat(np.arange(stop - start), np.diff(matrix.indptr[start : stop + 1]))
-    rows = matrix.indices[span]
-    is_kept = (rows >= columns + start) & (matrix.data[span] != 0)
-    return rows[is_kept], columns[is_kept], matrix.data[span][is_kept]
-
-
-def _cost(n_pivots: float, n_others: float) -> float:
-    """The multiplications for a front with this many pivots and this many other rows."""
-    products = n_pivots**3 / 3 + n_pivots**2 * n_others + n_pivots * n_others**2 / 2
-    return _COST_OF_A_FRONT + products + _COST_OF_AN_ENTRY * (n_pivots + n_others) ** 2
+    edges = np.flatnonzero(np.diff(groups[order], prepend=-1, append=-1))
+    dtype = np.result_type(constant.dtype, slope.dtype, float)
+    matrices = [tril(matrix[order][:, order], format="csc") for matrix in (constant, slope)]
+    for matrix in matrices:
+        matrix.eliminate_zeros()
+    structures = tuple((m.indptr.astype(np.int64), m.indices.astype(np.int64)) for m in matrices)
+    n_others, first_child, next_sibling, *rows = _link_fronts(edges, structures)
+    offsets = _offsets(n_others, first_child, next_sibling)
+    # The rows of the entries have been replaced by their places.
+    entries = [
+        Entries(starts[edges], places, matrix.data.astype(dtype, copy=False))
+        for matrix, (starts, places) in zip(matrices, structures, strict=True)
+    ]
+    return Plan(np.diff(edges), n_others, first_child, next_sibling, *offsets, *rows, *entries)
 
 
 def _groups(pattern: coo_array, nodes: np.ndarray) -> np.ndarray:
@@ -142,22 +92,33 @@ def _groups(pattern: coo_array, nodes: np.ndarray) -> np.ndarray:
     n_nodes = int(nodes.max()) + 1
     touched = csr_array((pattern.data, (pattern.row, nodes[pattern.col])), (len(nodes), n_nodes))
     rows = np.argsort(nodes, kind="stable")
-    tree = _elimination_tree(touched.indptr, touched.indices, rows, nodes, n_nodes)
-    parents, others = (array.tolist() for array in tree)
-    # A node joins its parent's front if that is cheaper than a front of its own.
-    pivots, joins, root = np.bincount(nodes).tolist(), list(range(n_nodes)), None
+    parents, others = _elimination_tree(touched.indptr, touched.indices, rows, nodes, n_nodes)
+    return _merged(parents, np.bincount(nodes) * 1.0, others * 1.0, float(_COST_OF_A_FRONT))
+
+
+@compiled
+def _cost(n_pivots: np.ndarray, n_others: np.ndarray, overhead: float) -> np.ndarray:
+    """The multiplications for a front with this many pivots and this many other rows."""
+    products = n_pivots**3 / 3 + n_pivots**2 * n_others + n_pivots * n_others**2 / 2
+    return overhead + products + _COST_OF_AN_ENTRY * (n_pivots + n_others) ** 2
+
+
+@compiled
+def _merged(
+    parents: np.ndarray, pivots: np.ndarray, others: np.ndarray, overhead: float
+) -> np.ndarray:
+    """A node joins its parent's front if that is cheaper than a front of its own."""
+    joins = np.arange(len(parents))
     for node, parent in enumerate(parents):
-        if parent < 0:  # small components share a front too
-            if root is not None and pivots[root] + pivots[node] < 100:
-                joins[root], pivots[node] = node, pivots[node] + pivots[root]
-            root = node
-        elif _cost(pivots[node] + pivots[parent], others[parent]) < _cost(
-            pivots[node], others[node]
-        ) + _cost(pivots[parent], others[parent]):
-            joins[node], pivots[parent] = parent, pivots[parent] + pivots[node]
-    for node in reversed(range(len(joins))):
+        if parent >= 0:
+            apart = _cost(pivots[node], others[node], overhead)
+            apart += _cost(pivots[parent], others[parent], overhead)
+            if _cost(pivots[node] + pivots[parent], others[parent], overhead) < apart:
+                joins[node] = parent
+                pivots[parent] += pivots[node]
+    for node in range(len(joins) - 1, -1, -1):
         joins[node] = joins[joins[node]]
-    return np.array(joins)
+    return joins
 
 
 @compiled
@@ -180,20 +141,65 @@ def _elimination_tree(
 
 
 @compiled
-def _add_lower(
-    columns: np.ndarray, rest: np.ndarray, complement: np.ndarray, rows: np.ndarray
-) -> None:
-    """Add a child's Schur complement to these `rows` of a front, in the lower triangle only.
+def _link_fronts(edges: np.ndarray, structures: tuple) -> tuple:
+    """Find the later rows of each front, and its parent, which is the front of the first of them.
 
-    The front is held in two arrays: the `columns` of its pivots, and the square `rest`.
+    Front f has the pivots edges[f] to edges[f + 1]. `structures` holds the column starts and the
+    rows of both lower triangles, and those rows are overwritten by their places in the front.
     """
-    count = columns.shape[1]
-    n_pivots = int(np.searchsorted(rows, count))
-    for i in range(len(rows)):
-        source, target = complement[i], columns[rows[i]]
-        for j in range(min(i + 1, n_pivots)):
-            target[np.uint64(rows[j])] += source[j]
-        if i >= n_pivots:
-            source, target, later = source[n_pivots:], rest[rows[i] - count], rows[n_pivots:]
-            for j in range(i + 1 - n_pivots):
-                target[np.uint64(later[j] - count)] += source[j]
+    n_fronts = len(edges) - 1
+    first_child, next_sibling = np.full(n_fronts, -1), np.full(n_fronts, -1)
+    row_starts, rows = np.zeros(n_fronts + 1, np.int64), np.empty(0, np.int64)
+    visitor, local = np.full(edges[-1], -1), np.empty(edges[-1], np.int64)
+    for front in range(n_fronts):
+        start, stop, top = edges[front], edges[front + 1], row_starts[front]
+        if len(rows) < top + edges[-1]:
+            rows = np.concatenate((rows, np.empty(top + edges[-1], np.int64)))
+        touched = [indices[starts[start] : starts[stop]] for starts, indices in structures]
+        n_own, child = len(touched), first_child[front]
+        while child >= 0:
+            touched.append(rows[row_starts[child] : row_starts[child + 1]])
+            child = next_sibling[child]
+        end = top
+        for some in touched:
+            for row in some:
+                if row >= stop and visitor[row] != front:
+                    visitor[row], rows[end] = front, row
+                    end += 1
+        rows[top:end].sort()
+        row_starts[front + 1] = end
+        for row in range(start, stop):
+            local[row] = row - start
+        for index in range(top, end):
+            local[rows[index]] = stop - start + index - top
+        for some in touched[n_own:]:
+            for index in range(len(some)):
+                some[index] = local[some[index]]
+        for starts, indices in structures:
+            for column in range(start, stop):
+                for entry in range(starts[column], starts[column + 1]):
+                    indices[entry] = local[indices[entry]] * (stop - start) + column - start
+        if end > top:
+            parent = np.searchsorted(edges, rows[top], side="right") - 1
+            next_sibling[front], first_child[parent] = first_child[parent], front
+    return np.diff(row_starts), first_child, next_sibling, row_starts, rows[: row_starts[-1]].copy()
+
+
+@compiled
+def _offsets(n_others: np.ndarray, first_child: np.ndarray, next_sibling: np.ndarray) -> tuple:
+    """Keep the complements on a stack, from whose top those that have been added are removed."""
+    fronts, complements = np.zeros_like(n_others), np.zeros_like(n_others)
+    stack, is_added = np.empty_like(n_others), np.zeros(len(n_others), np.bool_)
+    height = top = 0
+    for front in range(len(n_others)):
+        fronts[front], child = top, first_child[front]
+        while child >= 0:
+            is_added[child], child = True, next_sibling[child]
+        while height and is_added[stack[height - 1]]:
+            height -= 1
+            top = complements[stack[height]]
+        complements[front] = top
+        if n_others[front]:
+            stack[height], top = front, top + n_others[front] * (n_others[front] + 1) // 2
+            height += 1
+    return fronts, complements

@@ -8,7 +8,8 @@ from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
-import scipy.linalg
+
+from .qr import householder
 
 _OVERSAMPLING = 10
 _SMALLEST_SKETCH = 40
@@ -25,24 +26,13 @@ def row_space(
     """
     size = int(1.1 * rank_guess) + 2 * _OVERSAMPLING
     while _SMALLEST_SKETCH <= size <= 0.9 * largest_rank:
-        sketch = combine_rows(size).conj().T
-        geqrt, gemqrt = scipy.linalg.get_lapack_funcs(("geqrt", "gemqrt"), (sketch,))
-        reflectors, blocking, _ = geqrt(32, sketch, overwrite_a=True)
-        novelty = np.abs(np.diagonal(reflectors))
+        factors = householder(combine_rows(size).conj().T)
+        novelty = np.abs(np.diagonal(factors.packed))
         needed = np.flatnonzero(novelty >= _NOTHING_NEW * novelty.max())[-1] + 1 + _OVERSAMPLING
         if needed <= size:
-            start = np.eye(len(sketch), needed, dtype=sketch.dtype, order="F")
-            return gemqrt(reflectors, blocking, start, overwrite_c=True)[0]
+            return factors.orthonormal_columns(int(needed))
         size = int(1.3 * size)
     return None
-
-
-def orthonormal_columns(matrix: np.ndarray) -> np.ndarray:
-    """Q of a thin QR decomposition, by LAPACK's routines for tall matrices."""
-    geqrt, gemqrt = scipy.linalg.get_lapack_funcs(("geqrt", "gemqrt"), (matrix,))
-    reflectors, blocking, _ = geqrt(min(32, matrix.shape[1]), matrix)
-    start = np.eye(*matrix.shape, dtype=matrix.dtype, order="F")
-    return gemqrt(reflectors, blocking, start, overwrite_c=True)[0]
 
 
 def random_matrix(rows: int, columns: int) -> np.ndarray:

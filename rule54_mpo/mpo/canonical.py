@@ -9,6 +9,10 @@ Tensors have legs (left, physical, right) and orthonormal rows. `values[i]` hold
 on the bond left of tensor i. With both at hand, gates can act anywhere without inverting a small
 number (Hastings' form of TEBD). The identity lies outside the stored window.
 
+With a conserved charge, the left state and the physical index fix the charge of the right state. So
+the tensors are *packed*: their last index only counts the right states of that charge, and is
+padded with zeros. Without charges, that is the plain tensor.
+
 A `mirrored` MPS stands for an operator that is symmetric about its first tensor. It stores that
 centre, which has norm 1, and the right half; the left half is the right half read backwards.
 
@@ -16,8 +20,9 @@ With an `edge_depth`, the window is cut out of a background that repeats every t
 lie less deep in the window, or outside it, are then read at that depth.
 """
 
+import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -25,6 +30,7 @@ from scipy.sparse import diags_array
 
 from .._tools.precision import ROUNDING_WEIGHT
 from .operator_basis import OperatorBasis
+from .scans import OnDemand
 from .spectra import Spectrum
 from .stored import Matrix, SiteTensor
 
@@ -46,6 +52,8 @@ class CanonicalMPS:
     # Noise shrinks the operator, and need not shrink its errors. This is the share of tr(O†O) that
     # they would then have beyond `discarded_weight`.
     undecayed_error: float = 0.0
+    # If O -> O† pairs the charges q and -q, the sign that it gives each state of each bond.
+    parities: list[np.ndarray] = field(default_factory=list)
     mirrored: bool = False
     edge_depth: int = 0
     shown_sites: range | None = None  # if the user sees more than the window, such as a whole chain
@@ -66,14 +74,29 @@ class CanonicalMPS:
 
     def copy(self) -> Self:
         """An MPS that can be updated freely. Arrays are shared, as none is ever changed."""
-        return replace(
-            self, tensors=list(self.tensors), values=list(self.values), charges=list(self.charges)
-        )
+        names = ("tensors", "values", "charges", "parities")
+        return replace(self, **{name: getattr(self, name).copy() for name in names})
+
+    def record_loss(self, share: float) -> None:
+        """Note that a truncation has dropped this share of what was left."""
+        for _ in range(2 if self.mirrored else 1):
+            self.discarded_weight += share * (1 - self.discarded_weight)
+            self.exponent += math.log1p(-share) / math.log(100)
 
     def record_decay(self, log_norm: float, lost_before: float) -> None:
         """Note that noise has multiplied the norm by 10**log_norm, after this discarded weight."""
         errors = self.undecayed_error + lost_before + ROUNDING_WEIGHT
         self.undecayed_error = min(errors * 100 ** min(-log_norm, 100), 1e100) - lost_before
+
+    def dense_tensor(self, index: int) -> np.ndarray:
+        """Tensor `index`, with its last index running over the whole right bond."""
+        packed, (left, right) = self.tensors[index], self.charges[index : index + 2]
+        if packed.shape[2] == len(right):
+            return packed
+        dense = np.zeros((*packed.shape[:2], len(right)), packed.dtype)
+        for rows, columns in charge_blocks(left, self.basis, right):
+            dense[rows, columns] = packed[rows, : columns.stop - columns.start]
+        return dense
 
     def weighted_tensor(self, index: int) -> np.ndarray:
         """Tensor `index` between orthonormal bases on both sides."""
@@ -99,12 +122,13 @@ class CanonicalMPS:
         right = count_identities(range(last, max(last - depth, -1), -1))
         return range(self.window.start + left, self.window.stop - right)
 
-    def site_tensors(self, state_bound: np.ndarray | None = None) -> list[SiteTensor]:
-        mirror_images = [tensor.T for tensor in self.tensors[:0:-1]] if self.mirrored else []
-        return [
-            SiteTensor(self.basis.matrices, list(tensor.swapaxes(0, 1)))
-            for tensor in mirror_images + self.tensors
-        ]
+    def site_tensors(self, state_bound: np.ndarray | None = None) -> Sequence[SiteTensor]:
+        def at(place: int) -> SiteTensor:
+            index = self.window[place] - self.first_site
+            tensor = self.dense_tensor(index) if index >= 0 else self.tensors[-index].T
+            return SiteTensor(self.basis.matrices, list(tensor.swapaxes(0, 1)))
+
+        return OnDemand(len(self.window), at)
 
     def grams(self, width: int) -> Iterator[tuple[Matrix, Matrix]]:
         # The part that holds the centre carries the Schmidt weights. The other is orthonormal.
@@ -152,3 +176,12 @@ class CanonicalMPS:
         if self.mirrored and bond < 1:
             bond = 1 - bond
         return self.values[bond] if 0 <= bond < len(self.values) else np.ones(1)
+
+
+def charge_blocks(
+    left: np.ndarray, basis: OperatorBasis, right: np.ndarray
+) -> Iterator[tuple[np.ndarray, slice]]:
+    """For each charge of the right bond: which (left, physical) lead to it, and its states."""
+    reached = basis.wrap(np.add.outer(left, basis.charges))
+    for charge, first, count in zip(*np.unique(right, True, return_counts=True), strict=True):
+        yield reached == charge, slice(first, first + count)

@@ -30,6 +30,12 @@ class OperatorBasis:
         ket, bra = np.divmod((flat != 0).argmax(axis=1), self.local_dim)
         return self.wrap(ket - bra)
 
+    @cached_property
+    def adjoints(self) -> tuple[np.ndarray, np.ndarray]:
+        """The adjoint of each matrix is one of the matrices, times a sign. These are the two."""
+        overlaps = np.einsum("kab,lba->kl", self.matrices, self.matrices).real / self.local_dim
+        return np.abs(overlaps).argmax(axis=1), overlaps.sum(axis=1).round()
+
     def products_by_charge(self, n_sites: int) -> list[tuple[int, np.ndarray]]:
         """Each total charge of this many sites, with the joint physical indices that have it."""
         if n_sites not in self._products:

@@ -35,6 +35,7 @@ _CHAIN = record(
     phase=PLAIN,
     discarded_weight=PLAIN,
     undecayed_error=PLAIN,
+    parities=list_of(PLAIN),
     mirrored=PLAIN,
     edge_depth=PLAIN,
 )

@@ -1,10 +1,14 @@
 """From the trees of older format versions to the current one."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from .._tools.precision import GRAM_RESOLUTION
-from .._tools.trees import Tree, pack, unpack
+from .._tools.trees import Tree, listed, numbered, pack, unpack
 from ..methods.exact.evolved_summands import is_rational
+from ..mpo.canonical import charge_blocks
+from ..mpo.operator_basis import OperatorBasis
 from ..operators.local import LocalOperator
 
 _OUTSIDE_IN_VERSION_1 = {"bond_profile": 1, "entropy_profile": 0.0, "otoc": 0.0}
@@ -18,11 +22,23 @@ def upgraded(tree: Tree) -> Tree:
 
 
 def _from_version_4(tree: Tree) -> Tree:
-    """There are now other pictures, and the charges of each step, which these files lack."""
+    """There are now other pictures, packed tensors, and the charges of each step's weights."""
+    if (chain := tree["operator"].get("chain")) and chain["modulus"] != 1:
+        chain["tensors"] = numbered(list(_packed_tensors(chain)))
     tree["parameters"]["picture"] = "heisenberg"
     if steps := tree.get("steps"):
         steps["charges"] = pack([np.zeros(0, np.int64)] * len(steps["t"]))
     return tree
+
+
+def _packed_tensors(chain: Tree) -> Iterator[np.ndarray]:
+    basis, bonds = OperatorBasis(chain["basis"], chain["modulus"]), unpack(chain["charges"])
+    for dense, left, right in zip(listed(chain["tensors"]), bonds, bonds[1:], strict=False):
+        largest = np.unique(right, return_counts=True)[1].max()
+        packed = np.zeros((*dense.shape[:2], largest), dense.dtype)
+        for rows, columns in charge_blocks(left, basis, right):
+            packed[rows, : columns.stop - columns.start] = dense[rows, columns]
+        yield packed
 
 
 def _from_version_3(tree: Tree) -> Tree:

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 import rule54_mpo as r54
 from rule54_mpo.linalg import frontal
 from rule54_mpo.linalg.determinants import Determinants, choose_shifts
+from rule54_mpo.linalg.elimination import log_determinant
 from rule54_mpo.linalg.orderings import dissection, graph_dissection
 from rule54_mpo.mpo import schmidt
 from rule54_mpo.mpo.spectra import entropy
@@ -49,12 +50,10 @@ def test_fronts_give_the_dense_determinant(dtype, ordering, monkeypatch):
         scipy.sparse.csr_array(scipy.sparse.block_diag([first, -second])),
         ordering,
     )
-    assert len(plan.fronts) > 10
+    assert len(plan.n_pivots) > 10
     for sigma in (0.1, 30, 1e5):
         expected = np.linalg.slogdet(np.eye(150) + sigma**2 * (first @ second).toarray())[1]
-        assert frontal.log_determinant(plan, sigma) == pytest.approx(
-            expected, rel=1e-11 * (1 + sigma)
-        )
+        assert log_determinant(plan, sigma) == pytest.approx(expected, rel=1e-11 * (1 + sigma))
 
 
 def test_dissection_gives_the_determinant_of_a_grid_at_a_fraction_of_the_cost(monkeypatch):
@@ -68,7 +67,7 @@ def test_dissection_gives_the_determinant_of_a_grid_at_a_fraction_of_the_cost(mo
     )
     levels = 2 - 2 * np.cos(np.pi * np.arange(1, 71) / 71)
     expected = np.log(np.add.outer(levels, levels) + 0.3).sum()
-    assert frontal.log_determinant(dissected, 0.3) == pytest.approx(expected, rel=1e-13)
+    assert log_determinant(dissected, 0.3) == pytest.approx(expected, rel=1e-13)
     assert dissected.cost < banded.cost / 2
 
 

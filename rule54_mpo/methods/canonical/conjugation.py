@@ -20,7 +20,14 @@ _DIRECT_COST = 8
 
 
 def tabulated(matrix: np.ndarray) -> Superoperator:
-    return lambda indices, block: matrix[indices][:, indices] @ block
+    parts: dict[bytes, np.ndarray] = {}
+
+    def apply(indices: np.ndarray, block: np.ndarray) -> np.ndarray:
+        if (key := indices.tobytes()) not in parts:
+            parts[key] = matrix[np.ix_(indices, indices)]
+        return parts[key] @ block
+
+    return apply
 
 
 def conjugation(

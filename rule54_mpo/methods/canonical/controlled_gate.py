@@ -23,10 +23,12 @@ import numpy as np
 
 from ...linalg.range_finder import random_matrix, row_space
 from ...mpo.canonical import CanonicalMPS
+from .bonds import set_bond
 from .conjugation import tabulated
 from .gate import apply_gate
-from .passes import HARMLESS_LOSS, absorb, accept, require_room
-from .truncation import Limits, Split, split
+from .legs import NEUTRAL, leg_of
+from .passes import HARMLESS_LOSS, absorb, require_room
+from .truncation import Limits, Sector, split
 
 
 def apply_controlled(
@@ -54,8 +56,7 @@ def apply_controlled(
     else:
         gated = _gated_pair_within(space, middle, last, maps)
     if defer and space is not None and (rank := space.shape[1]) <= (limits.max_bond or rank):
-        unknown, neutral = np.full(rank, np.nan), np.zeros(rank, dtype=np.int64)
-        accept(mps, index + 1, Split(unknown, space.conj().T, neutral, norm=1.0, lost=0.0))
+        _store(mps, index + 1, np.full(rank, np.nan), space.conj().T)
     else:
         gated = _cut_right_bond(mps, index, first, gated, space, limits)
     gated = gated.reshape(size, bond, -1)
@@ -109,9 +110,11 @@ def _cut_right_bond(
 ) -> np.ndarray:
     """Store the new last tensor, and return what remains of `gated`: the legs (c, b, s, g)."""
     merged = (first @ gated.reshape(*gated.shape[:2], -1)).reshape(-1, gated.shape[3])
-    part = split(merged, limits, previous=mps.values[index + 1])
-    accept(mps, index + 1, _in_full_space(part, space))
-    return _times(gated, part.vectors.conj().T)
+    result = split([Sector(merged)], limits, previous=mps.values[index + 1])
+    vectors = result.kept[0].vectors()
+    _store(mps, index + 1, result.values(), _in_full_space(vectors, space))
+    mps.record_loss(result.lost)
+    return _times(gated, vectors.conj().T)
 
 
 def _cut_left_bond(
@@ -120,10 +123,12 @@ def _cut_left_bond(
     """Store the new middle tensor, and give what remains of `gated` to the first."""
     merged = (first @ gated).reshape(-1, gated.shape[2])
     space = _row_space(mps, index, merged.shape, lambda n: random_matrix(n, len(merged)) @ merged)
-    part = split(merged if space is None else merged @ space, limits, previous=mps.values[index])
-    part = _in_full_space(part, space)
-    accept(mps, index, part)
-    absorb(mps, index - 1, _times(gated, part.vectors.conj().T / part.norm))
+    sector = Sector(merged if space is None else merged @ space)
+    result = split([sector], limits, previous=mps.values[index])
+    vectors = _in_full_space(result.kept[0].vectors(), space)
+    _store(mps, index, result.values(), vectors)
+    mps.record_loss(result.lost)
+    absorb(mps, index - 1, _times(gated, vectors.conj().T / result.norm))
 
 
 def _update_centre(mps: CanonicalMPS, first: np.ndarray, gated: np.ndarray) -> None:
@@ -149,8 +154,13 @@ def _row_space(
     return row_space(combine_rows, min(shape), guess)
 
 
-def _in_full_space(part: Split, space: np.ndarray | None) -> Split:
-    return part if space is None else part._replace(vectors=part.vectors @ space.conj().T)
+def _in_full_space(vectors: np.ndarray, space: np.ndarray | None) -> np.ndarray:
+    return vectors if space is None else vectors @ space.conj().T
+
+
+def _store(mps: CanonicalMPS, index: int, values: np.ndarray, vectors: np.ndarray) -> None:
+    leg = leg_of({NEUTRAL: values}, is_paired=False)
+    set_bond(mps, index, leg, values, np.ascontiguousarray(vectors))
 
 
 def _times(tensor: np.ndarray, matrices: np.ndarray) -> np.ndarray:
@@ -166,7 +176,8 @@ def apply_at_end(mps: CanonicalMPS, index: int, maps: np.ndarray, limits: Limits
         mps.tensors[0] = maps[0, :, 0] @ mps.tensors[0]
     elif index == 0:
         gate = np.einsum("ser,ef->serf", maps[0], same)
-        apply_gate(mps, 0, 2, tabulated(gate.reshape(same.size, -1)), limits)
+        mps.record_loss(apply_gate(mps, 0, 2, tabulated(gate.reshape(same.size, -1)), limits))
     else:
         gate = np.einsum("csr,cf->csfr", maps[:, :, 0], same)
-        apply_gate(mps, index - 1, 2, tabulated(gate.reshape(same.size, -1)), limits)
+        pair = tabulated(gate.reshape(same.size, -1))
+        mps.record_loss(apply_gate(mps, index - 1, 2, pair, limits))

@@ -15,10 +15,12 @@ Each split drops a share of what the earlier ones kept, so the losses combine ex
 import numpy as np
 
 from ...mpo.canonical import CanonicalMPS
+from .bonds import cut_bond, in_new_basis, set_bond
 from .conjugation import Superoperator
-from .merged_tensor import ChargeBlock, empty_blocks, gated_blocks, row_charges, span
-from .passes import accept, column_charges
-from .truncation import Limits, Sector, split_sectors
+from .legs import bond_leg, fused
+from .merged_tensor import apply_to_merged, merge
+from .sectors import blocks_of, matrix_of, on_rows_of, sectors_of, sectors_of_blocks
+from .truncation import Limits, Sector
 
 
 def apply_gate(
@@ -28,97 +30,53 @@ def apply_gate(
     gate: Superoperator,
     limits: Limits,
     is_near_identity: bool = False,
-) -> None:
+) -> float:
     """Apply a charge-conserving map to `width` tensors, from the tensor `index` on.
 
-    `is_near_identity` says that the map is close to the identity.
+    It returns the share that was dropped, for `record_loss`. Only these tensors and the bonds
+    between them change, and only at the very end, so the gates of a layer can run on threads.
     """
-    size, dtype = len(mps.basis.matrices), mps.tensors[index].dtype
-    of_rows = row_charges(mps.basis, mps.charges[index], width - 1)
-    blocks = gated_blocks(mps, index, of_rows, gate)
-    weights = np.tile(np.repeat(mps.values[index], size), size ** (width - 2))[:, np.newaxis]
-    last = index + width - 1
-    # The old tensor of the site that is split off next, with its right bond in the new basis.
-    guesses = _in_blocks(mps.tensors[last], mps.charges[last], blocks) if is_near_identity else {}
+    basis, dtype, last = mps.basis, mps.tensors[index].dtype, index + width - 1
+    bonds = {site: bond_leg(mps, site) for site in range(index, last + 2)}
+    rows = {index: bonds[index]}  # the bond a, fused with all sites before this one
+    for site in range(index, last):
+        rows[site + 1] = fused(rows[site], basis)
+    columns = fused(bonds[last + 1], basis, is_right_bond=True)
+
+    head = mps.tensors[index]
+    for site in range(index + 1, last):
+        right = fused(bonds[site + 1], basis, is_right_bond=True)
+        first = sectors_of(head, rows[site], bonds[site])
+        second = sectors_of(mps.tensors[site], bonds[site], right)
+        product = {name: first[name] @ second[name] for name in first if name in second}
+        head = matrix_of(product, rows[site], right, dtype)
+    tail = blocks_of(mps.tensors[last], bonds[last], columns)
+    entries, blocks = merge(blocks_of(head, rows[last], bonds[last]), tail, rows[last], columns)
+    apply_to_merged(gate, entries, basis, width, bonds[index], bonds[last + 1], rows[last], columns)
+    merged = sectors_of_blocks(blocks, rows[last], columns)
+
+    # A gate near the identity hardly changes the tensor that is split off next.
+    guesses = sectors_of_blocks(tail, bonds[last], columns) if is_near_identity else {}
+    updates, lost = [], 0.0
     for site in range(last, index, -1):
-        old_charges, n_columns = mps.charges[site], size * len(mps.charges[site + 1])
-        sectors = [
-            Sector(charge, columns, weights[rows] * matrix, guesses.get(charge))
-            for charge, (rows, columns, matrix) in blocks.items()
-        ]
-        part = split_sectors(sectors, n_columns, limits, mps.values[site])
-        accept(mps, site, part)
-        adjoints = {
-            charge: part.vectors[span(part.charges, charge), block.columns].conj().T
-            for charge, block in blocks.items()
+        values = np.repeat(mps.values[index], len(rows[site]) // len(bonds[index]))
+        sectors = {
+            name: Sector(matrix, on_rows_of(name, values, rows[site], dtype), guesses.get(name))
+            for name, matrix in merged.items()
         }
-        rests = {q: blocks[q].matrix @ (adjoint / part.norm) for q, adjoint in adjoints.items()}
+        cut = cut_bond(sectors, columns.is_paired, limits, mps.values[site])
+        updates.append((site, cut.leg, cut.values, matrix_of(cut.vectors, cut.leg, columns, dtype)))
+        head = matrix_of(cut.remainders, rows[site], cut.leg, dtype)
+        lost += cut.lost * (1 - lost)
         if site > index + 1:
-            blocks = _with_a_leg_moved_right(mps, site, rests, of_rows[site - index - 2])
-            if is_near_identity:
-                overlaps = {q: guesses[q] @ adjoint for q, adjoint in adjoints.items()}
-                guesses = _in_new_basis(mps, site - 1, old_charges, overlaps, blocks)
-
-    first = np.zeros((len(of_rows[0]), len(part.values)), dtype)
-    for charge, rest in rests.items():
-        first[blocks[charge].rows, span(part.charges, charge)] = rest
-    mps.tensors[index] = first.reshape(-1, size, len(part.values))
-
-
-def _in_blocks(
-    tensor: np.ndarray, charges: np.ndarray, blocks: dict[int, ChargeBlock]
-) -> dict[int, np.ndarray]:
-    """The rows of each charge of a tensor, on the columns of that charge's block."""
-    matrix = tensor.reshape(len(tensor), -1)
-    return {q: matrix[span(charges, q), block.columns] for q, block in blocks.items()}
-
-
-def _with_a_leg_moved_right(
-    mps: CanonicalMPS, site: int, rests: dict[int, np.ndarray], of_rows: np.ndarray
-) -> dict[int, ChargeBlock]:
-    """From blocks with the rows (s, row) and the columns m to those with `row` and (s, m).
-
-    m is the bond left of `site`.
-    """
-    basis, bond = mps.basis, mps.charges[site]
-    _, blocks = empty_blocks(
-        of_rows, column_charges(basis, bond), mps.tensors[site].dtype, len(bond)
-    )
-    n_rows = dict(zip(*map(np.ndarray.tolist, np.unique(of_rows, return_counts=True)), strict=True))
-    columns_filled = dict.fromkeys(blocks, 0)
-    rows_taken = dict.fromkeys(rests, 0)
-    for moved in basis.charges:
-        for charge, rest in rests.items():
-            target = int(basis.wrap(charge - moved))
-            if target in n_rows and rest.size:
-                row, column = rows_taken[charge], columns_filled[target]
-                rows_taken[charge] += n_rows[target]
-                columns_filled[target] += rest.shape[1]
-                taken = rest[row : rows_taken[charge]]
-                blocks[target].matrix[:, column : columns_filled[target]] = taken
-    return blocks
-
-
-def _in_new_basis(
-    mps: CanonicalMPS,
-    site: int,
-    old_right: np.ndarray,
-    overlaps: dict[int, np.ndarray],
-    blocks: dict[int, ChargeBlock],
-) -> dict[int, np.ndarray]:
-    """`_in_blocks` of an old tensor, times the overlap of the old and the new part on its right.
-
-    `old_right` holds the charges that its right bond had.
-    """
-    tensor, left, basis = mps.tensors[site], mps.charges[site], mps.basis
-    rights = {charge: span(old_right, charge) for charge in overlaps}
-    guesses = {}
-    for charge in blocks:
-        rows = tensor[span(left, charge)]
-        parts = [
-            rows[:, s, rights[target]] @ overlaps[target]
-            for s, target in enumerate(basis.wrap(charge + basis.charges).tolist())
-            if target in overlaps
-        ]
-        guesses[charge] = np.concatenate(parts, axis=1)
-    return guesses
+            columns = fused(cut.leg, basis, is_right_bond=True)
+            merged = sectors_of(head, rows[site - 1], columns)
+            shared = [name for name in guesses if name in cut.vectors]
+            overlaps = {name: guesses[name] @ cut.vectors[name].conj().T for name in shared}
+            if overlaps:
+                old = in_new_basis(mps, site - 1, bonds[site - 1], bonds[site], overlaps, cut.leg)
+            guesses = sectors_of(old, bonds[site - 1], columns) if overlaps else {}
+    for update in updates:
+        set_bond(mps, *update)
+    mps.tensors[index] = head.reshape(len(bonds[index]), len(basis.matrices), -1)
+    return lost

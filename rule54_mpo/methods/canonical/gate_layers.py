@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._tools.threads import parallel_map
 from ...models.layers import Gates
 from ...mpo.canonical import CanonicalMPS
 from ..settings import Settings
@@ -39,14 +40,28 @@ class GateMaps:
 
 
 def apply_gate_layer(mps: CanonicalMPS, layer: Gates, limits: Limits, maps: GateMaps) -> None:
-    stored = range(mps.first_site, mps.window.stop)
-    for x in layer.first_sites(stored):
-        index, superoperator = x - stored.start, maps.of(layer.at(x, mps.basis.local_dim), mps)
-        if layer.width == 1:
+    stored, d = range(mps.first_site, mps.window.stop), mps.basis.local_dim
+    gates = {x - stored.start: maps.of(layer.at(x, d), mps) for x in layer.first_sites(stored)}
+    if layer.width == 1:
+        for index, superoperator in gates.items():
             tensor = mps.tensors[index]
             physical = np.arange(tensor.shape[1])
             # This leaves the bonds as they are. Rounding must not mix the charges.
             matrix = superoperator(physical, np.eye(len(physical), dtype=tensor.dtype))
             mps.tensors[index] = (matrix * mps.basis.same_charge) @ tensor
-        else:
-            apply_gate(mps, index, layer.width, superoperator, limits, layer.is_near_identity)
+        return
+
+    def apply(index: int) -> float:
+        return apply_gate(mps, index, layer.width, gates[index], limits, layer.is_near_identity)
+
+    costs = [_multiplications(mps, index, layer.width) for index in gates]
+    for lost in parallel_map(apply, list(gates), costs):
+        mps.record_loss(lost)
+
+
+def _multiplications(mps: CanonicalMPS, index: int, width: int) -> float:
+    """Roughly those that merge the tensors. Charges save about the square of their number."""
+    left, middle, right = (mps.charges[index + n] for n in (0, width // 2, width))
+    n_charges = 1 + middle[-1] - middle[0]
+    n_entries = len(left) * len(mps.basis.matrices) ** width * len(right)
+    return 2 * n_entries * len(middle) / n_charges**2

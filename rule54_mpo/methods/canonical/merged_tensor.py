@@ -5,141 +5,143 @@
     a--B-- ... --B--m--B--r      The merged tensor is a matrix from (a, s1, ..., sn) to (e, r). It
        |s1       |sn   |e        is block diagonal in the charge on the bond m.
 
-The rows are numbered in the order of the legs (sn, ..., s2, a, s1). The rows of a block that share
-sn then lie together, so that this leg moves between the rows and the columns in whole slices.
-
 The blocks lie one after another in a flat array, in which an entry has the place
-`row_starts[row] + column_numbers[column]`. A gate mixes the entries that share a and r.
+`row_starts[row] + column_numbers[column]`. A gate mixes the entries that share a and r. Between
+paired legs the blocks of negative charge are not stored, and their entries are read from, and
+written to, those of their partners.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
 from ..._tools.compiled import compiled
-from ...mpo.canonical import CanonicalMPS
+from ..._tools.threads import parallel_map
 from ...mpo.operator_basis import OperatorBasis
 from .conjugation import Superoperator
-from .passes import column_charges, require_room
+from .legs import REMEMBERED_LEGS, Leg
+from .passes import require_room
+from .sectors import Blocks
+
+_COST_OF_MIXING = 80  # measured: the time for one entry, in multiplications of a matrix product
 
 
-class ChargeBlock(NamedTuple):
-    rows: np.ndarray
-    columns: np.ndarray
-    matrix: np.ndarray
+def merge(head: Blocks, tail: Blocks, rows: Leg, columns: Leg) -> tuple[np.ndarray, Blocks]:
+    """The flat array, and the blocks within it. Those that the bond m lacks are zero so far."""
+    dtype = np.result_type(*head.values(), *tail.values())
+    layout = list(_layout(rows, columns))
+    size = layout[-1][1].stop
+    require_room(size * dtype.itemsize, sum(map(len, tail.values())))
+    entries = np.empty(size, dtype)
+    blocks = {q: entries[place].reshape(len(rows.states[q]), -1) for q, place in layout}
 
+    def multiply(q: int) -> None:
+        if q in head and q in tail:
+            np.matmul(head[q], tail[q], out=blocks[q])
+        else:
+            blocks[q][:] = 0
 
-def span(ascending: np.ndarray, charge: int) -> slice:
-    """The states of a bond that have this charge."""
-    return slice(ascending.searchsorted(charge), ascending.searchsorted(charge, "right"))
-
-
-def row_charges(basis: OperatorBasis, left: np.ndarray, n_sites: int) -> list[np.ndarray]:
-    """The charge of each row, for the rows that hold 1, 2, ..., `n_sites` physical legs."""
-    charges = [basis.wrap(np.add.outer(left, basis.charges)).ravel()]
-    for _ in range(n_sites - 1):
-        charges.append(basis.wrap(np.add.outer(basis.charges, charges[-1])).ravel())
-    return charges
-
-
-def empty_blocks(
-    of_rows: np.ndarray, of_columns: np.ndarray, dtype: np.dtype, bond: int
-) -> tuple[np.ndarray, dict[int, ChargeBlock]]:
-    """The flat array, and the blocks within it, for rows and columns of these charges."""
-    charges = sorted(set(of_rows.tolist()) & set(of_columns.tolist()))
-    places = [(np.flatnonzero(of_rows == q), np.flatnonzero(of_columns == q)) for q in charges]
-    n_entries = sum(len(rows) * len(columns) for rows, columns in places)
-    require_room(n_entries * dtype.itemsize, bond)
-    entries, blocks, start = np.empty(n_entries, dtype), {}, 0
-    for charge, (rows, columns) in zip(charges, places, strict=True):
-        matrix = entries[start : start + len(rows) * len(columns)].reshape(len(rows), -1)
-        blocks[charge] = ChargeBlock(rows, columns, matrix)
-        start += matrix.size
+    parallel_map(multiply, list(blocks), [b.size * len(tail.get(q, ())) for q, b in blocks.items()])
     return entries, blocks
 
 
-def gated_blocks(
-    mps: CanonicalMPS, index: int, of_rows: list[np.ndarray], gate: Superoperator
-) -> dict[int, ChargeBlock]:
-    """Merge the tensors from `index` on, one more than the rows hold, and apply the gate."""
-    basis, width, dtype = mps.basis, len(of_rows) + 1, mps.tensors[index].dtype
-    left, middle, right = (mps.charges[index + n] for n in (0, width - 1, width))
-    of_columns, size = column_charges(basis, right), len(basis.matrices)
-    entries, blocks = empty_blocks(of_rows[-1], of_columns, dtype, len(middle))
+def apply_to_merged(
+    gate: Superoperator,
+    entries: np.ndarray,
+    basis: OperatorBasis,
+    width: int,
+    left: Leg,
+    right: Leg,
+    rows: Leg,
+    columns: Leg,
+) -> None:
+    """Overwrite the entries, one total charge of the gate's sites at a time."""
+    row_starts, column_numbers = _places(rows, columns)
+    tables = row_starts, rows.partners, rows.signs, column_numbers, columns.partners, columns.signs
 
-    last = mps.tensors[index + width - 1].reshape(len(middle), -1)
-    heads = _heads(mps, index, of_rows, blocks)
-    row_starts, column_numbers, start = np.zeros_like(of_rows[-1]), np.zeros_like(of_columns), 0
-    for charge, (rows, columns, matrix) in blocks.items():
-        np.matmul(heads[charge], last[span(middle, charge), columns], out=matrix)
-        row_starts[rows] = start + len(columns) * np.arange(len(rows))
-        column_numbers[columns] = np.arange(len(columns))
-        start += matrix.size
+    def mix(group: tuple[int, np.ndarray]) -> None:
+        wanted, joint = basis.wrap(left.charges + group[0]), group[1]
+        runs = right.charges.searchsorted(wanted), right.charges.searchsorted(wanted, "right")
+        if count := (runs[1] - runs[0]).sum():
+            mixed = np.empty((len(joint), count), entries.dtype)
+            where = joint, *runs, len(basis.matrices), *tables, rows.is_paired
+            _exchange(entries, mixed, *where, True)
+            _exchange(entries, np.ascontiguousarray(gate(joint, mixed)), *where, False)
 
-    # Reversing the legs (sn, ..., s2, a, s1) gives (s1, a, s2, ..., sn).
-    row_starts = row_starts.reshape(*[size] * (width - 2), len(left), size).T
-    row_starts = np.ascontiguousarray(np.moveaxis(row_starts, 1, -1)).reshape(-1, len(left))
-    column_numbers = column_numbers.reshape(size, -1)
-    for charge, joint in basis.products_by_charge(width):
-        wanted = basis.wrap(left + charge)
-        firsts, stops = right.searchsorted(wanted), right.searchsorted(wanted, "right")
-        where = row_starts[joint // size], column_numbers[joint % size], firsts, stops
-        mixed = np.empty((len(joint), (stops - firsts).sum()), dtype)
-        _exchange(entries, mixed, *where, True)
-        _exchange(entries, np.ascontiguousarray(gate(joint, mixed)), *where, False)
-    return blocks
+    groups = [
+        group for group in basis.products_by_charge(width) if group[0] >= 0 or not rows.is_paired
+    ]
+    per_index = _COST_OF_MIXING * entries.size / len(basis.matrices) ** width
+    parallel_map(mix, groups, [per_index * len(joint) for _, joint in groups])
 
 
-def _heads(
-    mps: CanonicalMPS, index: int, of_rows: list[np.ndarray], blocks: dict[int, ChargeBlock]
-) -> dict[int, np.ndarray]:
-    """The product of all tensors but the last, from the rows of each block to the bond m."""
-    basis, bond = mps.basis, mps.charges[index + 1]
-    first = mps.tensors[index].reshape(-1, len(bond))
-    if len(of_rows) == 1:
-        return {q: first[block.rows, span(bond, q)] for q, block in blocks.items()}
-    heads = {q: first[of_rows[0] == q, span(bond, q)] for q in np.unique(of_rows[0]).tolist()}
-    for site, charges in enumerate(of_rows[1:], index + 1):
-        tensor, (before, after) = mps.tensors[site], mps.charges[site : site + 2]
-        heads = {
-            q: np.concatenate(
-                [
-                    heads[source] @ tensor[span(before, source), s, span(after, q)]
-                    for s, source in enumerate(basis.wrap(q - basis.charges).tolist())
-                    if source in heads
-                ]
-            )
-            for q in np.unique(charges).tolist()
-        }
-    return heads
+def _layout(rows: Leg, columns: Leg) -> Iterator[tuple[int, slice]]:
+    stop = 0
+    for q, states in rows.states.items():
+        if q in columns.states:
+            yield q, slice(stop, stop := stop + len(states) * len(columns.states[q]))
+
+
+@lru_cache(maxsize=REMEMBERED_LEGS)
+def _places(rows: Leg, columns: Leg) -> tuple[np.ndarray, np.ndarray]:
+    """`row_starts`, which is -1 for a row that is not stored, and `column_numbers`."""
+    row_starts, column_numbers = np.full(len(rows), -1), np.zeros(len(columns), np.int64)
+    for q, place in _layout(rows, columns):
+        n_columns = len(columns.states[q])
+        row_starts[rows.states[q]] = np.arange(place.start, place.stop, n_columns)
+        column_numbers[columns.states[q]] = np.arange(n_columns)
+    return row_starts, column_numbers
 
 
 @compiled
 def _exchange(
     entries: np.ndarray,
     mixed: np.ndarray,
-    row_starts: np.ndarray,
-    column_numbers: np.ndarray,
+    joint: np.ndarray,
     firsts: np.ndarray,
     stops: np.ndarray,
+    size: int,
+    row_starts: np.ndarray,
+    row_partners: np.ndarray,
+    row_signs: np.ndarray,
+    column_numbers: np.ndarray,
+    column_partners: np.ndarray,
+    column_signs: np.ndarray,
+    is_paired: bool,
     is_reading: bool,
 ) -> None:
     """Copy between the blocks and mixed[joint physical index, pair of bond states (a, r)].
 
-    Each a is paired with the r from `firsts[a]` to `stops[a]`, whose entries lie side by side.
+    Each a is paired with the r from `firsts[a]` to `stops[a]`, whose entries lie side by side, and
+    so do those of their partners. A site has `size` physical indices.
     """
-    for joint in range(len(mixed)):
-        row, filled = mixed[joint], 0
+    rows_of_one_a, n_right = len(row_starts) // len(firsts), len(column_numbers) // size
+    for n in range(len(joint)):
+        filled = 0
         for a in range(len(firsts)):
             count = stops[a] - firsts[a]
             if count == 0:
                 continue
-            start = row_starts[joint, a] + column_numbers[joint, firsts[a]]
-            in_block, in_row = entries[start : start + count], row[filled : filled + count]
-            if is_reading:
-                for r in range(count):
-                    in_row[r] = in_block[r]
-            else:
+            row = a * rows_of_one_a + joint[n] // size
+            column = joint[n] % size * n_right + firsts[a]
+            in_row = mixed[n, filled : filled + count]
+            filled += count
+            if row_starts[row] >= 0:
+                in_block = entries[row_starts[row] + column_numbers[column] :]
+                if is_reading:
+                    for r in range(count):
+                        in_row[r] = in_block[r]
+                    continue
                 for r in range(count):
                     in_block[r] = in_row[r]
-            filled += count
+            start = row_starts[row_partners[row]]
+            if is_paired and start >= 0:
+                in_block = entries[start + column_numbers[column_partners[column]] :]
+                sign, signs = row_signs[row], column_signs[column:]
+                if is_reading:
+                    for r in range(count):
+                        in_row[r] = sign * signs[r] * in_block[r].conjugate()
+                else:
+                    for r in range(count):
+                        in_block[r] = sign * signs[r] * in_row[r].conjugate()

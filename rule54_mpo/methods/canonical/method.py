@@ -1,14 +1,13 @@
 """One loop over the layers of a step, which hands each to the kernel for its kind."""
 
 from collections.abc import Sequence
-from contextlib import nullcontext
 from itertools import zip_longest
 
 import numpy as np
 
 from ..._tools.lattice import chain_sites
 from ..._tools.memory import require_memory
-from ..._tools.threads import single_threaded
+from ..._tools.threads import own_threads
 from ...models.layers import Channel, ControlledGates, Gates, Layer, MPOLayer
 from ...mpo.canonical import CanonicalMPS
 from ...mpo.operator_basis import OperatorBasis, matrix_units
@@ -16,6 +15,7 @@ from ..base import Method, on_its_chain, window_after
 from ..forecasts import expected_bond, steps_of_growth
 from ..settings import Settings
 from .channel_layers import apply_channel
+from .charged_bonds import resolve_charges
 from .controlled_layers import apply_controlled_layer
 from .gate_layers import GateMaps, apply_gate_layer
 from .mpo_layers import apply_mpo_layer
@@ -28,10 +28,11 @@ from .passes import (
     keep_right_half,
     make_complex,
 )
-from .symmetries import conserved_modulus, gates_are_real, real_basis
+from .symmetries import conserved_modulus, gates_are_real, real_basis, total_charge
 from .truncation import Limits
 
-_THREADED_BOND = 500  # observed: below this, a second BLAS thread only slows a step
+# Paired states are kept or dropped together, which would cost a smaller bond too much accuracy.
+_SMALLEST_PAIRED_BOND = 64
 _PREDICTABLE_CUTOFF = 1e-10  # above this, the cutoff decides the bond dimension
 _PREDICTABLE_SHARE = 1e-6  # and so it does if less than this share of the operator evolves
 
@@ -45,10 +46,14 @@ def _start(settings: Settings, times: Sequence[float], cut: int | None) -> Canon
     _require_fits(settings, times[-1])
     operator, layers = settings.operator, _first_layers(settings)
     first_site, mpo = settings.initial_mpo(times[-1])
-    mps = canonical_mps(first_site, mpo, _best_basis(settings, layers, mpo.arrays))
+    basis = _best_basis(settings, layers, mpo.arrays)
+    mps = canonical_mps(first_site, mpo, basis)
     # The kernel of `Gates` keeps real tensors real, which needs a symmetry that allows it.
     if settings.schedule.acts_on_kets_only or not gates_are_real(layers, mps.basis):
         make_complex(mps)
+    if basis.modulus != 1:
+        charge = total_charge(mpo.arrays, basis.modulus) or 0
+        resolve_charges(mps, basis, charge, _pairs_charges(settings, basis))
     if _stays_mirror_symmetric(settings, layers):
         mps = keep_right_half(mps)
     mps.discarded_weight += operator.discarded_weight
@@ -70,8 +75,7 @@ def _advance(stored: CanonicalMPS, settings: Settings, t: float, next_t: float) 
     mps, layers, maps = stored.copy(), settings.layers(t, next_t), GateMaps(settings)
     limits = Limits(settings.max_bond, settings.step_cutoff(next_t - t))
     kets_only = settings.schedule.acts_on_kets_only
-    is_small = max(map(len, mps.values)) < _THREADED_BOND
-    with single_threaded() if is_small else nullcontext():
+    with own_threads():
         for layer, following in zip_longest(layers, layers[1:]):
             extend(mps, window_after(layer, mps, settings, limits.cutoff))
             match layer:
@@ -85,6 +89,11 @@ def _advance(stored: CanonicalMPS, settings: Settings, t: float, next_t: float) 
                     apply_channel(mps, layer, limits)
         finish_step(mps, stored.discarded_weight)
     return on_its_chain(mps, settings)
+
+
+def _pairs_charges(settings: Settings, basis: OperatorBasis) -> bool:
+    has_room = (settings.max_bond or _SMALLEST_PAIRED_BOND) >= _SMALLEST_PAIRED_BOND
+    return basis.modulus == 0 and settings.stays_hermitian and has_room
 
 
 def _stays_mirror_symmetric(settings: Settings, layers: list[Layer]) -> bool:

@@ -6,12 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from ..._tools.memory import require_memory
-from ...linalg.range_finder import orthonormal_columns
+from ...linalg.qr import orthonormal_columns, triangular_factor
 from ...mpo.arrays import ScaledMPO
 from ...mpo.canonical import CanonicalMPS
 from ...mpo.operator_basis import OperatorBasis
-from .symmetries import real_part, total_charge
-from .truncation import Limits, Sector, Split, charge_sectors, split_sectors, triangular_factor
+from .bonds import cut_bond, in_new_basis, set_bond
+from .legs import NEUTRAL, bond_leg, fused, leg_of
+from .sectors import Sectors, each_sector, matrix_of, sectors_of, sectors_of_blocks
+from .symmetries import real_part
+from .truncation import Limits, Sector
 
 WORK_COPIES = 10  # arrays of the size of the merged tensor that an update and its SVD hold
 HARMLESS_LOSS = 1e-18  # a step that drops less leaves the canonical form intact to rounding
@@ -19,13 +22,11 @@ _LARGE_TOTAL_LOSS = 1e-3  # a difference of two such totals can no longer show t
 
 
 def canonical_mps(first_site: int, mpo: ScaledMPO, basis: OperatorBasis) -> CanonicalMPS:
-    """An MPO in this basis, whose symmetry it must have. The tensors are real if they can be."""
+    """An MPO in this basis, but without its charges. The tensors are real if they can be."""
     tensors = [basis.expand(array) for array in mpo.arrays]
     tensors, phase = real_part(tensors) or ([tensor.astype(complex) for tensor in tensors], 1)
-    # The pass finds the charges of each bond from those on its right.
-    charges = [np.zeros(len(tensor), np.int64) for tensor in tensors]
-    charges.append(np.array([total_charge(mpo.arrays, basis.modulus)]))
-    values = [np.ones(1)] * len(charges)
+    charges = [np.zeros(size, np.int64) for size in [*map(len, tensors), 1]]
+    values, basis = [np.ones(1)] * len(charges), replace(basis, modulus=1)
     mps = CanonicalMPS(first_site, tensors, values, charges, basis, mpo.exponent, phase)
     canonicalise(mps, Limits())
     return mps
@@ -59,15 +60,13 @@ def extend(mps: CanonicalMPS, sites: range) -> None:
         mps.tensors = [identity] * before + mps.tensors + [identity] * after
         mps.values = [np.ones(1)] * before + mps.values + [np.ones(1)] * after
         mps.charges = mps.charges[:1] * before + mps.charges + mps.charges[-1:] * after
+        mps.parities = mps.parities[:1] * before + mps.parities + mps.parities[-1:] * after
         mps.first_site -= before
 
 
-def column_charges(basis: OperatorBasis, right_charges: np.ndarray) -> np.ndarray:
-    """The charge on a tensor's left bond, for each value of its (physical, right) legs."""
-    return basis.wrap(right_charges - basis.charges[:, np.newaxis]).ravel()
-
-
 def make_complex(mps: CanonicalMPS) -> None:
+    if np.isrealobj(mps.tensors[0]):
+        mps.parities = []  # complex tensors would need another basis of the paired states
     mps.tensors = [tensor.astype(complex, copy=False) for tensor in mps.tensors]
 
 
@@ -83,16 +82,6 @@ def absorb(mps: CanonicalMPS, index: int, matrices: np.ndarray) -> float:
         tensor /= norm
     mps.tensors[index] = np.ascontiguousarray(tensor.transpose(1, 0, 2))
     return norm
-
-
-def accept(mps: CanonicalMPS, index: int, part: Split) -> None:
-    """Make the vectors of a split the tensor `index`, and account for what it dropped."""
-    mps.tensors[index] = part.vectors.reshape(len(part.values), len(mps.basis.matrices), -1)
-    mps.values[index] = part.values
-    mps.charges[index] = part.charges
-    for _ in range(2 if mps.mirrored else 1):
-        mps.discarded_weight += part.lost * (1 - mps.discarded_weight)
-        mps.exponent += math.log1p(-part.lost) / math.log(100)
 
 
 def require_room(merged_bytes: int, bond: int) -> None:
@@ -126,11 +115,11 @@ def canonicalise(mps: CanonicalMPS, limits: Limits) -> float:
     log_norm = 0.0
     if mps.mirrored:
         for index in range(len(mps.tensors) - 1, 0, -1):
-            log_norm += _orthonormalise(mps, index, np.eye(len(mps.tensors[index])), Limits())
+            log_norm += _orthonormalise(mps, index, _identity_on(mps, index), Limits())
     # environments[i] is the left part up to bond i, with its orthonormal factor left out.
-    environments = [np.eye(len(mps.tensors[0]))]
-    for tensor, charges in zip(mps.tensors[:-1], mps.charges[1:], strict=False):
-        environments.append(_next_environment(environments[-1], tensor, charges))
+    environments = [_identity_on(mps, 0)]
+    for index in range(len(mps.tensors) - 1):
+        environments.append(_next_environment(mps, index, environments[-1]))
     for index in range(len(mps.tensors) - 1, 0, -1):
         log_norm += _orthonormalise(mps, index, environments.pop(), limits)
     norm = np.linalg.norm(mps.tensors[0])
@@ -138,51 +127,54 @@ def canonicalise(mps: CanonicalMPS, limits: Limits) -> float:
     return log_norm + math.log10(norm)
 
 
-def _next_environment(
-    environment: np.ndarray, tensor: np.ndarray, charges: np.ndarray
-) -> np.ndarray:
-    matrix = (environment @ tensor.reshape(len(tensor), -1)).reshape(-1, len(charges))
-    rows = []
-    for _, columns, block, _ in charge_sectors(matrix, charges):
-        factor = triangular_factor(block)
-        rows.append(np.zeros((len(factor), len(charges)), dtype=factor.dtype))
-        rows[-1][:, columns] = factor
-    stacked = np.concatenate(rows)
-    return stacked / np.linalg.norm(stacked)
+def _identity_on(mps: CanonicalMPS, bond: int) -> Sectors:
+    leg = bond_leg(mps, bond)
+    blocks = {q: np.eye(len(s), dtype=mps.tensors[bond].dtype) for q, s in leg.states.items()}
+    return sectors_of_blocks(blocks, leg, leg)
 
 
-def _orthonormalise(
-    mps: CanonicalMPS, index: int, environment: np.ndarray, limits: Limits
-) -> float:
+def _next_environment(mps: CanonicalMPS, index: int, environment: Sectors) -> Sectors:
+    tensor, left, right = mps.tensors[index], bond_leg(mps, index), bond_leg(mps, index + 1)
+    rows, columns = leg_of(environment, left.is_paired), fused(right, mps.basis, is_right_bond=True)
+    parts = sectors_of(tensor, left, columns)
+    parts = {name: environment[name] @ parts[name] for name in parts if name in environment}
+    product = matrix_of(parts, rows, columns, tensor.dtype)
+    tall = sectors_of(product, fused(rows, mps.basis), right)
+    factors = each_sector(triangular_factor, tall)
+    largest = max(map(np.linalg.norm, factors.values()))
+    return {name: factor / largest for name, factor in factors.items()}
+
+
+def _orthonormalise(mps: CanonicalMPS, index: int, environment: Sectors, limits: Limits) -> float:
     """Give a tensor orthonormal rows, which are Schmidt vectors, and pass the rest to the left.
 
-    The block of each charge is first written as R Q, where Q has orthonormal rows. So only a
-    square matrix is decomposed. It returns log10 of the factor that the MPS was divided by.
+    Each sector is first written as R Q, where Q has orthonormal rows. So only a square matrix is
+    decomposed. It returns log10 of the factor that the MPS was divided by.
     """
-    matrix = mps.tensors[index].reshape(len(mps.tensors[index]), -1)
-    charges, is_nonzero = column_charges(mps.basis, mps.charges[index + 1]), matrix != 0
-    sectors, blocks, size = [], [], 0
-    for charge in np.unique(charges).tolist():
-        columns = np.flatnonzero(charges == charge)
-        rows = np.flatnonzero(is_nonzero[:, columns].any(axis=1))
-        left = environment[:, rows]
-        if not len(left := left[left.any(axis=1)]):
-            continue
-        r = block = matrix[rows][:, columns]
-        q = orthonormal_columns(block.conj().T) if len(columns) > len(rows) > 1 else None
-        if q is not None:
-            r = block @ q
-        sectors.append(Sector(charge, slice(size, size := size + r.shape[1]), left @ r))
-        blocks.append((rows, columns, r, q))
-    part = split_sectors(sectors, size, limits, None)
-    vectors = np.zeros((len(part.values), len(charges)), part.vectors.dtype)
-    carried = np.zeros((len(matrix), len(part.values)), part.vectors.dtype)
-    for sector, (rows, columns, r, q) in zip(sectors, blocks, strict=True):
-        kept = slice(*part.charges.searchsorted([sector.charge, sector.charge + 1]))
-        inner = part.vectors[kept, sector.columns]
-        vectors[kept, columns] = inner if q is None else inner @ q.conj().T
-        carried[rows, kept] = r @ inner.conj().T
-    accept(mps, index, part._replace(vectors=vectors))
-    norm = np.linalg.norm(carried)
-    centre_norm = absorb(mps, index - 1, carried / norm)
-    return (1 + mps.mirrored) * math.log10(norm) + math.log10(centre_norm)
+    tensor, left = mps.tensors[index], bond_leg(mps, index)
+    columns = fused(bond_leg(mps, index + 1), mps.basis, is_right_bond=True)
+    parts = sectors_of(tensor, left, columns)
+    factors = each_sector(_r_and_q, {name: parts[name] for name in parts if name in environment})
+    sectors = {name: Sector(environment[name] @ r) for name, (r, _) in factors.items()}
+    cut = cut_bond(sectors, left.is_paired, limits)
+    vectors, carried = {}, {}
+    for name, inner in cut.vectors.items():
+        r, q = factors[name]
+        vectors[name], carried[name] = inner if q is None else inner @ q, r @ inner.conj().T
+    set_bond(mps, index, cut.leg, cut.values, matrix_of(vectors, cut.leg, columns, tensor.dtype))
+    mps.record_loss(cut.lost)
+    norm = max(map(np.linalg.norm, carried.values()))
+    carried = {name: matrix / norm for name, matrix in carried.items()}
+    if mps.mirrored:
+        return 2 * math.log10(norm) + math.log10(absorb(mps, index - 1, carried[NEUTRAL]))
+    before = bond_leg(mps, index - 1)
+    mps.tensors[index - 1] = in_new_basis(mps, index - 1, before, left, carried, cut.leg)
+    return math.log10(norm)
+
+
+def _r_and_q(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    """Q is None where it would not make R smaller."""
+    if not matrix.shape[1] > len(matrix) > 1:
+        return matrix, None
+    q = orthonormal_columns(matrix.conj().T)
+    return matrix @ q, q.conj().T

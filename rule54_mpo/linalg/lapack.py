@@ -1,0 +1,42 @@
+"""SciPy's BLAS and LAPACK as C functions, which run outside Python's interpreter lock.
+
+SciPy's own wrappers hold that lock, so two threads would take turns. These functions check nothing:
+every argument is the address of an array, and matrices are in column order.
+"""
+
+import ctypes
+from functools import cache
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy.linalg import cython_blas, cython_lapack
+
+Routine: TypeAlias = Any  # a function of ctypes
+
+_CAPSULE_NAME = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
+    ("PyCapsule_GetName", ctypes.pythonapi)
+)
+_CAPSULE_POINTER = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+
+
+@cache
+def routine(name: str, dtype: np.dtype) -> Routine:
+    """The routine of this name for real or complex doubles. numba can call it too."""
+    full_name = {"float64": "d", "complex128": "z"}[dtype.name] + name
+    capsule = (cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__)[full_name]
+    signature = _CAPSULE_NAME(capsule)
+    if b"int *" not in signature:
+        raise ImportError("this build of SciPy has no LAPACK with 32-bit integers; use PyPI's")
+    prototype = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * (signature.count(b",") + 1))
+    return prototype(_CAPSULE_POINTER(capsule, signature))
+
+
+def address(array: np.ndarray) -> int:
+    return array.__array_interface__["data"][0]
+
+
+def integers(*values: int) -> list[Any]:
+    """The address of each, since LAPACK takes even its sizes that way."""
+    return [ctypes.byref(ctypes.c_int(value)) for value in values]
