@@ -7,8 +7,7 @@ threads, which spin while they wait, and alternating between the two is slower t
 
 A task may have tasks of its own, as a gate has its sectors. It runs those itself, unless a thread
 that has nothing else to do takes them first. A task does the same arithmetic on whichever thread it
-runs, so the count changes no digit. The threads end with the block that owns them, which leaves
-nothing for a forked process to inherit.
+runs, so the count changes no digit. The threads end with the block that owns them.
 """
 
 import os
@@ -17,6 +16,7 @@ from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from contextvars import ContextVar, copy_context
 from functools import cache, partial
+from itertools import islice
 from threading import Event, Lock
 from typing import Any, NamedTuple, TypeVar
 
@@ -33,9 +33,11 @@ Value = TypeVar("Value")
 
 # Multiplications, or about a millisecond. A smaller task loses more than it gains, in waiting for
 # the interpreter's lock.
-_WORTH_A_THREAD = 2e7
+WORTH_A_THREAD = 2e7
+_WORTH_BLAS_THREADS = 1e10  # long beside the time for which idle threads of BLAS spin
 _MOST_THREADS = 64  # OpenBLAS has work arrays for only so many callers at once
 _BYTES_PER_THREAD = 2**27  # of addresses, for its stack, its heap and BLAS; all may take half
+_TASKS_PER_THREAD = 4  # of a stream, so that threads seldom wait for the last one
 _WAKE_UP_SECONDS = 0.1  # on Windows, a wait that has no end cannot be interrupted
 
 
@@ -51,16 +53,28 @@ _threads: ContextVar[_Threads | None] = ContextVar("threads", default=None)
 _in_charge = Lock()
 
 
+def _forget_threads() -> None:
+    """A process that is forked during a block has none of that block's threads."""
+    global _in_charge
+    _in_charge = Lock()
+    _threads.set(None)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_threads)
+
+
 @contextmanager
 def own_threads(n_sharing: int = 1) -> Iterator[_Threads]:
     """Take the threads from BLAS until the block ends.
 
-    `n_sharing` processes or threads of the user's are doing the same on this machine.
+    `n_sharing` processes are doing the same on this machine.
     """
     if threads := _threads.get():
         yield threads
         return
-    is_in_charge = _in_charge.acquire(blocking=False)
+    lock = _in_charge
+    is_in_charge = lock.acquire(blocking=False)
     try:
         count = max(1, _users_thread_count() // n_sharing) if is_in_charge else 1
         if count > 1:
@@ -72,16 +86,32 @@ def own_threads(n_sharing: int = 1) -> Iterator[_Threads]:
             yield threads
     finally:
         if is_in_charge:
-            _in_charge.release()
+            lock.release()
 
 
 @contextmanager
-def threads_lent_to_blas() -> Iterator[None]:
-    """For one large dense matrix, which only BLAS can divide among the threads."""
-    with own_threads() as threads:
-        is_free = threads.size > threads.n_tasks == 1
-        with _limit_blas(threads.size) if is_free else nullcontext(), _using(_Threads(1)):
+def threads_lent_to_blas(cost: float) -> Iterator[None]:
+    """For one dense matrix, which only BLAS can divide among the threads, if it is large enough."""
+    threads = _threads.get()
+    if threads and threads.size > threads.n_tasks == 1 and cost > _WORTH_BLAS_THREADS:
+        with _limit_blas(threads.size), _using(_Threads(1)):
             yield
+    else:
+        yield
+
+
+def map_dense(
+    task: Callable[[Item], Value], items: Sequence[Item], costs: Sequence[float]
+) -> list[Value]:
+    """As `parallel_map`, for dense linear algebra. A task that runs alone gets BLAS's threads."""
+
+    def lending(n: int) -> Value:
+        with threads_lent_to_blas(costs[n]):
+            return task(items[n])
+
+    if max(costs, default=0) > _WORTH_BLAS_THREADS:
+        return parallel_map(lending, range(len(items)), costs)
+    return parallel_map(task, items, costs)
 
 
 def parallel_map(
@@ -96,7 +126,7 @@ def parallel_map(
     task must change nothing that another reads. One that raises MemoryError must have changed
     nothing at all, as it is run again beside fewer others.
     """
-    large = [n for n in range(len(items)) if costs is None or costs[n] > _WORTH_A_THREAD]
+    large = [n for n in range(len(items)) if costs is None or costs[n] > WORTH_A_THREAD]
     if len(large) < 2:
         shown = progress(items, description) if description and len(items) > 1 else items
         return [task(item) for item in shown]
@@ -121,6 +151,17 @@ def parallel_map(
         if rest := [n for n in range(len(items)) if n not in done]:
             run(progress(rest, description) if description else rest)
     return [done[n] for n in range(len(items))]
+
+
+def parallel_stream(
+    task: Callable[[Item], Value], items: Iterable[Item], cost: Callable[[Item], float]
+) -> Iterator[Value]:
+    """As `parallel_map`, a few items at a time, if they are too many to hold or to lose."""
+    with own_threads() as threads:
+        count = _TASKS_PER_THREAD * threads.size if threads.size > 1 else 1
+    waiting = iter(items)
+    while some := list(islice(waiting, count)):
+        yield from parallel_map(task, some, list(map(cost, some)))
 
 
 def _on_threads(

@@ -1,8 +1,10 @@
 """Many runs at once, on any executor."""
 
+import sys
 import traceback
 from collections.abc import Iterable
-from concurrent.futures import BrokenExecutor, Executor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from itertools import product
 from numbers import Number
@@ -11,6 +13,7 @@ from typing import Any
 from .._tools.checks import as_flag, is_list
 from .._tools.interrupts import with_partial
 from .._tools.progress import progress, showing_progress
+from .._tools.threads import own_threads
 from .._tools.warn import collecting_warnings, warn
 from ..evolution.api import evolve
 from ..models.base import Model
@@ -63,7 +66,8 @@ def sweep(
         The axes. Each is a list, or a single value. None among the models is Rule 54.
     executor
         Any `concurrent.futures` executor, such as Dask's `client.get_executor()`. By default the
-        points run here, in turn.
+        points run here, in turn. The workers of a `ProcessPoolExecutor` share out the threads, and
+        other workers use one each.
     keep_results
         Whether each point brings back its `EvolvedOperator`, which can be large.
 
@@ -88,13 +92,17 @@ def sweep(
         "cutoff": cutoff,
         "picture": picture,
     }
-    arguments = (options, {"dt": dt, "order": order}, cut, as_flag("keep_results", keep_results))
+    keep, n_workers = as_flag("keep_results", keep_results), _count_workers(executor, len(points))
+    arguments = (options, {"dt": dt, "order": order}, cut, keep, n_workers)
     if (dt, order) != (None, None) and not any(map(_is_continuous, axes[2])):
         warn(f"dt={dt} and order={order} go to Hamiltonians, but this sweep has none")
     done: list[tuple[SweepPoint, list[str]]] = []
-    futures = [] if executor is None else [_submit(executor, point, arguments) for point in points]
+    futures: list[Future] = []
+    # Workers that are threads share this process's BLAS, which must stay limited until all end.
+    limited = nullcontext() if isinstance(executor, ProcessPoolExecutor) else own_threads()
     try:
-        with showing_progress(progbar):
+        with limited, showing_progress(progbar):
+            futures += [_submit(executor, point, arguments) for point in points if executor]
             for index, point in enumerate(progress(points, "sweep")):
                 done.append(_collect(point, futures[index]) if futures else _run(point, *arguments))
     except KeyboardInterrupt as interrupt:
@@ -109,6 +117,17 @@ def sweep(
             future.cancel()
     _pass_on([message for _, messages in done for message in messages])
     return [point for point, _ in done]
+
+
+def _count_workers(executor: Executor | None, n_points: int) -> int:
+    """How many points share the cores. If the executor does not tell, each gets one thread."""
+    if executor is None:
+        return 1
+    return (
+        min(n_points, n_workers)
+        if (n_workers := vars(executor).get("_max_workers"))
+        else sys.maxsize
+    )
 
 
 def _pass_on(messages: list[str]) -> None:
@@ -137,12 +156,17 @@ def _operator_axis(ops: Any) -> list[Any]:
 
 
 def _run(
-    point: SweepPoint, options: dict[str, Any], trotter: dict[str, Any], cut: float, keep: bool
+    point: SweepPoint,
+    options: dict[str, Any],
+    trotter: dict[str, Any],
+    cut: float,
+    keep: bool,
+    n_workers: int,
 ) -> tuple[SweepPoint, list[str]]:
     """The measured point, and its warnings."""
     if _is_continuous(point.model):
         options = options | trotter
-    with collecting_warnings() as messages:
+    with collecting_warnings() as messages, own_threads(n_workers):
         try:
             result = evolve(
                 point.op,

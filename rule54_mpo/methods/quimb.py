@@ -14,6 +14,7 @@ import numpy as np
 from .._tools.compiled import quimb_tensor
 from .._tools.lattice import shared_sites
 from .._tools.precision import ROUNDING_WEIGHT
+from .._tools.threads import threads_lent_to_blas
 from ..models.layers import Channel, UnitaryLayer
 from ..mpo.arrays import normalised
 from ..mpo.canonical import CanonicalMPS
@@ -95,7 +96,8 @@ def _unit_mpo(arrays: list[np.ndarray]) -> Any:
 
 def _compressed(mpo: Any, old: CanonicalMPS, settings: Settings, cutoff: float) -> CanonicalMPS:
     """Truncate `mpo`, and store it with the scale and the earlier losses of `old`."""
-    values, lost = _truncate(mpo, settings.max_bond, cutoff)
+    with threads_lent_to_blas(old.basis.local_dim**2 * (mpo.max_bond() or 1) ** 3):
+        values, lost = _truncate(mpo, settings.max_bond, cutoff)
     if lost > ROUNDING_WEIGHT * mpo.L:  # each truncation outdates the Schmidt values to its right
         values, _ = _truncate(mpo, None, 0)
     tensors = [

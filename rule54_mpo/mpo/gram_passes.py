@@ -8,9 +8,13 @@ from scipy.sparse import csr_array
 
 from .._tools.interrupts import raise_if_interrupted
 from .._tools.progress import progress
+from .._tools.threads import parallel_map
 from . import gram
 from .scans import backwards
 from .sparse import SparseTensor
+
+# In multiplications, for bonds that grow as the square of the distance from an end.
+_COST_PER_CUBED_SITE = 300
 
 
 class Pruning(NamedTuple):
@@ -36,14 +40,26 @@ def gram_pairs(
         beyond = pruning.part_weights(bond)[0]
         return gram.push(matrix, tensors[bond].mirrored(), beyond, pruning.threshold)
 
-    left = right = csr_array(np.ones((1, 1)))
-    for bond in progress(range(len(tensors) - 1, last + gap - 1, -1), "right half"):
-        right = leftwards(right, bond)
-        raise_if_interrupted()
+    def rightwards(matrix: csr_array, bond: int) -> csr_array:
+        if bond <= 0:
+            return matrix
+        beyond = pruning.part_weights(bond)[1]
+        return gram.push(matrix, tensors[bond - 1], beyond, pruning.threshold)
+
+    def from_an_end(side: str) -> csr_array:
+        step, passed = {
+            "left": (rightwards, range(1, first + 1)),
+            "right": (leftwards, range(len(tensors) - 1, last + gap - 1, -1)),
+        }[side]
+        matrix = csr_array(np.ones((1, 1)))
+        for bond in progress(passed, f"{side} half"):
+            matrix = step(matrix, bond)
+            raise_if_interrupted()
+        return matrix
+
+    costs = [_COST_PER_CUBED_SITE * n**3 for n in (first, len(tensors) - last - gap)]
+    left, right = parallel_map(from_an_end, ("left", "right"), costs)
     rights = backwards(right, lambda m, n: leftwards(m, last + gap - 1 - n), last - first)
-    for bond in progress(range(min(first, 0), last + 1), "left half"):
-        if bond > 0:
-            beyond = pruning.part_weights(bond)[1]
-            left = gram.push(left, tensors[bond - 1], beyond, pruning.threshold)
-        if bond >= first:
-            yield left, next(rights)
+    for bond in progress(bonds, "bonds"):
+        left = left if bond == first else rightwards(left, bond)
+        yield left, next(rights)

@@ -21,6 +21,7 @@ from scipy.sparse.linalg import splu
 from .._tools.memory import require_memory
 from .._tools.precision import GRAM_RESOLUTION, MACHINE_EPSILON, SVD_RESOLUTION
 from .._tools.progress import progress
+from .._tools.threads import map_dense, threads_lent_to_blas
 from .._tools.warn import warn
 from ..linalg.determinants import choose_shifts, determinants, largest_eigenvalue, with_own_trace
 from ..linalg.eigenvalues import product_eigenvalues, square_root
@@ -67,12 +68,14 @@ def spectrum_of(
             return spectrum
     require_spectrum_fits(int(sizes.max()), np.result_type(left.dtype, right.dtype).itemsize)
     floor = max(resolution, 2 * MACHINE_EPSILON * weights.max())
-    found = [weights[sizes[labels] == 1]] + [
-        product_eigenvalues(left[block][:, block], right[block][:, block], floor)
-        for block in _blocks(labels)
-        if len(block) > 1
-    ]
-    values = np.sort(np.concatenate(found))[::-1]
+    blocks = [block for block in _blocks(labels) if len(block) > 1]
+
+    def eigenvalues(block: np.ndarray) -> np.ndarray:
+        require_spectrum_fits(len(block), np.result_type(left.dtype, right.dtype).itemsize)
+        return product_eigenvalues(left[block][:, block], right[block][:, block], floor)
+
+    found = map_dense(eigenvalues, blocks, [len(block) ** 3 for block in blocks])
+    values = np.sort(np.concatenate([weights[sizes[labels] == 1], *found]))[::-1]
     values = values[values > 8 * floor]
     if abs(values.sum() - trace) > 1e-9 + 100 * floor * len(weights):
         warn(
@@ -98,7 +101,8 @@ def all_weights(left: csr_array, right: csr_array) -> np.ndarray | None:
         first, second = (square_root(matrix[block][:, block]) for matrix in (left, right))
         if first is None or second is None:
             return None
-        found.append(scipy.linalg.svdvals(first.T @ second, check_finite=False) ** 2)
+        with threads_lent_to_blas(len(block) ** 3):
+            found.append(scipy.linalg.svdvals(first.T @ second, check_finite=False) ** 2)
     weights = np.sort(np.concatenate(found))[::-1]
     return weights[weights > SVD_RESOLUTION * weights.sum()] / weights.sum()
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._tools.interrupts import interruptible
 from .._tools.progress import announce, chosen_progbar, progress, showing_progress
+from .._tools.threads import own_threads
 from ..measurements.recording import MEASUREMENTS, Profile, Snapshot
 from ..methods import METHODS
 from ..methods.base import CIRCUIT_CUTOFF
@@ -87,7 +88,7 @@ class History:
         if not rows:
             return
         times = [self.run.snapshots[row]["t"] for row in rows]
-        with showing_progress(self._progbar), interruptible():
+        with showing_progress(self._progbar), interruptible(), own_threads():
             if times[0] != self.run.t:
                 announce(f"The track did not keep {what}, so it is evolved again to t={times[-1]}.")
             for row, stored in zip(rows, self._operators_at(times), strict=True):

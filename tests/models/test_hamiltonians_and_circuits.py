@@ -257,11 +257,10 @@ def test_searching_near_the_old_vectors_loses_what_it_says_and_little_more(model
     )
     result = r54.evolve("Sz", 1.5, method="contract", **options)
     assert sum(block is not None for block in searched) > 5
-    sector = truncation.Sector(
-        0, slice(None), ref.random_matrix(60, 0) * 0.8 ** np.arange(60), np.eye(10, 60)
-    )
-    part = truncation.split_sectors([sector], 60, truncation.Limits(10, 1e-13), None)
-    kept = np.linalg.norm(sector.matrix @ part.vectors.conj().T) / np.linalg.norm(sector.matrix)
+    matrix = ref.random_matrix(60, 0) * 0.8 ** np.arange(60)
+    sector = truncation.Sector(matrix, np.ones(60), np.eye(10, 60))
+    part = truncation.split([sector], truncation.Limits(10, 1e-13))
+    kept = np.linalg.norm(matrix @ part.kept[0].vectors().conj().T) / np.linalg.norm(matrix)
     assert searched[-1].unseen > 0
     assert part.lost == pytest.approx(1 - kept**2, rel=1e-10)
     monkeypatch.setattr(truncation, "_SMALLEST_SEARCH", 10**9)

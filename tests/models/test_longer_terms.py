@@ -191,9 +191,9 @@ def test_a_gate_loses_what_it_says_and_little_more_than_it_must(op, width, monke
         mps.discarded_weight = 0.0
         superoperator = conjugation(gate, mps.basis, np.isrealobj(mps.tensors[0]), False)
         limits = truncation.Limits(max_bond, 1e-13)
-        apply_gate(mps, first, width, superoperator, limits, is_near_identity)
+        mps.record_loss(apply_gate(mps, first, width, superoperator, limits, is_near_identity))
         held = np.full((1, 1, 1), mps.phase * 10**mps.exponent)
-        for tensor in mps.tensors:
+        for tensor in map(mps.dense_tensor, range(len(sites))):
             held = np.einsum("kba,asr,sij->kibjr", held, tensor, mps.basis.matrices, optimize=True)
             held = held.reshape(2 * len(held), 2 * len(held), -1)
         distance = np.linalg.norm(held[..., 0] - exact) / np.linalg.norm(exact)

@@ -18,6 +18,7 @@ space is then found first, from random combinations of rows, and all else happen
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -33,8 +34,8 @@ from .truncation import Limits, Sector, split
 
 def apply_controlled(
     mps: CanonicalMPS, index: int, maps: np.ndarray, limits: Limits, *, defer: bool = False
-) -> None:
-    """Update tensor `index` under the control of its two neighbours.
+) -> float:
+    """Update tensor `index` under the control of its two neighbours, and return the share lost.
 
     At the centre of a mirrored MPS, `maps` must be symmetric in the controls.
 
@@ -49,7 +50,7 @@ def apply_controlled(
     require_room(size**2 * max(left, bond) * last.shape[2] * middle.itemsize, bond)
 
     shape = (size * left * size, size * last.shape[2])
-    space = _row_space(mps, index + 1, shape, lambda n: _random_rows(first, middle, last, maps, n))
+    space = _row_space(mps, index + 1, shape, partial(_random_rows, first, middle, last, maps))
     if space is None:
         require_room(size**3 * max(left, bond) * last.shape[2] * middle.itemsize // 2, bond)
         gated = _gated_pair(middle, last, maps)
@@ -57,13 +58,14 @@ def apply_controlled(
         gated = _gated_pair_within(space, middle, last, maps)
     if defer and space is not None and (rank := space.shape[1]) <= (limits.max_bond or rank):
         _store(mps, index + 1, np.full(rank, np.nan), space.conj().T)
+        lost = 0.0
     else:
-        gated = _cut_right_bond(mps, index, first, gated, space, limits)
+        gated, lost = _cut_right_bond(mps, index, first, gated, space, limits)
     gated = gated.reshape(size, bond, -1)
     if at_centre:
         _update_centre(mps, first, gated)
-    else:
-        _cut_left_bond(mps, index, first, gated, limits)
+        return lost
+    return lost + (1 - lost) * _cut_left_bond(mps, index, first, gated, limits, lost)
 
 
 def _gated_pair(middle: np.ndarray, last: np.ndarray, maps: np.ndarray) -> np.ndarray:
@@ -107,28 +109,29 @@ def _cut_right_bond(
     gated: np.ndarray,
     space: np.ndarray | None,
     limits: Limits,
-) -> np.ndarray:
-    """Store the new last tensor, and return what remains of `gated`: the legs (c, b, s, g)."""
+) -> tuple[np.ndarray, float]:
+    """Store the new last tensor. Return the rest of `gated`, as (c, b, s, g), and the loss."""
     merged = (first @ gated.reshape(*gated.shape[:2], -1)).reshape(-1, gated.shape[3])
     result = split([Sector(merged)], limits, previous=mps.values[index + 1])
     vectors = result.kept[0].vectors()
     _store(mps, index + 1, result.values(), _in_full_space(vectors, space))
-    mps.record_loss(result.lost)
-    return _times(gated, vectors.conj().T)
+    return _times(gated, vectors.conj().T), result.lost
 
 
 def _cut_left_bond(
-    mps: CanonicalMPS, index: int, first: np.ndarray, gated: np.ndarray, limits: Limits
-) -> None:
-    """Store the new middle tensor, and give what remains of `gated` to the first."""
+    mps: CanonicalMPS, index: int, first: np.ndarray, gated: np.ndarray, limits: Limits, lost: float
+) -> float:
+    """Store the new middle tensor, give the rest of `gated` to the first, and return the loss."""
     merged = (first @ gated).reshape(-1, gated.shape[2])
-    space = _row_space(mps, index, merged.shape, lambda n: random_matrix(n, len(merged)) @ merged)
+    space = _row_space(
+        mps, index, merged.shape, lambda n: random_matrix(n, len(merged)) @ merged, lost
+    )
     sector = Sector(merged if space is None else merged @ space)
     result = split([sector], limits, previous=mps.values[index])
     vectors = _in_full_space(result.kept[0].vectors(), space)
     _store(mps, index, result.values(), vectors)
-    mps.record_loss(result.lost)
     absorb(mps, index - 1, _times(gated, vectors.conj().T / result.norm))
+    return result.lost
 
 
 def _update_centre(mps: CanonicalMPS, first: np.ndarray, gated: np.ndarray) -> None:
@@ -143,12 +146,13 @@ def _row_space(
     bond: int,
     shape: tuple[int, ...],
     combine_rows: Callable[[int], np.ndarray],
+    just_lost: float = 0.0,
 ) -> np.ndarray | None:
     """Find the row space by randomised range finding, starting from the rank of the bonds nearby.
 
     Return None after truncation, when the matrix has full rank.
     """
-    if mps.discarded_weight > HARMLESS_LOSS:
+    if mps.discarded_weight + just_lost > HARMLESS_LOSS:
         return None
     guess = max(len(values) for values in mps.values[max(bond - 1, 1) : bond + 2])
     return row_space(combine_rows, min(shape), guess)
@@ -169,15 +173,14 @@ def _times(tensor: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     return product.reshape(*matrices.shape[:-2], *tensor.shape[:-1], -1)
 
 
-def apply_at_end(mps: CanonicalMPS, index: int, maps: np.ndarray, limits: Limits) -> None:
+def apply_at_end(mps: CanonicalMPS, index: int, maps: np.ndarray, limits: Limits) -> float:
     """As `apply_controlled`, for a tensor at an end, where a missing control is a frozen zero."""
     same = np.eye(len(maps))
     if len(mps.tensors) == 1:
         mps.tensors[0] = maps[0, :, 0] @ mps.tensors[0]
-    elif index == 0:
+        return 0.0
+    if index == 0:
         gate = np.einsum("ser,ef->serf", maps[0], same)
-        mps.record_loss(apply_gate(mps, 0, 2, tabulated(gate.reshape(same.size, -1)), limits))
     else:
         gate = np.einsum("csr,cf->csfr", maps[:, :, 0], same)
-        pair = tabulated(gate.reshape(same.size, -1))
-        mps.record_loss(apply_gate(mps, index - 1, 2, pair, limits))
+    return apply_gate(mps, max(index - 1, 0), 2, tabulated(gate.reshape(same.size, -1)), limits)

@@ -91,6 +91,7 @@ class Leg:
 
 def bond_leg(mps: CanonicalMPS, bond: int) -> Leg:
     """The bond to the left of tensor number `bond`."""
+    bond = max(bond, 1) if mps.mirrored else bond  # the centre has the same bond on both sides
     parities = mps.parities[bond].tobytes() if mps.parities else None
     return _bond_leg(mps.charges[bond].tobytes(), parities)
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..._tools.lattice import chain_sites
 from ..._tools.memory import require_memory
-from ..._tools.threads import own_threads
 from ...models.layers import Channel, ControlledGates, Gates, Layer, MPOLayer
 from ...mpo.canonical import CanonicalMPS
 from ...mpo.operator_basis import OperatorBasis, matrix_units
@@ -75,19 +74,18 @@ def _advance(stored: CanonicalMPS, settings: Settings, t: float, next_t: float) 
     mps, layers, maps = stored.copy(), settings.layers(t, next_t), GateMaps(settings)
     limits = Limits(settings.max_bond, settings.step_cutoff(next_t - t))
     kets_only = settings.schedule.acts_on_kets_only
-    with own_threads():
-        for layer, following in zip_longest(layers, layers[1:]):
-            extend(mps, window_after(layer, mps, settings, limits.cutoff))
-            match layer:
-                case Gates():
-                    apply_gate_layer(mps, layer, limits, maps)
-                case ControlledGates():
-                    apply_controlled_layer(mps, layer, limits, kets_only, following)
-                case MPOLayer():
-                    apply_mpo_layer(mps, layer, limits, kets_only)
-                case Channel():
-                    apply_channel(mps, layer, limits)
-        finish_step(mps, stored.discarded_weight)
+    for layer, following in zip_longest(layers, layers[1:]):
+        extend(mps, window_after(layer, mps, settings, limits.cutoff))
+        match layer:
+            case Gates():
+                apply_gate_layer(mps, layer, limits, maps)
+            case ControlledGates():
+                apply_controlled_layer(mps, layer, limits, kets_only, following)
+            case MPOLayer():
+                apply_mpo_layer(mps, layer, limits, kets_only)
+            case Channel():
+                apply_channel(mps, layer, limits)
+    finish_step(mps, stored.discarded_weight)
     return on_its_chain(mps, settings)
 
 

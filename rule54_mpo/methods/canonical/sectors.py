@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..._tools.compiled import compiled
-from ..._tools.threads import parallel_map
+from ..._tools.threads import map_dense
 from .legs import Leg, SectorName
 
 Blocks: TypeAlias = dict[int, np.ndarray]
@@ -75,7 +75,7 @@ def each_sector(decompose: Callable[[np.ndarray], Any], sectors: Sectors) -> dic
     """On several threads, if the sectors are large."""
     matrices = list(sectors.values())
     costs = [4 * matrix.size * min(matrix.shape) for matrix in matrices]
-    return dict(zip(sectors, parallel_map(decompose, matrices, costs), strict=True))
+    return dict(zip(sectors, map_dense(decompose, matrices, costs), strict=True))
 
 
 def on_rows_of(name: SectorName, values: np.ndarray, rows: Leg, dtype: np.dtype) -> np.ndarray:

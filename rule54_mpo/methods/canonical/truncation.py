@@ -17,7 +17,7 @@ import numpy as np
 import scipy.linalg
 
 from ..._tools.precision import GRAM_RESOLUTION, ROUNDING_WEIGHT
-from ..._tools.threads import parallel_map
+from ..._tools.threads import map_dense
 from ...linalg.qr import orthonormal_columns, triangular_factor
 from ...linalg.range_finder import random_matrix
 
@@ -86,7 +86,7 @@ def split(sectors: list[Sector], limits: Limits, previous: np.ndarray | None = N
 
 def _each(decompose: Callable[[Sector], Decomposition], sectors: list[Sector]) -> list:
     costs = [s.matrix.size * len(s.matrix.T if s.guess is None else s.guess) * 3 for s in sectors]
-    return parallel_map(decompose, sectors, costs)
+    return map_dense(decompose, sectors, costs)
 
 
 def _truncated(sectors: list[Sector], found: list[Decomposition], limits: Limits) -> Split:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..._tools.lattice import chain_sites
+from ..._tools.threads import parallel_stream
 from ...mpo import gram
 from ...mpo.gram_passes import Pruning, gram_pairs
 from ...mpo.scans import OnDemand
@@ -104,8 +105,11 @@ class StoredResidues(SparseOperator):
     def find_spectra(
         self, bonds: list[int], tolerance: float | None
     ) -> Iterator[tuple[int, Spectrum]]:
-        for bond, left, right in self.grams_at(bonds):
-            yield bond, spectrum_of(left, right, 0.0, tolerance)
+        return parallel_stream(
+            lambda found: (found[0], spectrum_of(found[1], found[2], 0.0, tolerance)),
+            self.grams_at(bonds),
+            lambda found: found[1].shape[0] ** 3,
+        )
 
     def grams_at(self, bonds: list[int]) -> Iterator[tuple[int, csr_array, csr_array]]:
         failed = list(bonds)

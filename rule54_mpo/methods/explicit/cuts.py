@@ -4,14 +4,20 @@ Two such states pair if they have the same control state, and if what the two ha
 each counter sums to zero.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from ..._tools.threads import parallel_map
 from .half_states import CounterLimits, HalfStates, weigh_states
 from .halves import Half, least_sums
 from .machine import DL, DR, TARGET
 
+Value = TypeVar("Value")
+
+# Measured, in multiplications: the compiled share of the work for one control state and site.
+_COST_PER_STATE_AND_SITE = 1000
 _STATES_PAIRED_AT_ONCE = 2**20  # so that their labels take little memory
 _NO_LOWER_LIMIT = -(2**60)  # below any counter
 
@@ -21,6 +27,15 @@ class Cut(NamedTuple):
 
     halves: tuple[Half, Half]
     n_sites: tuple[int, int]
+
+    @property
+    def cost(self) -> float:
+        """Roughly, that of weighing the states of one half."""
+        return _COST_PER_STATE_AND_SITE * len(self.halves[0].order) * sum(self.n_sites)
+
+    def for_both_sides(self, task: Callable[[int], Value]) -> list[Value]:
+        """[task(0), task(1)], side by side if the halves are large."""
+        return parallel_map(task, (0, 1), [self.cost] * 2)
 
     def limits(self, side: int) -> CounterLimits:
         """Which states of one half (0 for left, 1 for right) can lead to a state of this bond."""
@@ -72,7 +87,9 @@ class Pairs(NamedTuple):
 
 def pairs_at(cut: Cut, threshold: float | None) -> Pairs:
     """The states whose two parts each weigh more than `threshold`, or all if that is None."""
-    left, right = (weigh_states(cut.halves[n], cut.limits(n), threshold) for n in (0, 1))
+    left, right = cut.for_both_sides(
+        lambda n: weigh_states(cut.halves[n], cut.limits(n), threshold)
+    )
     found: list[np.ndarray] = [np.zeros((2, 0), np.int64)]
     for start in range(0, len(left.weights), _STATES_PAIRED_AT_ONCE):
         states = start + np.flatnonzero(left.weights[start : start + _STATES_PAIRED_AT_ONCE] > 0)

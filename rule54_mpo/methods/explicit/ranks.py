@@ -24,9 +24,8 @@ def rank_at(cut: Cut, prime: int) -> int:
     """The rank at a cut whose halves have values that are residues modulo this prime."""
     pairs = pairs_at(cut, None)
     ones = np.ones(len(pairs.numbers[0]))
-    left, right = (
-        _row_space(half_tensor(pairs.halves[side], pairs.labels(side), ones, None), prime)
-        for side in (0, 1)
+    left, right = cut.for_both_sides(
+        lambda n: _row_space(half_tensor(pairs.halves[n], pairs.labels(n), ones, None), prime)
     )
     return factorise([multiply(left, transpose(right), prime)], prime)[1].n_rows
 

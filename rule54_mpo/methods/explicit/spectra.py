@@ -51,12 +51,11 @@ def whole_weight(cut: Cut) -> float:
     return float(pairs.weights(0) @ pairs.weights(1))
 
 
-def plain_grams(states: KeptStates) -> tuple[csr_array, csr_array]:
+def plain_grams(cut: Cut, states: KeptStates) -> tuple[csr_array, csr_array]:
     """The Gram matrices of the left parts and of the right parts."""
     pairs, threshold = states
-    left, right = (
-        _gram(pairs.halves[side], pairs.labels(side), pairs.weights(1 - side), threshold)
-        for side in (0, 1)
+    left, right = cut.for_both_sides(
+        lambda n: _gram(pairs.halves[n], pairs.labels(n), pairs.weights(1 - n), threshold)
     )
     return left, right
 
@@ -101,8 +100,9 @@ def banded_grams(
         ]
     )
     order = np.lexsort(labels[::-1])
-    grams, matrices, weights, partner_weights = [], [], [], []
-    for side, half in enumerate(pairs.halves):
+
+    def of_one_half(side: int) -> tuple:
+        half = pairs.halves[side]
         extra = [found if n == side else np.full_like(found, -1) for n, found in enumerate(earlier)]
         numbers = np.concatenate([pairs.numbers[side], *extra])[order]
         used = np.flatnonzero(numbers >= 0)
@@ -112,10 +112,14 @@ def banded_grams(
         matrix = _gram(
             changed, half.labels(numbers[used]), environments[side][numbers[used]], threshold
         )
-        grams.append(_embedded(matrix, used, len(numbers)))
-        matrices.append(difference_matrix(half, differences[side], numbers))
-        weights.append(np.append(half.weights, 0)[numbers])
-        partner_weights.append(np.append(environments[side], 0)[numbers])
+        return (
+            _embedded(matrix, used, len(numbers)),
+            difference_matrix(half, differences[side], numbers),
+            np.append(half.weights, 0)[numbers],
+            np.append(environments[side], 0)[numbers],
+        )
+
+    grams, matrices, weights, partner_weights = zip(*cut.for_both_sides(of_one_half), strict=True)
     # Where a part is missing, the environment weight of its partner stands in for its weight.
     left, right = (np.maximum(weights[side], partner_weights[1 - side]) for side in (0, 1))
     coupling = csr_array(matrices[0] @ matrices[1].T)

@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 
 from ..._tools.lattice import light_cone
 from ..._tools.progress import progress
+from ..._tools.threads import parallel_stream
 from ..._tools.warn import warn
 from ...models import Rule54
 from ...mpo import gram
@@ -44,6 +45,8 @@ MEASURABLE_LOSS = 1e-14  # the loss is a difference of two sums of order 1
 FAINTEST_PART = Fraction(1, 10**100)  # a smaller part of an operator has weights that underflow
 _UNRESOLVED_LOSS = 1e-13  # what a spectrum may always leave out, as its Gram matrices would blur it
 _MOST_BLOCKS = 8  # observed: the states of a bond fall into at most this many large blocks
+# Measured, to decide on threads: the first in units of `Cut.cost`, the second in multiplications.
+_COST_OF_SPECTRUM, _COST_PER_DIAGONAL_STEP = 5, 1e6
 _FIRST_DIFFERENCED = 45  # measured: at earlier times the bands are as wide as the bond itself
 # Earlier, rounding leaves the tails of a correlator seven digits anyway. Later, the exact
 # contraction loses them too.
@@ -101,9 +104,12 @@ class StoredMachine(SparseOperator):
         if not self._finds_ranks:
             return self.stored_bond_sizes(cuts)
         missing = self.inner_bonds([cut for cut in cuts if cut not in self.known_ranks])
-        for bond in progress(missing, "ranks"):
-            cut = Cut(self.machine.modular_halves, (bond, len(self.window) - bond))
-            self.known_ranks[self.window[bond - 1]] = rank_at(cut, self.machine.prime)
+        modular = [Cut(self.machine.modular_halves, (n, len(self.window) - n)) for n in missing]
+        ranks = parallel_stream(
+            lambda cut: rank_at(cut, self.machine.prime), modular, lambda cut: cut.cost
+        )
+        for bond, rank in zip(progress(missing, "ranks"), ranks, strict=True):
+            self.known_ranks[self.window[bond - 1]] = rank
         return [self.known_ranks.get(cut, 1) for cut in cuts]
 
     def stored_bond_sizes(self, cuts: Sequence[int]) -> list[int]:
@@ -117,18 +123,28 @@ class StoredMachine(SparseOperator):
     ) -> Iterator[tuple[int, Spectrum]]:
         loss = max(self.discarded_weight, _UNRESOLVED_LOSS)
         if (diagonal := self._diagonal) is None:
-            for bond in progress(bonds, "cuts"):
-                yield bond, self._spectrum(bond, loss, tolerance)
+            spectra = parallel_stream(
+                lambda bond: self._spectrum(bond, loss, tolerance),
+                bonds,
+                lambda bond: _COST_OF_SPECTRUM * self._cut(bond).cost,
+            )
+            yield from zip(progress(bonds, "cuts"), spectra, strict=True)
             return
         # The operator is symmetric about its site, the middle of the window.
         cuts = {bond: abs(2 * bond - len(self.window)) // 2 for bond in bonds}
-        for cut in progress(sorted(set(cuts.values())), "cuts"):
-            spectrum = diagonal_spectrum(diagonal, cut, loss, tolerance)
+        distinct = sorted(set(cuts.values()))
+        spectra = parallel_stream(
+            lambda cut: diagonal_spectrum(diagonal, cut, loss, tolerance),
+            distinct,
+            lambda _: _COST_PER_DIAGONAL_STEP * abs(self.t),
+        )
+        for cut, spectrum in zip(progress(distinct, "cuts"), spectra, strict=True):
             yield from ((bond, spectrum) for bond in bonds if cuts[bond] == cut)
 
     def grams_at(self, bonds: list[int]) -> Iterator[tuple[int, csr_array, csr_array]]:
         for bond in bonds:
-            left, right = plain_grams(kept_states(self._cut(bond), 0.0))
+            cut = self._cut(bond)
+            left, right = plain_grams(cut, kept_states(cut, 0.0))
             self._check_norm(gram.overlap(left, right))
             yield bond, left, right
 
@@ -243,7 +259,7 @@ class StoredMachine(SparseOperator):
             return spectrum
         n_blocks = 1 if self.operator.is_diagonal else _MOST_BLOCKS
         require_spectrum_fits(count // n_blocks, self.machine.floats.values.itemsize)
-        left, right = plain_grams(states)
+        left, right = plain_grams(cut, states)
         self._check_norm(gram.overlap(left, right))
         return spectrum_of(left, right, states.threshold, tolerance)
 

@@ -228,7 +228,7 @@ def test_changing_the_mpo_leaves_the_result_alone():
     assert result.entropy() == pytest.approx(ENTROPY["S-", 2])
 
 
-def test_small_steps_use_one_thread_and_restore_the_users_setting(monkeypatch):
+def test_contraction_limits_blas_and_restores_the_users_setting(monkeypatch):
     def thread_counts():
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 

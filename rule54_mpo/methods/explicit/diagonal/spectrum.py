@@ -14,6 +14,7 @@ from scipy.sparse import block_array, block_diag, csr_array
 from scipy.sparse.linalg import splu
 
 from ...._tools.precision import GRAM_RESOLUTION
+from ...._tools.threads import threads_lent_to_blas
 from ....linalg.determinants import determinants, largest_eigenvalue
 from ....linalg.eigenvalues import hermitian_eigenvalues
 from ....linalg.frontal import make_plan
@@ -58,7 +59,8 @@ def diagonal_spectrum(
     rank_bound = min(map(len, coupled))
     if tolerance and rank_bound > _MOST_VARIABLES_DIAGONALISED:
         return _by_determinants(parts, rank_bound, tolerance)
-    return _by_diagonalising(parts, coupled)
+    with threads_lent_to_blas(rank_bound**3):
+        return _by_diagonalising(parts, coupled)
 
 
 def _by_diagonalising(parts: WalkDecomposition, coupled: list[np.ndarray]) -> Spectrum:
