@@ -1,8 +1,9 @@
 """Figures 1 and 2 of the paper, recomputed, with a chaotic chain for contrast."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -12,6 +13,7 @@ from .._tools.lattice import chain_sites
 from .._tools.progress import progress
 from ..evolution.api import track
 from ..results.tracked import Track, quietly
+from ..storage.checkpoints import Checkpoint
 from ..storage.files import PathLike, as_path
 from ..storage.tables import stacked, write_csv
 
@@ -31,15 +33,24 @@ class Effort(NamedTuple):
     xxz: Trotter
     spin_one: Trotter
     ising: Trotter
+    keeps_checkpoints: bool = False
 
 
 # With these steps, halving dt was observed to move an entropy by less than 1e-3.
 QUICK = Effort(200, 32, 16, Trotter(10, 0.5, 128), Trotter(1.2, 0.1, 128), Trotter(5, 0.25, 128))
-FULL = Effort(3000, 250, 32, Trotter(20, 0.5, 640), Trotter(2, 0.1, 1536), Trotter(6, 0.25, 384))
+FULL = Effort(
+    3000, 250, 32, Trotter(20, 0.5, 640), Trotter(2.4, 0.2, 3072), Trotter(6, 0.25, 384), True
+)
 
-_EXPLICIT_CUTOFF, _CHAIN_CUTOFF = 1e-7, 1e-10  # each leaves an entropy good to 1e-5
+_EXPLICIT_CUTOFF = 1e-7  # it leaves an entropy good to 1e-5
+_CHAIN_CUTOFF = 1e-8  # observed to move an entropy by 1e-4, and to save a third of the time
 _LABELS = {"Sz": "$S^z$", "S+": "$S^+$", "Sz@0 Sz@1": "$S^zS^z$"}
-_TITLES = ("Rule 54", "XXZ, delta = 0.4", "Takhtajan-Babujian, spin 1", "Tilted Ising, chaotic")
+_TITLES = {
+    "rule54": "Rule 54",
+    "xxz": "XXZ, delta = 0.4",
+    "spin1": "Takhtajan-Babujian, spin 1",
+    "ising": "Tilted Ising, chaotic",
+}
 # The paper's worked example: where the pair from the origin stands after five steps.
 _EXAMPLE_TIME, _EXAMPLE_PAIR, _EXAMPLE_LENGTH = 5, [-5.5, 3.5], 25
 
@@ -53,28 +64,37 @@ class _Row(NamedTuple):
 def write_figures(folder: PathLike, effort: Effort) -> Iterator[Path]:
     """Compute and write the pictures and their data, yielding each file's path."""
     target = as_path(folder)
-    target.mkdir(parents=True, exist_ok=True)
+    checkpoints = target / "checkpoints" if effort.keeps_checkpoints else None
+    (checkpoints or target).mkdir(parents=True, exist_ok=True)
     yield from _figure_two(target)
-    rows = [_row(title, effort) for title in progress(_TITLES, "Figure 1", total=len(_TITLES))]
+    rows = [_row(name, effort, checkpoints) for name in progress(_TITLES, "Figure 1")]
     yield from _figure_one(target, rows)
 
 
-def _row(title: str, effort: Effort) -> _Row:
-    if title == _TITLES[0]:
+def _row(name: str, effort: Effort, checkpoints: Path | None) -> _Row:
+    def run(op: str, times: Any, purpose: str = "", **options: Any) -> Track:
+        file_name = "_".join(filter(None, [name, re.sub(r"@\d| ", "", op), purpose]))
+        path = checkpoints / f"{file_name}.h5" if checkpoints else None
+        # A checkpoint that `resume` has taken further is drawn as far as it has come.
+        saved = Checkpoint(path).read()
+        if saved and saved.t > np.max(times):
+            times = [snapshot["t"] for snapshot in saved.snapshots]
+        return quietly(track(op, times, checkpoint=path, **options))
+
+    if name == "rule54":
         lasts = {"Sz": effort.rule54_diagonal, "S+": effort.rule54_raising}
         times = {op: np.unique(np.geomspace(1, last, 13).round()) for op, last in lasts.items()}
-        growth = [track(op, times[op], method="explicit", cutoff=_EXPLICIT_CUTOFF) for op in lasts]
-        return _Row(title, growth, track("Sz", effort.rule54_profile))
+        growth = [run(op, times[op], method="explicit", cutoff=_EXPLICIT_CUTOFF) for op in lasts]
+        return _Row(_TITLES[name], growth, run("Sz", effort.rule54_profile, "profile"))
     model, ops, (last, dt, max_bond) = {
-        _TITLES[1]: (models.XXZ(0.4), list(_LABELS), effort.xxz),
-        _TITLES[2]: (models.TakhtajanBabujian(), ["Sz"], effort.spin_one),
-        _TITLES[3]: (models.TiltedIsing(), ["Sz"], effort.ising),
-    }[title]
+        "xxz": (models.XXZ(0.4), list(_LABELS), effort.xxz),
+        "spin1": (models.TakhtajanBabujian(), ["Sz"], effort.spin_one),
+        "ising": (models.TiltedIsing(), ["Sz"], effort.ising),
+    }[name]
     growth = [
-        quietly(track(op, last, model=model, dt=dt, max_bond=max_bond, cutoff=_CHAIN_CUTOFF))
-        for op in ops
+        run(op, last, model=model, dt=dt, max_bond=max_bond, cutoff=_CHAIN_CUTOFF) for op in ops
     ]
-    return _Row(title, growth, growth[0])
+    return _Row(_TITLES[name], growth, growth[0])
 
 
 def _figure_one(target: Path, rows: list[_Row]) -> Iterator[Path]:

@@ -6,6 +6,7 @@ from matplotlib.colors import Normalize, SymLogNorm
 from matplotlib.ticker import MaxNLocator
 
 from ..results.tracked import Track, recording_of
+from .legends import shortened
 from .style import as_track, axes, is_reliable, time_label
 
 
@@ -50,7 +51,10 @@ def _cone(run: Track, values: np.ndarray, ax: Axes, cmap: str, norm: Normalize, 
         ax.legend(loc="lower right", fontsize="small")
     ax.set(xlabel="site $x$", ylabel=time_label(run.times))
     names = run.settings.operator.name, recording_of(run)["otoc"].probe.name
-    ax.set_title("$O$ = {},   $B$ = {}".format(*names), fontsize="medium")
+    title = "{}\n$O$ = {},   $B$ = {}".format(
+        *map(shortened, (repr(run.settings.dynamics), *names))
+    )
+    ax.set_title(title, fontsize="medium")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     return ax

@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 
-import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from ..growth.fit import fit_growth
 from ..results.evolved import EvolvedOperator
 from ..results.reliability import tolerable_loss
 from ..results.tracked import Track, has_bounds, resolved_steps, step_index
-from .style import GREY, as_track, axes, is_reliable, next_colour, time_label
+from .legends import draw_legend, name_curve
+from .style import GREY, as_track, axes, is_reliable, next_colour, time_colours, time_label
 
 _MOST_MARKERS = 40
 _PROFILES = 4
@@ -32,20 +33,24 @@ def bond_dimension(
         run = as_track(run)
         times, sizes, fit = run.times, run.bond_dimensions, run.growth()
         trusted = np.arange(len(times)) < resolved_steps(run)
-        label = label or run.settings.operator.name
-        if has_bounds(run):
-            label += " (upper bound)"
     else:
         fit, sizes = fit_growth(run), np.asarray(run)
         times, trusted = np.arange(len(sizes)), np.ones(len(sizes), dtype=bool)
     ax = axes(ax)
-    colour = _curve(ax, times, sizes, trusted, label or "exact rank")
+    line = _curve(ax, times, sizes, trusted)
+    if isinstance(run, Track):
+        ending = " (upper bound)" * has_bounds(run)
+        name_curve(line, label and label + ending, run.settings, run.cut, ending)
+    else:
+        line.set_label(label or "exact rank")
     if fit.verdict == "yes" and fit.coefficient > 0:
         ends = np.abs(times[times != 0][[0, -1]])
         law = f"${fit.coefficient:.3g}\\,t^2$"
-        ax.plot(ends, fit.coefficient * ends**2, "--", color=colour, linewidth=1, label=law)
+        ax.plot(
+            ends, fit.coefficient * ends**2, "--", color=line.get_color(), linewidth=1, label=law
+        )
     ax.set(yscale="log", ylabel="bond dimension")
-    _legend(ax)
+    draw_legend(ax)
     return ax
 
 
@@ -58,9 +63,9 @@ def entropy_growth(run: Track, ax: Axes | None = None, *, label: str | None = No
     """
     run = as_track(run)
     ax = axes(ax)
-    _curve(ax, run.times, run.entropies, is_reliable(run), label or run.settings.operator.name)
+    name_curve(_curve(ax, run.times, run.entropies, is_reliable(run)), label, run.settings, run.cut)
     ax.set_ylabel("operator entanglement $S$")
-    _legend(ax)
+    draw_legend(ax)
     return ax
 
 
@@ -84,13 +89,14 @@ def entropy_profile(
         rows = np.unique(spaced) if times is None else [step_index(run, t) for t in np.ravel(times)]
         curves = [(run.times[row], profiles[row], trusted[row]) for row in rows]
     ax = axes(ax)
-    colours = mpl.colormaps["viridis"](np.linspace(0, 0.8, len(curves)))
+    colours = time_colours(ax, len(curves))
     for (t, profile, is_trusted), colour in zip(curves, colours, strict=True):
-        label = f"$t={t:g}$" + ("" if is_trusted else ", truncated")
-        ax.plot(cuts, profile, "-" if is_trusted else ":", color=colour, label=label)
+        (line,) = ax.plot(cuts, profile, "-" if is_trusted else ":", color=colour)
+        ending = f", $t={t:g}$" + ("" if is_trusted else ", truncated")
+        name_curve(line, None, run.settings, ending=ending, names_operator=False)
     ax.set(xlabel="cut $x$", ylabel="operator entanglement $S$")
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    _legend(ax)
+    draw_legend(ax)
     return ax
 
 
@@ -111,24 +117,24 @@ def schmidt_spectrum(
     ax = axes(ax)
     colour, index = next_colour(ax), np.arange(1, len(weights) + 1)
     clear = weights > result.discarded_weight
-    label = label or f"{result.settings.operator.name}, $t={result.t:g}$"
-    ax.plot(index[clear], weights[clear], ".", color=colour, markersize=4, label=label)
+    (line,) = ax.plot(index[clear], weights[clear], ".", color=colour, markersize=4)
+    name_curve(line, label, result.settings, cut, f", $t={result.t:g}$")
     if not clear.all():
         ax.plot(index[~clear], weights[~clear], ".", color=colour, markersize=4, alpha=0.2)
         ax.axhline(result.discarded_weight, color=colour, linestyle=":", label="discarded weight")
     ax.set(xlabel="index $i$", ylabel=r"Schmidt weight $\lambda_i$", yscale="log")
-    _legend(ax)
+    draw_legend(ax)
     return ax
 
 
-def _curve(ax: Axes, times: np.ndarray, values: np.ndarray, trusted: np.ndarray, label: str) -> str:
-    """Draw against ln|t|, dotted from the last trusted point on, and return the colour."""
+def _curve(ax: Axes, times: np.ndarray, values: np.ndarray, trusted: np.ndarray) -> Line2D:
+    """Draw against ln|t|, dotted from the last trusted point on, and return the solid line."""
     colour, later = next_colour(ax), times != 0
     if not later.any():
         raise ValueError("the run holds t=0 alone, which a logarithmic axis lacks; track further")
     x, y, count = np.abs(times[later]), values[later], np.count_nonzero(trusted[later])
     marker = "." if len(x) < _MOST_MARKERS else None
-    ax.plot(x[:count], y[:count], color=colour, marker=marker, label=label)
+    (line,) = ax.plot(x[:count], y[:count], color=colour, marker=marker)
     if count < len(x):
         last = max(count - 1, 0)
         ax.plot(x[last:], y[last:], ":x", color=colour, markevery=[0])
@@ -139,11 +145,4 @@ def _curve(ax: Axes, times: np.ndarray, values: np.ndarray, trusted: np.ndarray,
     ax.xaxis.set_major_locator(LogLocator(subs=(1,) if is_wide else (1, 2, 5)))
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     ax.xaxis.set_minor_formatter(NullFormatter())
-    return colour
-
-
-def _legend(ax: Axes) -> None:
-    entries = sorted(
-        zip(*ax.get_legend_handles_labels(), strict=True), key=lambda e: e[1] == "truncated"
-    )
-    ax.legend(*zip(*entries, strict=True), frameon=False, fontsize="small")
+    return line

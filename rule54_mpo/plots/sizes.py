@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ..results.evolved import EvolvedOperator
 from ..results.reliability import tolerable_loss
-from .style import axes
+from .legends import draw_legend, name_curve
+from .style import axes, time_colours
 
 
 def size_distribution(
@@ -27,20 +27,19 @@ def size_distribution(
             f"results is a {type(results).__name__}; pass a list of results of evolve()"
         )
     ax, largest = axes(ax), 1
-    colours = mpl.colormaps["viridis"](np.linspace(0, 0.8, len(shown)))
+    colours = time_colours(ax, len(shown))
     for result, colour in zip(shown, colours, strict=True):
         shares = result.size_distribution()
         largest = max(largest, np.flatnonzero(shares > 1e-4 * shares.max())[-1])
         is_trusted = result.discarded_weight <= tolerable_loss(result.settings)
-        label = f"{result.settings.operator.name}, $t={result.t:g}$" + (
-            "" if is_trusted else ", truncated"
-        )
-        ax.plot(shares, ".-" if is_trusted else ".:", color=colour, label=label)
+        (line,) = ax.plot(shares, ".-" if is_trusted else ".:", color=colour)
+        ending = f", $t={result.t:g}$" + ("" if is_trusted else ", truncated")
+        name_curve(line, None, result.settings, ending=ending)
     ax.set(
         xlabel="size: sites that are not the identity",
         ylabel=r"share of $\mathrm{tr}(O^\dagger O)$",
         xlim=(-0.5, largest + 0.5),
     )
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
-    ax.legend(frameon=False, fontsize="small")
+    draw_legend(ax)
     return ax

@@ -3,6 +3,7 @@
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 
 from .._tools.warn import warn
 from ..results.tracked import Track, quietly, spoilt_trace
@@ -17,6 +18,8 @@ BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = PALETTE = (
     "#56B4E9",
 )
 GREY = "#555555"
+# Each runs from dark to light, and ends before it is too pale to see.
+_TIME_MAPS = (("viridis", 0.0, 0.8), ("Oranges", 0.9, 0.4), ("RdPu", 0.75, 0.35))
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -28,6 +31,13 @@ def next_colour(ax: Axes) -> str:
     """The first colour that no curve on these axes has yet."""
     used = [line.get_color() for line in ax.lines]
     return min(PALETTE, key=used.count)
+
+
+def time_colours(ax: Axes, count: int) -> np.ndarray:
+    """Colours for successive times, from a colour map that these axes do not show yet."""
+    used = [to_rgba(line.get_color()) for line in ax.lines]
+    name, first, last = min(_TIME_MAPS, key=lambda m: used.count(plt.get_cmap(m[0])(m[1])))
+    return plt.get_cmap(name)(np.linspace(first, last, count))
 
 
 def as_track(run: object) -> Track:

@@ -11,7 +11,8 @@ from numpy.testing import assert_allclose
 
 import rule54_mpo as r54
 from rule54_mpo import plots
-from rule54_mpo.cli import figures
+from rule54_mpo.cli import figures, main
+from rule54_mpo.methods.canonical import method as canonical_method
 
 
 @pytest.fixture(autouse=True)
@@ -80,6 +81,33 @@ def test_truncation_is_marked(run, truncated):
     assert legend(plots.entropy_growth(run)) == ["Z"]
 
 
+def test_legends_name_what_tells_the_curves_apart():
+    def drawn(*runs, draw=plots.entropy_growth):
+        ax = plt.subplots()[1]
+        for options in runs:
+            draw(r54.track(options.pop("op", "Z"), 1, method="contract", **options), ax)
+        return legend(ax)
+
+    other = r54.models.Automaton(201)
+    assert drawn({}, {"op": "N"}) == ["Z", "N"]
+    assert drawn({}, {"model": other}) == ["Z, Rule 54", "Z, Rule 201"]
+    assert drawn({"max_bond": 8}, {"max_bond": 16}) == ["Z, max_bond=8", "Z, max_bond=16"]
+    assert drawn({}, draw=plots.entropy_profile) == ["$t=0$", "$t=1$"]
+    assert drawn({}, {"model": other}, draw=plots.entropy_profile)[1::2] == [
+        "Rule 54, $t=1$",
+        "Rule 201, $t=1$",
+    ]
+
+
+def test_labels_stay_short_and_those_of_the_user_stay_as_they_are(run):
+    product = r54.track(" ".join(f"Z{x}" for x in range(30)), 1, method="contract")
+    continued = r54.evolve(r54.evolve(r54.evolve("Z", 1), 1), 1)
+    ax = plots.entropy_growth(run, plots.entropy_growth(run, label="mine"))
+    ax.lines[-1].set_label("renamed")
+    plots.entropy_growth(r54.track(continued, 1), plots.entropy_growth(product, ax))
+    assert legend(ax) == ["mine", "renamed", "Z0 Z1 Z2 Z3 Z4 … Z27 Z28 Z29", "(Z at t=3)"]
+
+
 def test_the_pair_from_the_origin_is_marked():
     ax = plots.spacetime("0000000001000000000", 3)
     assert [text.get_text() for text in ax.texts] == ["$x_1=-5.5$", "$x_2=5.5$"]
@@ -87,7 +115,7 @@ def test_the_pair_from_the_origin_is_marked():
 
 
 def test_cones_name_their_operators_and_diagrams_their_colours(truncated):
-    assert plots.otoc_cone(truncated).get_title() == "$O$ = S-,   $B$ = S+"
+    assert plots.otoc_cone(truncated).get_title() == "Rule 54\n$O$ = S-,   $B$ = S+"
     ax = plots.ket_and_bra("0011000", "0001100", 1)
     drawn = {tuple(colour) for colour in ax.collections[0].get_facecolors()} - {(1, 1, 1, 1)}
     assert drawn == {patch.get_facecolor() for patch in ax.get_legend().get_patches()}
@@ -120,6 +148,16 @@ def test_figures_write_pictures_and_their_data(tmp_path):
     assert len({key[:2] for key in rows}) == 7
     assert float(rows["Rule 54", "Sz", "5"]["entropy"]) == pytest.approx(ENTROPY["Z", 5])
     assert float(rows["Rule 54", "S+", "3"]["entropy"]) == pytest.approx(ENTROPY["S-", 3])
+
+
+def test_full_figures_go_on_from_their_checkpoints(tmp_path, monkeypatch):
+    effort = figures.Effort(2, 2, 2, None, (0.05, 0.05, 8), None, keeps_checkpoints=True)
+    first = figures._row("spin1", effort, tmp_path).profile
+    assert main(["resume", str(tmp_path / "spin1_Sz.h5"), "0.1"]) == 0
+    monkeypatch.setattr(canonical_method, "apply_gate_layer", None)  # nothing is evolved again
+    again = figures._row("spin1", effort, tmp_path).profile
+    assert again.times.tolist() == [0, 0.05, 0.1]
+    assert_allclose(again.entropies[:2], first.entropies)
 
 
 @pytest.mark.parametrize("last", [20, 100, 3000])
