@@ -58,7 +58,12 @@ def flags(capsys, *command):
 
 def test_names_signatures_and_flags(capsys):
     found = [*surface(r54), *members(type(r54.evolve("Z", 0).settings), "settings")]
-    found += [flags(capsys), flags(capsys, "figures"), flags(capsys, "show")]
+    found += [
+        flags(capsys),
+        flags(capsys, "figures"),
+        flags(capsys, "show"),
+        flags(capsys, "resume"),
+    ]
     assert found == PINNED.read_text("utf-8").splitlines()
 
 

@@ -2,10 +2,14 @@
 
 import argparse
 import sys
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 from .._tools.interrupts import uninterrupted
 from .._tools.progress import print_above_bars, reporting_to
 from ..evolution.api import track
+from ..evolution.resuming import resume
 from ..growth.fit import fit_growth
 from ..measurements.recording import Recording, take_snapshot
 from ..methods.exact.ranks import exact_bond_dimensions
@@ -14,6 +18,7 @@ from ..results.reliability import conserved_log_trace
 from ..results.tables import Columns, renyi_indices
 from ..results.tracked import Track, has_bounds, quietly, steps_before_the_ends, title_of
 from ..results.wording import describe
+from ..storage.checkpoints import Checkpoint
 from ..storage.file_format import read_run
 from ..storage.files import writable_path
 from ..storage.tables import is_csv, stacked, write_csv
@@ -34,9 +39,9 @@ _PLAIN = (
     "picture",
     "checkpoint",
 )
-# What --exact goes with. Every other argument must be left out.
-_ANY_WITH_EXACT = ("action", "operator", "times", "exact", "cut", "length", "rule", "csv", "save")
-_ONLY_WITH_EXACT: dict[str, list] = {
+# What --ranks goes with. Every other argument must be left out.
+_ANY_WITH_RANKS = ("action", "operator", "times", "ranks", "cut", "length", "rule", "csv", "save")
+_ONLY_WITH_RANKS: dict[str, list] = {
     "model": [None, "rule54"],
     "method": [None, "contract", "exact"],
     "basis": ["qubit"],
@@ -55,12 +60,16 @@ def act(args: argparse.Namespace) -> None:
         raise ValueError("--cone prints no entropies, so it takes no --charge; leave out one")
     if renyi_indices(args.renyi) and args.cone:
         raise ValueError("--cone prints no entropies, so it takes no --renyi; leave out one")
-    return (_show if args.action == "show" else _print_ranks if args.exact else _print_run)(args)
-
-
-def _print_run(args: argparse.Namespace) -> None:
+    if args.action == "show":
+        return _show(args)
     if args.save:
         writable_path(args.save)
+    if args.action == "resume":
+        return _resume(args)
+    return _print_ranks(args) if args.ranks else _start(args)
+
+
+def _start(args: argparse.Namespace) -> None:
     if args.cone and args.probe is None:
         raise ValueError("--cone shows a probe at every site; add one, as in --probe Z")
     model = read_model(args)
@@ -68,6 +77,31 @@ def _print_run(args: argparse.Namespace) -> None:
     options["probe"] = read_operator(args.probe)
     options["state"] = read_state(args.state, model.local_dim if model else 2)
     times = args.times if len(args.times) > 1 else args.times[0]
+    run = partial(track, read_operator(args.operator), times, model=model, **options)
+    _print_run(run, args.times[-1], args)
+
+
+def _resume(args: argparse.Namespace) -> None:
+    file = Checkpoint(args.file)
+    saved = file.read() or read_run(args.file)  # which says why a missing file cannot be read
+    if args.cone and "otoc" not in (saved.recording or {}):
+        raise ValueError(
+            f"--cone shows a probe at every site, but {args.file} has none; leave it out"
+        )
+    if saved.recording is not None:
+        last = (saved.planned_times or [saved.t])[-1] if args.t is None else args.t
+        return _print_run(partial(resume, file, saved, args.t), last, args)
+    # An operator from `evolve` has no table of its steps, so only its last time is printed.
+    result = resume(file, saved, args.t)
+    if args.save and not is_csv(args.save):
+        result.save(args.save)
+    if args.save and is_csv(args.save):
+        write_csv(args.save, table_of(_loaded(args.file, None), args))
+    return _show(argparse.Namespace(**vars(args), files=[args.file], cut=None))
+
+
+def _print_run(start: Callable[[], Any], last_time: float, args: argparse.Namespace) -> None:
+    """Run a track, print each row as it comes, and save what was finished if it is stopped."""
     printer, n_shown, has_advised = Printer(args.csv), 0, False
     latest: Track | None = None
 
@@ -82,7 +116,7 @@ def _print_run(args: argparse.Namespace) -> None:
         nonlocal latest, has_advised
         latest = run
         show(run)
-        if not has_advised and (advice := advice_on_growth(quietly(run), args.times[-1])):
+        if not has_advised and (advice := advice_on_growth(quietly(run), last_time)):
             print_above_bars(f"{PROGRAM}: note: {advice}", sys.stderr)
             has_advised = True
 
@@ -109,11 +143,11 @@ def _print_run(args: argparse.Namespace) -> None:
     with saving_on_second_ctrl_c(save_so_far):
         try:
             with reporting_to(follow):
-                run = quietly(track(read_operator(args.operator), times, model=model, **options))
+                run = quietly(start())
         except (MemoryError, KeyboardInterrupt) as error:
             save_so_far(error)
-            if (partial := getattr(error, "partial", None)) and len(partial.times):
-                print_the_rest(quietly(partial))
+            if (so_far := getattr(error, "partial", None)) and len(so_far.times):
+                print_the_rest(quietly(so_far))
             raise
         save(run)
     print_the_rest(run)
@@ -121,16 +155,16 @@ def _print_run(args: argparse.Namespace) -> None:
 
 def _print_ranks(args: argparse.Namespace) -> None:
     for name, value in vars(args).items():
-        if name not in _ANY_WITH_EXACT and value not in _ONLY_WITH_EXACT.get(name, [None]):
+        if name not in _ANY_WITH_RANKS and value not in _ONLY_WITH_RANKS.get(name, [None]):
             raise ValueError(
-                f"--exact gives the ranks of an automaton and takes no --{name.replace('_', '-')}; "
+                f"--ranks gives the ranks of an automaton and takes no --{name.replace('_', '-')}; "
                 "leave out one of the two"
             )
     last, *others = args.times
     if others:
-        raise ValueError(f"--exact finds every step, but got the times {args.times}; give the last")
-    if args.save and not is_csv(writable_path(args.save)):
-        raise ValueError(f"--exact gives a table, not a run; name a .csv file, not {args.save}")
+        raise ValueError(f"--ranks finds every step, but got the times {args.times}; give the last")
+    if args.save and not is_csv(args.save):
+        raise ValueError(f"--ranks gives a table, not a run; name a .csv file, not {args.save}")
     printer = Printer(args.csv)
     table: Columns = {"t": [], "exact_rank": []}
 

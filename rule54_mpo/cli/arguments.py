@@ -11,7 +11,7 @@ PROGRAM = "rule54-mpo"
 _EXAMPLES = f"""\
 examples:
   {PROGRAM} Z 12                             every step, with the verdict on O(t²)
-  {PROGRAM} S- 50 --exact                    exact ranks
+  {PROGRAM} S- 50 --ranks                    exact ranks
   {PROGRAM} Z 10 100 1000 --method explicit  long times, at a list of times
   {PROGRAM} Sz 4 --model xxz --max-bond 64   another chain
   {PROGRAM} Z 4 --kick X --angle 0.1         Rule 54, with exp(-0.1i X) after each step
@@ -19,9 +19,10 @@ examples:
   {PROGRAM} Z 4 --seed 1 --max-bond 64       a random circuit
   {PROGRAM} X 4 --jump '0.3 Z'               Rule 54 with dephasing
   {PROGRAM} show run.h5                      print a saved file
+  {PROGRAM} resume run.h5 20                 go on from a checkpoint
   {PROGRAM} figures                          the paper's figures
 
-'show' and 'figures' have a --help of their own.
+'show', 'resume' and 'figures' have a --help of their own.
 
 A MATRIX is a name or sum such as 'Z0 Z1 + 0.5 X0', a list such as '[[1,2],[3,4j]]', or a
 file: .npy, .npz, .mat or text. FILE:NAME picks one of the arrays in a .npz or .mat file.
@@ -35,11 +36,14 @@ class _Parser(argparse.ArgumentParser):
 
 def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     """Read the command line. `action` is "run", or the name of a subcommand."""
-    subcommands = {"figures": _figures_parser, "show": _show_parser}
+    subcommands = {"figures": _figures_parser, "resume": _resume_parser, "show": _show_parser}
     if argv and argv[0] in subcommands:
         return subcommands[argv[0]]().parse_intermixed_args(argv[1:])
     if argv and argv[0].lower().endswith((".h5", ".hdf5")):
-        raise ValueError(f"{argv[0]} is no operator; to print it, use '{PROGRAM} show {argv[0]}'")
+        raise ValueError(
+            f"{argv[0]} is no operator; use '{PROGRAM} show {argv[0]}' to print it, "
+            f"or '{PROGRAM} resume {argv[0]}' to go on"
+        )
     # Operators, numbers and files may start with a minus, which argparse overlooks behind a space.
     words = [f" {word}" if re.fullmatch(r"-[^-h].*|-h.+", word) else word for word in argv]
     args = _evolution_parser().parse_intermixed_args(words)
@@ -87,7 +91,12 @@ def _evolution_parser() -> _Parser:
         help="heisenberg (default); or, with --length, schrodinger for a density matrix or a "
         "state such as 01, or propagator for U(t) times the operator",
     )
-    add("--exact", action="store_true", help="print exact ranks instead, without entropies")
+    add(
+        "--ranks",
+        "--exact",
+        action="store_true",
+        help="print only the exact ranks, with no entropies",
+    )
     add("--max-bond", type=number, help="the most Schmidt values to keep")
     add("--cutoff", type=float, help="the share of the weight that a truncation may drop")
 
@@ -178,6 +187,22 @@ def _show_parser() -> _Parser:
     return parser
 
 
+def _resume_parser() -> _Parser:
+    parser = _Parser(
+        prog=f"{PROGRAM} resume",
+        description="Go on from a checkpoint or a saved run, with the parameters that it holds, "
+        "and keep that file up to date.",
+        allow_abbrev=False,
+    )
+    parser.set_defaults(action="resume")
+    add = parser.add_argument
+    add("file", metavar="FILE")
+    add("t", metavar="T", type=number, nargs="?", help="the last time (default: the run's own)")
+    add = _add_output(parser).add_argument
+    add("--save", metavar="FILE", help="also write the run to an HDF5 file, or the table to a .csv")
+    return parser
+
+
 def _figures_parser() -> _Parser:
     parser = _Parser(
         prog=f"{PROGRAM} figures",
@@ -187,5 +212,9 @@ def _figures_parser() -> _Parser:
     parser.set_defaults(action="figures")
     add = parser.add_argument
     add("--output", metavar="FOLDER", default="figures", help="where to write (default: figures)")
-    add("--full", action="store_true", help="longer times and larger bonds: an hour, and 6 GiB")
+    add(
+        "--full",
+        action="store_true",
+        help="longer times and larger bonds, which take hours; it keeps checkpoints in the folder",
+    )
     return parser

@@ -40,7 +40,8 @@ def read_state(text: str | None, local_dim: int) -> Any:
     state = read_operator(text, may_be_vector=True)
     if not isinstance(state, str):
         return np.squeeze(state) if isinstance(state, np.ndarray) else state
-    return read_pattern("--state", state, local_dim)
+    read_pattern("--state", state, local_dim)  # so that an error names the flag
+    return state
 
 
 def read_model(args: argparse.Namespace) -> Model | None:

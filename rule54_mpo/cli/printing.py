@@ -93,7 +93,7 @@ def notes_on(run: Track, with_verdict: bool = True) -> list[str]:
     if "otoc" in recording_of(run) and "trace_error" in recording_of(run):
         notes.append("The correlation is tr(ρ B)/d^L, so the mean of the probe is d^L times it.")
     if has_bounds(run):
-        notes.append("The bond dimension is an upper bound on the rank; --exact gives the rank.")
+        notes.append("The bond dimension is an upper bound on the rank; --ranks gives the rank.")
     if with_verdict and not run.settings.dynamics.is_continuous:
         notes.append(str(run.growth()))
         if resolved_steps(run) < len(run.times):

@@ -5,11 +5,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any, cast
 
 from .._tools.checks import as_flag, is_list
-from .._tools.memory import require_memory
 from .._tools.progress import showing_progress
 from ..measurements.recording import Recording, requested
 from ..methods import METHODS
-from ..methods.settings import Settings
 from ..models.base import Model
 from ..operators.reading import OperatorLike
 from ..results.evolved import EvolvedOperator
@@ -21,7 +19,7 @@ from ..storage.file_format import read_run
 from ..storage.files import PathLike
 from .arguments import make_settings
 from .running import result_of, run_to
-from .times import as_time, steps_between
+from .times import as_time, require_steps_fit, steps_between
 
 
 def evolve(
@@ -74,9 +72,9 @@ def evolve(
         of energy otherwise. The last step lands on t.
     picture
         "heisenberg" evolves an observable. "schrodinger" evolves a density matrix, U^t ρ U^-t, and
-        also takes a state as `op`: a pattern such as "01", a vector for all sites, a function of
-        the site, or a quimb MPS. "propagator" gives U^t O, so "I" gives the evolution operator.
-        These two need a `length`.
+        also takes a state as `op`: a pattern such as "01", a vector for all sites, a list of
+        vectors, a function of the site, a QuTiP ket or a quimb MPS. "propagator" gives U^t O, so
+        "I" gives the evolution operator. These two need a `length`.
     progbar
         Whether to show progress. By default long work does, in terminals and notebooks.
     checkpoint
@@ -101,7 +99,7 @@ def evolve(
     settings, times = make_settings(
         op, t, model, basis, method, length, max_bond, cutoff, dt, order, picture, saved
     )
-    _require_steps_fit(settings, times[0])
+    require_steps_fit(settings, times[0])
     with showing_progress(progbar):
         return cast(EvolvedOperator, run_to(settings, times, None, file, saved))
 
@@ -178,7 +176,7 @@ def track(
     for name, argument in requested(measure).items():
         require_qubits(f"measure={name!r}", settings)
         recording[name] = argument
-    _require_steps_fit(settings, times[-1])
+    require_steps_fit(settings, times[-1])
     if not is_list(t):
         times = [as_time(0, settings), *steps_between(0, times[0], settings.dt)]
     with showing_progress(progbar):
@@ -197,11 +195,3 @@ def load(path: PathLike) -> EvolvedOperator | Track:
     10
     """
     return result_of(read_run(path))
-
-
-def _require_steps_fit(settings: Settings, t: float) -> None:
-    # Each step leaves a record or adds sites, so a mistyped t or dt shows here at once.
-    steps = abs(t) / (settings.dt or 1)
-    require_memory(
-        2000 * steps, f"a run of {steps:.3g} steps to t={t:g}", "use a smaller t or a larger dt"
-    )

@@ -2,10 +2,9 @@
 
 from typing import Any
 
-import numpy as np
-
 from .._tools.lattice import chain_sites
 from .._tools.memory import require_memory
+from ..measurements.state_lists import is_ket, is_list_of_states
 from ..measurements.state_patterns import is_pattern
 from ..measurements.states import ProductState, as_state, is_function_of_site
 from ..mpo.product import multiply
@@ -16,10 +15,14 @@ from ..operators.local import LocalOperator, Term
 
 def as_density_matrix(op: Any, local_dim: int, length: int) -> Any:
     """A state that is no operator becomes its density matrix. Anything else is left as it is."""
-    is_vector = isinstance(op, list | tuple | np.ndarray) and np.array(op, object).ndim == 1
-    if not (
-        is_pattern(op) or is_vector or is_function_of_site(op) or is_quimb(op, "MatrixProductState")
-    ):
+    is_state = (
+        is_pattern(op)
+        or is_function_of_site(op)
+        or is_quimb(op, "MatrixProductState")
+        or is_ket(op)
+        or is_list_of_states(op, local_dim, length)
+    )
+    if not is_state:
         return op
     require_memory(1000 * length, f"a state on length={length} sites", "use a shorter chain")
     state, chain = as_state(op, local_dim, length), chain_sites(length)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from .._tools.interrupts import interruptible, raise_if_interrupted, with_partial
 from .._tools.progress import progress, report
+from .._tools.threads import own_threads
 from ..measurements.recording import Recording, take_snapshot
 from ..methods import METHODS
 from ..methods.settings import Settings
@@ -32,6 +33,7 @@ def result_of(run: Run) -> Track | EvolvedOperator:
     return EvolvedOperator(run.settings, run.t, run.stored) if run.recording is None else Track(run)
 
 
+@own_threads()
 def run_to(
     settings: Settings,
     times: Sequence[float],
@@ -92,7 +94,8 @@ def _start(settings: Settings, times: Sequence[float], recording: Recording | No
     stored = METHODS[settings.method].start(settings, times, cut)
     if recording is not None:
         require_entropy(stored, settings)
-    return Run(settings, METHODS[settings.method].first_time(times), stored, recording)
+    first_time = METHODS[settings.method].first_time(times)
+    return Run(settings, first_time, stored, recording, planned_times=times)
 
 
 def _measured(run: Run) -> Run:

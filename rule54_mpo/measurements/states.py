@@ -15,6 +15,7 @@ from ..mpo.convert import as_column, open_arrays
 from ..mpo.product import adjoint
 from ..operators.foreign import is_quimb, library_of, unwrapped
 from ..operators.matrices import read_matrix
+from .state_lists import as_mps, one_for_each_site
 from .state_patterns import read_pattern
 from .traces import Stack, carry, end_of, identity_tensor
 
@@ -22,23 +23,35 @@ _STATE_TOLERANCE = 1e-7  # for states that were typed with eight digits
 
 
 class ProductState:
-    """A density matrix on each site. It remembers those that it was asked for."""
+    """A density matrix on each site. It remembers those that it was asked for.
 
-    def __init__(self, given: Callable[[int], Any] | None, local_dim: int) -> None:
+    It is `given` as a pattern, as one matrix for all sites, or as a function of the site. A file
+    cannot hold a function, so that becomes None.
+    """
+
+    def __init__(
+        self, given: str | np.ndarray | Callable[[int], Any] | None, local_dim: int
+    ) -> None:
         self._given, self._local_dim = given, local_dim
         self._known: dict[int, np.ndarray] = {}
         self._was_rescaled = False
 
     def __getstate__(self) -> dict:
         """The user's function may not travel between processes, and a finished run has no need."""
-        return vars(self) | {"_given": None}
+        return vars(self) | {"_given": None if callable(self._given) else self._given}
+
+    def is_known_on(self, length: int | None) -> bool:
+        """Whether it has a value on every site of the chain."""
+        return self._given is not None or len(self._known) == length
 
     def at(self, site: int) -> np.ndarray:
         if site not in self._known:
             if self._given is None:  # a saved state knows only the sites that its run asked for
                 return np.full((self._local_dim, self._local_dim), np.nan)
+            given, d = self._given, self._local_dim
+            given = read_pattern("the state", given, d) if isinstance(given, str) else given
             matrix = _density_matrix(
-                f"the state on site {site}", self._given(site), self._local_dim
+                f"the state on site {site}", given(site) if callable(given) else given, d
             )
             if (
                 abs((trace := np.trace(matrix).real) - 1) > _STATE_TOLERANCE
@@ -75,6 +88,7 @@ class ProductState:
         return {
             "sites": np.array(list(self._known), np.int64),
             "matrices": np.reshape(list(self._known.values()), shape),
+            "repeated": None if callable(self._given) else self._given,
         }
 
 
@@ -113,15 +127,20 @@ def is_function_of_site(value: Any) -> bool:
 
 
 def as_state(state: Any, local_dim: int, length: int | None) -> State:
-    """Check a vector or density matrix for all sites, a pattern, a function, an MPS or an MPO."""
+    """Check a state in any of the forms that `EvolvedOperator.expectation` lists."""
     if is_quimb(state, "MatrixProductState") or is_quimb(state, "MatrixProductOperator"):
         return _chain_state(state, local_dim, length)
-    if isinstance(state, str):
-        return ProductState(read_pattern("the state", state, local_dim), local_dim)
     if is_function_of_site(state):
         return ProductState(state, local_dim)
-    matrix = _density_matrix("the state on site 0", state, local_dim)
-    product = ProductState(lambda site: matrix, local_dim)
+    if (listed_states := one_for_each_site(state, local_dim, length)) is not None:
+        product = ProductState(listed_states.__getitem__, local_dim)
+        product.stacks(chain_sites(len(listed_states)))
+        return product
+    if (mps := as_mps(state, local_dim, length)) is not None:
+        return _chain_state(mps, local_dim, length)
+    if not isinstance(state, str):
+        state = _density_matrix("the state on site 0", state, local_dim)
+    product = ProductState(state, local_dim)
     product.at(0)
     return product
 
@@ -129,8 +148,9 @@ def as_state(state: Any, local_dim: int, length: int | None) -> State:
 def _state_from_tree(tree: Tree) -> State:
     if "arrays" in tree:
         return ChainState(listed(tree["arrays"]))
-    state = ProductState(None, tree["matrices"].shape[1])
+    state = ProductState(tree.get("repeated"), tree["matrices"].shape[1])
     state._known = dict(zip(tree["sites"].tolist(), tree["matrices"], strict=True))
+    state._was_rescaled = True  # the run that saved it has said so
     return state
 
 
@@ -140,7 +160,7 @@ STATE = Codec(lambda state: state and state.to_tree(), _state_from_tree)
 def _density_matrix(name: str, value: Any, d: int) -> np.ndarray:
     remedy = (
         f"pass a vector of {d} numbers or a {d}x{d} density matrix, a function that gives one for "
-        "each site, or a quimb MPS or MPO"
+        "each site, a list with one for each site of a finite chain, or a quimb MPS or MPO"
     )
     value, _ = unwrapped(name, value)
     try:

@@ -1,5 +1,6 @@
 """The result of `evolve`."""
 
+import re
 import reprlib
 from collections.abc import Callable, Sequence
 from functools import cached_property, wraps
@@ -12,6 +13,7 @@ from .._tools.display import html_summary
 from .._tools.interrupts import interruptible
 from .._tools.lattice import require_inside
 from .._tools.progress import chosen_progbar, showing_progress
+from .._tools.threads import own_threads
 from ..measurements.correlation import correlation
 from ..measurements.expectation import expectation
 from ..measurements.otoc import otoc
@@ -72,7 +74,7 @@ def _reading(
     def wrapper(
         self: "EvolvedOperator", /, *args: _Arguments.args, **kwargs: _Arguments.kwargs
     ) -> _Value:
-        with showing_progress(self._progbar), interruptible():
+        with showing_progress(self._progbar), interruptible(), own_threads():
             value = measure(self, *args, **kwargs)
         self._warn_if_spoilt()
         return value
@@ -261,9 +263,9 @@ class EvolvedOperator:
     def expectation(self, state: Any) -> complex:
         """tr(ρ O(t)), which is real if O is Hermitian.
 
-        `state` is a quimb MPS or density MPO of the finite chain, or a product state: one vector
-        or density matrix for all sites, a function from a site's coordinate to one, or a pattern
-        such as "01" or "m|0".
+        `state` is a pattern such as "01" or "m|0", one vector or density matrix for all sites, or a
+        function from a site's coordinate to one. On a finite chain it may also be a list with one
+        for each site from the left, a ket of the whole chain, or a quimb MPS or density MPO.
 
         >>> import rule54_mpo as r54
         >>> wall = lambda x: np.eye(2) / 2 if x <= 0 else [1, 0]
@@ -422,7 +424,10 @@ def _as_start_of_another_run(result: EvolvedOperator) -> tuple[LocalOperator, in
     change = 0 if log_trace is None else log_trace_change(stored, log_trace)
     errors = result.discarded_weight, stored.undecayed_error, change
     factor = MPOFactor(first_site, arrays, stored.exponent, *errors)
-    name = f"({settings.operator.name} at t={result.t:g})"
+    # A result that goes on again and again keeps a short name, with the time that has passed.
+    earlier = re.fullmatch(r"\((.*) at t=([-+.e\d]+)\)", name := settings.operator.name)
+    name, elapsed = (earlier[1], float(earlier[2])) if earlier else (name, 0)
+    name = f"({name} at t={elapsed + result.t:g})"
     operator = LocalOperator((Term(1, (factor,)),), settings.operator.local_dim, name)
     return operator, int(result.sites[0])
 

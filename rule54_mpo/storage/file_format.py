@@ -40,6 +40,7 @@ class Run(NamedTuple):
     recording: Recording | None = None
     snapshots: Sequence[Snapshot] = ()
     format_version: int = FORMAT_VERSION  # of the file that it was read from
+    planned_times: Sequence[float] | None = None  # all that it was asked for, if that is known
 
 
 def write_run(path: PathLike, run: Run) -> None:
@@ -57,6 +58,8 @@ def write_run(path: PathLike, run: Run) -> None:
         },
         "operator": stored_to_tree(run.stored),
     }
+    if run.planned_times is not None:
+        tree["planned_times"] = np.array(run.planned_times)
     if run.recording is not None:
         tree |= {"recording": recording_tree(run.recording), "steps": _steps_tree(run.snapshots)}
     write_tree(path, tree)
@@ -69,6 +72,8 @@ def read_run(path: PathLike) -> Run:
         tree = upgraded(tree)
         run = Run(_settings(tree["parameters"]), tree["t"], stored_from_tree(tree["operator"]))
         run = run._replace(format_version=tree["format_version"])
+        if "planned_times" in tree:
+            run = run._replace(planned_times=tree["planned_times"].tolist())
         if "recording" not in tree:
             return run
         recording = {
