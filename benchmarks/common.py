@@ -1,9 +1,11 @@
 """What the benchmarks share: measuring in a fresh process, and the unit of time."""
 
+import contextlib
 import multiprocessing
 import os
 import platform
 import resource
+import signal
 import sys
 import time
 from collections.abc import Callable, Sequence
@@ -28,19 +30,38 @@ class Measurement(NamedTuple):
 
 
 def measure(
-    function: Callable[..., Any], *args: Any, warm_up: tuple | None = None, threads: int = 1
+    function: Callable[..., Any],
+    *args: Any,
+    warm_up: tuple | None = None,
+    threads: int | None = 1,
+    time_limit: float = 0,
 ) -> Measurement:
-    """Time `function(*args)` in a new process, after `function(*warm_up)` has loaded the code."""
-    os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(threads)))
+    """Time `function(*args)` in a new process, after `function(*warm_up)` has loaded the code.
+
+    With `threads=None`, no thread count is set. After a `time_limit`, the result is None.
+    """
+    for variable in THREAD_VARIABLES:
+        os.environ.pop(variable, None)
+    os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(threads)) if threads else {})
     with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_timed, function, args, warm_up).result()
+        return pool.submit(_timed, function, args, warm_up, time_limit).result()
 
 
-def _timed(function: Callable[..., Any], args: tuple, warm_up: tuple | None) -> Measurement:
+def _time_out(*_: object) -> None:
+    raise TimeoutError
+
+
+def _timed(
+    function: Callable[..., Any], args: tuple, warm_up: tuple | None, time_limit: float
+) -> Measurement:
     if warm_up is not None:
         function(*warm_up)
-    start = time.perf_counter()
-    result = function(*args)
+    signal.signal(signal.SIGALRM, _time_out)
+    signal.setitimer(signal.ITIMER_REAL, time_limit)
+    start, result = time.perf_counter(), None
+    with contextlib.suppress(TimeoutError):
+        result = function(*args)
+    signal.setitimer(signal.ITIMER_REAL, 0)
     seconds = time.perf_counter() - start
     unit = 1 if sys.platform == "darwin" else 1024
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit

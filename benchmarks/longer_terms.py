@@ -10,12 +10,9 @@ both sides have. It is measured on eight sites, where nothing is truncated. TeNP
 step that meets the tolerance, with the cheaper of its two fourth-order formulas. Our step must then
 have an error no larger than TeNPy's.
 
-TeNPy cuts only every other bond, so it truncates less often at the same bond dimension. The times
-are processor times.
+TeNPy cuts only every other bond, so it truncates less often at the same bond dimension.
 """
 
-import signal
-import time
 from collections.abc import Callable
 from functools import partial
 from itertools import count
@@ -23,7 +20,7 @@ from typing import Any
 
 import numpy as np
 from common import against_target, describe_machine, measure
-from spin_chains import CUTOFF, MAX_BOND, tenpy_engine, tenpy_problem
+from spin_chains import CUTOFF, MAX_BOND, faster_engine, tenpy_engine, tenpy_problem
 
 import rule54_mpo as r54
 
@@ -38,11 +35,9 @@ FINE_STEPS = 48  # for the check that both sides evolve by the same Hamiltonian
 OPTIONS = {"model": NEAR + FAR, "method": "contract", "progbar": False}
 
 
-def ours(t: float, n_steps: int) -> tuple[float, float, float, range]:
-    start = time.process_time()
+def ours(t: float, n_steps: int) -> tuple[float, float, range]:
     result = r54.evolve("Sz", t, dt=t / n_steps, max_bond=MAX_BOND, cutoff=CUTOFF, **OPTIONS)
-    entropy = result.entropy()
-    return time.process_time() - start, entropy, result.discarded_weight, result.sites
+    return result.entropy(), result.discarded_weight, result.sites
 
 
 def grouped_problem(sites: range) -> tuple[Any, Any]:
@@ -60,29 +55,13 @@ def grouped_problem(sites: range) -> tuple[Any, Any]:
     return tenpy_problem(terms, factors, np.array([0, 1, 1, 2]))
 
 
-def with_tenpy(
-    t: float, n_steps: int, order: int | str, sites: range, engine: str, time_limit: float
-) -> tuple[float, float] | None:
-    """The time and the entropy, or None if the time limit is passed. A limit of 0 is none."""
+def with_tenpy(t: float, n_steps: int, order: int | str, sites: range, engine: str) -> float:
     # Site 0 lies in the same layer as on the short chain.
     sites = range(sites[0] - (sites[0] - SHORT_CHAIN[0]) % 4, sites[-1] + 1 + sites[-1] % 2)
     state, model = grouped_problem(sites)
-    signal.signal(signal.SIGPROF, _time_out)
-    signal.setitimer(signal.ITIMER_PROF, time_limit)
-    start = time.process_time()
-    try:
-        tenpy_engine(state, model, engine, t / n_steps, n_steps, order).run()
-        state.canonical_form()
-    except TimeoutError:
-        return None
-    finally:
-        signal.setitimer(signal.ITIMER_PROF, 0)
-    entropy = float(state.entanglement_entropy(bonds=[sites.index(1) // 2])[0])
-    return time.process_time() - start, entropy
-
-
-def _time_out(*_: object) -> None:
-    raise TimeoutError
+    tenpy_engine(state, model, engine, t / n_steps, n_steps, order).run()
+    state.canonical_form()
+    return float(state.entanglement_entropy(bonds=[sites.index(1) // 2])[0])
 
 
 def our_short_run(n_steps: int, refinement: int) -> np.ndarray:
@@ -138,25 +117,14 @@ def main() -> None:
     print(f"{NEAR + FAR}, Sz to t={T:g}, max_bond={MAX_BOND}", flush=True)
     our_steps, their_steps, order = measure(choose_steps).result
     mine = measure(ours, T, our_steps, warm_up=(0.01, 1))
-    seconds, entropy, discarded, sites = mine.result
+    entropy, discarded, sites = mine.result
     print(
-        f"  rule54_mpo {seconds:6.1f} s  {mine.peak_gib:.2f} GiB  entropy {entropy:.8f}"
+        f"  rule54_mpo {mine.seconds:6.1f} s  {mine.peak_gib:.2f} GiB  entropy {entropy:.8f}"
         f"  discarded {discarded:.1e}  {len(sites)} sites",
         flush=True,
     )
-    best = 0.0
-    for engine in ("QR", "SVD"):
-        warm_up = (0.01, 1, order, SHORT_CHAIN, engine, 0)
-        peer = measure(with_tenpy, T, their_steps, order, sites, engine, best, warm_up=warm_up)
-        if peer.result is None:
-            print(f"  TeNPy {engine:4} stopped after {best:.1f} s", flush=True)
-            continue
-        best, entropy = peer.result
-        print(
-            f"  TeNPy {engine:4} {best:6.1f} s  {peer.peak_gib:.2f} GiB  entropy {entropy:.8f}",
-            flush=True,
-        )
-    print(f"  {against_target(best / seconds, TARGET)}")
+    best = faster_engine(with_tenpy, (T, their_steps, order, sites), (0.01, 1, order, SHORT_CHAIN))
+    print(f"  {against_target(best / mine.seconds, TARGET)}")
 
 
 if __name__ == "__main__":

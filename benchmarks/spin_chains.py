@@ -1,13 +1,14 @@
-"""Trotter evolution beside TeNPy, on one thread: python benchmarks/spin_chains.py
+"""Trotter evolution beside TeNPy: python benchmarks/spin_chains.py [--threads N]
 
 TeNPy gets the vectorised operator with U(1) charges on, the same fourth-order steps on the same
 bonds, the same bond dimension and cutoff, all steps in one call, and a chain just long enough.
-Its SVD and QR engines both run, and the faster one counts.
+Its QR engine runs first, and its SVD engine is stopped once it is slower.
 """
 
+import argparse
 import logging
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from common import against_target, describe_machine, measure
 
 import rule54_mpo as r54
 
-TARGET = 2.5
+TARGET = 3.5  # on one thread
 # Of Unfried, Hauschild and Pollmann's engine, arXiv:2212.09782.
 QR_OPTIONS = {
     "cbe_expand": 0.1,
@@ -112,13 +113,34 @@ def with_tenpy(term: np.ndarray, t: float, dt: float, sites: range, engine: str)
     return float(state.entanglement_entropy(bonds=[sites.index(1)])[0])
 
 
+def faster_engine(run: Callable, args: tuple, warm_up: tuple, threads: int = 1) -> float:
+    """The seconds that TeNPy needs at its best. `run` takes the name of the engine last."""
+    best = 0.0
+    for engine in ("QR", "SVD"):
+        peer = measure(
+            run, *args, engine, warm_up=(*warm_up, engine), threads=threads, time_limit=best
+        )
+        if peer.result is None:
+            print(f"  TeNPy {engine:4} stopped after {best:.1f} s", flush=True)
+            continue
+        best = peer.seconds
+        print(
+            f"  TeNPy {engine:4} {best:6.1f} s  {peer.peak_gib:.2f} GiB  entropy {peer.result:.8f}",
+            flush=True,
+        )
+    return best
+
+
 def main() -> None:
     import tenpy
 
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--threads", type=int, default=1, help="for both sides")
+    threads = parser.parse_args().threads
     print(describe_machine())
     print(f"TeNPy {tenpy.__version__}, compiled: {tenpy.tools.optimization.have_cython_functions}")
     for model, t, dt in CASES:
-        mine = measure(ours, model, t, dt, warm_up=(model, dt, dt))
+        mine = measure(ours, model, t, dt, warm_up=(model, 3 * dt, dt), threads=threads)
         entropy, discarded, sites = mine.result
         print(
             f"{model}, Sz to t={t:g}, dt={dt:g}, max_bond={MAX_BOND}, {len(sites)} sites\n"
@@ -126,17 +148,12 @@ def main() -> None:
             f"  discarded {discarded:.1e}",
             flush=True,
         )
-        seconds = []
-        for engine in ("QR", "SVD"):
-            warm_up = (model.term, dt, dt, sites, engine)
-            peer = measure(with_tenpy, model.term, t, dt, sites, engine, warm_up=warm_up)
-            seconds.append(peer.seconds)
-            print(
-                f"  TeNPy {engine:4} {peer.seconds:6.1f} s  {peer.peak_gib:.2f} GiB"
-                f"  entropy {peer.result:.8f}",
-                flush=True,
-            )
-        print(f"  {against_target(min(seconds) / mine.seconds, TARGET)}", flush=True)
+        args, warm_up = (model.term, t, dt, sites), (model.term, dt, dt, sites)
+        speed_up = faster_engine(with_tenpy, args, warm_up, threads) / mine.seconds
+        verdict = (
+            against_target(speed_up, TARGET) if threads == 1 else f"{speed_up:.1f} times as fast"
+        )
+        print(f"  {verdict}", flush=True)
 
 
 if __name__ == "__main__":

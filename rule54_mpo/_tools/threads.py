@@ -7,7 +7,8 @@ threads, which spin while they wait, and alternating between the two is slower t
 
 A task may have tasks of its own, as a gate has its sectors. It runs those itself, unless a thread
 that has nothing else to do takes them first. A task does the same arithmetic on whichever thread it
-runs, so the count changes no digit. The threads end with the block that owns them.
+runs, so the count changes no digit, except where one very large matrix borrows the threads for
+BLAS. The threads end with the block that owns them.
 """
 
 import os

@@ -4,7 +4,7 @@ import argparse
 import sys
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from .._tools.interrupts import uninterrupted
 from .._tools.progress import print_above_bars, reporting_to
@@ -13,13 +13,13 @@ from ..evolution.resuming import resume
 from ..growth.fit import fit_growth
 from ..measurements.recording import Recording, take_snapshot
 from ..methods.exact.ranks import exact_bond_dimensions
-from ..results.evolved import require_entropy
+from ..results.evolved import EvolvedOperator, require_entropy, run_of
 from ..results.reliability import conserved_log_trace
 from ..results.tables import Columns, renyi_indices
 from ..results.tracked import Track, has_bounds, quietly, steps_before_the_ends, title_of
 from ..results.wording import describe
 from ..storage.checkpoints import Checkpoint
-from ..storage.file_format import read_run
+from ..storage.file_format import Run, read_run, write_run
 from ..storage.files import writable_path
 from ..storage.tables import is_csv, stacked, write_csv
 from .arguments import PROGRAM
@@ -92,12 +92,13 @@ def _resume(args: argparse.Namespace) -> None:
         last = (saved.planned_times or [saved.t])[-1] if args.t is None else args.t
         return _print_run(partial(resume, file, saved, args.t), last, args)
     # An operator from `evolve` has no table of its steps, so only its last time is printed.
-    result = resume(file, saved, args.t)
+    run = run_of(cast(EvolvedOperator, resume(file, saved, args.t)))
     if args.save and not is_csv(args.save):
-        result.save(args.save)
+        write_run(args.save, run)
+    row = _as_track(run, args.file, None)
     if args.save and is_csv(args.save):
-        write_csv(args.save, table_of(_loaded(args.file, None), args))
-    return _show(argparse.Namespace(**vars(args), files=[args.file], cut=None))
+        write_csv(args.save, table_of(row, args))
+    return _print_tables([args.file], [row], args)
 
 
 def _print_run(start: Callable[[], Any], last_time: float, args: argparse.Namespace) -> None:
@@ -195,7 +196,11 @@ def _print_ranks(args: argparse.Namespace) -> None:
 
 
 def _show(args: argparse.Namespace) -> None:
-    runs = [_loaded(path, args.cut) for path in args.files]
+    runs = [_as_track(read_run(path), path, args.cut) for path in args.files]
+    _print_tables(args.files, runs, args)
+
+
+def _print_tables(paths: list[str], runs: list[Track], args: argparse.Namespace) -> None:
     tables = [table_of(run, args) for run in runs]
     is_joined = args.csv and len(runs) > 1
     if is_joined:
@@ -205,7 +210,7 @@ def _show(args: argparse.Namespace) -> None:
             for run in runs
         ]
         Printer(True).add(stacked([a | b for a, b in zip(names, tables, strict=True)]))
-    for path, run, table in zip(args.files, runs, tables, strict=True):
+    for path, run, table in zip(paths, runs, tables, strict=True):
         printer = Printer(args.csv)
         if not is_joined:
             printer.add(table, title_of(run), has_bounds(run))
@@ -213,9 +218,8 @@ def _show(args: argparse.Namespace) -> None:
             printer.note(f"{path}: {note}" if is_joined else note)
 
 
-def _loaded(path: str, cut: float | None) -> Track:
+def _as_track(run: Run, path: str, cut: float | None) -> Track:
     """A saved operator becomes a run of one row."""
-    run = read_run(path)
     if run.recording is None:
         require_entropy(run.stored, run.settings)
         recording: Recording = {

@@ -22,6 +22,7 @@ class Trotter(NamedTuple):
     last_time: float
     dt: float
     max_bond: int
+    cutoff: float = 1e-8  # observed to move an entropy by 1e-4 against 1e-10, in far less time
 
 
 class Effort(NamedTuple):
@@ -39,11 +40,10 @@ class Effort(NamedTuple):
 # With these steps, halving dt was observed to move an entropy by less than 1e-3.
 QUICK = Effort(200, 32, 16, Trotter(10, 0.5, 128), Trotter(1.2, 0.1, 128), Trotter(5, 0.25, 128))
 FULL = Effort(
-    3000, 250, 32, Trotter(20, 0.5, 640), Trotter(2.4, 0.2, 3072), Trotter(6, 0.25, 384), True
+    3000, 250, 32, Trotter(20, 0.5, 640), Trotter(2.4, 0.2, 3072, 1e-7), Trotter(6, 0.25, 384), True
 )
 
 _EXPLICIT_CUTOFF = 1e-7  # it leaves an entropy good to 1e-5
-_CHAIN_CUTOFF = 1e-8  # observed to move an entropy by 1e-4, and to save a third of the time
 _LABELS = {"Sz": "$S^z$", "S+": "$S^+$", "Sz@0 Sz@1": "$S^zS^z$"}
 _TITLES = {
     "rule54": "Rule 54",
@@ -86,14 +86,12 @@ def _row(name: str, effort: Effort, checkpoints: Path | None) -> _Row:
         times = {op: np.unique(np.geomspace(1, last, 13).round()) for op, last in lasts.items()}
         growth = [run(op, times[op], method="explicit", cutoff=_EXPLICIT_CUTOFF) for op in lasts]
         return _Row(_TITLES[name], growth, run("Sz", effort.rule54_profile, "profile"))
-    model, ops, (last, dt, max_bond) = {
+    model, ops, (last, dt, max_bond, cutoff) = {
         "xxz": (models.XXZ(0.4), list(_LABELS), effort.xxz),
         "spin1": (models.TakhtajanBabujian(), ["Sz"], effort.spin_one),
         "ising": (models.TiltedIsing(), ["Sz"], effort.ising),
     }[name]
-    growth = [
-        run(op, last, model=model, dt=dt, max_bond=max_bond, cutoff=_CHAIN_CUTOFF) for op in ops
-    ]
+    growth = [run(op, last, model=model, dt=dt, max_bond=max_bond, cutoff=cutoff) for op in ops]
     return _Row(_TITLES[name], growth, growth[0])
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
+from ..measurements.recording import take_snapshot
 from ..measurements.states import ProductState
 from ..results.evolved import EvolvedOperator
 from ..results.tracked import Track
@@ -27,25 +28,31 @@ def resume(file: Checkpoint, saved: Run, t: float | None) -> Track | EvolvedOper
             f"{file.path} has already reached t={saved.t:g}, from which t={last:g} does not lie "
             "ahead; give a later time"
         )
-    if is_same_time(last, saved.t) and (taken or saved.recording is None):
+    if is_same_time(last, saved.t) and (
+        saved.recording is None or (taken and is_same_time(last, taken[-1]))
+    ):
         return result_of(saved)
     _require_known_state(file, saved)
     require_steps_fit(saved.settings, last)
-    # An operator that was saved between two multiples of dt must pass through that time again.
-    times = [saved.t, last] if saved.recording is None else _times(saved, taken, planned, last)
+    if saved.recording is None:
+        # An operator that was saved between two multiples of dt must pass through that time again.
+        return run_to(saved.settings, [saved.t, last], None, file, saved)
+    times = _times(planned, last, saved.settings.dt)
+    if is_same_time(last, saved.t):  # the run was stopped between two of its times
+        snapshot = take_snapshot(saved.stored, saved.t, saved.recording)
+        saved = saved._replace(snapshots=[*saved.snapshots, snapshot])
     return run_to(saved.settings, times, saved.recording, file, saved)
 
 
-def _times(saved: Run, taken: list[float], planned: Sequence[float], last: float) -> list[float]:
-    """A track of every step goes on so. A list of times keeps those before the `last`."""
-    dt = saved.settings.dt
+def _times(planned: Sequence[float], last: float, dt: float | None) -> list[float]:
+    """The planned times before the `last`. Beyond them, a track of every step goes on so."""
+    earlier = [t for t in planned if t * last >= 0 and is_later(last, t)]
     is_every_step = planned[0] == 0 and all(
         len(list(steps_between(start, stop, dt))) == 1 for start, stop in pairwise(planned)
     )
-    if is_every_step:
-        return [*(taken or planned[:1]), *steps_between(taken[-1] if taken else 0, last, dt)]
-    ahead = [t for t in planned[len(taken) :] if t * last >= 0 and is_later(last, t)]
-    return [*taken, *ahead, last]
+    if is_every_step and len(earlier) == len(planned):
+        return [*earlier, *steps_between(earlier[-1], last, dt)]
+    return [*earlier, last]
 
 
 def _require_known_state(file: Checkpoint, saved: Run) -> None:

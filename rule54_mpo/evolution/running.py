@@ -127,4 +127,7 @@ def _resumed(saved: Run, fresh: Run, times: Sequence[float], checkpoint: Checkpo
             f"its steps, up to t={saved.t:g}, are not the start of this run to t={times[-1]:g}"
         )
     snapshots = [snapshot | {"t": t} for t, snapshot in zip(expected, saved.snapshots, strict=True)]
-    return fresh._replace(t=t, stored=saved.stored, snapshots=snapshots)
+    # A run that stops short of the file's plan leaves the rest of that plan for later.
+    rest = [later for later in saved.planned_times or () if later * times[-1] > 0]
+    planned = [*times, *(later for later in rest if is_later(later, times[-1]))]
+    return fresh._replace(t=t, stored=saved.stored, snapshots=snapshots, planned_times=planned)

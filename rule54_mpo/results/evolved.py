@@ -325,7 +325,7 @@ class EvolvedOperator:
         >>> r54.load("z.h5").t
         2
         """
-        write_run(path, Run(self.settings, self.t, self._stored))
+        write_run(path, run_of(self))
 
     def __repr__(self) -> str:
         facts = ", ".join(f"{name} {value}" for name, value in self._facts().items())
@@ -424,12 +424,16 @@ def _as_start_of_another_run(result: EvolvedOperator) -> tuple[LocalOperator, in
     change = 0 if log_trace is None else log_trace_change(stored, log_trace)
     errors = result.discarded_weight, stored.undecayed_error, change
     factor = MPOFactor(first_site, arrays, stored.exponent, *errors)
-    # A result that goes on again and again keeps a short name, with the time that has passed.
-    earlier = re.fullmatch(r"\((.*) at t=([-+.e\d]+)\)", name := settings.operator.name)
-    name, elapsed = (earlier[1], float(earlier[2])) if earlier else (name, 0)
-    name = f"({name} at t={elapsed + result.t:g})"
+    # A result that goes on again and again keeps a short name.
+    earlier = re.fullmatch(r"\((.*)( at t=[-+.e\d]+|, evolved)\)", name := settings.operator.name)
+    name = f"({earlier[1]}, evolved)" if earlier else f"({name} at t={result.t:g})"
     operator = LocalOperator((Term(1, (factor,)),), settings.operator.local_dim, name)
     return operator, int(result.sites[0])
+
+
+def run_of(result: EvolvedOperator) -> Run:
+    """What a file holds of it."""
+    return Run(result.settings, result.t, result._stored)
 
 
 def require_entropy(stored: StoredOperator, settings: Settings) -> None:

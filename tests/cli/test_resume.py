@@ -2,6 +2,7 @@
 
 import shlex
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -51,16 +52,35 @@ def test_it_goes_on_to_a_later_time(start, whole, last, command):
     assert r54.load("run.h5").times[-1] == last
 
 
-@pytest.mark.parametrize("times", ["5", "1 2 5"])
-def test_without_a_time_it_finishes_a_stopped_run(times, command, monkeypatch):
+def run_until_three(command, times):
     def stop_at_three(so_far):
         if so_far.final.t == 3:
             raise KeyboardInterrupt
 
-    with monkeypatch.context() as patch:
+    with pytest.MonkeyPatch.context() as patch:
         patch.setattr(running, "report", stop_at_three)
         command(f"Z {times} --method contract --checkpoint run.h5", 130)
     assert r54.load("run.h5").final.t == 3
+
+
+@pytest.mark.parametrize("stop", [3, 4])
+def test_an_earlier_time_gets_a_row_and_leaves_the_plan(stop, command):
+    run_until_three(command, "2 5 6")
+    for time, whole in ((stop, f"2 {stop}"), ("", f"2 {stop} 5 6")):
+        expected = command(f"Z {whole} --method contract --csv")
+        assert_same_table(command(f"resume run.h5 {time} --csv"), expected)
+
+
+def test_a_result_survives_a_checkpoint_that_cannot_be_written(command, monkeypatch):
+    r54.evolve("Z", 2).save("op.h5")
+    monkeypatch.setattr("rule54_mpo.storage.checkpoints.write_run", None)
+    with warnings.catch_warnings(action="default"):
+        assert command("resume op.h5 4 --csv").splitlines()[1].startswith("4,15,")
+
+
+@pytest.mark.parametrize("times", ["5", "1 2 5", "0 2 3 3.5 4 --model xxz --length 2 --dt 2"])
+def test_without_a_time_it_finishes_a_stopped_run(times, command):
+    run_until_three(command, times)
     expected = command(f"Z {times} --method contract --csv --renyi 2")
     assert_same_table(command("resume run.h5 --csv --renyi 2"), expected)
     finished = Path("run.h5").read_bytes()

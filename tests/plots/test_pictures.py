@@ -105,7 +105,7 @@ def test_labels_stay_short_and_those_of_the_user_stay_as_they_are(run):
     ax = plots.entropy_growth(run, plots.entropy_growth(run, label="mine"))
     ax.lines[-1].set_label("renamed")
     plots.entropy_growth(r54.track(continued, 1), plots.entropy_growth(product, ax))
-    assert legend(ax) == ["mine", "renamed", "Z0 Z1 Z2 Z3 Z4 … Z27 Z28 Z29", "(Z at t=3)"]
+    assert legend(ax) == ["mine", "renamed", "Z0 Z1 Z2 Z3 Z4 … Z27 Z28 Z29", "(Z, evolved)"]
 
 
 def test_the_pair_from_the_origin_is_marked():
@@ -137,7 +137,7 @@ def test_wrong_arguments(run):
 
 def test_figures_write_pictures_and_their_data(tmp_path):
     effort = figures.Effort(
-        5, 3, 3, xxz=(0.5, 0.25, 8), spin_one=(0.1, 0.05, 8), ising=(0.25, 0.125, 8)
+        5, 3, 3, *(figures.Trotter(2 * dt, dt, 8) for dt in (0.25, 0.05, 0.125))
     )
     paths = list(figures.write_figures(tmp_path / "new", effort))
     assert sorted(paths) == sorted((tmp_path / "new").iterdir())
@@ -151,7 +151,9 @@ def test_figures_write_pictures_and_their_data(tmp_path):
 
 
 def test_full_figures_go_on_from_their_checkpoints(tmp_path, monkeypatch):
-    effort = figures.Effort(2, 2, 2, None, (0.05, 0.05, 8), None, keeps_checkpoints=True)
+    effort = figures.Effort(
+        2, 2, 2, None, figures.Trotter(0.05, 0.05, 8), None, keeps_checkpoints=True
+    )
     first = figures._row("spin1", effort, tmp_path).profile
     assert main(["resume", str(tmp_path / "spin1_Sz.h5"), "0.1"]) == 0
     monkeypatch.setattr(canonical_method, "apply_gate_layer", None)  # nothing is evolved again
