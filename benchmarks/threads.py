@@ -11,7 +11,7 @@ import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
-from common import describe_machine, measure, print_row
+from common import Measurement, describe_machine, measure, print_row
 from scipy.linalg import expm
 
 import rule54_mpo as r54
@@ -28,19 +28,20 @@ class Case(NamedTuple):
     options: dict[str, Any]
     has_target: bool = False
     is_profile: bool = False
-    repeats: int = 1
+    repeats: int = 1  # within one measurement
+    rounds: int = 3  # of measurements, of which the fastest counts
 
 
 EXPLICIT = {"method": "explicit", "cutoff": 1e-7}
 SPIN_ONE = {"model": models.TakhtajanBabujian(), "max_bond": 512, "dt": 0.1}
 CASES = {
     "S-": Case("S-", 200, 50, EXPLICIT, has_target=True),
-    "Z": Case("Z", 3000, 200, EXPLICIT, has_target=True),
-    "spin1": Case("Sz", 1, 0.3, SPIN_ONE, has_target=True),
-    "kicked": Case("Z", 6, 3, {"model": models.Automaton(54, KICK), "max_bond": 64}),
+    "Z": Case("Z", 3000, 200, EXPLICIT, has_target=True, rounds=2),
+    "spin1": Case("Sz", 1, 0.3, SPIN_ONE, has_target=True, rounds=2),
+    "kicked": Case("Z", 6, 3, {"model": models.Automaton(54, KICK), "max_bond": 128}),
     "contract": Case("S-", 9, 5, {"method": "contract"}),
-    "profile": Case("S-", 20, 3, {}, is_profile=True),
-    "exact": Case("S-", 18, 5, {}, is_profile=True),
+    "explicit-profile": Case("S-", 16, 3, EXPLICIT, is_profile=True),
+    "exact-profile": Case("S-", 16, 5, {"method": "exact"}, is_profile=True),
     "small": Case("Z", 10, 10, {}, repeats=20),
     "small-xxz": Case("Sz", 2, 0.5, {"model": models.XXZ(0.4), "max_bond": 32}),
 }
@@ -55,16 +56,25 @@ def run(case: Case, t: float) -> float:
     return entropy
 
 
+def fastest_for_each_count(case: Case) -> list[Measurement]:
+    """The thread counts take turns, so that a slow spell of the machine affects them alike."""
+    rounds = [
+        [
+            measure(run, case, case.t, warm_up=(case, case.warm_up_time), threads=count)
+            for count in (1, 2, None)
+        ]
+        for _ in range(case.rounds)
+    ]
+    return [min(timed, key=lambda one: one.seconds) for timed in zip(*rounds, strict=True)]
+
+
 def main() -> None:
     print(describe_machine())
     headings = "One thread", "Two", "No count set", "Gain", "Serial share", "16 cores, estimated"
     print_row("Case", *headings, "Change of entropy", "Target")
     for name in sys.argv[1:] or CASES:
         case = CASES[name]
-        one, two, plain = (
-            measure(run, case, case.t, warm_up=(case, case.warm_up_time), threads=count)
-            for count in (1, 2, None)
-        )
+        one, two, plain = fastest_for_each_count(case)
         gain = one.seconds / two.seconds
         serial = float(np.clip(2 / gain - 1, 0, 1))
         print_row(

@@ -10,6 +10,8 @@ import numpy as np
 import scipy.linalg
 from scipy.sparse import csr_array
 
+from .lapack import address, integers, routine
+
 _STRIP, _BAND = 384, 64  # wide enough for matrix products to run at full speed
 _FILL_FOR_DENSE_PRODUCT = 0.02  # with more nonzero entries, a dense product is faster
 _SMALLEST_TWO_STAGE = 3000  # measured: a smaller real matrix is faster in LAPACK alone
@@ -24,9 +26,8 @@ def product_eigenvalues(first: csr_array, second: csr_array, floor: float) -> np
     With first = C C†, they are those of C† second.T C. Pivoting gives C only rank(first) columns.
     """
     first = first.astype(np.result_type(first.dtype, second.dtype))  # it will hold the product
-    (pstrf,) = scipy.linalg.get_lapack_funcs(("pstrf",), dtype=first.dtype)
-    work, pivots, rank, _ = pstrf(first.toarray(order="F"), tol=floor, lower=1, overwrite_a=1)
-    middle = second[pivots - 1][:, pivots - 1].T
+    work, pivots, rank = _pivoted_cholesky(first.toarray(order="F"), floor)
+    middle = second[pivots][:, pivots].T
     if middle.nnz > _FILL_FOR_DENSE_PRODUCT * work.size:
         middle = middle.toarray()
     strips = _strips(0, rank)
@@ -49,8 +50,7 @@ def square_root(gram: csr_array) -> np.ndarray | None:
     """
     norms = np.sqrt(gram.diagonal().real)
     overlaps = gram.toarray(order="F") / norms / norms[:, np.newaxis]
-    (pstrf,) = scipy.linalg.get_lapack_funcs(("pstrf",), (overlaps,))
-    work, pivots, rank, _ = pstrf(overlaps, tol=_DEPENDENT, lower=1, overwrite_a=1)
+    work, pivots, rank = _pivoted_cholesky(overlaps, _DEPENDENT)
     if abs(work[rank - 1, rank - 1]) ** 2 < _INDEPENDENT:
         return None
     return np.tril(work[:, :rank])[np.argsort(pivots)] * norms[:, np.newaxis]
@@ -64,7 +64,7 @@ def hermitian_eigenvalues(matrix: np.ndarray) -> np.ndarray:
     """
     size = len(matrix)
     if size < _SMALLEST_TWO_STAGE:
-        return scipy.linalg.eigvalsh(matrix, check_finite=False)
+        return _eigenvalues_in_one_stage(np.asfortranarray(matrix))
     for top in range(_BAND, size - 1, _BAND):
         panel = matrix[top:, top - _BAND : top]
         packed, scales = np.linalg.qr(panel, mode="raw")
@@ -73,6 +73,33 @@ def hermitian_eigenvalues(matrix: np.ndarray) -> np.ndarray:
         _reflect_both_sides(matrix, top, reflectors, _block_factor(reflectors, scales))
     band = np.array([np.pad(np.diagonal(matrix, -k), (0, k)) for k in range(_BAND + 1)])
     return scipy.linalg.eigvals_banded(band, lower=True, check_finite=False)
+
+
+def _pivoted_cholesky(matrix: np.ndarray, floor: float) -> tuple[np.ndarray, np.ndarray, int]:
+    """The factor, the order of its rows, and the rank. The matrix is overwritten."""
+    matrix, size = np.asfortranarray(matrix), len(matrix)
+    pivots, rank = np.empty(size, np.intc), np.zeros(1, np.intc)
+    tolerance, work = np.array([floor], float), np.empty(2 * size)
+    n, info = integers(size, 0)
+    arrays = map(address, (pivots, rank, tolerance, work))
+    routine("pstrf", matrix.dtype)(b"L", n, address(matrix), n, *arrays, info)
+    return matrix, pivots - 1, int(rank[0])
+
+
+def _eigenvalues_in_one_stage(matrix: np.ndarray) -> np.ndarray:
+    size, is_complex = len(matrix), np.iscomplexobj(matrix)
+    if size == 0:
+        return np.zeros(0)
+    values, real_work, info = np.empty(size), np.empty(3 * size), np.zeros(1, np.intc)
+    work = np.empty((_BAND + 2) * size, matrix.dtype)  # room for LAPACK's blocks
+    n, n_work = integers(size, len(work))
+    last = map(address, (real_work, info) if is_complex else (info,))
+    routine("heev" if is_complex else "syev", matrix.dtype)(
+        b"N", b"L", n, address(matrix), n, address(values), address(work), n_work, *last
+    )
+    if info[0]:
+        raise np.linalg.LinAlgError(f"the eigenvalues of a matrix of size {size} did not converge")
+    return values
 
 
 def _block_factor(v: np.ndarray, scales: np.ndarray) -> np.ndarray:

@@ -105,7 +105,7 @@ def test_labels_stay_short_and_those_of_the_user_stay_as_they_are(run):
     ax = plots.entropy_growth(run, plots.entropy_growth(run, label="mine"))
     ax.lines[-1].set_label("renamed")
     plots.entropy_growth(r54.track(continued, 1), plots.entropy_growth(product, ax))
-    assert legend(ax) == ["mine", "renamed", "Z0 Z1 Z2 Z3 Z4 … Z27 Z28 Z29", "(Z, evolved)"]
+    assert legend(ax) == ["mine", "renamed", "Z0 Z1 Z2 Z3 Z4 … Z25 Z26 Z27 Z28 Z29", "(Z, evolved)"]
 
 
 def test_the_pair_from_the_origin_is_marked():
