@@ -38,7 +38,7 @@ CASES = {
     "S-": Case("S-", 200, 50, EXPLICIT, has_target=True),
     "Z": Case("Z", 3000, 200, EXPLICIT, has_target=True, rounds=2),
     "spin1": Case("Sz", 1, 0.3, SPIN_ONE, has_target=True, rounds=2),
-    "kicked": Case("Z", 6, 3, {"model": models.Automaton(54, KICK), "max_bond": 128}),
+    "kicked": Case("Z", 10, 3, {"model": models.Automaton(54, KICK), "max_bond": 64}),
     "contract": Case("S-", 9, 5, {"method": "contract"}),
     "explicit-profile": Case("S-", 16, 3, EXPLICIT, is_profile=True),
     "exact-profile": Case("S-", 16, 5, {"method": "exact"}, is_profile=True),

@@ -21,7 +21,7 @@ from scipy.sparse.linalg import splu
 from .._tools.memory import require_memory
 from .._tools.precision import GRAM_RESOLUTION, MACHINE_EPSILON, SVD_RESOLUTION
 from .._tools.progress import progress
-from .._tools.threads import map_dense, threads_lent_to_blas
+from .._tools.threads import map_dense, parallel_map, threads_lent_to_blas
 from .._tools.warn import warn
 from ..linalg.determinants import choose_shifts, determinants, largest_eigenvalue, with_own_trace
 from ..linalg.eigenvalues import product_eigenvalues, square_root
@@ -35,6 +35,7 @@ _NEGLIGIBLE_STATE_WEIGHT = 1e-21
 ALWAYS_DIAGONALISED = 1500  # states in a block; planning the determinants would take as long
 _SHARE_OF_TOLERANCE = 1e-3  # of the tolerance: smaller entries only add fill to the determinants
 _FILL_FOR_DETERMINANTS = 0.1  # a fuller Gram matrix leaves the determinants nothing to gain
+_COST_OF_PLANNING = 1000  # multiplications for each entry; it only decides on threads
 _COST_OF_EIGENVALUES = 4  # measured: times the cube of the size, in the units of `Plan.cost`
 
 
@@ -122,10 +123,10 @@ def require_spectrum_fits(block_size: int, itemsize: int, remedy: str = REMEDY) 
 
 def spectrum_by_determinants(bond: CoupledGrams, tolerance: float) -> tuple[Spectrum, float, float]:
     """Of an operator whose norm is 1 but for a small loss. Also its trace, and that one's error."""
-    bond, plan = _planned(bond, tolerance)
-    known, trace, error = with_own_trace(
-        determinants(plan, bond.n_states, 1.0, _largest(bond), tolerance)
-    )
+    bond = _balanced(bond, tolerance)
+    costs = [_COST_OF_PLANNING * (bond.left.nnz + bond.right.nnz)] * 2
+    largest, plan = parallel_map(lambda prepare: prepare(bond), (_largest, _plan), costs)
+    known, trace, error = with_own_trace(determinants(plan, bond.n_states, 1.0, largest, tolerance))
     return Spectrum(np.zeros(0), known, GRAM_RESOLUTION, is_full=False), trace, error
 
 
@@ -136,16 +137,17 @@ def _by_determinants(
     for matrix in (left, right):
         matrix.data[np.repeat(labels, np.diff(matrix.indptr)) != labels[matrix.indices]] = 0
     count, weights = len(labels), (left.diagonal().real, right.diagonal().real)
-    bond, plan = _planned(
+    bond = _balanced(
         CoupledGrams(left, right, weights, eye_array(count, format="csr"), count), tolerance
     )
+    plan = _plan(bond)
     if plan.cost * len(choose_shifts(count, 1e-2, tolerance)) > budget:
         return None
     known = determinants(plan, count, overlap(bond.left, bond.right), _largest(bond), tolerance)
     return Spectrum(np.zeros(0), known, GRAM_RESOLUTION, is_full=False)
 
 
-def _planned(bond: CoupledGrams, tolerance: float) -> tuple[CoupledGrams, Plan]:
+def _balanced(bond: CoupledGrams, tolerance: float) -> CoupledGrams:
     """In the gauge where both parts of a state weigh the same, so that pivots compare fairly."""
     require_memory(200 * (bond.left.nnz + bond.right.nnz), "planning the determinants", REMEDY)
     factors = (bond.weights[1] / bond.weights[0]) ** 0.25
@@ -154,12 +156,18 @@ def _planned(bond: CoupledGrams, tolerance: float) -> tuple[CoupledGrams, Plan]:
         matrix.data[np.abs(matrix.data) < _SHARE_OF_TOLERANCE * tolerance] = 0
         matrix.eliminate_zeros()
     coupling = csr_array(diags_array(factors) @ bond.coupling @ diags_array(1 / factors))
-    plan = make_plan(
-        block_array([[None, coupling], [coupling.T, None]], format="csr"),
-        block_diag([left, -right.T], "csr"),
-        partial(graph_dissection, nodes=np.tile(np.arange(len(factors)), 2)),
+    # SciPy would sort their indices in place later, while another thread reads them.
+    for matrix in (left, right, coupling):
+        matrix.sum_duplicates()
+    return bond._replace(left=left, right=right, coupling=coupling)
+
+
+def _plan(bond: CoupledGrams) -> Plan:
+    return make_plan(
+        block_array([[None, bond.coupling], [bond.coupling.T, None]], format="csr"),
+        block_diag([bond.left, -bond.right.T], "csr"),
+        partial(graph_dissection, nodes=np.tile(np.arange(bond.left.shape[0]), 2)),
     )
-    return bond._replace(left=left, right=right, coupling=coupling), plan
 
 
 def _largest(bond: CoupledGrams) -> float:

@@ -9,7 +9,7 @@ from .controlled_gate import apply_at_end, apply_controlled
 from .passes import make_complex
 from .truncation import Limits
 
-_COST_OF_A_GATE = 4  # measured: in cubes of the size of a tensor's rows
+_COST_OF_A_GATE = 4  # in cubes of the size of a tensor's rows; it only decides on threads
 _FEWEST_LARGE_GATES = 4  # two for each of the two groups
 
 

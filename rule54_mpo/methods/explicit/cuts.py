@@ -16,7 +16,7 @@ from .machine import DL, DR, TARGET
 
 Value = TypeVar("Value")
 
-# Measured, in multiplications: the compiled share of the work for one control state and site.
+# Multiplications for one control state and site. This estimate only decides on threads.
 _COST_PER_STATE_AND_SITE = 1000
 _STATES_PAIRED_AT_ONCE = 2**20  # so that their labels take little memory
 _NO_LOWER_LIMIT = -(2**60)  # below any counter

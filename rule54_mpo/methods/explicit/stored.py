@@ -45,7 +45,7 @@ MEASURABLE_LOSS = 1e-14  # the loss is a difference of two sums of order 1
 FAINTEST_PART = Fraction(1, 10**100)  # a smaller part of an operator has weights that underflow
 _UNRESOLVED_LOSS = 1e-13  # what a spectrum may always leave out, as its Gram matrices would blur it
 _MOST_BLOCKS = 8  # observed: the states of a bond fall into at most this many large blocks
-# Measured, to decide on threads: the first in units of `Cut.cost`, the second in multiplications.
+# Estimates that decide on threads: the first in units of `Cut.cost`, the second in multiplications.
 _COST_OF_SPECTRUM, _COST_PER_DIAGONAL_STEP = 5, 1e6
 _FIRST_DIFFERENCED = 45  # measured: at earlier times the bands are as wide as the bond itself
 # Earlier, rounding leaves the tails of a correlator seven digits anyway. Later, the exact
