@@ -9,8 +9,9 @@ which stay as sparse as the Gram matrices themselves, unlike their product. If t
 sides are coupled as O = L^T X^-T R, then ρ = G_L X^-T G_R^T X^-1, and X and X^T replace the ones.
 """
 
+from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -125,7 +126,8 @@ def spectrum_by_determinants(bond: CoupledGrams, tolerance: float) -> tuple[Spec
     """Of an operator whose norm is 1 but for a small loss. Also its trace, and that one's error."""
     bond = _balanced(bond, tolerance)
     costs = [_COST_OF_PLANNING * (bond.left.nnz + bond.right.nnz)] * 2
-    largest, plan = parallel_map(lambda prepare: prepare(bond), (_largest, _plan), costs)
+    tasks: list[Callable[[CoupledGrams], Any]] = [_largest, _plan]
+    largest, plan = parallel_map(lambda task: task(bond), tasks, costs)
     known, trace, error = with_own_trace(determinants(plan, bond.n_states, 1.0, largest, tolerance))
     return Spectrum(np.zeros(0), known, GRAM_RESOLUTION, is_full=False), trace, error
 
