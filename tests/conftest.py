@@ -1,4 +1,5 @@
 import os
+import signal
 
 # Small matrices gain nothing from threads, and parallel test workers would fight over them.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
@@ -32,3 +33,11 @@ def little_memory(monkeypatch):
     """A machine with 2 MiB free."""
     monkeypatch.setattr("rule54_mpo._tools.memory._ALWAYS_FITS", 0)
     monkeypatch.setattr("rule54_mpo._tools.memory.available_memory", lambda: 2**21)
+
+
+@pytest.fixture
+def ctrl_c():
+    """A shell starts background jobs with Ctrl-C ignored."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield lambda: signal.raise_signal(signal.SIGINT)
+    signal.signal(signal.SIGINT, previous)

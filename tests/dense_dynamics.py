@@ -5,7 +5,8 @@ from functools import reduce
 import dense_reference as ref
 import numpy as np
 import quimb.tensor as qtn
-from scipy.linalg import expm
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import expm_multiply
 
 from rule54_mpo import models
 
@@ -66,12 +67,15 @@ def under_lindblad(matrix, total, noise, t, picture):
     one = np.eye(len(total))
     generator = -1j * (np.kron(total, one) - np.kron(one, total.T)) + noise
     generator = generator if picture == "schrodinger" else generator.conj().T
-    return (expm(t * generator) @ matrix.ravel()).reshape(matrix.shape)
+    return expm_multiply(csr_array(t * generator), matrix.ravel()).reshape(matrix.shape)
 
 
 def under_noisy_circuit(matrix, period, noise, t, picture):
-    channel, vector = expm(noise), matrix.ravel()
+    noise, vector = csr_array(noise), matrix.ravel()
     for n in range(1, t + 1):
-        step = channel @ np.kron(period(n), period(n).conj())
-        vector = (step if picture == "schrodinger" else step.conj().T) @ vector
+        unitary = np.kron(period(n), period(n).conj())
+        if picture == "schrodinger":
+            vector = expm_multiply(noise, unitary @ vector)
+        else:
+            vector = unitary.conj().T @ expm_multiply(noise.conj().T, vector)
     return vector.reshape(matrix.shape)

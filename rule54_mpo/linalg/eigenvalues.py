@@ -93,7 +93,7 @@ def _eigenvalues_in_one_stage(matrix: np.ndarray) -> np.ndarray:
     values, real_work, info = np.empty(size), np.empty(3 * size), np.zeros(1, np.intc)
     work = np.empty((_BAND + 2) * size, matrix.dtype)  # room for LAPACK's blocks
     n, n_work = integers(size, len(work))
-    last = map(address, [real_work, info] if is_complex else [info])
+    last = [address(real_work), address(info)] if is_complex else [address(info)]
     routine("heev" if is_complex else "syev", matrix.dtype)(
         b"N", b"L", n, address(matrix), n, address(values), address(work), n_work, *last
     )

@@ -118,7 +118,7 @@ def test_tasks_that_do_not_fit_together_run_in_turn(four_threads, little_memory)
 
 
 @linux
-def test_ctrl_c_stops_every_thread(four_threads):
+def test_ctrl_c_stops_every_thread(four_threads, ctrl_c):
     before, ended = threading.active_count(), []
 
     def task(n):

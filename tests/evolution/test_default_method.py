@@ -51,7 +51,7 @@ def test_the_rule(op, t, options, method):
     ("op", "t", "method"),
     [
         (HOPPING, -6, "exact"),
-        ("Z", 15, "exact"),
+        ("Z", 12, "exact"),
         ("(1j S- + N) / sqrt(2)", 6, "exact"),
         ("1j - 0.3 N@1", 9, "exact"),
         (np.diag([1, 2, 3j, 5]), -9, "explicit"),

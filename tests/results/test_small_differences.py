@@ -95,9 +95,10 @@ def test_the_weights_of_a_faint_term_are_found_or_said_to_be_missing(method, mon
 def test_pruning_spares_a_faint_term_that_overlaps_a_large_one(size):
     op = f"N@0 + {size} Z@0 Z@1"
     found = r54.evolve(op, 14, method="explicit", cutoff=1e-8)
-    assert found.entropy() == pytest.approx(plain(op, 14).entropy(), abs=30 * 1e-8)
+    expected = plain(op, 14).entropy()
+    assert found.entropy() == pytest.approx(expected, abs=30 * 1e-8)
     unpruned = r54.evolve(op, 14, method="explicit", cutoff=0)
-    assert unpruned.entropy() == pytest.approx(plain(op, 14).entropy(), abs=1e-10)
+    assert unpruned.entropy() == pytest.approx(expected, abs=1e-10)
 
 
 def test_an_element_that_truncation_can_decide_warns():
@@ -124,10 +125,11 @@ def test_a_dense_matrix_that_truncation_can_decide_warns():
 def test_rounding_on_a_long_window_warns():
     options = {"model": models.Automaton(198), "cutoff": 0}
     with pytest.warns(UserWarning, match="from rounding"):
-        r54.evolve("N", 45, method="contract", **options).expectation([1, 0])
-    result = r54.evolve("N", 45, method="exact", **options)
-    later = ref.run_bits(np.zeros((1, len(result.sites)), int), result.sites, 45, 198)
-    assert result.expectation([1, 0]) == pytest.approx(later[0, result.sites.index(0)])
+        r54.evolve("Z@0 Z@90", 3, method="contract", **options).expectation([1, 0])
+    result = r54.evolve("Z@0 Z@90", 3, method="exact", **options)
+    later = ref.run_bits(np.zeros((1, len(result.sites)), int), result.sites, 3, 198)
+    signs = 1 - 2 * later[0, [result.sites.index(0), result.sites.index(90)]]
+    assert result.expectation([1, 0]) == pytest.approx(signs.prod())
 
 
 def test_spectra_that_an_older_release_spoilt_are_computed_again(tmp_path):

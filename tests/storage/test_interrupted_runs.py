@@ -25,14 +25,6 @@ from rule54_mpo.storage import hdf5
 XXZ = r54.models.XXZ(0.4)
 
 
-@pytest.fixture
-def ctrl_c():
-    """A shell starts background jobs with Ctrl-C ignored."""
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield lambda: signal.raise_signal(signal.SIGINT)
-    signal.signal(signal.SIGINT, previous)
-
-
 @pytest.mark.parametrize("limit", [2_000, 30_000, 200_000])
 def test_a_file_size_limit_costs_neither_the_run_nor_the_old_file(limit, tmp_path):
     path, limits = tmp_path / "run.h5", resource.getrlimit(resource.RLIMIT_FSIZE)
