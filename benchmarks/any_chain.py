@@ -1,7 +1,7 @@
 """Other chains, and dephasing: python benchmarks/any_chain.py [--output FOLDER]
 
-Prints the tables of that section of docs/results.md, and draws its picture. The runs take about a
-quarter of an hour, and resume from checkpoints in the folder.
+Prints the tables of that section of docs/results.md, and draws its picture. The runs take about
+twenty minutes, and resume from checkpoints in the folder.
 """
 
 import argparse
@@ -39,7 +39,7 @@ class Curve(NamedTuple):
     times: np.ndarray
     entropies: np.ndarray
     converged_until: float
-    errors: np.ndarray | None = None  # of a mean over seeds
+    errors: np.ndarray | None = None  # of a mean over seeds, or the changes in coarser runs
 
 
 def file_name(name: str, settings: dict) -> str:
@@ -168,7 +168,7 @@ def dephasing(folder: Path) -> tuple[Curve, np.ndarray]:
         charged = 1 - rho.schmidt_weights(charge=0).sum()
         cells = [f"{values[row] - finest[row]:+.4f}" for values in entropies.values()][1:]
         print_row(TIMES[row], f"{finest[row]:.4f}", f"{part[row]:.4f}", f"{charged:.1e}", *cells)
-    return Curve(TIMES, finest, last_time(TIMES, sum(changes.values()) <= TOLERANCE)), part
+    return Curve(TIMES, finest, TIMES[-1], sum(changes.values())), part
 
 
 def draw_curve(ax: plt.Axes, curve: Curve, colour: str, label: str) -> None:
@@ -188,15 +188,15 @@ def draw(curves: dict[str, Curve], dephased: Curve, part: np.ndarray, path: Path
     left.set(title="$S^z(t)$ in four chains", xlabel="time $t$, in each model's own unit")
 
     draw_curve(right, dephased, BLUE, "all of it")
-    right.plot(TIMES, part, ".-", color=VERMILION, label="from the left half's magnetisation")
+    right.plot(TIMES, part, ".-", color=VERMILION, label="from the magnetisation")
     right.plot(TIMES, dephased.entropies - part, ".-", color=GREEN, label="the rest")
     ends = np.array([DOUBLINGS[0][0], TIMES[-1]])
-    guide = dephased.entropies[-1] + 0.08 + np.log(ends / ends[-1]) / 4
+    guide = dephased.entropies[-1] + 0.16 + np.log(ends / ends[-1]) / 4
     right.plot(ends, guide, "--", color=GREY, label="the published slope, 1/4")
     right.set(title="The Néel state under dephasing", xlabel="time $t$", xscale="log")
     right.set_xticks(2.0 ** np.arange(-1, 7), [f"{t:g}" for t in 2.0 ** np.arange(-1, 7)])
     right.minorticks_off()
-    for ax, place in ((left, "upper left"), (right, (0.56, 0.2))):
+    for ax, place in ((left, "upper left"), (right, (0.58, 0.2))):
         ax.set(ylabel="operator entanglement $S$", ylim=(0, None))
         ax.legend(frameon=False, fontsize="small", loc=place)
     figure.savefig(path, dpi=100)

@@ -40,7 +40,7 @@ class Effort(NamedTuple):
 # With these steps, halving dt was observed to move an entropy by less than 1e-3.
 QUICK = Effort(200, 32, 16, Trotter(10, 0.5, 128), Trotter(1.2, 0.1, 128), Trotter(5, 0.25, 128))
 FULL = Effort(
-    3000, 250, 32, Trotter(20, 0.5, 640), Trotter(2.4, 0.2, 3072, 1e-7), Trotter(6, 0.25, 384), True
+    3000, 250, 32, Trotter(20, 0.5, 640), Trotter(2.2, 0.2, 3072, 1e-7), Trotter(6, 0.25, 384), True
 )
 
 _EXPLICIT_CUTOFF = 1e-7  # it leaves an entropy good to 1e-5
