@@ -215,6 +215,6 @@ def _figures_parser() -> _Parser:
     add(
         "--full",
         action="store_true",
-        help="longer times and larger bonds, which take hours; it keeps checkpoints in the folder",
+        help="longer times and larger bonds, for about an hour; it keeps checkpoints in the folder",
     )
     return parser
