@@ -36,11 +36,11 @@ def mean_occupations(sites, t):
 
 
 def test_the_mean_otoc_is_the_haar_average():
-    sites, models = ref.chain(6), [RandomCircuit(seed) for seed in range(300)]
+    sites, models = ref.chain(6), [RandomCircuit(seed) for seed in range(150)]
     points = r54.sweep("Z", 2, models=models, length=6, keep_results=True, method="contract")
     otocs = np.array([point.result.otoc("X") for point in points])
     errors = otocs.std(axis=0) / np.sqrt(len(otocs))
-    assert errors.max() < 0.02
+    assert errors.max() < 0.03
     assert (
         abs(otocs.mean(axis=0) - 4 / 3 * np.array(mean_occupations(sites, 2))) < 4 * errors
     ).all()

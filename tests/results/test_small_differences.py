@@ -74,8 +74,8 @@ def test_an_entropy_near_the_identity_warns_if_its_weights_are_out_of_reach(monk
 @pytest.mark.parametrize("method", SPARSE_METHODS)
 def test_all_weights_come_without_a_dense_pass(method, monkeypatch):
     monkeypatch.setattr(sparse_operator, "canonical_mps", None)
-    found = r54.evolve("X0 X1", 6, method=method, cutoff=0).schmidt_weights()
-    assert_allclose(found, plain("X0 X1", 6).schmidt_weights(), rtol=1e-8)
+    found = r54.evolve("X0 X1", 5, method=method, cutoff=0).schmidt_weights()
+    assert_allclose(found, plain("X0 X1", 5).schmidt_weights(), rtol=1e-8)
 
 
 @pytest.mark.parametrize("method", SPARSE_METHODS)

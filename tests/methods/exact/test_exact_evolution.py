@@ -55,7 +55,7 @@ def test_known_values(op, t):
     result = exact(op, t)
     assert "exact contraction" in repr(result)
     assert result.entropy() == pytest.approx(ENTROPY[op, t], abs=1e-9)
-    assert result.bond_dimension() == RANK.get((op, t), r54.exact_bond_dimensions(op, t)[-1])
+    assert result.bond_dimension() == (RANK.get((op, t)) or r54.exact_bond_dimensions(op, t)[-1])
 
 
 def test_irrational_entries_give_a_bound_and_say_so():
