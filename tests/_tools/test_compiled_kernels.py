@@ -16,13 +16,12 @@ def test_kernels_run_where_no_cache_can_be_written():
     setup = (
         "from numba.core import caching\n"
         "def refuse(self): raise PermissionError\n"
-        "caching._CacheLocator.ensure_cache_path = refuse\n"
-        "from rule54_mpo.linalg.frontal import _cost as kernel"
+        "caching._CacheLocator.ensure_cache_path = refuse"
     )
-    # One small kernel stands for all of ours, and quimb has kernels of its own.
-    calls = ["[f(3.0, 2.0, 1.0) for f in (kernel, kernel.py_func)]", "r54.tensors.qubit_step(3).L"]
-    ((value, expected), length), _ = in_child(calls, setup, NUMBA_OPT="0")  # it compiles faster
-    assert (value, length) == (pytest.approx(expected), 3)
+    # The exact method runs compiled kernels, which a contraction of Rule 54 does not.
+    calls = ["r54.evolve('Z', 3, method='exact').entropy()", "r54.tensors.qubit_step(3).L"]
+    (entropy, length), _ = in_child(calls, setup, NUMBA_OPT="0")  # it compiles faster
+    assert (entropy, length) == (pytest.approx(ENTROPY["Z", 3]), 3)
 
 
 @linux

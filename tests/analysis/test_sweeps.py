@@ -54,7 +54,7 @@ def test_on_a_dask_cluster():
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with (
-        distributed.LocalCluster(n_workers=1, **options) as cluster,
+        distributed.LocalCluster(n_workers=2, **options) as cluster,
         cluster.get_client() as client,
     ):
         check_sweep(client.get_executor())

@@ -50,9 +50,9 @@ def test_the_rule(op, t, options, method):
 @pytest.mark.parametrize(
     ("op", "t", "method"),
     [
-        (HOPPING, -5, "exact"),
-        ("Z", 12, "exact"),
-        ("(1j S- + N) / sqrt(2)", 5, "exact"),
+        (HOPPING, -6, "exact"),
+        ("Z", 15, "exact"),
+        ("(1j S- + N) / sqrt(2)", 6, "exact"),
         ("1j - 0.3 N@1", 9, "exact"),
         (np.diag([1, 2, 3j, 5]), -9, "explicit"),
     ],

@@ -24,7 +24,7 @@ def in_picture(matrix, unitary, picture):
 @pytest.mark.parametrize("method", ["contract", "quimb"])
 @pytest.mark.parametrize("name", dense.CIRCUITS)
 def test_circuits(name, method, picture):
-    for op, length, t in [(np.eye(2), 4, 2), (GENERAL, 4, 3), (ref.Z, 5, -1)]:
+    for op, length, t in [(np.eye(2), 5, 2), (GENERAL, 4, 3), (ref.Z, 5, -2)]:
         model, period = dense.circuit(name, sites := ref.chain(length))
         t = abs(t) if name.startswith("random") else t
         unitary = reduce(np.matmul, [period(n) for n in range(abs(t), 0, -1)])

@@ -32,7 +32,7 @@ def test_rule54_matches_dense_matrices(length, t, seed):
     ref.assert_describes(r54.evolve({first: matrix}, t, length=length, method="quimb"), expected)
 
 
-@pytest.mark.parametrize(("d", "length", "t"), [(2, 5, 2), (2, 4, -3), (3, 3, 2), (2, 1, 2)])
+@pytest.mark.parametrize(("d", "length", "t"), [(2, 5, 3), (2, 4, -2), (3, 3, 2), (2, 1, 2)])
 @pytest.mark.parametrize("method", ["contract", "quimb"])
 def test_floquet_matches_dense_matrices(d, length, t, method):
     unitary, matrix = ref.random_unitary(d**length, 1), ref.random_matrix(d, 2)

@@ -66,11 +66,11 @@ def test_the_infinite_chain_and_files(t, method, tmp_path):
 
 
 def test_rule_54_with_a_kick():
-    kick, sites = scipy.linalg.expm(-0.1j * ref.X), ref.chain(7)
+    kick, sites = scipy.linalg.expm(-0.1j * ref.X), ref.chain(9)
     step = period(controlled([[np.eye(2), ref.X], [ref.X, ref.X]]), kick, sites)
-    run = r54.track("Z", 3, model=models.Automaton(54, kick), length=7, method="contract")
+    run = r54.track("Z", 3, model=models.Automaton(54, kick), length=9, method="contract")
     for t in run.times:
-        weights = ref.schmidt_weights(ref.conjugated(ref.embed(ref.Z, 0, sites), step, t), 4)
+        weights = ref.schmidt_weights(ref.conjugated(ref.embed(ref.Z, 0, sites), step, t), 5)
         assert run.entropies[t] == pytest.approx(ref.entropy(weights), abs=1e-10)
     for method in ("exact", "explicit"):
         with pytest.raises(ValueError, match="with a kick"):

@@ -45,7 +45,7 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_exact_diagonalisation(case, op):
     model, term, field, length = CASES[case]
-    d, sites, t = model.local_dim, ref.chain(length), 0.155 if op in ("Sz", "S+") else -0.155
+    d, sites, t = model.local_dim, ref.chain(length), 0.305 if op in ("Sz", "S+") else -0.305
     if op == "random":
         op = matrix = ref.random_matrix(d * d, 1)
     else:

@@ -103,7 +103,7 @@ def test_exact_diagonalisation(case, t):
 
 
 def test_the_reference_method_runs_them_too():
-    assert error(*CASES["disorder"], GENERAL, -0.02, method="quimb", cutoff=0) < 1e-6
+    assert error(*CASES["disorder"], GENERAL, -0.1, method="quimb", cutoff=0) < 1e-6
 
 
 @settings(max_examples=12)

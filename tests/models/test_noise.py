@@ -161,8 +161,8 @@ def test_files_checkpoints_and_sweeps(inner, times, tmp_path):
 
 @pytest.mark.parametrize("jumps", [[], "0 Z", np.zeros((2, 2))])
 def test_a_rate_may_pass_through_zero(jumps):
-    found = r54.evolve("Sz", 0.2, model=Noisy(XXZ(0.4), jumps), method="contract")
-    expected = r54.evolve("Sz", 0.2, model=XXZ(0.4), method="contract")
+    found = r54.evolve("Sz", 0.5, model=Noisy(XXZ(0.4), jumps), method="contract")
+    expected = r54.evolve("Sz", 0.5, model=XXZ(0.4), method="contract")
     assert found.entropy() == pytest.approx(expected.entropy(), abs=1e-7)  # Trotter errors
 
 

@@ -1,5 +1,7 @@
 """Haar circuits, against dense matrices and the exact average over the gates."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import dense_dynamics as dense
 import dense_reference as ref
 import numpy as np
@@ -36,11 +38,13 @@ def mean_occupations(sites, t):
 
 
 def test_the_mean_otoc_is_the_haar_average():
-    sites, models = ref.chain(6), [RandomCircuit(seed) for seed in range(150)]
-    points = r54.sweep("Z", 2, models=models, length=6, keep_results=True, method="contract")
+    sites, models = ref.chain(6), [RandomCircuit(seed) for seed in range(300)]
+    with ThreadPoolExecutor(2) as pool:
+        options = {"executor": pool, "keep_results": True, "method": "contract"}
+        points = r54.sweep("Z", 2, models=models, length=6, **options)
     otocs = np.array([point.result.otoc("X") for point in points])
     errors = otocs.std(axis=0) / np.sqrt(len(otocs))
-    assert errors.max() < 0.03
+    assert errors.max() < 0.02
     assert (
         abs(otocs.mean(axis=0) - 4 / 3 * np.array(mean_occupations(sites, 2))) < 4 * errors
     ).all()

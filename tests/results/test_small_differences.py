@@ -74,8 +74,8 @@ def test_an_entropy_near_the_identity_warns_if_its_weights_are_out_of_reach(monk
 @pytest.mark.parametrize("method", SPARSE_METHODS)
 def test_all_weights_come_without_a_dense_pass(method, monkeypatch):
     monkeypatch.setattr(sparse_operator, "canonical_mps", None)
-    found = r54.evolve("X0 X1", 5, method=method, cutoff=0).schmidt_weights()
-    assert_allclose(found, plain("X0 X1", 5).schmidt_weights(), rtol=1e-8)
+    found = r54.evolve("X0 X1", 6, method=method, cutoff=0).schmidt_weights()
+    assert_allclose(found, plain("X0 X1", 6).schmidt_weights(), rtol=1e-8)
 
 
 @pytest.mark.parametrize("method", SPARSE_METHODS)
@@ -125,11 +125,10 @@ def test_a_dense_matrix_that_truncation_can_decide_warns():
 def test_rounding_on_a_long_window_warns():
     options = {"model": models.Automaton(198), "cutoff": 0}
     with pytest.warns(UserWarning, match="from rounding"):
-        r54.evolve("Z@0 Z@90", 3, method="contract", **options).expectation([1, 0])
-    result = r54.evolve("Z@0 Z@90", 3, method="exact", **options)
-    later = ref.run_bits(np.zeros((1, len(result.sites)), int), result.sites, 3, 198)
-    signs = 1 - 2 * later[0, [result.sites.index(0), result.sites.index(90)]]
-    assert result.expectation([1, 0]) == pytest.approx(signs.prod())
+        r54.evolve("N", 45, method="contract", **options).expectation([1, 0])
+    result = r54.evolve("N", 45, method="exact", **options)
+    later = ref.run_bits(np.zeros((1, len(result.sites)), int), result.sites, 45, 198)
+    assert result.expectation([1, 0]) == pytest.approx(later[0, result.sites.index(0)])
 
 
 def test_spectra_that_an_older_release_spoilt_are_computed_again(tmp_path):

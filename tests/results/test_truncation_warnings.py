@@ -18,7 +18,7 @@ ZZ = np.kron(ref.Z, ref.Z)
 @pytest.mark.parametrize("unit", [1e-24, 1e-6, 3e-2, 7.0, 1e9])
 def test_units_change_neither_the_result_nor_the_cost(unit):
     plain, scaled = (
-        r54.track("Z", 0.5 / u, model=models.Hamiltonian(u * XXZ), method="contract")
+        r54.track("Z", 1 / u, model=models.Hamiltonian(u * XXZ), method="contract")
         for u in (1, unit)
     )
     assert scaled.entropies[-1] == pytest.approx(plain.entropies[-1], abs=1e-5)

@@ -80,7 +80,7 @@ def test_known_entropies_of_the_projector():
     assert np.diff(run.entropies)[-1] / math.log(2) == pytest.approx(0.5, abs=0.01)
 
 
-@pytest.mark.parametrize(("site", "t"), [(0, 40), (0, -26), (5, 13)])
+@pytest.mark.parametrize(("site", "t"), [(0, 40), (0, -40), (5, 23)])
 def test_elements_are_exact_even_for_rare_configurations(site, t):
     result = explicit({site: GENERAL}, t)
     sites, origin = result.sites, result.sites.index(site)

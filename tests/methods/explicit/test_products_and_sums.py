@@ -50,7 +50,7 @@ def test_any_sum_of_products_agrees_with_contraction(terms, t):
 
 @pytest.mark.parametrize(
     ("matrix", "site", "t"),
-    [(TWO_SITES, 0, 15), (TWO_SITES, -3, 14), (THREE_SITES, 1, -6)],
+    [(TWO_SITES, 0, 25), (TWO_SITES, -3, 24), (THREE_SITES, 1, -6)],
 )
 def test_elements_of_a_general_matrix_match_bit_simulation(matrix, site, t):
     result, rng = explicit({site: matrix}, t), np.random.default_rng(3)
@@ -88,7 +88,7 @@ def test_distant_sites(op, t):
 
 @pytest.mark.parametrize(
     ("op", "t", "cut"),
-    [("S-", -30, 0), ("Z", 45, 17), ("X0 X1", 15, -3), ("N0 N1", -41, 0), (INTEGERS, 10, 1)],
+    [("S-", -40, 0), ("Z", 45, 17), ("X0 X1", 20, -3), ("N0 N1", -41, 0), (INTEGERS, 12, 1)],
 )
 def test_the_rank_is_that_of_the_exact_contraction(op, t, cut):
     assert explicit(op, t).bond_dimension(cut) == r54.exact_bond_dimensions(op, t, cut)[-1]
@@ -115,7 +115,7 @@ def test_banded_gram_matrices_give_the_entropies_of_contraction(op, t, monkeypat
     monkeypatch.setattr(stored, "ALWAYS_DIAGONALISED", 0)
     built, stepped = explicit(op, t), contracted(op, t)
     assert 0 < built.entropy_error() < 1e-8
-    for cut, renyi in itertools.product((-t, 0, 1, 2 * t - 1), (1, 2, np.inf)):
+    for cut, renyi in itertools.product((-t, -2, 0, 1, 3, 2 * t - 1), (1, 2, np.inf)):
         assert built.entropy(cut, renyi) == pytest.approx(stepped.entropy(cut, renyi), abs=1e-8)
 
 
