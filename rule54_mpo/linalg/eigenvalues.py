@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 from scipy.sparse import csr_array
 
-from .lapack import address, integers, routine
+from .lapack import LAPACK_BLOCK, address, integers, routine
 
 _STRIP, _BAND = 384, 64  # wide enough for matrix products to run at full speed
 _FILL_FOR_DENSE_PRODUCT = 0.02  # with more nonzero entries, a dense product is faster
@@ -64,7 +64,7 @@ def hermitian_eigenvalues(matrix: np.ndarray) -> np.ndarray:
     """
     size = len(matrix)
     if size < _SMALLEST_TWO_STAGE:
-        return _eigenvalues_in_one_stage(np.asfortranarray(matrix))
+        return _eigenvalues_in_one_stage(matrix)
     for top in range(_BAND, size - 1, _BAND):
         panel = matrix[top:, top - _BAND : top]
         packed, scales = np.linalg.qr(panel, mode="raw")
@@ -87,11 +87,12 @@ def _pivoted_cholesky(matrix: np.ndarray, floor: float) -> tuple[np.ndarray, np.
 
 
 def _eigenvalues_in_one_stage(matrix: np.ndarray) -> np.ndarray:
-    size, is_complex = len(matrix), np.iscomplexobj(matrix)
+    """As SciPy's `eigvalsh`, but outside the interpreter's lock. The matrix is overwritten."""
+    matrix, size, is_complex = np.asfortranarray(matrix), len(matrix), np.iscomplexobj(matrix)
     if size == 0:
         return np.zeros(0)
     values, real_work, info = np.empty(size), np.empty(3 * size), np.zeros(1, np.intc)
-    work = np.empty((_BAND + 2) * size, matrix.dtype)  # room for LAPACK's blocks
+    work = np.empty((LAPACK_BLOCK + 2) * size, matrix.dtype)
     n, n_work = integers(size, len(work))
     last = [address(real_work), address(info)] if is_complex else [address(info)]
     routine("heev" if is_complex else "syev", matrix.dtype)(

@@ -17,9 +17,8 @@ from .._tools.compiled import compiled
 from .._tools.interrupts import raise_if_interrupted
 from .._tools.memory import require_memory
 from .frontal import Plan
-from .lapack import Routine, routine
+from .lapack import LAPACK_BLOCK, Routine, routine
 
-_LAPACK_BLOCK = 64  # its usual block size, for the work array
 _COST_AT_ONCE = 2e9  # multiplications, or about a tenth of a second, between two looks for Ctrl-C
 _UPPER, _LEFT, _PLAIN, _ADJOINT = (
     np.frombuffer(flag, np.uint8) for flag in (b"U", b"L", b"N", b"C")
@@ -54,7 +53,7 @@ def _eliminate_fronts(
     update: Routine,
 ) -> None:
     """Write ln|det| of these fronts' pivots into `logs`, and their complements into `work`."""
-    scratch = np.empty(_LAPACK_BLOCK * plan.n_pivots[first:stop].max(), work.dtype)
+    scratch = np.empty(LAPACK_BLOCK * plan.n_pivots[first:stop].max(), work.dtype)
     for front in range(first, stop):
         count, others = plan.n_pivots[front], plan.n_others[front]
         area = work[plan.front_offsets[front] :]

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
 
 Routine: TypeAlias = Any  # a function of ctypes
+LAPACK_BLOCK = 64  # its usual block size, for work arrays
 
 _CAPSULE_NAME = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
     ("PyCapsule_GetName", ctypes.pythonapi)

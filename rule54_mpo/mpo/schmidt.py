@@ -158,7 +158,7 @@ def _balanced(bond: CoupledGrams, tolerance: float) -> CoupledGrams:
         matrix.data[np.abs(matrix.data) < _SHARE_OF_TOLERANCE * tolerance] = 0
         matrix.eliminate_zeros()
     coupling = csr_array(diags_array(factors) @ bond.coupling @ diags_array(1 / factors))
-    # SciPy would sort their indices in place later, while another thread reads them.
+    # This sorts their indices. SciPy would otherwise do that later, while another thread reads.
     for matrix in (left, right, coupling):
         matrix.sum_duplicates()
     return bond._replace(left=left, right=right, coupling=coupling)
