@@ -1,4 +1,4 @@
-"""Tables as text, CSV and HTML."""
+"""Long names, and tables as text, CSV and HTML."""
 
 import csv
 import io
@@ -6,6 +6,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 
 _MOST_HTML_ROWS = 24
+
+
+def shortened(name: str, longest: int) -> str:
+    """Leave out the middle of a name with more characters, between words if it has them.
+
+    >>> shortened(" ".join(f"X@{x}" for x in range(20)), 32)
+    'X@0 X@1 X@2 X@3 … X@18 X@19'
+    """
+    if len(name) <= longest:
+        return name
+    head, tail = name[: longest // 2], name[2 - longest // 2 :]
+    return f"{head.rpartition(' ')[0] or head} … {tail.partition(' ')[2] or tail}"
 
 
 def text_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

@@ -21,6 +21,7 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import NoReturn, TypeAlias
 
+from .._tools.display import shortened
 from .._tools.gaussian import Gaussian
 from .._tools.memory import require_memory
 from .._tools.warn import warn
@@ -353,5 +354,4 @@ def _adjoint(total: Sum) -> Sum:
 
 
 def _short(text: str) -> str:
-    limit = _LONGEST_QUOTED_OPERATOR
-    return repr(text if len(text) <= limit else f"{text[: limit - 3]}...")
+    return repr(shortened(text, _LONGEST_QUOTED_OPERATOR))

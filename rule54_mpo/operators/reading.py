@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._tools.display import shortened
 from .._tools.gaussian import Gaussian
 from .._tools.lattice import as_site, chain_sites
 from .._tools.memory import require_memory
@@ -62,8 +63,7 @@ def parse_operator(
     label = " ".join(names)
     if len(named) == 1 and len(named[0][1]) == 1 and label.count("@") == 1:
         label = label.removesuffix("@0")
-    if len(label) > _LONGEST_OPERATOR_LABEL:
-        label = f"{label[: _LONGEST_OPERATOR_LABEL - 3]}..."
+    label = shortened(label, _LONGEST_OPERATOR_LABEL)
     operator = LocalOperator(_multiplied_out(named, local_dim), local_dim, label)
     for end in (operator.sites[0], operator.sites[-1]):
         as_site(end)  # refuses a site that lies too far out

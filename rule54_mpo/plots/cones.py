@@ -5,8 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize, SymLogNorm
 from matplotlib.ticker import MaxNLocator
 
+from .._tools.display import shortened
 from ..results.tracked import Track, recording_of
-from .legends import shortened
+from .legends import LONGEST_NAME
 from .style import as_track, axes, is_reliable, time_label
 
 
@@ -52,7 +53,7 @@ def _cone(run: Track, values: np.ndarray, ax: Axes, cmap: str, norm: Normalize, 
     ax.set(xlabel="site $x$", ylabel=time_label(run.times))
     names = run.settings.operator.name, recording_of(run)["otoc"].probe.name
     title = "{}\n$O$ = {},   $B$ = {}".format(
-        *map(shortened, (repr(run.settings.dynamics), *names))
+        *(shortened(name, LONGEST_NAME) for name in (repr(run.settings.dynamics), *names))
     )
     ax.set_title(title, fontsize="medium")
     for axis in (ax.xaxis, ax.yaxis):

@@ -6,9 +6,10 @@ from weakref import WeakKeyDictionary
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from .._tools.display import shortened
 from ..methods.settings import Settings
 
-_LONGEST_NAME = 32  # characters; a legend then covers less than half of the picture's width
+LONGEST_NAME = 32  # characters; a legend then covers less than half of the picture's width
 _N_MAIN_FACTS = 2  # the operator and the model are named whenever they differ
 
 
@@ -20,18 +21,6 @@ class _Label(NamedTuple):
 
 
 _labels: WeakKeyDictionary[Line2D, _Label] = WeakKeyDictionary()
-
-
-def shortened(name: str) -> str:
-    """Leave out the middle of a long name, between words if it has them.
-
-    >>> shortened(" ".join(f"X@{x}" for x in range(20)))
-    'X@0 X@1 X@2 X@3 … X@18 X@19'
-    """
-    if len(name) <= _LONGEST_NAME:
-        return name
-    head, tail = name[: _LONGEST_NAME // 2], name[2 - _LONGEST_NAME // 2 :]
-    return f"{head.rpartition(' ')[0] or head} … {tail.partition(' ')[2] or tail}"
 
 
 def name_curve(
@@ -91,5 +80,6 @@ def draw_legend(ax: Axes) -> None:
 
 def _distinct_name(name: str, all_names: set[str]) -> str:
     """A name stays whole if it differs from another only in the part that would be left out."""
-    is_ambiguous = any(shortened(other) == shortened(name) for other in all_names - {name})
-    return name if is_ambiguous else shortened(name)
+    short = shortened(name, LONGEST_NAME)
+    is_ambiguous = any(shortened(other, LONGEST_NAME) == short for other in all_names - {name})
+    return name if is_ambiguous else short

@@ -100,12 +100,12 @@ def test_legends_name_what_tells_the_curves_apart():
 
 
 def test_labels_stay_short_and_those_of_the_user_stay_as_they_are(run):
-    product = r54.track(" ".join(f"Z{x}" for x in range(20)), 1, method="contract")
+    product = r54.track(" ".join(f"Z{x}" for x in range(30)), 1, method="contract")
     continued = r54.evolve(r54.evolve(r54.evolve("Z", 1), 1), 1)
     ax = plots.entropy_growth(run, plots.entropy_growth(run, label="mine"))
     ax.lines[-1].set_label("renamed")
     plots.entropy_growth(r54.track(continued, 1), plots.entropy_growth(product, ax))
-    assert legend(ax) == ["mine", "renamed", "Z0 Z1 Z2 Z3 Z4 … Z17 Z18 Z19", "(Z, evolved)"]
+    assert legend(ax) == ["mine", "renamed", "Z0 Z1 Z2 Z3 Z4 … Z27 Z28 Z29", "(Z, evolved)"]
 
 
 def test_the_pair_from_the_origin_is_marked():
