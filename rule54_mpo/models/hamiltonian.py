@@ -6,7 +6,6 @@ from functools import cache, cached_property, partial
 from typing import Any, Self
 
 import numpy as np
-import scipy.linalg
 
 from .._tools.checks import as_integer, as_positive
 from .._tools.lattice import chain_sites
@@ -15,7 +14,7 @@ from .._tools.warn import warn
 from .base import Model, Step
 from .inputs import as_name
 from .layers import Gates, Layer
-from .local_terms import LocalTerms, Place
+from .local_terms import LocalTerms
 from .summands import Summand, in_one_dimension, is_quimb_hamiltonian, read_summand
 from .trotter import ORDERS, default_step, optimised_sequence, trotter_sequence
 
@@ -175,15 +174,7 @@ class Hamiltonian(Model):
         """
         terms, width = self._terms, self._terms.width
         chain = None if step.length is None else chain_sites(step.length)
-
-        @cache
-        def eigensystem(place: Place) -> tuple[np.ndarray, np.ndarray]:
-            return scipy.linalg.eigh(terms.generator(place))
-
-        @cache
-        def gate(place: Place, time: float) -> np.ndarray:
-            energies, states = eigensystem(place)
-            return (states * np.exp(-1j * time * energies)) @ states.conj().T
+        gate = cache(terms.gate)
 
         def gate_at(x: int, time: float) -> np.ndarray:
             return gate(terms.place(chain.index(x) if chain else 0, step.length), time)

@@ -12,7 +12,7 @@ So the generators of all gates add up to H exactly, with its ends and its consta
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +34,7 @@ class Place(NamedTuple):
 class LocalTerms:
     # For each width, one matrix for all places or a stack with one for each. The field has width 1.
     by_width: dict[int, np.ndarray]
+    _eigensystems: dict[Place, tuple] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def local_dim(self) -> int:
@@ -77,6 +78,13 @@ class LocalTerms:
                 n_gates = 1 + min(left, place.after) + min(right, place.before)
                 shares.append(np.kron(np.kron(np.eye(d**left), term), np.eye(d**right)) / n_gates)
         return sum(shares[1:], shares[0])
+
+    def gate(self, place: Place, time: float) -> np.ndarray:
+        """exp(-i time h) for the generator h, which is diagonalised once for all steps."""
+        if place not in self._eigensystems:
+            self._eigensystems[place] = scipy.linalg.eigh(self.generator(place))
+        energies, states = self._eigensystems[place]
+        return (states * np.exp(-1j * time * energies)) @ states.conj().T
 
     def as_one_term(self) -> np.ndarray:
         """All but the field as a term of the largest width, or as a stack of them."""

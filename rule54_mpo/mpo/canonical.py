@@ -114,7 +114,8 @@ class CanonicalMPS:
         def count_identities(indices: range) -> int:
             for count, index in enumerate(indices):
                 tensor = self.weighted_tensor(index)
-                if np.linalg.norm(tensor - np.outer(identity, identity) @ tensor) ** 2 > tolerance:
+                rest = tensor - (identity[:, np.newaxis] * identity) @ tensor
+                if np.vdot(rest, rest).real > tolerance:
                     return count
             return len(indices)
 

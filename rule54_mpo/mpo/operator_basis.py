@@ -40,7 +40,9 @@ class OperatorBasis:
         """Each total charge of this many sites, with the joint physical indices that have it."""
         if n_sites not in self._products:
             totals = self.wrap(reduce(np.add.outer, [self.charges] * n_sites)).ravel()
-            self._products[n_sites] = [(q, np.flatnonzero(totals == q)) for q in np.unique(totals)]
+            self._products[n_sites] = [
+                (q, np.flatnonzero(totals == q)) for q in np.unique(totals).tolist()
+            ]
         return self._products[n_sites]
 
     @cached_property

@@ -1,12 +1,16 @@
 """A layer of gates on sites that do not overlap, such as the even bonds of a Trotter step."""
 
+import math
+from functools import lru_cache
+
 import numpy as np
 
 from ..._tools.threads import parallel_map
 from ...models.layers import Gates
 from ...mpo.canonical import CanonicalMPS
+from ...mpo.operator_basis import OperatorBasis
 from ..settings import Settings
-from .conjugation import Superoperator, conjugation, imaginary_share
+from .conjugation import LARGEST_TABULATED, Superoperator, conjugation, imaginary_share
 from .gate import apply_gate
 from .symmetries import charge_violation
 from .truncation import Limits
@@ -20,23 +24,39 @@ class GateMaps:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._known: dict[bytes, Superoperator] = {}
+        self._known: dict[tuple[bytes, bool], Superoperator] = {}
 
     def of(self, gate: np.ndarray, mps: CanonicalMPS) -> Superoperator:
-        is_real = np.isrealobj(mps.tensors[0])
-        if (key := gate.astype(complex).tobytes() + bytes([is_real])) not in self._known:
-            # The basis and the real tensors rest on symmetries that the layers have declared.
-            imaginary = imaginary_share(gate, mps.basis) if is_real else 0
-            if max(imaginary, charge_violation(gate, mps.basis)) > _SYMMETRY_TOLERANCE:
+        key = gate.astype(complex, copy=False).tobytes(), mps.tensors[0].dtype.kind != "c"
+        if key not in self._known:
+            build = _remembered_map if gate.size <= LARGEST_TABULATED else _map_if_symmetric
+            if not (found := build(*key, mps.basis, self._settings.schedule.acts_on_kets_only)):
                 model, dt = self._settings.dynamics, self._settings.dt
                 raise ValueError(
                     f"dt={dt} is too long for {model}; use a smaller dt"
                     if dt
                     else f"a gate of {model} lacks the symmetries of its layer; leave those out"
                 )
-            kets_only = self._settings.schedule.acts_on_kets_only
-            self._known[key] = conjugation(gate, mps.basis, is_real, kets_only)
+            self._known[key] = found
         return self._known[key]
+
+
+def _map_if_symmetric(
+    entries: bytes, is_real: bool, basis: OperatorBasis, kets_only: bool
+) -> Superoperator | None:
+    """The basis and the real tensors rest on symmetries that the layers have declared."""
+    flat = np.frombuffer(entries, complex)
+    gate = flat.reshape(math.isqrt(len(flat)), -1)
+    gate = gate if gate.imag.any() else gate.real
+    imaginary = imaginary_share(gate, basis) if is_real else 0
+    if max(imaginary, charge_violation(gate, basis)) > _SYMMETRY_TOLERANCE:
+        return None
+    return conjugation(gate, basis, is_real, kets_only)
+
+
+# Small gates are kept from step to step. A Trotter step has about ten, and rounding gives its
+# duration a few different values.
+_remembered_map = lru_cache(maxsize=64)(_map_if_symmetric)
 
 
 def apply_gate_layer(mps: CanonicalMPS, layer: Gates, limits: Limits, maps: GateMaps) -> None:

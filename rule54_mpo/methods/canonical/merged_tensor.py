@@ -61,9 +61,8 @@ def apply_to_merged(
     tables = row_starts, rows.partners, rows.signs, column_numbers, columns.partners, columns.signs
 
     def mix(group: tuple[int, np.ndarray]) -> None:
-        wanted, joint = basis.wrap(left.charges + group[0]), group[1]
-        runs = right.charges.searchsorted(wanted), right.charges.searchsorted(wanted, "right")
-        if count := (runs[1] - runs[0]).sum():
+        joint, (*runs, count) = group[1], _runs(left, right, basis, group[0])
+        if count:
             mixed = np.empty((len(joint), count), entries.dtype)
             where = joint, *runs, len(basis.matrices), *tables, rows.is_paired
             _exchange(entries, mixed, *where, True)
@@ -92,6 +91,14 @@ def _places(rows: Leg, columns: Leg) -> tuple[np.ndarray, np.ndarray]:
         row_starts[rows.states[q]] = np.arange(place.start, place.stop, n_columns)
         column_numbers[columns.states[q]] = np.arange(n_columns)
     return row_starts, column_numbers
+
+
+@lru_cache(maxsize=REMEMBERED_LEGS)
+def _runs(left: Leg, right: Leg, basis: OperatorBasis, charge: int) -> tuple:
+    """For each a, the first r with `charge` more and the end of those; and the count of pairs."""
+    wanted = basis.wrap(left.charges + charge)
+    firsts, stops = right.charges.searchsorted(wanted), right.charges.searchsorted(wanted, "right")
+    return firsts, stops, int((stops - firsts).sum())
 
 
 @compiled

@@ -90,28 +90,30 @@ def _each(decompose: Callable[[Sector], Decomposition], sectors: list[Sector]) -
 
 
 def _truncated(sectors: list[Sector], found: list[Decomposition], limits: Limits) -> Split:
+    # This runs for every gate, and methods of arrays cost less than NumPy's functions.
     weights = np.concatenate([part.weights for part in found])
-    owners = np.repeat(np.arange(len(found)), [len(part.weights) for part in found])
-    order = np.argsort(-weights, kind="stable")
-    owners, copies = owners[order], np.array([sector.copies for sector in sectors])[owners[order]]
+    order = (-weights).argsort(kind="stable")
+    owners = np.arange(len(found)).repeat([len(part.weights) for part in found])[order]
+    copies = np.array([sector.copies for sector in sectors])[owners]
     weights = weights[order] * copies
-    unseen = sum(sector.copies * part.unseen for sector, part in zip(sectors, found, strict=True))
-    tails = unseen + np.cumsum(weights[::-1])[::-1]
+    unseen = sum([sector.copies * part.unseen for sector, part in zip(sectors, found, strict=True)])
+    tails = unseen + np.add.accumulate(weights[::-1])[::-1]
     is_kept = tails > max(limits.cutoff, ROUNDING_WEIGHT) * tails[0]
     is_kept[0] = True
-    if limits.max_bond and (sizes := np.cumsum(copies * is_kept))[-1] > limits.max_bond:
+    if limits.max_bond and (sizes := (copies * is_kept).cumsum())[-1] > limits.max_bond:
         count = int(sizes.searchsorted(limits.max_bond, "right"))
         # If a pair does not fit, the next value that has no partner takes the last place.
-        singles = count + np.flatnonzero(is_kept[count:] & (copies[count:] == 1))
+        singles = count + (is_kept[count:] & (copies[count:] == 1)).nonzero()[0]
         is_kept[count:] = False
         is_kept[singles[: limits.max_bond - sizes[count - 1]]] = True
-    kept_weight, lost_weight = weights[is_kept].sum(), max(weights[~is_kept].sum() + unseen, 0.0)
+    dropped, kept_weight = np.bincount(is_kept, weights, 2).tolist()
+    lost_weight = max(dropped + unseen, 0.0)
     counts = np.bincount(owners[is_kept], minlength=len(found)).tolist()
     kept = [
         Decomposition(part.weights[:count], part.rotation[:count], *part[2:])
         for part, count in zip(found, counts, strict=True)
     ]
-    return Split(kept, math.sqrt(kept_weight), float(lost_weight / (kept_weight + lost_weight)))
+    return Split(kept, math.sqrt(kept_weight), lost_weight / (kept_weight + lost_weight))
 
 
 def _gram_may_suffice(limits: Limits, previous: np.ndarray | None) -> bool:
