@@ -33,10 +33,7 @@ def multiply(*factors: Sequence[Any], remedy: str = "compress the operator first
         f"an MPO product with bond dimension {max(shape[0] for shape in shapes)}",
         remedy,
     )
-    return [
-        autoray.do("reshape", _contract(stack), shape)
-        for stack, shape in zip(stacks, shapes, strict=True)
-    ]
+    return [_product_on_one_site([*map(_inexact, stack)]) for stack in stacks]
 
 
 def adjoint(arrays: Sequence[Any]) -> list[Any]:
@@ -49,15 +46,26 @@ def _product_shape(stack: Sequence[Any]) -> tuple[int, int, int, int]:
     return left, right, stack[0].shape[2], stack[-1].shape[3]
 
 
-def _contract(stack: Sequence[Any]) -> Any:
-    count = len(stack)
+def _product_on_one_site(stack: Sequence[Any]) -> Any:
+    """The last factor joins by a stack of matrix products, so that the result needs no copying."""
+    *upper, last = stack
+    count, inner = len(upper), last.shape[2]
     lefts, rights, legs = "abcdef"[:count], "ABCDEF"[:count], "tuvwxyz"[: count + 1]
     inputs = ",".join(lefts[n] + rights[n] + legs[n : n + 2] for n in range(count))
-    return opt_einsum.contract(
-        f"{inputs}->{lefts}{rights}{legs[0]}{legs[-1]}",
-        *map(_inexact, stack),
-        backend=autoray.infer_backend_multi(*stack),
+    top = opt_einsum.contract(
+        f"{inputs}->{lefts}{legs[0]}{rights}{legs[-1]}",
+        *upper,
+        backend=autoray.infer_backend_multi(*upper),
     )
+    left, right, up, down = _product_shape(stack)
+    top = autoray.do("reshape", top, (left // len(last), 1, -1, inner))
+    bottom = autoray.do("reshape", _swapped(last), (len(last), inner, -1))
+    return _swapped(autoray.do("reshape", top @ bottom, (left, up, right, down)))
+
+
+def _swapped(array: Any) -> Any:
+    """Between the orders `lrud` and `lurd`."""
+    return autoray.do("transpose", array, (0, 2, 1, 3))
 
 
 def _inexact(array: Any) -> Any:
