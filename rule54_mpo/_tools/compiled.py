@@ -14,12 +14,17 @@ from .progress import print_above_bars, progress_is_shown
 
 
 def compiled(function: Callable) -> Any:
-    """Compile a kernel, which then runs outside the interpreter's lock. 1/0 is not checked for."""
+    """Compile a kernel, which then runs outside the interpreter's lock. 1/0 is not checked for.
+
+    Plain loops compile fastest. Assigning an array to a slice, as `np.diff` and `np.concatenate`
+    do too, costs three seconds for the error message alone.
+    """
     import numba
 
     if numba.config.DISABLE_JIT:
         return _interpreted(function)
-    kernel = numba.njit(error_model="numpy", nogil=True)(function)
+    # No kernel is passed to another as a value, so none needs the wrapper for that.
+    kernel = numba.njit(error_model="numpy", nogil=True, no_cfunc_wrapper=True)(function)
     with contextlib.suppress(RuntimeError):  # no folder is writable
         kernel.enable_caching()
         _forgive_failures(kernel._cache)

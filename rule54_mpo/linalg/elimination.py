@@ -32,9 +32,10 @@ def log_determinant(plan: Plan, sigma: float) -> float:
     kind = "he" if dtype.kind == "c" else "sy"
     routines = tuple(routine(name, dtype) for name in (f"{kind}trf", "syconv", "trsm", f"{kind}rk"))
     work, logs = np.empty(plan.work_size, dtype), np.empty(len(plan.n_pivots))
+    scratch = np.empty(LAPACK_BLOCK * plan.n_pivots.max(), dtype)
     batches = np.cumsum(plan.costs) // _COST_AT_ONCE
     for first, stop in pairwise(np.flatnonzero(np.diff(batches, prepend=-1, append=-1))):
-        _eliminate_fronts(plan, float(sigma), first, stop, work, logs, *routines)
+        _eliminate_fronts(plan, float(sigma), first, stop, work, scratch, logs, *routines)
         raise_if_interrupted()
     return math.fsum(logs)
 
@@ -46,6 +47,7 @@ def _eliminate_fronts(
     first: int,
     stop: int,
     work: np.ndarray,
+    scratch: np.ndarray,
     logs: np.ndarray,
     factorise: Routine,
     unpack: Routine,
@@ -53,7 +55,6 @@ def _eliminate_fronts(
     update: Routine,
 ) -> None:
     """Write ln|det| of these fronts' pivots into `logs`, and their complements into `work`."""
-    scratch = np.empty(LAPACK_BLOCK * plan.n_pivots[first:stop].max(), work.dtype)
     for front in range(first, stop):
         count, others = plan.n_pivots[front], plan.n_others[front]
         area = work[plan.front_offsets[front] :]
@@ -85,7 +86,9 @@ def _assemble(
     child = plan.first_child[front]
     while child >= 0:
         rows = plan.rows_in_parent[plan.row_starts[child] : plan.row_starts[child + 1]]
-        n_pivots = int(np.searchsorted(rows, count))
+        n_pivots = 0
+        while n_pivots < len(rows) and rows[n_pivots] < count:
+            n_pivots += 1
         for i in range(len(rows)):
             source = work[plan.complement_offsets[child] + i * (i + 1) // 2 :]
             target = columns[rows[i]]
@@ -122,12 +125,12 @@ def _eliminate(
     factorise(upper, n, columns.ctypes, n, swaps.ctypes, scratch.ctypes, room, info)
     convert = adjoint  # both flags are the letter C
     unpack(upper, convert, n, columns.ctypes, n, swaps.ctypes, above.ctypes, info)
-    diagonal = np.array([columns[i, i].real for i in range(count)])
-    log_size, n_positive, (places, factors) = _diagonalise(diagonal, above, swaps)
+    places, factors = np.empty((count, 2), np.uint32), np.empty((count, 2), columns.dtype)
+    log_size, n_positive = _diagonalise(columns, above, swaps, places, factors)
     if not others:
         return log_size
-    side, signs = columns[count:], np.ones(2, columns.dtype)
-    signs[1] = -1
+    side, signs = columns[count:], np.empty(2, columns.dtype)
+    signs[0], signs[1] = 1, -1
     one, unit = signs.ctypes, upper  # both flags are the letter U
     _permute(side, swaps)
     solve(left, upper, plain, unit, n, m, one, columns.ctypes, n, side.ctypes, n)
@@ -141,35 +144,46 @@ def _eliminate(
 
 
 @compiled
-def _diagonalise(diagonal: np.ndarray, above: np.ndarray, swaps: np.ndarray) -> tuple:
-    """Diagonalise D = V Λ V†, given its diagonal and the entries just above that.
+def _diagonalise(
+    packed: np.ndarray,
+    above: np.ndarray,
+    swaps: np.ndarray,
+    places: np.ndarray,
+    factors: np.ndarray,
+) -> tuple[float, int]:
+    """Diagonalise D = V Λ V†, which has the diagonal of `packed` and these entries just above it.
 
-    Returns ln|det D|, the number of positive eigenvalues, and the rows of |Λ|^(-1/2) V†, with those
-    of positive eigenvalues first. A row has at most two entries, given as columns and values.
+    Returns ln|det D| and the number of positive eigenvalues. A row of |Λ|^(-1/2) V† has at most two
+    entries, whose columns go into `places` and whose values go into `factors`. Those of positive
+    eigenvalues are filled in from the top, and the others from the bottom.
     """
-    count = len(diagonal)
-    values, factors = diagonal.copy(), np.zeros((count, 2), above.dtype)
-    places = np.empty((count, 2), np.uint32)
-    i = 0
-    while i < count:
-        if swaps[i] > 0:
-            places[i], factors[i, 0] = i, 1
-            i += 1
-            continue
-        # A Jacobi rotation. LAPACK takes a 2×2 pivot only where its off-diagonal entry is large.
-        size = abs(above[i + 1])
-        phase, tilt = above[i + 1] / size, (diagonal[i + 1] - diagonal[i]) / (2 * size)
-        tangent = np.copysign(1, tilt) / (abs(tilt) + np.hypot(1, tilt))
-        cosine = 1 / np.hypot(1, tangent)
-        values[i], values[i + 1] = diagonal[i] - tangent * size, diagonal[i + 1] + tangent * size
-        factors[i, 0], factors[i, 1] = cosine, -cosine * tangent * phase
-        factors[i + 1, 0], factors[i + 1, 1] = cosine * tangent, cosine * phase
-        places[i : i + 2, 0], places[i : i + 2, 1] = i, i + 1
-        i += 2
-    for i in range(count):
-        factors[i] /= np.sqrt(abs(values[i]))
-    order = np.concatenate((np.flatnonzero(values > 0), np.flatnonzero(~(values > 0))))
-    return np.log(np.abs(values)).sum(), (values > 0).sum(), (places[order], factors[order])
+    log_size, n_positive, n_negative, first = 0.0, 0, 0, 0
+    while first < len(swaps):
+        last = first if swaps[first] > 0 else first + 1
+        size, tangent, cosine, phase = 0.0, 0.0, 1.0, packed.dtype.type(0)
+        if last > first:
+            # A Jacobi rotation. LAPACK takes a 2×2 pivot only if its off-diagonal entry is large.
+            size = abs(above[last])
+            phase = above[last] / size
+            tilt = (packed[last, last].real - packed[first, first].real) / (2 * size)
+            tangent = np.copysign(1.0, tilt) / (abs(tilt) + np.hypot(1.0, tilt))
+            cosine = 1 / np.hypot(1.0, tangent)
+        for i in range(first, last + 1):
+            if i == first:
+                shift, on_first, on_last = -tangent * size, 1.0, -tangent
+            else:
+                shift, on_first, on_last = tangent * size, tangent, 1.0
+            value = packed[i, i].real + shift
+            if value > 0:
+                row, n_positive = n_positive, n_positive + 1
+            else:
+                row, n_negative = len(swaps) - 1 - n_negative, n_negative + 1
+            scale = cosine / np.sqrt(abs(value))
+            places[row, 0], places[row, 1] = first, last
+            factors[row, 0], factors[row, 1] = scale * on_first, scale * on_last * phase
+            log_size += np.log(abs(value))
+        first = last + 1
+    return log_size, n_positive
 
 
 @compiled

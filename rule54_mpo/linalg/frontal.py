@@ -77,14 +77,29 @@ def make_plan(
     for matrix in matrices:
         matrix.eliminate_zeros()
     structures = tuple((m.indptr.astype(np.int64), m.indices.astype(np.int64)) for m in matrices)
-    n_others, first_child, next_sibling, *rows = _link_fronts(edges, structures)
-    offsets = _offsets(n_others, first_child, next_sibling)
+    front_of = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
+    first_child, next_sibling, row_starts, rows_in_parent = _link_fronts(
+        edges, front_of, structures
+    )
+    n_others = np.diff(row_starts)
+    front_offsets, complement_offsets = _offsets(n_others, first_child, next_sibling)
     # The rows of the entries have been replaced by their places.
-    entries = [
+    constant_entries, slope_entries = [
         Entries(starts[edges], places, matrix.data.astype(dtype, copy=False))
         for matrix, (starts, places) in zip(matrices, structures, strict=True)
     ]
-    return Plan(np.diff(edges), n_others, first_child, next_sibling, *offsets, *rows, *entries)
+    return Plan(
+        np.diff(edges),
+        n_others,
+        first_child,
+        next_sibling,
+        front_offsets,
+        complement_offsets,
+        row_starts,
+        rows_in_parent,
+        constant_entries,
+        slope_entries,
+    )
 
 
 def _groups(pattern: coo_array, nodes: np.ndarray) -> np.ndarray:
@@ -141,7 +156,7 @@ def _elimination_tree(
 
 
 @compiled
-def _link_fronts(edges: np.ndarray, structures: tuple) -> tuple:
+def _link_fronts(edges: np.ndarray, front_of: np.ndarray, structures: tuple) -> tuple:
     """Find the later rows of each front, and its parent, which is the front of the first of them.
 
     Front f has the pivots edges[f] to edges[f + 1]. `structures` holds the column starts and the
@@ -154,7 +169,9 @@ def _link_fronts(edges: np.ndarray, structures: tuple) -> tuple:
     for front in range(n_fronts):
         start, stop, top = edges[front], edges[front + 1], row_starts[front]
         if len(rows) < top + edges[-1]:
-            rows = np.concatenate((rows, np.empty(top + edges[-1], np.int64)))
+            full, rows = rows, np.empty(len(rows) + top + edges[-1], np.int64)
+            for index in range(top):
+                rows[index] = full[index]
         touched = [indices[starts[start] : starts[stop]] for starts, indices in structures]
         n_own, child = len(touched), first_child[front]
         while child >= 0:
@@ -180,9 +197,9 @@ def _link_fronts(edges: np.ndarray, structures: tuple) -> tuple:
                 for entry in range(starts[column], starts[column + 1]):
                     indices[entry] = local[indices[entry]] * (stop - start) + column - start
         if end > top:
-            parent = np.searchsorted(edges, rows[top], side="right") - 1
+            parent = front_of[rows[top]]
             next_sibling[front], first_child[parent] = first_child[parent], front
-    return np.diff(row_starts), first_child, next_sibling, row_starts, rows[: row_starts[-1]].copy()
+    return first_child, next_sibling, row_starts, rows[: row_starts[-1]].copy()
 
 
 @compiled

@@ -34,7 +34,8 @@ def count_states(machine: Machine, n_sites: int, bonds: Sequence[int]) -> list[i
     if not bonds:
         return []
     forwards = np.unique(machine.table[machine.values != 0][:, [SOURCE, TARGET, DL, DR]], axis=0)
-    transitions = forwards, forwards[:, [1, 0, 2, 3]] * (1, 1, -1, -1)
+    # With one layout in memory, both directions share their compiled code.
+    transitions = np.array([forwards, forwards[:, [1, 0, 2, 3]] * (1, 1, -1, -1)], order="C")
     # The last control state is OUTSIDE, where both counters are 0.
     lengths = np.append(np.zeros(machine.n_states, int), 1)
     outside = _CounterRanges(

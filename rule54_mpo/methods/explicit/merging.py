@@ -24,6 +24,8 @@ and on a cycle their number would grow exponentially. Pruning relies on there be
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable
+from itertools import count
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,10 +33,11 @@ import numpy as np
 from ..._tools.compiled import compiled
 from ..._tools.gaussian import Gaussian, quotient
 from ...tensors.transitions import Transition
-from .machine import reversed_machine, tidied
+from .machine import KET, reversed_machine, tidied
 
 _FINGERPRINT_PRIME = 2**31 - 19  # products fit in 64 bits, and -1 has a square root
 _FINGERPRINT_POINTS = 3  # enough for the probability above
+_N_EVALUATIONS = 2 * _FINGERPRINT_POINTS  # with the values, and with every value set to 1
 
 
 class _Gauge(NamedTuple):
@@ -69,7 +72,9 @@ def _merge_equal_futures(transitions: list[Transition]) -> list[Transition]:
     merged = []
     for m in transitions:
         target = kept[fingerprints[m.target]]
-        merged.append(_regauged(m, gauges[m.target], gauges[target])._replace(target=target))
+        if target != m.target:
+            m = _regauged(m, gauges[m.target], gauges[target])._replace(target=target)
+        merged.append(m)
     return merged
 
 
@@ -84,9 +89,10 @@ def _gauges(transitions: list[Transition]) -> dict[Hashable, _Gauge]:
         paths = defaultdict(list)
         for state, (physical, dl, dr, value) in newest.items():
             for m in (m for m in into[state] if m.source not in gauges):
-                path = _Gauge((m.ket, m.bra, *physical), m.dl + dl, m.dr + dr, m.value * value)
-                paths[m.source].append(path)
-        newest = {state: min(found, key=lambda path: path[:-1]) for state, found in paths.items()}
+                path = (m.ket, m.bra, *physical), m.dl + dl, m.dr + dr
+                paths[m.source].append((path, m.value, value))
+        firsts = {state: min(found, key=itemgetter(0)) for state, found in paths.items()}
+        newest = {state: _Gauge(*path, head * rest) for state, (path, head, rest) in firsts.items()}
         gauges |= newest
     return gauges
 
@@ -94,55 +100,61 @@ def _gauges(transitions: list[Transition]) -> dict[Hashable, _Gauge]:
 def _regauged(m: Transition, gained: _Gauge, lost: _Gauge) -> Transition:
     """Multiply a transition by the gauge `gained`, and divide it by the gauge `lost`."""
     is_same = gained.value == lost.value
-    return m._replace(
-        dl=m.dl + gained.dl - lost.dl,
-        dr=m.dr + gained.dr - lost.dr,
-        value=m.value if is_same else quotient(m.value * gained.value, lost.value),
-    )
+    value = m.value if is_same else quotient(m.value * gained.value, lost.value)
+    dl, dr = m.dl + gained.dl - lost.dl, m.dr + gained.dr - lost.dr
+    return Transition(m.source, m.target, m.ket, m.bra, dl, dr, value)
 
 
 def _fingerprints(transitions: list[Transition]) -> dict[Hashable, tuple[int, ...]]:
     states = [*dict.fromkeys(m.source for m in transitions), None]
     number = {state: index for index, state in enumerate(states)}
-    sources, targets, physical = np.array(
-        [(number[m.source], number[m.target], 2 * m.ket + m.bra) for m in transitions]
-    ).T.copy()
+    # Transitions of one kind differ only in their two states.
+    kinds: dict[tuple, int] = defaultdict(count().__next__)
+    table = np.array([(number[m.source], number[m.target], kinds[m[KET:]]) for m in transitions])
     rng, prime = np.random.default_rng(54), _FINGERPRINT_PRIME
     points = rng.integers(1, prime, (_FINGERPRINT_POINTS, 2)).tolist()
-    weight = {
-        (dl, dr, value): [
-            factor * pow(x, dl, prime) * pow(y, dr, prime) % prime
-            for factor in (Gaussian.of(value).residue(prime), 1)
-            for x, y in points
-        ]
-        for dl, dr, value in {(m.dl, m.dr, m.value) for m in transitions}
+    shifts = {
+        (dl, dr): [pow(x, dl, prime) * pow(y, dr, prime) for x, y in points]
+        for dl, dr in {kind[2:4] for kind in kinds}
     }
-    weights = np.array([weight[m.dl, m.dr, m.value] for m in transitions], np.uint64)
+    residues = {value: Gaussian.of(value).residue(prime) for value in {kind[4] for kind in kinds}}
+    weights = [
+        [factor * shift % prime for factor in (residues[value], 1) for shift in shifts[dl, dr]]
+        for _, _, dl, dr, value in kinds
+    ]
+    physical = np.array([2 * ket + bra for ket, bra, *_ in kinds])
     # Each site has a variable for each of the four physical indices, and one for ending there.
-    variables = rng.integers(1, prime, (len(states), 5, weights.shape[1]), np.uint64)
-    futures = _evaluate(sources, targets, physical, weights, variables)
+    variables = rng.integers(1, prime, (len(states), 5, _N_EVALUATIONS), np.uint64)
+    futures = _evaluate(table.astype(np.uint32), physical, np.array(weights, np.uint64), variables)
     return dict(zip(states, map(tuple, futures.tolist()), strict=True))
 
 
 @compiled
 def _evaluate(
-    sources: np.ndarray,
-    targets: np.ndarray,
-    physical: np.ndarray,
-    weights: np.ndarray,
-    variables: np.ndarray,
+    table: np.ndarray, physical: np.ndarray, weights: np.ndarray, variables: np.ndarray
 ) -> np.ndarray:
-    """Evaluate each state's future, from the end backwards. The last state is the end."""
-    prime = np.uint64(_FINGERPRINT_PRIME)
-    futures = np.zeros((len(variables), weights.shape[1]), np.uint64)
-    for on_site in variables:
-        futures[-1] = on_site[4]  # paths of any length end here, each with a variable of its own
-        sums = np.zeros_like(futures)
-        for m in range(len(sources)):
-            source, target, index = sources[m], targets[m], physical[m]
-            for point in range(weights.shape[1]):
-                term = futures[target, point] * weights[m, point] % prime
-                sums[source, point] += term * on_site[index, point] % prime
-        futures = sums % prime
-    futures[-1] = variables[-1, 4]
+    """Evaluate each state's future, from the end backwards. The last state is the end.
+
+    A row of `table` is the source, the target and the kind of a transition.
+    """
+    prime, n_states = np.uint64(_FINGERPRINT_PRIME), len(variables)
+    # Modulo the prime, 2^32 is small. So a product shrinks to 36 bits without a division.
+    bits, low_bits, carry = np.uint64(32), np.uint64(2**32 - 1), np.uint64(2**32) % prime
+    futures = np.zeros((n_states, _N_EVALUATIONS), np.uint64)
+    sums = np.zeros((n_states, _N_EVALUATIONS), np.uint64)
+    factors = np.zeros((len(weights), _N_EVALUATIONS), np.uint64)
+    for site in range(n_states):
+        for n in range(_N_EVALUATIONS):
+            futures[-1, n] = variables[site, 4, n]  # paths of any length end here
+        for kind in range(len(weights)):
+            for n in range(_N_EVALUATIONS):
+                factors[kind, n] = weights[kind, n] * variables[site, physical[kind], n] % prime
+        for m in range(len(table)):
+            source, target, kind = table[m, 0], table[m, 1], table[m, 2]
+            for n in range(_N_EVALUATIONS):
+                term = futures[target, n] * factors[kind, n]
+                sums[source, n] += (term & low_bits) + carry * (term >> bits)
+        for state in range(n_states - 1):
+            for n in range(_N_EVALUATIONS):
+                futures[state, n], sums[state, n] = sums[state, n] % prime, 0
     return futures

@@ -112,11 +112,12 @@ def _paths_within(
     n_bytes = 100 * len(pairs) * n_values**2  # about 75 were measured for each possible edge
     require_memory(n_bytes, "the product of two machines", "use method='exact'")
     before = np.indices((n_values, n_values)).reshape(2, -1).T - bound
-    after = before + steps[:, np.newaxis]
-    is_allowed = (np.abs(after) <= bound).all(axis=2)
-    is_allowed[pairs[:, SOURCE] == 0] &= ~before.any(axis=1)
-    is_allowed[pairs[:, TARGET] == 0] &= ~after[pairs[:, TARGET] == 0].any(axis=2)
-    rows, columns = np.nonzero(is_allowed)
+    # Each of the two differences has its own condition. The axes are (n, which, its value).
+    values = np.arange(-bound, bound + 1)
+    most_before, most_after = np.where(pairs == 0, 0, bound).T[..., np.newaxis, np.newaxis]
+    fits = (abs(values) <= most_before) & (abs(values + steps[..., np.newaxis]) <= most_after)
+    is_allowed = fits[:, 0, :, np.newaxis] & fits[:, 1, np.newaxis, :]
+    rows, columns = np.nonzero(is_allowed.reshape(len(pairs), n_values**2))
     edges = pairs[rows] * n_values**2 + np.column_stack(
         [columns, columns + steps[rows] @ (n_values, 1)]
     )

@@ -214,8 +214,10 @@ def _carry_right(
 
     `scratch` has an item for each key, and is zero before and after.
     """
-    touched = np.empty(len(keys) * np.max(np.diff(first_row)), np.int64)
-    n_touched = 0
+    most_rows = n_touched = 0
+    for control in range(len(first_row) - 1):
+        most_rows = max(most_rows, first_row[control + 1] - first_row[control])
+    touched = np.empty(len(keys) * most_rows, np.int64)
     for n, key in enumerate(keys):
         control = key // area
         for row in range(first_row[control], first_row[control + 1]):

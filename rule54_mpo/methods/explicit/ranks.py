@@ -54,7 +54,7 @@ def _invariant_span(half: HalfTensor, prime: int) -> tuple[np.ndarray, np.ndarra
     transitions = from_entries(sources, tensor.right, tensor.values, (4 * size, size))[:3]
     states, amplitudes = _empty_chain(transitions, half.start % prime, prime)
     starts, row_with_pivot = np.zeros(size + 2, np.int64), np.full(size, -1, np.int64)
-    columns, values = states[::-1].astype(np.int32), amplitudes[::-1]
+    columns, values = states.astype(np.int32), amplitudes
     if not len(states):
         return starts[:1], columns, values
     values = (values * pow(int(values[0]), -1, prime) % prime).astype(np.int32)
@@ -71,35 +71,44 @@ def _invariant_span(half: HalfTensor, prime: int) -> tuple[np.ndarray, np.ndarra
     return starts[: rank + 1], columns[: starts[rank]], values[: starts[rank]]
 
 
-@compiled
 def _empty_chain(
     transitions: tuple, start: np.ndarray, prime: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Apply <0|.|0> on pairs of sites until the vector stops changing.
 
-    Return the states on which it is not zero, in ascending order, and their amplitudes.
+    Return the states on which it is not zero, in descending order, and their amplitudes.
     """
     size = len(transitions[0]) // 4
-    work, is_pending = np.zeros(size, np.int64), np.zeros(size, np.bool_)
-    states, amplitudes = np.arange(len(start)), start
+    scratch = np.zeros(size, np.int64), np.zeros(size, np.bool_)
+    vector = np.arange(len(start)), start.astype(np.int64)
     while True:
-        old_states, old_amplitudes = states, amplitudes
+        before = vector
         for _ in range(2):
-            pending = [np.int64(0) for _ in range(0)]
-            for index in range(len(states)):
-                _add_row(
-                    transitions,
-                    4 * states[index],
-                    amplitudes[index],
-                    (work, is_pending, pending),
-                    prime,
-                )
-            touched = np.sort(-np.array(pending))
-            states = touched[work[touched] != 0]
-            amplitudes = work[states]
-            work[touched], is_pending[touched] = 0, False
-        if np.array_equal(states, old_states) and np.array_equal(amplitudes, old_amplitudes):
-            return states, amplitudes
+            vector = _over_an_empty_site(transitions, *vector, *scratch, prime)
+        if all(map(np.array_equal, vector, before)):
+            return vector
+
+
+@compiled
+def _over_an_empty_site(
+    transitions: tuple,
+    states: np.ndarray,
+    amplitudes: np.ndarray,
+    work: np.ndarray,
+    is_pending: np.ndarray,
+    prime: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """`work` and `is_pending` have an item for each state, and are zero before and after."""
+    pending = [np.int64(0) for _ in range(0)]
+    for n in range(len(states)):
+        _add_row(transitions, 4 * states[n], amplitudes[n], (work, is_pending, pending), prime)
+    reached, values, count = np.empty(len(pending), np.int64), np.empty(len(pending), np.int64), 0
+    while pending:
+        state = -heapq.heappop(pending)
+        reached[count], values[count] = state, work[state]
+        count += work[state] != 0
+        work[state], is_pending[state] = 0, False
+    return reached[:count], values[:count]
 
 
 @compiled

@@ -26,8 +26,8 @@ O(t) values of s.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
+from ..._tools.compiled import compiled
 from .machine import DL, OUTSIDE, SOURCE, TARGET, Machine
 
 S_COEFFICIENTS = np.array([3, -1])  # of j_l and j_r in s
@@ -53,11 +53,8 @@ def right_weight_bounds(machine: Machine, n_sites: int, negligible: float) -> li
     low, high = int(steps.min()), int(steps.max())
     # A transition that ends a path has no site and so no 1/2. One that starts a path is left out.
     factors = np.abs(values) ** 2 / np.where(targets == OUTSIDE, 1, 2) * (sources != OUTSIDE)
-    # matrices[k] holds the transitions that add high - k to s. The last control state is OUTSIDE.
-    size = machine.n_states + 1
-    columns = (high - steps) * size + targets % size
-    stacked = csr_array((factors, (sources % size, columns)), (size, size * (high - low + 1)))
-    matrices = [stacked[:, start : start + size] for start in range(0, stacked.shape[1], size)]
+    size = machine.n_states + 1  # the last control state is OUTSIDE
+    moves = np.column_stack([sources % size, targets % size, high - steps])
 
     # sums[c, k] is B(c, first_s + k). Beyond the right end, it is 1 for OUTSIDE with s = 0.
     first_s, sums = 0, np.zeros((size, 1))
@@ -65,12 +62,21 @@ def right_weight_bounds(machine: Machine, n_sites: int, negligible: float) -> li
     bounds = []
     for _ in range(n_sites + 1):
         earlier = np.zeros((size, sums.shape[1] + high - low))
-        for shift, matrix in enumerate(matrices):
-            if matrix.nnz:
-                earlier[:, shift : shift + sums.shape[1]] += matrix @ sums
+        _add_moves(moves, factors, np.ascontiguousarray(sums), earlier)
         largest = earlier.max(axis=0)
         is_kept = largest > negligible
         start, stop = int(is_kept.argmax()), len(is_kept) - int(is_kept[::-1].argmax())
         first_s, sums = first_s - high + start, earlier[:, start:stop]
         bounds.append(WeightBound(first_s, largest[start:stop]))
     return bounds[::-1]
+
+
+@compiled
+def _add_moves(
+    moves: np.ndarray, factors: np.ndarray, sums: np.ndarray, earlier: np.ndarray
+) -> None:
+    """A row of `moves` is the source, the target, and how far the target's sums are shifted."""
+    for m in range(len(moves)):
+        added, total, factor = sums[moves[m, 1]], earlier[moves[m, 0], moves[m, 2] :], factors[m]
+        for k in range(len(added)):
+            total[k] += factor * added[k]
