@@ -76,16 +76,23 @@ def smooth_law(series: Series) -> float | None:
     x, scale = times[later] / times[-1], 1 / tolerance[later]
     target = dimensions[later] * scale
 
-    def misfit(*terms: np.ndarray, rising: bool = True, count: int = len(x)) -> float:
-        """Fit a line plus `terms` to the first `count` points, and return residual / tolerance."""
-        design = (np.column_stack([x**0, x, *terms]) * scale[:, None])[:count]
-        design /= abs(design).max(axis=0)
-        weights = np.linalg.lstsq(design, target[:count])[0]
-        if rising and weights[-1] <= 0:
-            return math.inf
-        return math.sqrt(np.mean((design @ weights - target[:count]) ** 2))
+    def misfit(*terms: np.ndarray, rising: bool = True, count: int = len(x)) -> np.ndarray:
+        """Fit a line plus `terms` to the first `count` points, and return residual / tolerance.
 
-    if (parabola := misfit(x**2, rising=False)) <= 1:
+        A term may have a row for each of several powers, which are fitted one by one.
+        """
+        design = (np.stack(np.broadcast_arrays(x**0, x, *terms), axis=-2) * scale)[..., :count]
+        design /= abs(design).max(axis=-1, keepdims=True)
+        # Least squares through the SVD, since `lstsq` takes no stacks.
+        mixing, values, rows = np.linalg.svd(design, full_matrices=False)
+        is_resolved = values > count * np.finfo(float).eps * values[..., :1]
+        parts = rows @ target[:count] * is_resolved
+        last_weight = np.vecdot(mixing[..., -1, :], parts / np.where(is_resolved, values, 1))
+        residuals = (parts[..., np.newaxis] * rows).sum(axis=-2) - target[:count]
+        size = np.sqrt(np.mean(residuals**2, axis=-1))
+        return np.where(rising & (last_weight <= 0), math.inf, size)
+
+    if (parabola := float(misfit(x**2, rising=False))) <= 1:
         return None
     exponent, residual = _minimise(lambda p: misfit(x**p), _POWER_ABOVE_1, _POWER_BELOW_2)
     if residual <= min(1, parabola / 3):  # the extra parameter must improve the fit clearly
@@ -180,12 +187,17 @@ def _log_slope(x: np.ndarray, y: np.ndarray) -> float:
     return float(np.polyfit(np.log(x), np.log(y), 1)[0])
 
 
-def _minimise(function: Callable[[float], float], low: float, high: float) -> tuple[float, float]:
-    """The best argument and its value, found on ever finer grids. The function may be infinite."""
+def _minimise(
+    function: Callable[[np.ndarray], np.ndarray], low: float, high: float
+) -> tuple[float, float]:
+    """The best argument and its value, found on ever finer grids.
+
+    The function takes a column of arguments, and may be infinite.
+    """
     # A fine grid finds the right valley, and each coarse one then narrows it by a factor of 3.
     for n_points in (40, *[7] * 10):
         grid = np.linspace(low, high, n_points)
-        values = [function(point) for point in grid]
+        values = function(grid[:, np.newaxis])
         best = int(np.argmin(values))
         low, high = grid[max(best - 1, 0)], grid[min(best + 1, n_points - 1)]
-    return float(grid[best]), values[best]
+    return float(grid[best]), float(values[best])

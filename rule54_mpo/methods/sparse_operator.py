@@ -15,7 +15,7 @@ from ..mpo.operator_basis import matrix_units
 from ..mpo.scans import OnDemand
 from ..mpo.sparse import SparseTensor
 from ..mpo.spectra import Spectrum
-from ..mpo.stored import SiteTensor, StoredOperator
+from ..mpo.stored import SMALL_MATRIX, SiteTensor, StoredOperator
 from ..operators.local import LocalOperator
 from .base import CIRCUIT_CUTOFF
 from .canonical.passes import canonical_mps, compress
@@ -23,7 +23,6 @@ from .canonical.truncation import Limits
 from .small_weights import could_find_more, resolved_spectra
 
 _UNITS = matrix_units(2).matrices
-_SMALL_BLOCK = 4000  # entries; a smaller matrix costs less as a dense one
 _FINEST_TOLERANCE = 1e-10
 _COARSEST_TOLERANCE = 1e-6  # a coarser one would send even index 1 to be diagonalised
 _PRODUCT = Spectrum(np.ones(1))
@@ -155,7 +154,7 @@ class SparseOperator:
 def _by_matrix_unit(tensor: SparseTensor) -> SiteTensor:
     shape, indices = tensor.shape[:2], 2 * tensor.upper + tensor.lower
     scaled = tensor._replace(values=tensor.values / np.sqrt(2))
-    if shape[0] * shape[1] <= _SMALL_BLOCK:
+    if shape[0] * shape[1] <= SMALL_MATRIX:
         return SiteTensor(_UNITS, list(scaled.to_dense().reshape(*shape, 4).transpose(2, 0, 1)))
     parts = [scaled.select(indices == index) for index in range(4)]
     return SiteTensor(_UNITS, [csr_array((p.values, (p.left, p.right)), shape) for p in parts])

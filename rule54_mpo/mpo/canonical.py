@@ -32,7 +32,7 @@ from .._tools.precision import ROUNDING_WEIGHT
 from .operator_basis import OperatorBasis
 from .scans import OnDemand
 from .spectra import Spectrum
-from .stored import Matrix, SiteTensor
+from .stored import SMALL_MATRIX, Matrix, SiteTensor
 
 
 @dataclass
@@ -138,8 +138,8 @@ class CanonicalMPS:
             last = first + width - 1
             left, right = self._values_at(first - 1), self._values_at(last)
             yield (
-                diags_array(left**2 if first > centre else np.ones(len(left))),
-                diags_array(right**2 if last < centre else np.ones(len(right))),
+                _diagonal(left**2 if first > centre else np.ones(len(left))),
+                _diagonal(right**2 if last < centre else np.ones(len(right))),
             )
 
     def bond_dimensions(self, cuts: Sequence[int]) -> list[int]:
@@ -186,3 +186,7 @@ def charge_blocks(
     reached = basis.wrap(np.add.outer(left, basis.charges))
     for charge, first, count in zip(*np.unique(right, True, return_counts=True), strict=True):
         yield reached == charge, slice(first, first + count)
+
+
+def _diagonal(entries: np.ndarray) -> Matrix:
+    return np.diag(entries) if len(entries) ** 2 <= SMALL_MATRIX else diags_array(entries)

@@ -11,6 +11,7 @@ from .arrays import ScaledMPO
 from .spectra import Spectrum
 
 Matrix = Any  # a NumPy array or a SciPy sparse array; measurements use only what both can do
+SMALL_MATRIX = 4000  # entries; a smaller matrix costs less as a dense one
 
 
 class SiteTensor(NamedTuple):

@@ -51,7 +51,7 @@ def read_tree(path: PathLike, format_name: str, newest_version: int) -> Tree:
     try:
         with uninterrupted(), _opened(source) as file:
             problem = _identity_problem(_attributes(file), format_name, newest_version)
-            tree = {} if problem else _read_group(file)
+            tree = {} if problem else _read_group(file, source)
     except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
         if "already open for write" in str(error):
             raise ValueError(f"another program is writing {source}; close it there") from None
@@ -127,14 +127,14 @@ def _attributes(group: h5py.Group) -> Tree:
     return {k: v.decode() if isinstance(v, bytes) else v for k, v in values.items()}
 
 
-def _read_group(group: h5py.Group) -> Tree:
+def _read_group(group: h5py.Group, source: Path) -> Tree:
     tree = _attributes(group)
     for key, item in group.items():
         if isinstance(item, h5py.Dataset):
-            require_memory(item.nbytes, f"{item.name} in {item.file.filename}", "free some memory")
+            require_memory(item.nbytes, f"{item.name} in {source}", "free some memory")
             tree[key] = item[...]
         elif isinstance(item, h5py.Group):
-            tree[key] = _read_group(item)
+            tree[key] = _read_group(item, source)
     return tree
 
 
