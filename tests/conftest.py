@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 
@@ -26,6 +27,11 @@ def pytest_addoption(parser):
     group.addoption("--minutes", type=float, help="draw cases for this long")
     group.addoption("--first-seed", type=int, default=0, help="the seed to start from")
     group.addoption("--seed", type=int, help="run only the case with this seed")
+
+
+def pytest_collection_finish():
+    """The imported libraries stay until the end, so the garbage collector need not visit them."""
+    gc.freeze()
 
 
 @pytest.fixture

@@ -36,6 +36,12 @@ def embed(matrix, first_site, sites, d=2):
     )
 
 
+def times(matrix, first_site, sites, other, d=2):
+    """`embed(matrix, ...) @ other`, without forming the first factor."""
+    rows = other.reshape(d ** (first_site - sites[0]), len(matrix), -1)
+    return (matrix @ rows).reshape(other.shape)
+
+
 def rule54_evolved(full_matrix, sites, t, rule=54):
     """U^-t O U^t."""
     powers = 2 ** np.arange(len(sites))[::-1]
@@ -66,14 +72,15 @@ def entropy(weights):
 
 def correlation(matrix, probe, sites):
     d = len(probe)
-    return np.array([np.sum(matrix * embed(probe, x, sites, d).T) for x in sites]) / len(matrix)
+    return np.array([np.trace(times(probe, x, sites, matrix, d)) for x in sites]) / len(matrix)
 
 
 def otoc(matrix, probe, sites):
-    probes = [embed(probe, x, sites, len(probe)) for x in sites]
-    return (
-        np.array([np.linalg.norm(matrix @ b - b @ matrix) ** 2 for b in probes]) / len(matrix) / 2
+    d, transposed = len(probe), matrix.T.copy()
+    commutators = (
+        times(probe.T, x, sites, transposed, d).T - times(probe, x, sites, matrix, d) for x in sites
     )
+    return np.array([np.linalg.norm(c) ** 2 for c in commutators]) / len(matrix) / 2
 
 
 def random_unitary(size, seed):

@@ -26,10 +26,10 @@ def controlled(blocks):
 def period(gate, kick, sites):
     """K U_even U_odd, from a chain with one more site, fixed at 0, on either side."""
     wider, step = range(sites.start - 1, sites.stop + 1), np.eye(2 ** (len(sites) + 2))
+    step = step[:, (inner := 2 * np.arange(2 ** len(sites)))]
     for x in sorted(sites, key=lambda x: -(x % 2)):
-        step = ref.embed(gate, x - 1, wider) @ step
-    inner = 2 * np.arange(2 ** len(sites))
-    return reduce(np.kron, [kick] * len(sites)) @ step[np.ix_(inner, inner)]
+        step = ref.times(gate, x - 1, wider, step)
+    return reduce(np.kron, [kick] * len(sites)) @ step[inner]
 
 
 @given(st.integers(0, 99), st.integers(1, 5), st.integers(-3, 3), st.booleans(), st.booleans())

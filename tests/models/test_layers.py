@@ -39,18 +39,22 @@ def gates(width, offset, seed, sites):
         return ref.random_unitary(2**width, seed + 50 + x)
 
     firsts = [x for x in sites if x % width == offset and x + width - 1 in sites]
-    matrices = [ref.embed(gate(x), x, sites) for x in firsts]
-    return Gates(gate, width, offset), reduce(np.matmul, matrices, np.eye(2 ** len(sites)))
+    matrix = np.eye(2 ** len(sites))
+    for x in firsts:
+        matrix = ref.times(gate(x), x, sites, matrix)
+    return Gates(gate, width, offset), matrix
 
 
 def controlled(unitaries, parity, sites):
-    def projector(x, value):
-        return ref.embed(PROJECTORS[value], x, sites) if x in sites else (1 - value) * matrix_one
+    def projected(x, value, matrix):
+        return (
+            ref.times(PROJECTORS[value], x, sites, matrix) if x in sites else (1 - value) * matrix
+        )
 
-    matrix = matrix_one = np.eye(2 ** len(sites))
+    matrix = np.eye(2 ** len(sites))
     for x in (x for x in sites if x % 2 == parity):
-        matrix = matrix @ sum(
-            projector(x - 1, a) @ projector(x + 1, b) @ ref.embed(unitaries[a, b], x, sites)
+        matrix = sum(
+            ref.times(unitaries[a, b], x, sites, projected(x - 1, a, projected(x + 1, b, matrix)))
             for a, b in np.ndindex(2, 2)
         )
     return ControlledGates(unitaries, parity), matrix

@@ -1,7 +1,5 @@
 """Haar circuits, against dense matrices and the exact average over the gates."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import dense_dynamics as dense
 import dense_reference as ref
 import numpy as np
@@ -39,9 +37,7 @@ def mean_occupations(sites, t):
 
 def test_the_mean_otoc_is_the_haar_average():
     sites, models = ref.chain(6), [RandomCircuit(seed) for seed in range(300)]
-    with ThreadPoolExecutor(2) as pool:
-        options = {"executor": pool, "keep_results": True, "method": "contract"}
-        points = r54.sweep("Z", 2, models=models, length=6, **options)
+    points = r54.sweep("Z", 2, models=models, length=6, keep_results=True, method="contract")
     otocs = np.array([point.result.otoc("X") for point in points])
     errors = otocs.std(axis=0) / np.sqrt(len(otocs))
     assert errors.max() < 0.02
