@@ -25,6 +25,8 @@ from ...linalg.range_finder import random_matrix
 _SPARE_VECTORS, _SPARE_SHARE = 8, 0.15
 # Measured: a search gains nothing among fewer columns, or for more vectors than half the columns.
 _SMALLEST_SEARCH = 48
+# Measured: with this many columns for each row, as near a left end, the SVD is faster than eigh.
+_WIDE = 2
 
 
 class Limits(NamedTuple):
@@ -144,6 +146,9 @@ def _by_gram(sectors: list[Sector], limits: Limits) -> Split | None:
 
 
 def _by_eigh(sector: Sector) -> Decomposition:
+    n_rows, n_columns = sector.matrix.shape
+    if n_columns >= _WIDE * n_rows:
+        return _by_svd(sector)
     return Decomposition(*_eigenvectors(sector.weighted()), None, sector.matrix)
 
 
