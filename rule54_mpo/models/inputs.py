@@ -93,7 +93,8 @@ def non_hermiticity(matrix: np.ndarray) -> float:
 
 
 def non_unitarity(matrix: np.ndarray) -> float:
-    return float(np.abs(matrix.conj().T @ matrix - np.eye(len(matrix))).max())
+    """Of a matrix, or the largest in a stack."""
+    return float(np.abs(matrix.conj().mT @ matrix - np.eye(matrix.shape[-1])).max())
 
 
 def as_hermitian(name: str, matrix: np.ndarray) -> np.ndarray:

@@ -101,6 +101,8 @@ class ControlledGates:
     symmetries = None
 
     def __post_init__(self) -> None:
+        if non_unitarity(self.unitaries) <= MATRIX_TOLERANCE:
+            return
         for left, right in np.ndindex(2, 2):
             name = f"the model's gate for the controls {left} and {right}"
             _require_unitary(self.unitaries[left, right], name)

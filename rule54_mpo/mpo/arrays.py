@@ -36,7 +36,10 @@ def padded(arrays: Arrays, sites: range, wider: range) -> list[np.ndarray]:
 
 
 def normalised(arrays: Arrays, exponent: float = 0.0) -> ScaledMPO:
-    """The same operator, with left parts that are orthonormal on every bond."""
+    """The same operator, with left parts that are orthonormal on every bond.
+
+    The checkpoints of a Floquet model hold these arrays, so their signs must never change.
+    """
     carried, result = np.ones((1, 1)), []
     for array in arrays:
         require_memory(6 * array.nbytes, f"an MPO with bond dimension {len(array)}", "compress it")
