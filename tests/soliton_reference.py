@@ -46,11 +46,10 @@ def run(bits, t, first=None):
 
 def solitons_of(bits):
     padded = np.pad(bits, ((0, 0), (1, 1)))
-    columns = []
-    for n in range(bits.shape[1]):
-        columns.append((padded[:, n : n + 3] == [0, 1, 0]).all(axis=1))
-        columns.append((padded[:, n + 1 : n + 3] == [1, 1]).all(axis=1))
-    return np.array(columns[:-1], int).T
+    left, own, right = padded[:, :-2], padded[:, 1:-1], padded[:, 2:]
+    # 010 is a soliton on its site, and 11 is one between two sites.
+    both = np.stack([(1 - left) * own * (1 - right), own * right], axis=-1)
+    return both.reshape(len(bits), -1)[:, :-1]
 
 
 def ones_at(sites, length):

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import cache
 
 import numpy as np
 import pytest
@@ -15,6 +16,12 @@ XXZ = r54.models.XXZ(0.4)
 some_points_truncate = pytest.mark.filterwarnings(
     "ignore:truncation has removed .* past reliable_until"
 )
+
+
+@cache
+def evolved_alone(t, is_xxz, max_bond):
+    options = {"model": XXZ, "dt": 0.5} if is_xxz else {}
+    return r54.evolve("Z", t, max_bond=max_bond, method="contract", **options)
 
 
 def check_sweep(executor):
@@ -32,10 +39,7 @@ def check_sweep(executor):
     assert [(p.op, p.t, p.max_bond) for p in points[:3]] == [("Z", 1, 4), ("Z", 1, 8), ("Z", 1, 4)]
     assert len(points) == 16
     for point in points[:8]:
-        dt = point.model and 0.5
-        alone = r54.evolve(
-            "Z", point.t, model=point.model, max_bond=point.max_bond, dt=dt, method="contract"
-        )
+        alone = evolved_alone(point.t, point.model is not None, point.max_bond)
         assert point.error is None
         assert point.entropy == pytest.approx(alone.entropy()) == point.result.entropy()
         assert point.bond_dimension == alone.bond_dimension()

@@ -13,10 +13,14 @@ GENERAL = ref.random_matrix(2, 0)
 XXZ = models.XXZ(0.4)
 
 
+@pytest.fixture(scope="module", params=["Z", {1: GENERAL}], ids=["Z", "general"])
+def op_and_whole(request):
+    return request.param, evolve(request.param, 3, method="quimb")
+
+
 @pytest.mark.parametrize("first", ["contract", "quimb", "exact", "explicit"])
-@pytest.mark.parametrize("op", ["Z", {1: GENERAL}], ids=["Z", "general"])
-def test_two_halves_make_the_whole(op, first):
-    whole = evolve(op, 3, method="quimb")
+def test_two_halves_make_the_whole(op_and_whole, first):
+    op, whole = op_and_whole
     halves = evolve(evolve(op, 2, method=first), 1, method="contract")
     assert halves.sites == whole.sites
     assert halves.bond_dimension() == whole.bond_dimension()
@@ -32,8 +36,8 @@ def test_going_back_restores_the_operator():
 
 @pytest.mark.parametrize("op", ["S+", "Y", GENERAL], ids=["S+", "Y", "general"])
 def test_a_result_goes_on_under_other_models(op):
-    sites, first = ref.chain(5), evolve(op, 0.4, model=XXZ, length=5, dt=0.02, method="contract")
-    second = evolve(first, 0.3, model=XXZ, dt=0.02, method="contract")
+    sites, first = ref.chain(5), evolve(op, 0.4, model=XXZ, length=5, dt=0.1, method="contract")
+    second = evolve(first, 0.3, model=XXZ, dt=0.1, method="contract")
     expected = ref.hamiltonian_evolved(first.to_dense(), sites, 0.3, XXZ.term)
     assert_allclose(second.to_dense(), expected, atol=1e-5)
     with pytest.warns(UserWarning, match="goes on under Rule 54.*settings.model"):

@@ -59,13 +59,12 @@ def test_product_states_and_wide_probes(name, tmp_path):
         expected = np.full((3, len(own)), np.nan, complex)
         for column, x in enumerate(own):
             if x + first in sites and x + 1 in sites:
-                b = ref.embed(dense, x + first, sites)
-                product = matrix @ b
-                otoc = np.linalg.norm(product - b @ matrix) ** 2 / 2
+                product = ref.times(dense.T, x + first, sites, matrix.T).T
+                otoc = np.linalg.norm(product - ref.times(dense, x + first, sites, matrix)) ** 2 / 2
                 expected[:, column] = (
                     np.sum(rho.T * product),
-                    np.trace(product) / len(b),
-                    otoc / len(b),
+                    np.trace(product) / len(matrix),
+                    otoc / len(matrix),
                 )
         found = [
             result.correlation(probe, local_state),

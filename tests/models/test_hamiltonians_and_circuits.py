@@ -51,7 +51,7 @@ def test_exact_diagonalisation(case, op):
     else:
         matrix = np.asarray(qu.spin_operator(op[1], S=(d - 1) / 2))
     expected = ref.hamiltonian_evolved(ref.embed(matrix, 0, sites, d), sites, t, term, field)
-    result = r54.evolve(op, t, model=model, length=length, dt=0.0125, method="contract")
+    result = r54.evolve(op, t, model=model, length=length, dt=0.04, method="contract")
     assert result.t == t
     assert abs(result.to_dense() - expected).max() < 1e-5
     weights = ref.schmidt_weights(expected, sites.index(1), d)

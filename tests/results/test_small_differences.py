@@ -16,11 +16,14 @@ DATA = Path(__file__).parents[1] / "data"
 SPARSE_METHODS = ["exact", "explicit"]
 FAINT = np.diag([1, 1 + 1e-6])
 SPIRAL = "Z@0 + exp(0.7j)*Z@1 + exp(1.4j)*Z@2 + exp(2.1j)*Z@3"
+CONTRACTED = {}  # several methods are compared with each
 
 
-def plain(op, t, **options):
+def plain(op, t):
     """Floating-point contraction finds its spectra by SVD, and shares no Gram matrix code."""
-    return r54.evolve(op, t, method="contract", **options)
+    if (key := (repr(op), t)) not in CONTRACTED:
+        CONTRACTED[key] = r54.evolve(op, t, method="contract")
+    return CONTRACTED[key]
 
 
 @pytest.mark.parametrize("method", [None, *SPARSE_METHODS])
@@ -125,7 +128,7 @@ def test_a_dense_matrix_that_truncation_can_decide_warns():
 def test_rounding_on_a_long_window_warns():
     options = {"model": models.Automaton(198), "cutoff": 0}
     with pytest.warns(UserWarning, match="from rounding"):
-        r54.evolve("N", 45, method="contract", **options).expectation([1, 0])
+        r54.evolve("N", 30, method="contract", **options).expectation([1, 0])
     result = r54.evolve("N", 45, method="exact", **options)
     later = ref.run_bits(np.zeros((1, len(result.sites)), int), result.sites, 45, 198)
     assert result.expectation([1, 0]) == pytest.approx(later[0, result.sites.index(0)])

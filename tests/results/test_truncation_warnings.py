@@ -1,6 +1,7 @@
 """Results do not depend on units, and truncation that spoils a number says so once."""
 
 import warnings
+from functools import cache
 
 import dense_reference as ref
 import numpy as np
@@ -15,12 +16,14 @@ HOPPING = models.XXZ(0).term
 ZZ = np.kron(ref.Z, ref.Z)
 
 
+@cache
+def in_units_of(unit):
+    return r54.track("Z", 1 / unit, model=models.Hamiltonian(unit * XXZ), method="contract")
+
+
 @pytest.mark.parametrize("unit", [1e-24, 1e-6, 3e-2, 7.0, 1e9])
 def test_units_change_neither_the_result_nor_the_cost(unit):
-    plain, scaled = (
-        r54.track("Z", 1 / u, model=models.Hamiltonian(u * XXZ), method="contract")
-        for u in (1, unit)
-    )
+    plain, scaled = in_units_of(1), in_units_of(unit)
     assert scaled.entropies[-1] == pytest.approx(plain.entropies[-1], abs=1e-5)
     assert 0.3 < len(scaled.times) / len(plain.times) < 3.5
 

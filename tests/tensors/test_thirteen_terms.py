@@ -28,9 +28,9 @@ def shortest(term, t):
     return max(4 * t + 1, 3) if isinstance(term, str) else max(4 * t + 3, 5)
 
 
-def in_qubit_basis(term, t, length):
+def in_qubit_basis(operator, length):
     m = sparse_soliton_map(chain_sites(length))
-    return m.adjoint() @ tensors.sparse_term(term, t, length) @ m
+    return m.adjoint() @ operator @ m
 
 
 def row_sums(operator, kets):
@@ -46,9 +46,10 @@ def check_rows(term, t, kets):
     length = kets.shape[1]
     present, bras = true_bras(term, t, kets)
     assert 0 < present.sum() < len(kets)
-    elements = tensors.sparse_term(term, t, length).element(solitons_of(kets), solitons_of(bras))
+    operator = tensors.sparse_term(term, t, length)
+    elements = operator.element(solitons_of(kets), solitons_of(bras))
     np.testing.assert_array_equal(elements, present)
-    np.testing.assert_array_equal(row_sums(in_qubit_basis(term, t, length), kets), present)
+    np.testing.assert_array_equal(row_sums(in_qubit_basis(operator, length), kets), present)
 
 
 @every_term
