@@ -16,7 +16,7 @@ def shortened(name: str, longest: int) -> str:
     """
     if len(name) <= longest:
         return name
-    head, tail = name[: longest // 2], name[2 - longest // 2 :]
+    head, tail = name[: longest // 2], name[3 - longest // 2 :]
     return f"{head.rpartition(' ')[0] or head} … {tail.partition(' ')[2] or tail}"
 
 

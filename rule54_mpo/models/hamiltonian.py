@@ -2,7 +2,7 @@
 
 import reprlib
 from collections.abc import Sequence
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -174,7 +174,7 @@ class Hamiltonian(Model):
         """
         terms, width = self._terms, self._terms.width
         chain = None if step.length is None else chain_sites(step.length)
-        gate = cache(terms.gate)
+        gate = terms.exponentials()
 
         def gate_at(x: int, time: float) -> np.ndarray:
             return gate(terms.place(chain.index(x) if chain else 0, step.length), time)

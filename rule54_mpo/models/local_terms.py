@@ -12,8 +12,11 @@ So the generators of all gates add up to H exactly, with its ends and its consta
 """
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.linalg
@@ -30,11 +33,14 @@ class Place(NamedTuple):
     after: int  # and how many on its right
 
 
+# For each set of terms, its entries and the eigensystems of the generators that they gave.
+_eigensystems: WeakKeyDictionary["LocalTerms", tuple[list[bytes], dict]] = WeakKeyDictionary()
+
+
 @dataclass(frozen=True, eq=False)
 class LocalTerms:
     # For each width, one matrix for all places or a stack with one for each. The field has width 1.
     by_width: dict[int, np.ndarray]
-    _eigensystems: dict[Place, tuple] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def local_dim(self) -> int:
@@ -79,12 +85,24 @@ class LocalTerms:
                 shares.append(np.kron(np.kron(np.eye(d**left), term), np.eye(d**right)) / n_gates)
         return sum(shares[1:], shares[0])
 
-    def gate(self, place: Place, time: float) -> np.ndarray:
-        """exp(-i time h) for the generator h, which is diagonalised once for all steps."""
-        if place not in self._eigensystems:
-            self._eigensystems[place] = scipy.linalg.eigh(self.generator(place))
-        energies, states = self._eigensystems[place]
-        return (states * np.exp(-1j * time * energies)) @ states.conj().T
+    def exponentials(self) -> Callable[[Place, float], np.ndarray]:
+        """(place, time) -> exp(-i time h), where h is the generator at that place.
+
+        Each h is diagonalised once for all steps, unless the user changes a term in place.
+        """
+        entries = [term.tobytes() for term in self.by_width.values()]
+        earlier, known = _eigensystems.get(self, ([], {}))
+        if entries != earlier:
+            _eigensystems[self] = entries, (known := {})
+
+        @cache
+        def exponential(place: Place, time: float) -> np.ndarray:
+            if place not in known:
+                known[place] = scipy.linalg.eigh(self.generator(place))
+            energies, states = known[place]
+            return (states * np.exp(-1j * time * energies)) @ states.conj().T
+
+        return exponential
 
     def as_one_term(self) -> np.ndarray:
         """All but the field as a term of the largest width, or as a stack of them."""

@@ -203,7 +203,8 @@ def _symbol_factor(symbol: str, first_site: int, local_dim: int) -> MatrixFactor
 
 def _coefficient(value: Gaussian, text: str) -> complex:
     if value and not SMALLEST_FLOAT < max(map(abs, value.parts)) < 1 / SMALLEST_FLOAT:
-        raise ValueError(f"{text[:80]!r} has a coefficient beyond 1e±300; rescale the operator")
+        name = shortened(text, _LONGEST_OPERATOR_LABEL)
+        raise ValueError(f"{name!r} has a coefficient beyond 1e±300; rescale the operator")
     return complex(value) if value.imag else float(value.real)
 
 

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from copy import deepcopy
 from functools import cache
 
 import numpy as np
@@ -29,7 +30,7 @@ def check_sweep(executor):
         points = r54.sweep(
             ["Z", "nonsense"],
             [1, 2],
-            models=[None, XXZ],
+            models=[None, deepcopy(XXZ)],  # with nothing cached
             max_bonds=[4, 8],
             dt=0.5,
             executor=executor,

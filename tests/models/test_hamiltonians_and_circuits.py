@@ -267,3 +267,23 @@ def test_searching_near_the_old_vectors_loses_what_it_says_and_little_more(model
     optimal = r54.evolve("Sz", 1.5, method="contract", **options)
     assert result.discarded_weight == pytest.approx(optimal.discarded_weight, rel=0.05)
     assert result.entropy() == pytest.approx(optimal.entropy(), abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["term", "field"])
+def test_a_model_that_is_changed_in_place_evolves_by_its_new_terms(name):
+    model, sites = models.Hamiltonian(random_hermitian(4, 0), random_hermitian(2, 1)), ref.chain(3)
+    for _ in range(2):
+        result = r54.evolve("Z", 0.2, model=model, length=3, dt=0.05, method="contract")
+        start = ref.embed(ref.Z, 0, sites)
+        expected = ref.hamiltonian_evolved(start, sites, 0.2, model.term, model.field)
+        assert_allclose(result.to_dense(), expected, atol=1e-5)
+        getattr(model, name)[:] *= 2
+
+
+def test_a_wide_matrix_is_cut_without_its_large_gram_matrix(monkeypatch):
+    monkeypatch.setattr(truncation, "_eigenvectors", None)
+    matrix = ref.random_matrix(40, 0)[:6]
+    part = truncation.split([truncation.Sector(matrix)], truncation.Limits(4, 1e-10))
+    weights = np.linalg.eigvalsh(matrix @ matrix.conj().T)[::-1]
+    assert_allclose(part.kept[0].weights, weights[:4])
+    assert part.lost == pytest.approx(weights[4:].sum() / weights.sum())

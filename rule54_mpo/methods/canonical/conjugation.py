@@ -13,7 +13,7 @@ from ...mpo.operator_basis import OperatorBasis
 # the gate's sites, which must be all those of one total charge.
 Superoperator = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
-LARGEST_TABULATED = 256  # rows; the matrix for two sites of dimension 9 would take 0.7 GiB
+_LARGEST_TABULATED = 256  # rows; the matrix for two sites of dimension 9 would take 0.7 GiB
 _ENTRIES_AT_ONCE = 2**20
 # Conjugating by an n x n gate takes two complex products, which is 8 n³ real multiplications.
 _DIRECT_COST = 8
@@ -35,7 +35,7 @@ def conjugation(
 ) -> Superoperator:
     """`is_real` says that a symmetry makes the superoperator real. With `kets_only` it is G† O."""
     size, part = gate.size, np.real if is_real else np.asarray
-    if size <= LARGEST_TABULATED:
+    if size <= _LARGEST_TABULATED:
         return tabulated(
             np.ascontiguousarray(part(_conjugated(np.eye(size), gate, basis, kets_only).T))
         )

@@ -10,13 +10,14 @@ from ...models.layers import Gates
 from ...mpo.canonical import CanonicalMPS
 from ...mpo.operator_basis import OperatorBasis
 from ..settings import Settings
-from .conjugation import LARGEST_TABULATED, Superoperator, conjugation, imaginary_share
+from .conjugation import Superoperator, conjugation, imaginary_share
 from .gate import apply_gate
 from .symmetries import charge_violation
 from .truncation import Limits
 
 # A gate may break a symmetry by this much. The rounding error of a Trotter gate grows with dt.
 _SYMMETRY_TOLERANCE = 1e-9
+_LARGEST_REMEMBERED = 81  # entries of a gate, as for two spins 1; its map then takes 0.2 MiB
 
 
 class GateMaps:
@@ -29,7 +30,7 @@ class GateMaps:
     def of(self, gate: np.ndarray, mps: CanonicalMPS) -> Superoperator:
         key = gate.astype(complex, copy=False).tobytes(), mps.tensors[0].dtype.kind != "c"
         if key not in self._known:
-            build = _remembered_map if gate.size <= LARGEST_TABULATED else _map_if_symmetric
+            build = _remembered_map if gate.size <= _LARGEST_REMEMBERED else _map_if_symmetric
             if not (found := build(*key, mps.basis, self._settings.schedule.acts_on_kets_only)):
                 model, dt = self._settings.dynamics, self._settings.dt
                 raise ValueError(
