@@ -69,8 +69,8 @@ def test_measurements_see_no_method_and_the_reference_sees_no_other():
     for module, targets in graph.items():
         if module.startswith("measurements"):
             assert not [target for target in targets if target.startswith(("methods", "models"))]
-    rooms = {target for target in graph["methods.quimb"] if target.startswith("methods")}
-    assert rooms == {"methods.base", "methods.settings"}
+    imported = {target for target in graph["methods.quimb"] if target.startswith("methods")}
+    assert imported == {"methods.base", "methods.settings"}
 
 
 def test_the_shared_mpo_code_knows_nothing_of_rule_54():
@@ -82,8 +82,8 @@ def test_the_shared_mpo_code_knows_nothing_of_rule_54():
 
 def test_only_the_methods_and_the_bases_ask_which_they_are():
     asks = re.compile(r"\.(method|basis) *[!=]= *\"(?!qubit)")
-    for room in ("analysis", "evolution", "measurements", "plots", "results", "storage"):
-        for path in (PACKAGE / room).glob("*.py"):
+    for folder in ("analysis", "evolution", "measurements", "plots", "results", "storage"):
+        for path in (PACKAGE / folder).glob("*.py"):
             assert not asks.search(path.read_text("utf-8")), path.name
 
 

@@ -1,5 +1,5 @@
-"""The ways to evolve an operator. Each has a room of its own, and one entry here."""
+"""The ways to evolve an operator. Each has a module or a folder of its own, and one entry here."""
 
 from . import canonical, exact, explicit, quimb
 
-METHODS = {room.METHOD.name: room.METHOD for room in (canonical, quimb, exact, explicit)}
+METHODS = {module.METHOD.name: module.METHOD for module in (canonical, quimb, exact, explicit)}
