@@ -59,7 +59,8 @@ def test_the_rule(op, t, options, method):
 )
 def test_the_default_returns_what_contraction_does(op, t, method):
     times = np.sign(t) * np.array([0, 1, 2, abs(t) - 1, abs(t)])
-    run, plain = (r54.track(op, times, cut=1, probe="Y", method=m) for m in (None, "contract"))
+    run = r54.track(op, times, cut=1, probe="Y")
+    plain = r54.track(op, times, cut=1, probe="Y", method="contract", profiles=True)
     assert run.settings.method == method
     assert (run.sites, run.final.sites) == (plain.sites, plain.final.sites)
     assert run.bond_profiles.tolist() == plain.bond_profiles.tolist()
