@@ -258,6 +258,8 @@ def test_a_killed_process_resumes_to_the_same_answer(how, tmp_path):
     arguments = ["S-", "14", "--max-bond", "16", "--method", "contract", "--checkpoint", str(path)]
     # A shell starts background jobs with Ctrl-C ignored, so the child turns it on again.
     code = "import signal as s, rule54_mpo.cli as c\n"
+    # After one slow write, so short a run could otherwise end before its next checkpoint.
+    code += "import rule54_mpo.storage.checkpoints as k; k._WORK_PER_WRITE = 0\n"
     code += "s.signal(s.SIGINT, s.default_int_handler); exit(c.main())"
     with subprocess.Popen([sys.executable, "-c", code, *arguments]) as process:
         while process.poll() is None and not (path.exists() and r54.load(path).times[-1] > 3):
