@@ -244,7 +244,8 @@ def draw_case(seed):
             times[-1] = round(times[-1] + sign * 0.013, 3)
         keywords |= {"dt": pick(rng, [None, 0.05]), "order": pick(rng, [None, 2, 1], [4, 1, 1])}
     elif needs == "bits" and operator.is_diagonal and not is_short(length):
-        keywords["cutoff"] = pick(rng, [None, 0, 1e-10], [4, 1, 1])
+        cutoff = pick(rng, [None, 0, 1e-10], [4, 1, 1])
+        keywords["cutoff"] = None if cutoff and method == "exact" else cutoff  # it would refuse
 
     cuts = chain(length)[:-1] if length else range(-4, 5)
     cut = pick(rng, [0, pick(rng, cuts), min(cuts, key=lambda x: abs(x - operator.sites[0]))])
