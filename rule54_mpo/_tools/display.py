@@ -9,7 +9,7 @@ _MOST_HTML_ROWS = 24
 
 
 def shortened(name: str, longest: int) -> str:
-    """Leave out the middle of a name with more characters, between words if it has them.
+    """Leave out the middle of a name that exceeds `longest` characters, keeping words whole.
 
     >>> shortened(" ".join(f"X@{x}" for x in range(20)), 32)
     'X@0 X@1 X@2 X@3 … X@18 X@19'

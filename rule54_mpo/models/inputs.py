@@ -93,7 +93,7 @@ def non_hermiticity(matrix: np.ndarray) -> float:
 
 
 def non_unitarity(matrix: np.ndarray) -> float:
-    """Of a matrix, or the largest in a stack."""
+    """The largest entry of |G†G - 1|, for one matrix G or for a stack of them."""
     return float(np.abs(matrix.conj().mT @ matrix - np.eye(matrix.shape[-1])).max())
 
 

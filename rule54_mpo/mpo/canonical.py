@@ -114,7 +114,7 @@ class CanonicalMPS:
         def count_identities(indices: range) -> int:
             for count, index in enumerate(indices):
                 tensor = self.weighted_tensor(index)
-                rest = tensor - (identity[:, np.newaxis] * identity) @ tensor
+                rest = tensor - np.outer(identity, identity) @ tensor
                 if np.vdot(rest, rest).real > tolerance:
                     return count
             return len(indices)

@@ -28,7 +28,7 @@ def cut_bond(
 ) -> CutBond:
     """`previous` is as for `split`."""
     counted = [
-        Sector(*sector[:3], copies=2) if is_paired and charge else sector
+        sector._replace(copies=2) if is_paired and charge else sector
         for (charge, _), sector in sectors.items()
     ]
     result = split(counted, limits, previous)

@@ -28,7 +28,7 @@ class GateMaps:
         self._known: dict[tuple[bytes, bool], Superoperator] = {}
 
     def of(self, gate: np.ndarray, mps: CanonicalMPS) -> Superoperator:
-        key = gate.astype(complex, copy=False).tobytes(), mps.tensors[0].dtype.kind != "c"
+        key = gate.astype(complex, copy=False).tobytes(), np.isrealobj(mps.tensors[0])
         if key not in self._known:
             build = _remembered_map if gate.size <= _LARGEST_REMEMBERED else _map_if_symmetric
             if not (found := build(*key, mps.basis, self._settings.schedule.acts_on_kets_only)):
@@ -45,7 +45,7 @@ class GateMaps:
 def _map_if_symmetric(
     entries: bytes, is_real: bool, basis: OperatorBasis, kets_only: bool
 ) -> Superoperator | None:
-    """The basis and the real tensors rest on symmetries that the layers have declared."""
+    """The gate's superoperator, or None if it breaks a symmetry that its layer has declared."""
     flat = np.frombuffer(entries, complex)
     gate = flat.reshape(math.isqrt(len(flat)), -1)
     gate = gate if gate.imag.any() else gate.real

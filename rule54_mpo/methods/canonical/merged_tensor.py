@@ -95,7 +95,10 @@ def _places(rows: Leg, columns: Leg) -> tuple[np.ndarray, np.ndarray]:
 
 @lru_cache(maxsize=REMEMBERED_LEGS)
 def _runs(left: Leg, right: Leg, basis: OperatorBasis, charge: int) -> tuple:
-    """For each a, the first r with `charge` more and the end of those; and the count of pairs."""
+    """For each state a, the range of the states r whose charge exceeds that of a by `charge`.
+
+    It returns the starts and the stops of these ranges, and the number of such pairs (a, r).
+    """
     wanted = basis.wrap(left.charges + charge)
     firsts, stops = right.charges.searchsorted(wanted), right.charges.searchsorted(wanted, "right")
     return firsts, stops, int((stops - firsts).sum())

@@ -1,7 +1,7 @@
 """The one truncation rule: keep the leading right singular vectors of a matrix.
 
 They come from `eigh` of the Gram matrix when the cut falls well above its rounding error, and
-from an SVD otherwise. That is slower, except for a wide matrix, which always gets it.
+from an SVD otherwise. A wide matrix also gets the SVD, which is then the faster of the two.
 
 A gate that is close to the identity turns the old vectors only a little. The new ones are then
 sought within a small space: the old vectors and a few random ones, multiplied once by M†M (a step
