@@ -20,6 +20,7 @@ VALUE_TOLERANCE = 1e-10  # for what is linear or quadratic in O(t), relative to 
 ENTROPY_TOLERANCE = 1e-8
 SMALL_ENTROPY_TOLERANCE = 1e-3  # relative, for an operator near the identity
 ENTROPY_ROUNDING = 1e-14  # from the largest weight, which is close to 1
+LARGEST_QUADRATURE_ERROR = 1e-6  # no result may claim more than this for its `entropy_error`
 LARGEST_LOSS = 1e-9  # no result may claim more allowance than this for its `discarded_weight`
 TROTTER_CONSTANTS = {1: 0.3, 2: 0.05, 4: 1e-3}  # about ten times what was observed
 
@@ -99,7 +100,11 @@ def entropy(result, reference, case, rng):
     for cut in cuts_of(result, case, rng):
         for renyi in (1, 2, np.inf, pick(rng, [1.05, 1.5, 3]), 0.5):
             found, label = result.entropy(cut, renyi), f"entropy(cut={cut}, renyi={renyi})"
-            yield entropy_check(label, found, [reference.weights(cut)], renyi, result, reference)
+            check = entropy_check(label, found, [reference.weights(cut)], renyi, result, reference)
+            if renyi == 3:  # the quadrature of determinants loses digits as the index grows
+                stated = min(result.entropy_error(cut, renyi), LARGEST_QUADRATURE_ERROR)
+                check = check._replace(tolerance=check.tolerance + stated)
+            yield check
 
 
 def entropy_profile(result, reference, case, rng):

@@ -101,6 +101,10 @@ class Row:
     def entropy(self, cut, renyi):
         return self.run.renyi_entropies(renyi)[self.index]
 
+    def entropy_error(self, cut, renyi):
+        """A track gives the bound for its last time, which has the most weights."""
+        return self.run.final.entropy_error(cut, renyi)
+
     def schmidt_weights(self, cut, charge=None):
         return self.run.schmidt_weights(self.t, charge=charge)
 

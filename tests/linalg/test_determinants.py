@@ -92,9 +92,8 @@ def test_results_agree_with_their_own_weights_and_with_contraction(
     run = r54.track(op, [5, 7], method=method)
     run.save(tmp_path / "run.h5")
     result, loaded = run.final, r54.load(tmp_path / "run.h5")
-    found = {
-        n: (result.entropy(renyi=n), result.entropy_error(renyi=n)) for n in (0.5, 1, 2, math.inf)
-    }
+    indices = (0.5, 1, 2, 3, math.inf)
+    found = {n: (result.entropy(renyi=n), result.entropy_error(renyi=n)) for n in indices}
     assert 0 < found[1][1] < 1e-9
     weights = result.schmidt_weights()
     assert (result.entropy(), result.entropy_error()) == found[1]
