@@ -43,8 +43,8 @@ class Gates:
     is_near_identity: bool = False  # as in a Trotter step, which allows a faster truncation
     is_adjoint: bool = False
     keeps_diagonal = False
-    # Most sites share one gate, which is checked once. Holding it keeps its id from being reused.
-    _checked: dict[int, tuple] = field(default_factory=dict, init=False, repr=False)
+    # The entries of the gates that were found unitary. Most sites share one gate.
+    _checked: set[bytes] = field(default_factory=set, init=False, repr=False)
 
     @property
     def is_mirror_symmetric(self) -> bool:
@@ -57,18 +57,16 @@ class Gates:
 
     def at(self, x: int, local_dim: int) -> np.ndarray:
         """The gate whose first site is x."""
-        given = self.gate(x) if callable(self.gate) else self.gate
-        if id(given) in self._checked:
-            return self._checked[id(given)][1]
-        gate = np.asarray(given)
+        gate = np.asarray(self.gate(x) if callable(self.gate) else self.gate)
         if gate.shape != (size := local_dim**self.width, size):
             raise ValueError(
                 f"the model's gate at site {x} has shape {gate.shape}; a layer of width "
                 f"{self.width} needs {size}x{size} matrices"
             )
-        _require_unitary(gate, f"the model's gate at site {x}")
-        self._checked[id(given)] = given, gate.conj().T if self.is_adjoint else gate
-        return self._checked[id(given)][1]
+        if (entries := gate.tobytes()) not in self._checked:
+            _require_unitary(gate, f"the model's gate at site {x}")
+            self._checked.add(entries)
+        return gate.conj().T if self.is_adjoint else gate
 
     def adjoint(self) -> Self:
         return replace(self, is_adjoint=not self.is_adjoint)

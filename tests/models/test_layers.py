@@ -169,3 +169,19 @@ def test_a_model_without_layers_or_parameters_says_what_to_define(tmp_path):
         r54.evolve("Z", 1, model=Empty())
     with pytest.raises(TypeError, match=r"Given cannot be saved; define .*parameters"):
         r54.evolve("Z", 1, model=periodic(Gates(FLIP, 1))).save(tmp_path / "z.h5")
+
+
+@pytest.mark.parametrize("method", ["contract", "quimb"])
+@pytest.mark.parametrize("t", [2, -2])
+@pytest.mark.parametrize("width", [1, 2])
+def test_a_function_may_return_every_gate_in_the_same_array(width, t, method):
+    sites, reused = ref.chain(4), np.empty((2**width,) * 2, complex)
+    layer, unitary = gates(width, width - 1, 0, sites)
+
+    def gate(x):
+        reused[:] = layer.gate(x)
+        return reused
+
+    start, model = ref.random_matrix(8, 0), periodic(Gates(gate, width, width - 1))
+    result = r54.evolve({-1: start}, t, model=model, length=4, method=method)
+    ref.assert_describes(result, ref.conjugated(ref.embed(start, -1, sites), unitary, t))
