@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 from itertools import chain
 from typing import TYPE_CHECKING
 
@@ -74,12 +75,17 @@ def contracted(arrays: Arrays, scale: float) -> np.ndarray:
     """The matrix of an MPO. The leftmost site comes first, as in `np.kron`."""
     d = arrays[0].shape[2]
     _require_dense_fits(len(arrays), 24 * d ** (2 * len(arrays)))
-    matrix = np.full((1, 1, 1), scale)  # kets, bras, bond
-    for array in arrays:
-        rows = len(matrix) * d
-        _require_dense_fits(len(arrays), 3 * rows**2 * array.shape[1] * array.itemsize)
-        matrix = np.tensordot(matrix, array, 1).transpose(0, 3, 1, 4, 2).reshape(rows, rows, -1)
-    return matrix[:, :, 0]
+
+    def joined(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        shape = len(left), right.shape[1], *[left.shape[2] * right.shape[2]] * 2
+        _require_dense_fits(len(arrays), 3 * math.prod(shape) * max(left.itemsize, right.itemsize))
+        return np.tensordot(left, right, (1, 0)).transpose(0, 3, 1, 4, 2, 5).reshape(shape)
+
+    # The halves grow from the ends, so that only the last product has the size of the result.
+    middle = len(arrays) // 2
+    left = reduce(joined, arrays[:middle], np.full((1, 1, 1, 1), scale))
+    right = reduce(lambda half, array: joined(array, half), reversed(arrays[middle:]))
+    return joined(left, right)[0, 0]
 
 
 def _require_dense_fits(n_sites: int, n_bytes: int) -> None:
