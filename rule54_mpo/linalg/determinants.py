@@ -8,7 +8,7 @@ the equation numbers here are that page's.
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -60,14 +60,17 @@ class Determinants(NamedTuple):
             return least, self.noise
         if renyi == 0:
             return math.log(self.size), math.inf
-        value, error = _by_quadrature(self, renyi)
+        value, error = _by_quadrature(self.packed().tobytes(), renyi)
         # Every spectrum has S_∞ ≤ S_ν, and for ν > 1 also S_ν ≤ S_∞ ν / (ν - 1).
         most = least * renyi / (renyi - 1) if renyi > 1 else math.inf
         return min(max(value, least), most), min(error, most - least + self.noise)
 
 
-def _by_quadrature(known: Determinants, renyi: float) -> tuple[float, float]:
+# A fit takes milliseconds, and every reading of a track asks for one at each time, or at each cut.
+@lru_cache(maxsize=10_000)
+def _by_quadrature(packed: bytes, renyi: float) -> tuple[float, float]:
     """The entropy of a finite index ν > 0 by eq. (22), and a bound on its error."""
+    known = Determinants.unpacked(np.frombuffer(packed))
 
     def f(weights: np.ndarray) -> np.ndarray:
         logs = np.log(weights / known.largest)
