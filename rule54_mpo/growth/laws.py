@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._tools.precision import ROUNDING_AMPLITUDE
+from .._tools.precision import MACHINE_EPSILON, ROUNDING_AMPLITUDE
 from .series import MIN_POINTS_TO_DECIDE, Series
 
 _MAX_RANK_PERIOD = 12  # the ranks of S- have the period 3, from the solitons' speed of 2/3
@@ -83,14 +83,11 @@ def smooth_law(series: Series) -> float | None:
         """
         design = (np.stack(np.broadcast_arrays(x**0, x, *terms), axis=-2) * scale)[..., :count]
         design /= abs(design).max(axis=-1, keepdims=True)
-        # Least squares through the SVD, since `lstsq` takes no stacks.
-        mixing, values, rows = np.linalg.svd(design, full_matrices=False)
-        is_resolved = values > count * np.finfo(float).eps * values[..., :1]
-        parts = rows @ target[:count] * is_resolved
-        last_weight = np.vecdot(mixing[..., -1, :], parts / np.where(is_resolved, values, 1))
-        residuals = (parts[..., np.newaxis] * rows).sum(axis=-2) - target[:count]
+        # Least squares, with the threshold of `lstsq`, which takes no stacks.
+        weights = target[:count] @ np.linalg.pinv(design, count * MACHINE_EPSILON)
+        residuals = (weights[..., np.newaxis] * design).sum(axis=-2) - target[:count]
         size = np.sqrt(np.mean(residuals**2, axis=-1))
-        return np.where(rising & (last_weight <= 0), math.inf, size)
+        return np.where(rising & (weights[..., -1] <= 0), math.inf, size)
 
     if (parabola := float(misfit(x**2, rising=False))) <= 1:
         return None
