@@ -47,25 +47,32 @@ def _product_shape(stack: Sequence[Any]) -> tuple[int, int, int, int]:
 
 
 def _product_on_one_site(stack: Sequence[Any]) -> Any:
-    """The last factor joins by a stack of matrix products, so that the result needs no copying."""
+    """The last factor joins by a stack of matrix products, which leaves the legs in order.
+
+    Neither this function nor quimb's compression then has to copy the result.
+    """
     *upper, last = stack
     count, inner = len(upper), last.shape[2]
     lefts, rights, legs = "abcdef"[:count], "ABCDEF"[:count], "tuvwxyz"[: count + 1]
     inputs = ",".join(lefts[n] + rights[n] + legs[n : n + 2] for n in range(count))
     top = opt_einsum.contract(
-        f"{inputs}->{lefts}{legs[0]}{rights}{legs[-1]}",
+        f"{inputs}->{lefts}{rights}{legs[0]}{legs[-1]}",
         *upper,
         backend=autoray.infer_backend_multi(*upper),
     )
-    left, right, up, down = _product_shape(stack)
-    top = autoray.do("reshape", top, (left // len(last), 1, -1, inner))
-    bottom = autoray.do("reshape", _swapped(last), (len(last), inner, -1))
-    return _swapped(autoray.do("reshape", top @ bottom, (left, up, right, down)))
-
-
-def _swapped(array: Any) -> Any:
-    """Between the orders `lrud` and `lurd`."""
-    return autoray.do("transpose", array, (0, 2, 1, 3))
+    shape = left, right, up, _ = _product_shape(stack)
+    top_left, top_right = left // len(last), right // last.shape[1]
+    if up**2 < top_left * top_right:
+        # Many tiny products are slow. With an identity on the upper leg they merge into a few
+        # large ones, and this factor is still smaller than the result.
+        identity = autoray.do("eye", up, like=last)
+        bottom = autoray.do("einsum", "Uu,lrid->lUirud", identity, last)
+        top = autoray.do("reshape", top, (top_left, 1, top_right, up * inner))
+        bottom = autoray.do("reshape", bottom, (len(last), up * inner, -1))
+    else:
+        top = autoray.do("reshape", top, (top_left, 1, top_right, 1, up, inner))
+        bottom = last[:, None]
+    return autoray.do("reshape", top @ bottom, shape)
 
 
 def _inexact(array: Any) -> Any:
