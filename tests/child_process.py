@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -35,6 +36,7 @@ linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 
 def in_child(calls, setup="", **environment):
     command = [sys.executable, "-c", CHILD, setup, *calls]
-    done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
+    options = {"env": os.environ | environment, "cwd": Path(__file__).parent}  # for its imports
+    done = subprocess.run(command, capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)

@@ -10,6 +10,7 @@ os.environ.setdefault("JAX_PLATFORMS", "cpu")
 
 import pytest  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402
+from quimb_import import import_quimb  # noqa: E402
 
 settings.register_profile(
     "seeded",
@@ -27,6 +28,10 @@ def pytest_addoption(parser):
     group.addoption("--minutes", type=float, help="draw cases for this long")
     group.addoption("--first-seed", type=int, default=0, help="the seed to start from")
     group.addoption("--seed", type=int, help="run only the case with this seed")
+
+
+def pytest_collection():
+    import_quimb()
 
 
 def pytest_collection_finish():

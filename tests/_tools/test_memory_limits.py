@@ -26,6 +26,7 @@ def test_the_limit_holds_on_every_path_and_refuses_nothing_that_fits():
             "r54.evolve(hermitian(16), 4, method='quimb').t",
             "r54.evolve('Z', 400, method='explicit').schmidt_weights()",
         ],
+        "from quimb_import import import_quimb; import_quimb()",
         RULE54_MPO_MEMORY_GIB="1",
     )
     assert peak < GIB
