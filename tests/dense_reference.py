@@ -30,10 +30,12 @@ def run_bits(bits, sites, t, rule=54):
 
 
 def embed(matrix, first_site, sites, d=2):
+    """1 ⊗ matrix ⊗ 1."""
     before = d ** (first_site - sites[0])
-    return np.kron(
-        np.kron(np.eye(before), matrix), np.eye(d ** len(sites) // before // len(matrix))
-    )
+    shape = before, len(matrix), d ** len(sites) // before // len(matrix)
+    full = np.zeros(shape * 2, np.result_type(np.asarray(matrix), float))
+    np.einsum("aibajb->abij", full)[:] = matrix  # a view of the diagonal in a and b
+    return full.reshape(d ** len(sites), -1)
 
 
 def times(matrix, first_site, sites, other, d=2):

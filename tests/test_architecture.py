@@ -2,6 +2,7 @@
 
 import ast
 import re
+from functools import cache
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -30,6 +31,7 @@ LAYERS = [
 ]
 
 
+@cache
 def imports():
     """For each module, the modules of the package that it imports anywhere."""
     paths = {

@@ -20,10 +20,22 @@ def svd(matrix):
         u, s, vh = np.linalg.svd(matrix, full_matrices=False)
     except np.linalg.LinAlgError:
         u, s, vh = scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
-    rank = max(1, np.count_nonzero(s > ROUNDING * s[0]))
+    rank = kept_rank(s)
+    return u[:, :rank], s[:rank], vh[:rank]
+
+
+def factors(matrix):
+    """An isometry, and what it multiplies. Pivoting finds the rank sooner than an SVD does."""
+    q, r, order = scipy.linalg.qr(matrix, mode="economic", pivoting=True, check_finite=False)
+    rank = kept_rank(abs(r.diagonal()))
+    return q[:, :rank], r[:rank, np.argsort(order)]
+
+
+def kept_rank(values):
+    rank = max(1, np.count_nonzero(values > ROUNDING * values[0]))
     if rank > LARGEST_BOND:
         raise TooLarge
-    return u[:, :rank], s[:rank], vh[:rank]
+    return rank
 
 
 def identity(n_sites, d):
@@ -35,9 +47,8 @@ def split(block, site_shape, n_sites):
     tensors, right = [], block.shape[-1]
     for _ in range(n_sites - 1):
         left = len(block)
-        u, s, vh = svd(block.reshape(left * np.prod(site_shape), -1))
-        tensors.append(u.reshape(left, *site_shape, -1))
-        block = s[:, None] * vh
+        isometry, block = factors(block.reshape(left * np.prod(site_shape), -1))
+        tensors.append(isometry.reshape(left, *site_shape, -1))
     return [*tensors, block.reshape(-1, *site_shape, right)]
 
 
@@ -117,7 +128,7 @@ def schmidt_values(tensors):
 
 
 def conjugated(tensors, gates, stays_diagonal):
-    """O -> G† O G for each (index of the first site, G) in turn, with an SVD after each.
+    """O -> G† O G for each (index of the first site, G) in turn, split again after each.
 
     G may also be a `Map`.
     """

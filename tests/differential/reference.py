@@ -82,14 +82,14 @@ class Reference:
         matrix = unitary.conj().T @ (self.operator.sparse_matrix(sites) @ unitary)
         return mps.from_matrix(matrix, self.d)
 
-    def by_svd(self, gates, sites):
+    def by_mpo(self, gates, sites):
         stays_diagonal = self.model.rule is not None and self.operator.is_diagonal
         placed = [(sites.index(x), gate) for x, gate in gates]
         return mps.conjugated(self.operator.tensors(sites), placed, stays_diagonal)
 
     def evolved(self, gates, sites):
         is_small = self.d ** len(sites) <= LARGEST_DENSE
-        return (self.by_dense_matrices if is_small else self.by_svd)(gates, sites)
+        return (self.by_dense_matrices if is_small else self.by_mpo)(gates, sites)
 
     @cached_property
     def _tensors(self):
@@ -145,7 +145,7 @@ class Reference:
         if n_entries <= MOST_SPARSE_ENTRIES / (32 if self.operator.is_diagonal else 1):
             values = self.by_sparse_matrix(gates, sites, cut)
         elif self.operator.is_diagonal or abs(self.t) <= 4:
-            values = mps.schmidt_values(self.by_svd(gates, sites))[sites.index(cut)]
+            values = mps.schmidt_values(self.by_mpo(gates, sites))[sites.index(cut)]
         else:
             raise mps.TooLarge
         return values**2 / np.sum(values**2)

@@ -24,7 +24,7 @@ def test_every_reference_for_an_automaton(rule, t, is_diagonal):
     operator = draw_operator(rng, 2, range(-1, 2), is_diagonal)
     matrix = dense.rule54_evolved(operator.sparse_matrix(sites).toarray(), sites, t, rule)
     reference, atol = Reference(automaton(rule), operator, t, 6), 1e-12 * operator.size
-    for evolved in (reference.by_svd, reference.by_dense_matrices):
+    for evolved in (reference.by_mpo, reference.by_dense_matrices):
         tensors = evolved(reference.gates, sites)
         assert_allclose(mps.merged(tensors)[0, :, :, 0], matrix, atol=atol)
     for n_left, cut in enumerate(sites[:-1], 1):
@@ -54,7 +54,7 @@ def test_the_trotter_steps_of_wide_terms():
     assert model.width > 2
     reference = Reference(model, operator, 0.1, 5)
     layers = suzuki_layers(model.terms(sites), 0.1, model.width, unitary)
-    found = reference.by_svd([gate for layer in layers for gate in layer], sites)
+    found = reference.by_mpo([gate for layer in layers for gate in layer], sites)
     expected = mps.merged(reference.tensors(sites))
     assert_allclose(mps.merged(found), expected, atol=1e-7 * operator.size)
 
