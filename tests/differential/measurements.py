@@ -22,7 +22,9 @@ SMALL_ENTROPY_TOLERANCE = 1e-3  # relative, for an operator near the identity
 ENTROPY_ROUNDING = 1e-14  # from the largest weight, which is close to 1
 LARGEST_QUADRATURE_ERROR = 1e-6  # no result may claim more than this for its `entropy_error`
 LARGEST_LOSS = 1e-9  # no result may claim more allowance than this for its `discarded_weight`
-TROTTER_CONSTANTS = {1: 0.3, 2: 0.05, 4: 1e-3}  # about ten times what was observed
+# About ten times the usual values. Terms that anticommute, as Sx0 Sy2 does with its translations,
+# have the largest commutators, and were observed to reach 0.7 at order 1.
+TROTTER_CONSTANTS = {1: 1, 2: 0.05, 4: 1e-3}
 
 
 class Check(NamedTuple):
