@@ -40,16 +40,6 @@ def pytest_collection_finish():
     gc.set_threshold(20_000)
 
 
-def pytest_collection_modifyitems(items):
-    """Child processes would compile quimb's kernels at the same time as the other worker does.
-
-    After a quarter of the tests, they find them in numba's cache.
-    """
-    children = [item for item in items if item.path.name == "test_memory_limits.py"]
-    others = [item for item in items if item.path.name != "test_memory_limits.py"]
-    items[:] = [*others[: len(others) // 4], *children, *others[len(others) // 4 :]]
-
-
 @pytest.fixture
 def little_memory(monkeypatch):
     """A machine with 2 MiB free."""

@@ -1,26 +1,15 @@
-"""Importing quimb without compiling a kernel that neither the package nor the tests call."""
+"""Importing quimb with its kernels as plain Python, unless COMPILE_QUIMB=1.
+
+They are thin wrappers of NumPy's decompositions, and compiling them takes 45 seconds in a new
+environment. .ci/run tests both ways. The package's own kernels are compiled in either case.
+"""
 
 import importlib
+import os
 from unittest import mock
-
-import numba
 
 
 def import_quimb():
-    """With an empty cache, the kernel for similarity compression costs each process 20 seconds.
-
-    It is compiled on import because it lists its signatures. Without them it waits for a call.
-    """
-
-    def njit(*given, eagerly=numba.njit, **options):
-        if not given or callable(given[0]):
-            return eagerly(*given, **options)
-
-        def decorate(kernel):
-            signatures = () if "similarity_compress" in kernel.__name__ else given
-            return eagerly(*signatures, **options)(kernel)
-
-        return decorate
-
-    with mock.patch("numba.njit", njit):
-        importlib.import_module("quimb")  # which keeps this `njit` for all its modules
+    if os.environ.get("COMPILE_QUIMB") != "1":
+        with mock.patch("numba.config.DISABLE_JIT", True):  # numba reads it as a kernel is defined
+            importlib.import_module("quimb.tensor")
