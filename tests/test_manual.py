@@ -101,7 +101,7 @@ def test_a_notebook_is_kept_with_clean_outputs(path):
     assert path.stat().st_size < 10**6
 
 
-@pytest.mark.notebooks
+@pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda p: p.stem)
 def test_notebook(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")

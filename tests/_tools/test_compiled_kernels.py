@@ -10,6 +10,7 @@ import rule54_mpo as r54
 from rule54_mpo._tools import compiled, progress
 
 
+@pytest.mark.slow
 @linux
 def test_kernels_run_where_no_cache_can_be_written():
     # Root may write anywhere, so every place that numba tries is made to refuse.
@@ -29,6 +30,7 @@ def test_kernels_run_where_no_cache_can_be_written():
     assert (entropy, length) == (pytest.approx(ENTROPY["Z", 3]), 3)
 
 
+@pytest.mark.slow
 @linux
 def test_every_method_runs_without_the_compiler():
     methods = ("contract", "quimb", "exact", "explicit")

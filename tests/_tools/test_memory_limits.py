@@ -14,6 +14,7 @@ from rule54_mpo._tools import limits
 GIB = 2**30
 
 
+@pytest.mark.slow
 @linux
 def test_the_limit_holds_on_every_path_and_refuses_nothing_that_fits():
     (wide, large_sites, far_apart, *hopeless), peak = in_child(
@@ -35,6 +36,7 @@ def test_the_limit_holds_on_every_path_and_refuses_nothing_that_fits():
     assert far_apart == pytest.approx(r54.evolve("Z", 8, method="exact").entropy())
 
 
+@pytest.mark.slow
 @linux
 @pytest.mark.parametrize(
     ("setup", "environment"),

@@ -47,6 +47,7 @@ def check_sweep(executor):
     assert all(p.entropy is None and "unknown operator 'nonsense'" in p.error for p in points[8:])
 
 
+@pytest.mark.slow
 @some_points_truncate
 def test_in_turn_and_on_threads():
     check_sweep(None)
@@ -54,6 +55,7 @@ def test_in_turn_and_on_threads():
         check_sweep(executor)
 
 
+@pytest.mark.slow
 @some_points_truncate
 def test_on_a_dask_cluster():
     distributed = pytest.importorskip("distributed")

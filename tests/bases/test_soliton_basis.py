@@ -24,6 +24,7 @@ def test_soliton_basis_is_m_o_m_dagger(placed, t):
         assert result.bond_dimension(cut) == len(ref.schmidt_weights(m @ qubits @ m.T, n_left))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("op", "t"), [("N", 5), ("S-@1", -3)])
 def test_soliton_window_is_as_good_as_the_infinite_chain(op, t):
     run = r54.track(op, t, basis="soliton", cut=0.5, method="contract")

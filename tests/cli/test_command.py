@@ -243,6 +243,7 @@ def test_the_run_is_saved_when_printing_runs_out_of_memory(capsys, tmp_path, mon
     assert r54.load(tmp_path / "z.h5").times.tolist() == [0, 1, 2]
 
 
+@pytest.mark.slow
 def test_a_run_that_outgrows_memory_prints_what_it_has(capsys, little_memory):
     status, out, err = run(capsys, "Z", 20, "--model", "ising", "--csv")
     assert status == 1
@@ -298,6 +299,7 @@ def test_help_imports_nothing_numerical():
     assert "quimb" not in done.stderr
 
 
+@pytest.mark.slow
 def test_progress_shows_on_a_terminal_and_not_in_a_pipe():
     code = "import rule54_mpo as r, rule54_mpo._tools.progress as p; "
     code += "p._QUIET_SECONDS = 0; r.track('Z', 3)"

@@ -45,6 +45,7 @@ def test_a_result_goes_on_under_other_models(op):
     ref.assert_describes(third, ref.rule54_evolved(second.to_dense(), sites, -2))
 
 
+@pytest.mark.slow
 def test_a_continued_run_keeps_its_symmetries_and_its_losses():
     first = evolve("Sz", 1.5, model=XXZ, max_bond=8, method="contract")
     second = evolve(first, 0.1, model=XXZ, method="contract")

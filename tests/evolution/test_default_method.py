@@ -47,6 +47,7 @@ def test_the_rule(op, t, options, method):
     assert r54.evolve(op, t, **options).settings.method == method
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("op", "t", "method"),
     [
@@ -93,6 +94,7 @@ def test_the_default_takes_any_scale(scale, t, other):
     assert scaled.entropy() == pytest.approx(r54.evolve("Z0 Z1", t, method=other).entropy())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("first", "method"), [(2, "contract"), (6, "exact"), (20, "explicit")])
 def test_an_unnamed_method_follows_the_checkpoint(tmp_path, first, method):
     r54.evolve("N", -first, checkpoint=tmp_path / "run.h5")

@@ -90,6 +90,7 @@ def test_both_pictures_give_the_same_expectation_value():
     assert 2**6 * rho.correlation("Z")[2] == pytest.approx(expected, abs=1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*past reliable_until", "ignore:.*can decide its value")
 def test_a_spoilt_trace_is_reported_with_its_true_size(tmp_path):
     options = {"model": XXZ(1), "length": 6, "picture": "schrodinger", "method": "contract"}
@@ -105,6 +106,7 @@ def test_a_spoilt_trace_is_reported_with_its_true_size(tmp_path):
         r54.evolve("01", 2, max_bond=12, **options).entropy()
 
 
+@pytest.mark.slow
 def test_the_trace_of_a_long_chain_does_not_underflow():
     run = r54.track("0", 1, model=Noisy(None, "0.1 X"), length=1200, picture="schrodinger")
     assert run.to_dict()["trace_error"][-1] < 1e-9
@@ -175,6 +177,7 @@ def test_a_state_without_its_picture_is_not_taken_for_a_number_in_silence():
         r54.evolve("01", 1, length=4)
 
 
+@pytest.mark.slow
 def test_a_mean_that_underflows_says_so():
     rho = r54.evolve("0", 0, length=1100, picture="schrodinger")
     with pytest.warns(UserWarning, match="of order 1e-166|a float cannot hold"):

@@ -108,6 +108,7 @@ def test_transients_never_get_a_no(op, t, cut):
     assert "no" not in {fit_growth(ranks[:n]).verdict for n in range(t + 2)}
 
 
+@pytest.mark.slow
 def test_a_transient_gets_no_verdict_and_its_end_does():
     ranks = exact_bond_dimensions("Z@0 Z@5", 36)
     assert fit_growth(ranks[:13]).verdict == UNDECIDED

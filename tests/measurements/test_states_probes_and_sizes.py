@@ -125,6 +125,7 @@ def quench(x):
     return [1, 0] if x % 2 else [0.9**0.5, 0.1**0.5]
 
 
+@pytest.mark.slow
 def test_the_solvable_quench_needs_the_states_that_pruning_removes():
     """Klobas, Bertini and Piroli, arXiv:2012.12256: <N> tends to 2θ / (1 + 2θ), here at θ = 0.1."""
     result = r54.evolve("N", 100, method="explicit")
@@ -134,6 +135,7 @@ def test_the_solvable_quench_needs_the_states_that_pruning_removes():
     assert_allclose(shorter.correlation("I", quench), shorter.expectation(quench), atol=1e-12)
 
 
+@pytest.mark.slow
 def test_truncation_that_a_state_could_feel_warns():
     truncated = r54.evolve("N", 14, cutoff=1e-7, method="contract")
     truncated.expectation(np.eye(2) / 2)

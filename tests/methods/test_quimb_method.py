@@ -128,12 +128,14 @@ def test_the_discarded_weight_is_true(limit):
         ref.assert_describes(after, held)
 
 
+@pytest.mark.slow
 def test_small_schmidt_values_survive_and_the_verdict_stands():
     run = r54.track("Z", 9, method="quimb")
     assert run.bond_dimensions.tolist() == [(t + 1) * (t + 2) // 2 for t in range(10)]
     assert run.growth().verdict == "yes"
 
 
+@pytest.mark.slow
 def test_a_long_floquet_chain_does_not_overflow():
     model = models.Floquet(qtn.MPO_product_operator([ref.random_unitary(2, 3)] * 1100))
     result = r54.evolve(np.eye(4) + np.kron(ref.Z, ref.Z), 1, model=model, method="quimb")

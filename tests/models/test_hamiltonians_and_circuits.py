@@ -76,6 +76,7 @@ def test_no_pauli_string_passes_for_more_symmetric_than_it_is(left, right):
         assert abs(result.to_dense() - expected).max() < 1e-5
 
 
+@pytest.mark.slow
 def test_reliability_does_not_improve_with_a_finer_step():
     options = {"model": models.XXZ(0.4), "length": 4, "max_bond": 4, "order": 2}
     coarse, fine = (
@@ -135,6 +136,7 @@ def test_swap_circuit_moves_an_operator_on_the_infinite_chain():
     assert_allclose(result.correlation("Z"), np.array(result.sites) == 8, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_free_fermions_on_the_infinite_chain():
     """Sz(t) = c†c - 1/2 for one mode c, which has the share p of its weight on the left."""
     run = r54.track("Sz", [1, 3], model=models.XXZ(0), probe="Sz", method="contract")
@@ -166,6 +168,7 @@ def test_track_lands_on_t():
     )
 
 
+@pytest.mark.slow
 def test_default_step_follows_the_energy_scale():
     slow = r54.evolve("Sz", 1, model=models.XXZ(0.4), method="contract")
     fast = r54.evolve("Sz", 1e-3, model=models.Hamiltonian(1000 * xxz_term(0.4)), method="contract")
@@ -181,6 +184,7 @@ def test_the_papers_runs_are_real_and_conserve_charge(model, op):
     assert all(np.isrealobj(tensor) for tensor in form.tensors)
 
 
+@pytest.mark.slow
 def test_truncated_run_stays_close_to_the_exact_one():
     model, term, _, _ = CASES["xxz"]
     sites = ref.chain(8)

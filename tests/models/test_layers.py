@@ -74,6 +74,7 @@ def any_layer(kind, seed, sites):
 KINDS = st.sampled_from([1, 2, 3, "controlled", "permuting", "mpo"])
 
 
+@pytest.mark.slow
 @given(
     st.lists(KINDS, min_size=1, max_size=3),
     st.integers(0, 99),

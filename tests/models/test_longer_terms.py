@@ -102,6 +102,7 @@ def test_exact_diagonalisation(case, t):
     assert error(model, parts, length, op, t, dt=0.07, cutoff=0) < 2e-5
 
 
+@pytest.mark.slow
 def test_the_reference_method_runs_them_too():
     assert error(*CASES["disorder"], GENERAL, -0.1, method="quimb", cutoff=0) < 1e-6
 

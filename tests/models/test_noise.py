@@ -51,6 +51,7 @@ def test_the_norm_of_a_mirror_symmetric_operator(picture, op):
     )
 
 
+@pytest.mark.slow
 @given(
     st.sampled_from(["xxz", "general"]),
     st.sampled_from(list(JUMPS)),
@@ -105,6 +106,7 @@ def test_the_infinite_chain_is_a_long_one(op, model, t):
     assert infinite.otoc("X").sum() == pytest.approx(finite.otoc("X").sum(), abs=1e-7)
 
 
+@pytest.mark.slow
 def test_dephasing_keeps_the_charges_and_real_arithmetic():
     result = r54.evolve("Sz", 1, model=Noisy(XXZ(0.4), "0.5 Sz"), method="contract")
     assert np.isrealobj(result._stored.tensors[0])

@@ -35,6 +35,7 @@ def mean_occupations(sites, t):
     return [ref.embed(np.diag([0, 1]), x, sites).diagonal() @ chances for x in sites]
 
 
+@pytest.mark.slow
 def test_the_mean_otoc_is_the_haar_average():
     sites, models = ref.chain(6), [RandomCircuit(seed) for seed in range(300)]
     points = r54.sweep("Z", 2, models=models, length=6, keep_results=True, method="contract")

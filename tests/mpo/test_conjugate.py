@@ -63,6 +63,7 @@ def test_tuned_path_equals_repeated_conjugation():
     assert mpo.norm() == pytest.approx(tuned.norm(), rel=1e-12)
 
 
+@pytest.mark.slow
 def test_jax_arrays_stay_jax_arrays():
     jax = pytest.importorskip("jax")
     operator, unitary = random_mpo(4, 0), r54.tensors.qubit_step(4)

@@ -117,6 +117,7 @@ TERMS = st.tuples(
 )
 
 
+@pytest.mark.slow
 @given(st.lists(TERMS, min_size=1, max_size=6), st.integers(-2, 2))
 def test_any_sum_in_every_method(terms, t):
     text = " + ".join(f"{c} " + " ".join(f"{n}@{x}" for x, n in word.items()) for c, word in terms)
@@ -133,6 +134,7 @@ def test_any_sum_in_every_method(terms, t):
     assert r54.exact_bond_dimensions(text, t, length=5)[-1] == rank
 
 
+@pytest.mark.slow
 def test_sums_in_the_explicit_method_in_models_and_in_dictionaries():
     built = r54.evolve("1 - 2 N@1 + 1j S+@1", 2, method="explicit")
     assert_allclose(
@@ -171,6 +173,7 @@ def test_the_work_for_a_sum_is_proportional_to_its_terms(term):
     assert n_edges(1000) < 11 * n_edges(100)
 
 
+@pytest.mark.slow
 def test_terms_far_apart_stay_an_mpo():
     for method in ("contract", "exact"):
         assert r54.evolve("Z@0 + Z@300", 2, method=method).entropy(150) == pytest.approx(np.log(2))

@@ -35,6 +35,7 @@ def legend(ax):
     return [text.get_text() for text in ax.get_legend().get_texts()]
 
 
+@pytest.mark.slow
 def test_every_picture_draws_on_the_given_axes_and_labels_them(run):
     arguments = dict.fromkeys(plots.__all__, (run,)) | {
         "schmidt_spectrum": (run.final,),

@@ -27,6 +27,7 @@ OF_A_TRACK = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*smallest Schmidt weights")
 @pytest.mark.parametrize("by_determinants", [False, True])
 @pytest.mark.parametrize("method", ["exact", "explicit"])

@@ -38,6 +38,7 @@ def test_either_half_may_be_the_complex_one(op, t):
     assert_allclose(found, plain(op, t).entropy_profile(), atol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", SPARSE_METHODS)
 def test_an_upper_bound_is_not_read_as_a_rank(method):
     assert plain(SPIRAL, 9).bond_dimension() == 64
@@ -74,6 +75,7 @@ def test_an_entropy_near_the_identity_warns_if_its_weights_are_out_of_reach(monk
         r54.evolve(FAINT, 9, method="exact").entropy()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", SPARSE_METHODS)
 def test_all_weights_come_without_a_dense_pass(method, monkeypatch):
     monkeypatch.setattr(sparse_operator, "canonical_mps", None)
@@ -94,6 +96,7 @@ def test_the_weights_of_a_faint_term_are_found_or_said_to_be_missing(method, mon
         r54.evolve(op, -10, method=method).entropy(-1, renyi=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", ["1e-3", "1e-5", "3e-7", "1e-8"])
 def test_pruning_spares_a_faint_term_that_overlaps_a_large_one(size):
     op = f"N@0 + {size} Z@0 Z@1"
@@ -104,6 +107,7 @@ def test_pruning_spares_a_faint_term_that_overlaps_a_large_one(size):
     assert unpruned.entropy() == pytest.approx(expected, abs=1e-10)
 
 
+@pytest.mark.slow
 def test_an_element_that_truncation_can_decide_warns():
     result = r54.evolve("Z", 18, cutoff=1e-10)
     zeros = [0] * len(result.sites)
@@ -120,11 +124,13 @@ def test_an_earlier_warning_does_not_silence_that_of_a_state():
         result.expectation([1, 0])
 
 
+@pytest.mark.slow
 def test_a_dense_matrix_that_truncation_can_decide_warns():
     with pytest.warns(UserWarning, match="can decide"):
         r54.evolve("Z", 2.0, model=models.XXZ(0.4), length=8, max_bond=10).to_dense()
 
 
+@pytest.mark.slow
 def test_rounding_on_a_long_window_warns():
     options = {"model": models.Automaton(198), "cutoff": 0}
     with pytest.warns(UserWarning, match="from rounding"):

@@ -102,6 +102,7 @@ def test_capped_data_get_a_verdict_that_says_so(max_bond):
     assert "max_bond" in str(fit)
 
 
+@pytest.mark.slow
 def test_truncation_breaks_hermiticity_by_less_than_its_own_error():
     sites, options = ref.chain(8), {"model": models.XXZ(0.4), "length": 8, "method": "contract"}
     result = evolve("Z", 2.0, max_bond=6, **options)

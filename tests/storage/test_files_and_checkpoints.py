@@ -162,6 +162,7 @@ def test_edited_or_cut_files_are_refused(saved):
         r54.load(saved)
 
 
+@pytest.mark.slow
 def test_a_flipped_byte_is_noticed_or_harmless(saved):
     whole, original, noticed = saved.read_bytes(), r54.load(saved), 0
     for position in range(0, len(whole), len(whole) // 90):
@@ -240,6 +241,7 @@ def test_ctrl_c_keeps_every_finished_step(name, tmp_path, monkeypatch):
     assert len(calls) == len(whole.times)  # every step once, and the interrupted one
 
 
+@pytest.mark.slow
 def test_a_finished_run_can_be_extended(tmp_path):
     options = {"method": "explicit", "profiles": True}
     r54.track("Z", [3, 5], checkpoint=tmp_path / "run.h5", **options)
@@ -252,6 +254,7 @@ def test_a_finished_run_can_be_extended(tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
 def test_a_killed_process_resumes_to_the_same_answer(how, tmp_path):
     path = tmp_path / "run.h5"

@@ -49,6 +49,7 @@ def test_a_file_that_h5py_has_open_still_loads(options, tmp_path):
         assert r54.load(path).bond_dimension() == 6
 
 
+@pytest.mark.slow
 def test_times_that_differ_by_rounding_resume(tmp_path):
     (path := tmp_path / "run.h5").touch()  # as mktemp leaves it
     for n in (1, 2, 3, 3, 4):
@@ -117,6 +118,7 @@ def test_an_interrupted_sweep_keeps_its_points(ctrl_c, monkeypatch):
     assert [point.bond_dimension for point in caught.value.partial] == [3, 6]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "how", "saved"),
     [
@@ -167,6 +169,7 @@ sys.exit(main())
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="relies on the layout of its mutex")
 @pytest.mark.parametrize(("library", "status"), [("CDLL", 130), ("PyDLL", -signal.SIGKILL)])
 def test_ctrl_c_is_answered_inside_a_library_and_a_second_one_stops(library, status, tmp_path):

@@ -16,6 +16,7 @@ import rule54_mpo as r54
 from rule54_mpo.methods.canonical import method, truncation
 
 
+@pytest.mark.slow
 @settings(max_examples=80)
 @given(placed_operators(), st.integers(-5, 5))
 def test_finite_chain_matches_dense_matrices(placed, t):
@@ -63,6 +64,7 @@ def test_products_with_gaps(op):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("t", [6, -6])
 def test_elements_match_bit_simulation(t):
     matrix = ref.random_matrix(2, 3)
@@ -86,6 +88,7 @@ def test_known_values(op):
     assert_allclose(run.entropies, [ENTROPY[op, t] for t in run.times], atol=1e-10)
 
 
+@pytest.mark.slow
 def test_default_cutoff_keeps_the_full_rank_of_z():
     run = r54.track("Z", 18, method="contract")
     assert run.bond_dimensions.tolist() == [(t + 1) * (t + 2) // 2 for t in range(19)]
@@ -93,6 +96,7 @@ def test_default_cutoff_keeps_the_full_rank_of_z():
     assert run.growth().verdict == "yes"
 
 
+@pytest.mark.slow
 def test_default_cutoff_keeps_the_full_rank_of_lowering():
     result = r54.evolve("S-", 8, method="contract")
     assert result.entropy() == pytest.approx(

@@ -23,6 +23,7 @@ def exact(op, t, **options):
     return r54.evolve(op, t, method="exact", **options)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*only an upper bound")  # random entries reach it
 @given(st.data())
 def test_any_operator_rule_and_chain_matches_dense_matrices(data):
@@ -103,6 +104,7 @@ def test_a_wrong_norm_brings_finer_summands_and_in_the_end_a_refusal(monkeypatch
         exact("Z", 3).entropy()
 
 
+@pytest.mark.slow
 def test_a_checkpoint_resumes_without_repeating_a_step(tmp_path, monkeypatch):
     r54.track("Z - 0.5 X", 6, checkpoint=(path := tmp_path / "run.h5")).entropy_profiles.sum()
     whole, steps = r54.track("Z - 0.5 X", 7, method="exact"), []

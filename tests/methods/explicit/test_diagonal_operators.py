@@ -221,6 +221,7 @@ def test_the_sparse_determinant_and_the_norm_are_those_of_the_dense_matrix(t, cu
     assert -1e-14 < 1.2**2 / 2 - kept.squared_norm <= loss + kept.norm_error + 1e-14
 
 
+@pytest.mark.slow
 @given(st.tuples(ENTRIES, ENTRIES).filter(any), st.integers(-2, 2), st.integers(-7, 7))
 def test_every_cut_has_the_weights_of_contraction(entries, site, t):
     op = {site: np.diag(entries)}
@@ -230,6 +231,7 @@ def test_every_cut_has_the_weights_of_contraction(entries, site, t):
         assert_allclose(found, expected, atol=1e-13)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("op", "t", "cuts"), [("Z", 30, (-31, -8, 0, 26)), (COMPLEX, -24, (21,))])
 def test_determinants_of_the_walks_agree_with_the_machine(op, t, cuts, monkeypatch):
     monkeypatch.setattr(spectrum, "_MOST_VARIABLES_DIAGONALISED", 20)
@@ -267,6 +269,7 @@ def test_a_coarse_cutoff_keeps_the_determinants_and_a_refusal_names_the_index(mo
         assert result.entropy() < result.entropy(renyi=0.5) < result.entropy() + 1
 
 
+@pytest.mark.slow
 def test_the_released_entropy_at_t_100():
     assert explicit("Z", 100).entropy() == pytest.approx(ENTROPY["Z", 100], abs=2e-9)
 
@@ -281,6 +284,7 @@ def test_a_long_run_keeps_its_promise_of_loss_when_its_states_are_needed(tmp_pat
     assert 1e-7 < result._stored.with_measured_loss().discarded_weight <= 1e-5
 
 
+@pytest.mark.slow
 def test_a_long_run_builds_nothing_that_its_entropy_does_not_read(monkeypatch):
     monkeypatch.setattr("rule54_mpo.methods.explicit.method._without_counters", None)
     monkeypatch.setattr("rule54_mpo.methods.explicit.stored.OperatorMachine.floats", None)

@@ -35,6 +35,7 @@ def contracted(op, t):
     return r54.evolve(op, t, method="contract")
 
 
+@pytest.mark.slow
 @given(
     st.lists(ENTRIES, min_size=4, max_size=4).filter(any), st.integers(-3, 3), st.integers(-3, 3)
 )
@@ -80,6 +81,7 @@ def test_known_entropies_of_the_projector():
     assert np.diff(run.entropies)[-1] / math.log(2) == pytest.approx(0.5, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("site", "t"), [(0, 40), (0, -40), (5, 23)])
 def test_elements_are_exact_even_for_rare_configurations(site, t):
     result = explicit({site: GENERAL}, t)
@@ -116,6 +118,7 @@ def test_correlator_matches_the_closed_form(method, t):
     assert_allclose(result.correlation("Z"), [closed_form(x, t) for x in result.sites], atol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "t"), [("contract", 10), ("explicit", 24)])
 def test_otoc_matches_sampled_bit_flips(method, t):
     result = r54.evolve("Z", t, method=method)
@@ -138,6 +141,7 @@ def test_cutoff_bounds_the_reported_loss_and_the_error(op, t):
     assert pruned.entropy(renyi=0) == math.log(whole.bond_dimension())
 
 
+@pytest.mark.slow
 def test_a_low_index_warns_of_the_weights_that_pruning_took():
     with pytest.warns(UserWarning, match="too low"):
         explicit("N0 N1", 112, cutoff=1e-6).entropy(renyi=0.5)

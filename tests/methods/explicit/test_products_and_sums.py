@@ -32,6 +32,7 @@ def contracted(op, t):
     return r54.evolve(op, t, method="contract")
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(st.lists(st.tuples(COEFFICIENTS, TERMS), min_size=1, max_size=3), st.sampled_from([-3, 2]))
 def test_any_sum_of_products_agrees_with_contraction(terms, t):
@@ -48,6 +49,7 @@ def test_any_sum_of_products_agrees_with_contraction(terms, t):
     assert_allclose(built.otoc("S- + Z"), stepped.otoc("S- + Z"), atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("matrix", "site", "t"),
     [(TWO_SITES, 0, 25), (TWO_SITES, -3, 24), (THREE_SITES, 1, -6)],
@@ -94,10 +96,12 @@ def test_the_rank_is_that_of_the_exact_contraction(op, t, cut):
     assert explicit(op, t).bond_dimension(cut) == r54.exact_bond_dimensions(op, t, cut)[-1]
 
 
+@pytest.mark.slow
 def test_the_rank_of_the_lowering_operator_follows_its_formula():
     assert explicit("S-", 100).bond_dimension() == (16 * 100**2 - 39 * 100 + 41) // 3
 
 
+@pytest.mark.slow
 def test_beyond_the_last_rank_the_bound_says_what_it_is(tmp_path):
     r54.track("N", [3, 501], method="explicit", cutoff=1e-4).save(tmp_path / "n.h5")
     run = r54.load(tmp_path / "n.h5")
@@ -107,6 +111,7 @@ def test_beyond_the_last_rank_the_bound_says_what_it_is(tmp_path):
     assert "at most" in repr(run.final)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("op", "t"), [("1j + Z0 Z1", 13), ("X + 0.3j Z", -6), ("S+0 S-1 + h.c.", 6), (TWO_SITES, 4)]
 )
@@ -147,6 +152,7 @@ def test_a_machine_that_would_be_too_large_is_refused_before_it_is_built(op, mon
         explicit(op, 30)
 
 
+@pytest.mark.slow
 def test_merging_brings_in_no_paths_that_cancel():
     """Equal futures with unequal numbers of paths once gave this sum exponentially many."""
     three_sites = np.zeros((8, 8))
