@@ -83,7 +83,7 @@ def smooth_law(series: Series) -> float | None:
         """
         design = (np.stack(np.broadcast_arrays(x**0, x, *terms), axis=-2) * scale)[..., :count]
         design /= abs(design).max(axis=-1, keepdims=True)
-        # Least squares, with the threshold of `lstsq`, which takes no stacks.
+        # `lstsq` cannot fit a stack of matrices at once, so `pinv` does, with the same threshold.
         weights = target[:count] @ np.linalg.pinv(design, count * MACHINE_EPSILON)
         residuals = (weights[..., np.newaxis] * design).sum(axis=-2) - target[:count]
         size = np.sqrt(np.mean(residuals**2, axis=-1))

@@ -69,7 +69,10 @@ class Determinants(NamedTuple):
 # A fit takes milliseconds, and every reading of a track asks for one at each time, or at each cut.
 @lru_cache(maxsize=10_000)
 def _by_quadrature(packed: bytes, renyi: float) -> tuple[float, float]:
-    """The entropy of a finite index ν > 0 by eq. (22), and a bound on its error."""
+    """The entropy of a finite index ν > 0 by eq. (22), and a bound on its error.
+
+    The determinants come as bytes, since an array cannot be the key of a cache.
+    """
     known = Determinants.unpacked(np.frombuffer(packed))
 
     def f(weights: np.ndarray) -> np.ndarray:

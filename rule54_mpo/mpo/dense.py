@@ -77,7 +77,9 @@ def contracted(arrays: Arrays, scale: float) -> np.ndarray:
     _require_dense_fits(len(arrays), 24 * d ** (2 * len(arrays)))
 
     def joined(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        shape = len(left), right.shape[1], *[left.shape[2] * right.shape[2]] * 2
+        """Two neighbouring MPO tensors as one tensor, with their physical legs merged."""
+        rows = left.shape[2] * right.shape[2]
+        shape = len(left), right.shape[1], rows, rows
         _require_dense_fits(len(arrays), 3 * math.prod(shape) * max(left.itemsize, right.itemsize))
         return np.tensordot(left, right, (1, 0)).transpose(0, 3, 1, 4, 2, 5).reshape(shape)
 

@@ -63,8 +63,8 @@ def _product_on_one_site(stack: Sequence[Any]) -> Any:
     shape = left, right, up, _ = _product_shape(stack)
     top_left, top_right = left // len(last), right // last.shape[1]
     if up**2 < top_left * top_right:
-        # Many tiny products are slow. With an identity on the upper leg they merge into a few
-        # large ones, and this factor is still smaller than the result.
+        # Many tiny matrix products are slow. Giving the last factor an identity on the upper leg
+        # merges them into a few large ones. The condition keeps `bottom` smaller than the result.
         identity = autoray.do("eye", up, like=last)
         bottom = autoray.do("einsum", "Uu,lrid->lUirud", identity, last)
         top = autoray.do("reshape", top, (top_left, 1, top_right, up * inner))

@@ -25,7 +25,7 @@ def svd(matrix):
 
 
 def factors(matrix):
-    """An isometry, and what it multiplies. Pivoting finds the rank sooner than an SVD does."""
+    """Q and R of the matrix, cut to its rank. A QR with pivoting finds that faster than an SVD."""
     q, r, order = scipy.linalg.qr(matrix, mode="economic", pivoting=True, check_finite=False)
     rank = kept_rank(abs(r.diagonal()))
     return q[:, :rank], r[:rank, np.argsort(order)]
