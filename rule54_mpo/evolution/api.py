@@ -138,7 +138,8 @@ def track(
         For the other methods each cut costs as much as the first, so they find them only when
         they are first read. method="explicit" finds them only with `profiles=True` or `cutoff=0`.
     probe
-        A local operator B, to keep its correlation and OTOC at all sites.
+        A local operator B, to keep its correlation and OTOC at all sites. For a density matrix in
+        the Schrödinger picture, its mean at all sites is kept too, as `local_expectations`.
     state
         A state, as for `EvolvedOperator.expectation`, to keep the expectation value. The
         correlation is then taken in it too.
@@ -173,6 +174,9 @@ def track(
     if probe is not None:
         recording["otoc"] = probing = checked_probe(probe, settings)
         recording["correlation"] = probing._replace(state=recording.get("expectation"))
+        # A checkpoint of release 0.2 or earlier lacks it, and goes on without.
+        if log_trace is not None and (not saved or "local_expectation" in (saved.recording or ())):
+            recording["local_expectation"] = probing
     for name, argument in requested(measure).items():
         require_qubits(f"measure={name!r}", settings)
         recording[name] = argument

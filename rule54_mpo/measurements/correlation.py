@@ -1,16 +1,21 @@
-"""tr(ρ O B_x), where B_x is a probe B moved by x sites. By default ρ = 1/d^L."""
+"""Traces with a probe B that is moved by x sites, B_x.
+
+The correlation is tr(ρ O B_x), by default with ρ = 1/d^L. If O is itself a density matrix, its
+local expectation is tr(O B_x) / tr O, in which the scale of O cancels.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from .._tools.lattice import clip, hull
+from .._tools.scaled import Scaled, as_floats
 from .._tools.trees import PLAIN, record
-from ..mpo.stored import StoredOperator, scale_of
+from ..mpo.stored import StoredOperator
 from ..operators.local import OPERATOR, LocalOperator
 from .recording import MEASUREMENTS, Measurement, Profile
 from .states import STATE, ProductState, State
-from .traces import carry, carry_back, end_of, identity_tensor, tensors_on, warn_of_rounding
+from .traces import end_of, identity_tensor, move_left, move_right, tensors_on, warn_of_rounding
 
 
 class Probing(NamedTuple):
@@ -40,12 +45,39 @@ class Probing(NamedTuple):
         return self.state.agrees_with(saved.state) if self.state else saved.state is None
 
 
+class _Traces(NamedTuple):
+    """They lack the phase and the exponent of O, and the exponent of B."""
+
+    first_shift: int
+    probed: list[Scaled]  # tr(ρ O B_x) for each shift x
+    outside: Scaled  # the same where B_x lies beyond the operator, if that does not depend on x
+    plain: Scaled  # tr(ρ O)
+
+
 def correlation(stored: StoredOperator, probing: Probing) -> Profile:
     """With a state, the value differs from site to site outside the window too.
 
     The profile then covers all of `stored.sites`, and its `outside` is NaN.
     """
     stored = stored if probing.state else stored.with_exact_tails()
+    traces, exponent = _traces(stored, probing), stored.exponent + probing.probe.mpo.exponent
+    values = stored.phase * as_floats([*traces.probed, traces.outside], exponent)
+    return Profile(traces.first_shift, values[:-1], values[-1])
+
+
+def local_expectation(stored: StoredOperator, probing: Probing) -> Profile:
+    """It is NaN if truncation has removed the whole trace."""
+    traces = _traces(stored.with_exact_tails(), probing)
+    plain = traces.plain.array.item() or np.nan
+    ratios = [
+        Scaled(np.array(digits.item() / plain), power - traces.plain.power)
+        for digits, power in [*traces.probed, traces.outside]
+    ]
+    values = as_floats(ratios, probing.probe.mpo.exponent)
+    return Profile(traces.first_shift, values[:-1], values[-1])
+
+
+def _traces(stored: StoredOperator, probing: Probing) -> _Traces:
     probe, d, window = probing.probe, probing.probe.local_dim, stored.window
     state = probing.state or ProductState(lambda site: np.eye(d) / d, d)
     seen = range(stored.sites.start + probe.sites[0], stored.sites.stop + probe.sites[-1])
@@ -58,35 +90,49 @@ def correlation(stored: StoredOperator, probing: Probing) -> Profile:
     # The probe can lead out of the configurations that the state holds, so nothing is pruned.
     state_bound = np.ones((len(window), d, d)) if probing.state else None
     tensors, stacks = tensors_on(stored, sites, d, state_bound), state.stacks(sites)
-    rights = [end_of(stacks[0])]
+    rights = [left := Scaled(end_of(stacks[0]))]
     for site in reversed(range(len(sites))):
-        rights.append(carry_back(rights[-1], tensors[site], stacks[site]))
+        rights.append(move_left(rights[-1], tensors[site], stacks[site]))
     # Each environment that holds the start of a probe travels on until that probe ends.
-    left, probed, values = end_of(stacks[0]), [], []
+    travelling: list[tuple[int, Scaled]] = []
+    probed = []
     for site, (tensor, stack) in enumerate(zip(tensors, stacks, strict=True)):
         if sites[site] - probe.sites[0] in shifts:
-            probed.append((0, left[np.newaxis]))
-        probed = [(n + 1, carry(part, tensor, [probe.mpo.arrays[n], *stack])) for n, part in probed]
-        if probed and probed[0][0] == len(probe.sites):
-            values.append(np.sum(probed.pop(0)[1] * rights[-2 - site]))
-        left = carry(left, tensor, stack)
-    size = abs(scale := complex(scale_of(stored, probe.mpo.exponent)))
-    warn_of_rounding(size * abs(left.item() - rights[-1].item()), size * max(1, abs(left.item())))
+            travelling.append((0, Scaled(left.array[np.newaxis], left.power)))
+        travelling = [
+            (n + 1, move_right(part, tensor, [probe.mpo.arrays[n], *stack]))
+            for n, part in travelling
+        ]
+        if travelling and travelling[0][0] == len(probe.sites):
+            part, right = travelling.pop(0)[1], rights[-2 - site]
+            probed.append(Scaled(np.sum(part.array * right.array), part.power + right.power))
+        left = move_right(left, tensor, stack)
+    warn_of_rounding(left, rights[-1], stored.exponent + probe.mpo.exponent)
     # Where the operator is the identity, the trace factorises. A table needs the shift 0 even
     # there, so a state is asked for those sites too, and is saved with them.
-    alone = np.nan if probing.state and probing.length else probe_alone(probe, state, 0)
-    outside = np.nan if probing.state else left.item() * complex(scale_of(stored)) * alone
-    return Profile(shifts.start, np.array(values, complex) * scale, outside)
+    outside = Scaled(np.array(np.nan))
+    if not (probing.state and probing.length):
+        alone = _alone(probe, state, 0)
+        if not probing.state:
+            outside = Scaled(left.array * alone.array.item(), left.power + alone.power)
+    return _Traces(shifts.start, probed, outside, left)
 
 
 def probe_alone(probe: LocalOperator, state: State, shift: int) -> complex:
     """tr(ρ B_x) in a product state."""
-    environment, identity = np.ones((1, 1, 1)), identity_tensor(probe.local_dim)
+    return complex(as_floats([_alone(probe, state, shift)], probe.mpo.exponent)[0])
+
+
+def _alone(probe: LocalOperator, state: State, shift: int) -> Scaled:
+    environment, identity = Scaled(np.ones((1, 1, 1))), identity_tensor(probe.local_dim)
     stacks = state.stacks(range(probe.sites.start + shift, probe.sites.stop + shift))
     for array, stack in zip(probe.mpo.arrays, stacks, strict=True):
-        environment = carry(environment, identity, [array, *stack])
-    return complex(environment.item() * 10.0**probe.mpo.exponent)
+        environment = move_right(environment, identity, [array, *stack])
+    return environment
 
 
 PROBING = record(Probing, probe=OPERATOR.inlined(), length=PLAIN, state=STATE)
 MEASUREMENTS["correlation"] = Measurement(correlation, "probe", PROBING, Probing.agrees_with)
+MEASUREMENTS["local_expectation"] = Measurement(
+    local_expectation, "probe", PROBING, Probing.agrees_with
+)

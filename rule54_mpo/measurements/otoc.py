@@ -8,8 +8,9 @@ on one site they are added first, and nothing cancels later.
 import numpy as np
 from scipy.sparse import issparse, kron
 
+from .._tools.scaled import Scaled, as_floats
 from ..mpo.arrays import add
-from ..mpo.stored import Matrix, SiteTensor, StoredOperator, scale_of
+from ..mpo.stored import Matrix, SiteTensor, StoredOperator
 from .correlation import PROBING, Probing
 from .recording import MEASUREMENTS, Measurement, Profile
 from .traces import tensors_on
@@ -35,8 +36,9 @@ def otoc(stored: StoredOperator, probing: Probing) -> Profile:
                 left = sum(block.conj().T @ left @ block for block in _blocks(inner, array))
             blocks = _blocks(tensor, commutator[-1])
             squares.append(sum(((left @ b) * (b.conj() @ right)).sum().real for b in blocks))
-    scale = abs(scale_of(stored, probe.mpo.exponent))
-    return Profile(sites.start - probe.sites[0], (np.sqrt(np.maximum(squares, 0)) * scale) ** 2 / 2)
+    halves = [Scaled(np.maximum(square, 0.0), -1) for square in squares]
+    values = as_floats(halves, 2 * (stored.exponent + probe.mpo.exponent)).real
+    return Profile(sites.start - probe.sites[0], values)
 
 
 def _blocks(tensor: SiteTensor, array: np.ndarray) -> list[Matrix]:

@@ -5,18 +5,20 @@
     O:   --o--o--o--      The part left of a bond is an *environment*, with one axis for the bond
            |  |  |        of each factor of R, and a last one for the bond of O.
     R:   --r--r--r--
+
+On a long chain an environment leaves the range of floats, so its scale is carried beside it.
 """
 
-import math
 from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
 
+from .._tools.scaled import Scaled, as_floats, rescaled
 from .._tools.warn import warn
 from ..mpo.operator_basis import matrix_units
 from ..mpo.scans import OnDemand
-from ..mpo.stored import SiteTensor, StoredOperator, scale_of
+from ..mpo.stored import SiteTensor, StoredOperator
 
 Stack: TypeAlias = Sequence[np.ndarray]  # the `lrud` arrays of R's factors on one site
 
@@ -38,9 +40,14 @@ def carry(environment: np.ndarray, tensor: SiteTensor, stack: Stack) -> np.ndarr
     return np.moveaxis(np.trace(moved), 0, -1)
 
 
-def carry_back(environment: np.ndarray, tensor: SiteTensor, stack: Stack) -> np.ndarray:
+def move_right(environment: Scaled, tensor: SiteTensor, stack: Stack) -> Scaled:
+    """`carry`, for an environment with its scale."""
+    return rescaled(carry(environment.array, tensor, stack), environment.power)
+
+
+def move_left(environment: Scaled, tensor: SiteTensor, stack: Stack) -> Scaled:
     """Move the environment of the right part one site to the left."""
-    return carry(environment, tensor.mirrored(), [array.swapaxes(0, 1) for array in stack])
+    return move_right(environment, tensor.mirrored(), [array.swapaxes(0, 1) for array in stack])
 
 
 def end_of(stack: Stack) -> np.ndarray:
@@ -71,24 +78,23 @@ def trace(
     stored: StoredOperator, tensors: Sequence[SiteTensor], stacks: Sequence[Stack]
 ) -> complex:
     """The whole trace. Where terms cancel, taking it from both ends shows the rounding error."""
-    values, sites = [], range(len(tensors))
-    for move, order in [(carry, sites), (carry_back, sites[::-1])][: 1 + stored.can_cancel]:
-        environment, exponent = end_of(stacks[0]), 0.0
+    ends, sites = [], range(len(tensors))
+    for move, order in [(move_right, sites), (move_left, sites[::-1])][: 1 + stored.can_cancel]:
+        environment = Scaled(end_of(stacks[0]))
         for site in order:
             environment = move(environment, tensors[site], stacks[site])
-            norm = np.abs(environment).max(initial=0) or 1
-            environment, exponent = environment / norm, exponent + math.log10(norm)
-        values.append(
-            complex(environment.item() * scale_of(stored, exponent) if environment.any() else 0)
-        )
-    warn_of_rounding(
-        abs(values[0] - values[-1]), max(abs(values[0]), 10.0 ** min(stored.exponent, 308))
-    )
-    return values[0]
+        ends.append(environment)
+    warn_of_rounding(ends[0], ends[-1], stored.exponent)
+    return complex(stored.phase * as_floats(ends[:1], stored.exponent)[0])
 
 
-def warn_of_rounding(difference: float, size: float) -> None:
-    if difference > _RELIABLE_TRACE * size:
+def warn_of_rounding(from_left: Scaled, from_right: Scaled, exponent: float) -> None:
+    """Compare two contractions of one trace, of an operator whose norm is 10**exponent."""
+    power = max(from_left.power, from_right.power, 0)
+    norm = 2.0**-power
+    left, right = (end.array.item() * 2.0 ** (end.power - power) for end in (from_left, from_right))
+    if abs(left - right) > _RELIABLE_TRACE * max(abs(left), norm):
+        difference = abs(as_floats([Scaled(np.array(left - right), power)], exponent)[0])
         warn(
             f"rounding makes this number uncertain by about {difference:.0e}, since it rests on "
             "rare configurations; for Rule 54 on the infinite chain use method='explicit'"

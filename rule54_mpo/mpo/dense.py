@@ -10,9 +10,10 @@ import numpy as np
 from scipy.sparse import issparse
 
 from .._tools.memory import require_memory
+from .._tools.scaled import require_in_range
 from .arrays import Arrays, padded
 from .convert import to_quimb
-from .stored import SiteTensor, StoredOperator, is_zero, scale_of
+from .stored import SiteTensor, StoredOperator, is_zero
 
 if TYPE_CHECKING:
     from quimb.tensor import MatrixProductOperator
@@ -68,7 +69,8 @@ def dense_matrix(stored: StoredOperator, local_dim: int) -> np.ndarray:
     """The matrix on `stored.sites`."""
     _require_dense_fits(len(stored.sites), 24 * local_dim ** (2 * min(len(stored.sites), 10**4)))
     stored = stored.compact()
-    return contracted(dense_arrays(stored, stored.sites), abs(scale_of(stored)))
+    require_in_range(stored.exponent)
+    return contracted(dense_arrays(stored, stored.sites), 10.0**stored.exponent)
 
 
 def contracted(arrays: Arrays, scale: float) -> np.ndarray:

@@ -6,7 +6,6 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from .._tools.warn import warn
 from .arrays import ScaledMPO
 from .spectra import Spectrum
 
@@ -91,19 +90,3 @@ class StoredOperator(Protocol):
 
 def is_zero(stored: StoredOperator | ScaledMPO) -> bool:
     return stored.exponent == -math.inf
-
-
-def scale_of(stored: StoredOperator, more: float = 0.0) -> complex:
-    """phase * 10**(exponent + more), with an error that can be acted on if it overflows."""
-    exponent = stored.exponent + more
-    if exponent > 308:
-        raise ValueError(
-            f"the result is of order 1e{exponent:.0f}, beyond any float; "
-            "divide the operator by a constant"
-        )
-    if -math.inf < exponent < -308:
-        warn(
-            f"the result is of order 1e{exponent:.0f}, which a float cannot hold; "
-            "multiply the operator or the probe by a constant"
-        )
-    return stored.phase * 10.0**exponent

@@ -14,7 +14,7 @@ from .._tools.interrupts import interruptible
 from .._tools.lattice import require_inside
 from .._tools.progress import chosen_progbar, showing_progress
 from .._tools.threads import own_threads
-from ..measurements.correlation import correlation
+from ..measurements.correlation import correlation, local_expectation
 from ..measurements.expectation import expectation
 from ..measurements.otoc import otoc
 from ..measurements.recording import Profile
@@ -37,6 +37,7 @@ from .probes_and_states import (
     checked_probe,
     checked_state,
     real_if_possible,
+    require_density_matrix,
     require_qubits,
     tidy_correlation,
 )
@@ -292,6 +293,22 @@ class EvolvedOperator:
         probing = checked_probe(probe, self.settings, checked)
         values = probing.on(correlation(self._stored, probing), self._stored.sites)
         warn_in_state(self._stored, self.settings, checked, self._caveats)
+        return tidy_correlation(values, probing, self.settings)
+
+    @_reading
+    def local_expectation(self, probe: OperatorLike) -> np.ndarray:
+        """tr(ρ B_x) / tr ρ for each x of `sites`, where ρ is this result, a density matrix.
+
+        The `probe` B is as for `correlation`. No chain is too long, and ρ need not be normalised.
+
+        >>> import rule54_mpo as r54
+        >>> rho = r54.evolve("01", 0, length=4, picture="schrodinger")
+        >>> rho.local_expectation("Z").round(12).tolist()  # on the sites -1, 0, 1 and 2
+        [-1.0, 1.0, -1.0, 1.0]
+        """
+        probing = checked_probe(probe, self.settings)
+        require_density_matrix(self.settings)
+        values = probing.on(local_expectation(self._stored, probing), self._stored.sites)
         return tidy_correlation(values, probing, self.settings)
 
     @_reading

@@ -7,6 +7,7 @@ import numpy as np
 from ..measurements.correlation import Probing
 from ..measurements.state_patterns import is_pattern
 from ..measurements.states import State, as_state
+from ..measurements.trace_error import initial_log_trace
 from ..methods.settings import Settings
 from ..operators.reading import OperatorLike, parse_operator
 
@@ -24,8 +25,8 @@ def checked_state(state: Any, settings: Settings) -> State:
     require_qubits("a state", settings)
     if settings.picture == "schrodinger" and isinstance(state, str) and not is_pattern(state):
         raise ValueError(
-            f"{state!r} is no state; for the mean of an observable in a density matrix on L sites, "
-            f"take rho.correlation({state!r}) * d**L"
+            f"{state!r} is no state; for the mean of an observable in a density matrix, take "
+            f"rho.local_expectation({state!r}), or track with probe={state!r}"
         )
     return as_state(state, settings.operator.local_dim, settings.length)
 
@@ -40,6 +41,17 @@ def checked_probe(probe: OperatorLike, settings: Settings, state: State | None =
             f"{settings.length}; pass a narrower one"
         )
     return Probing(operator, settings.length, state)
+
+
+def require_density_matrix(settings: Settings) -> None:
+    """Refuse to divide by a trace that is zero, or too small to be told from rounding error."""
+    operator = settings.operator
+    if settings.schedule.acts_on_kets_only or initial_log_trace(operator) is None:
+        raise ValueError(
+            f"{operator.name} with picture={settings.picture!r} is not a multiple of a density "
+            "matrix, so it has no local expectation; use correlation(probe) for tr(O B_x)/d^L, or "
+            "expectation(state) for the mean of O in a state"
+        )
 
 
 def real_if_possible(values: np.ndarray, must_be_real: bool) -> np.ndarray:

@@ -182,6 +182,17 @@ class Track:
         return real_if_possible(values, self.settings.stays_hermitian)
 
     @property
+    def local_expectations(self) -> np.ndarray:
+        """`local_expectation(probe)` of a density matrix, at each time and each of `sites`.
+
+        >>> import rule54_mpo as r54
+        >>> run = r54.track("0|1", 1, probe="N", length=4, picture="schrodinger")
+        >>> run.local_expectations.round(12).tolist()
+        [[0.0, 0.0, 1.0, 1.0], [0.0, 0.0, 0.0, 1.0]]
+        """
+        return self._local_expectations(self._history.positions())
+
+    @property
     def otocs(self) -> np.ndarray:
         """`otoc(probe)` at each time and each of `sites`.
 
@@ -296,8 +307,9 @@ class Track:
         After `t`, `bond_dimension`, `entropy` and `discarded_weight` come the `trace_error` of a
         density matrix, a column for each `renyi` index,
         the `expectation` if there was a state, and the `correlation` and `otoc` with the
-        probe on its own sites if there was one. What may be complex is split, as into
-        `expectation_real` and `expectation_imag`. Last come those of `measure` that are numbers.
+        probe on its own sites if there was one, and then a density matrix's `local_expectation`.
+        What may be complex is split, as into `expectation_real` and `expectation_imag`. Last come
+        those of `measure` that are numbers.
 
         >>> import rule54_mpo as r54
         >>> list(r54.track("Z", 2, probe="Z").to_dict(renyi=2))[2:]
@@ -328,11 +340,16 @@ class Track:
         return [name for name in self._history.recording if not MEASUREMENTS[name].keyword]
 
     def _probe_columns(self, shifts: range) -> dict[str, np.ndarray]:
-        """The correlation and the OTOC, for each time and then each shift."""
-        otocs = self._probed("otoc", shifts)[0]
+        """What was measured with the probe, for each time and then each shift."""
+        otocs, probing = self._probed("otoc", shifts)
         is_real = correlation_is_real(self._history.recording["correlation"], self.settings)
-        correlations = self._correlations(shifts).ravel()
-        return {**real_columns("correlation", correlations, is_real), "otoc": otocs.ravel()}
+        columns = real_columns("correlation", self._correlations(shifts).ravel(), is_real)
+        columns["otoc"] = otocs.ravel()
+        if "local_expectation" in self._history.recording:
+            means = self._local_expectations(shifts).ravel()
+            is_real = correlation_is_real(probing, self.settings)
+            columns |= real_columns("local_expectation", means, is_real)
+        return columns
 
     def to_csv(self, path: PathLike, renyi: Indices = ()) -> None:
         """Write `to_dict(renyi)` at full precision, which is what the command prints with `--csv`.
@@ -391,6 +408,14 @@ class Track:
         self._warn_in(probing.state)
         return tidy_correlation(values, probing, self.settings)
 
+    def _local_expectations(self, shifts: range) -> np.ndarray:
+        if "local_expectation" not in self._history.recording:
+            raise ValueError(
+                "this run kept no local expectations; track a density matrix with "
+                "picture='schrodinger' and a probe, such as probe='Sz'"
+            )
+        return tidy_correlation(*self._probed("local_expectation", shifts), self.settings)
+
     def _probed(self, name: str, shifts: range) -> tuple[np.ndarray, Probing]:
         if name not in self._history.recording:
             raise ValueError("this run had no probe; track it in the qubit basis with probe='Sz'")
@@ -418,7 +443,7 @@ def recording_of(run: Track) -> Recording:
 
 
 def cone_table(run: Track) -> Columns:
-    """The correlation and the OTOC, with a row for each time and each first site of the probe."""
+    """What was measured with the probe, with a row for each time and each first site of it."""
     shifts = run._history.positions()
     probed, first_site = run._probe_columns(shifts), recording_of(run)["otoc"].probe.sites[0]
     times, sites = np.meshgrid(run.times, np.add(shifts, first_site), indexing="ij")

@@ -168,7 +168,7 @@ def test_a_picture_does_not_hide_a_spoilt_trace():
 def test_a_well_kept_density_matrix_is_read_without_a_warning():
     rho = r54.evolve("01", 0.5, model=XXZ(1), length=40, picture="schrodinger")
     assert rho.expectation("m") * 2**40 == pytest.approx(1, abs=1e-4)
-    with pytest.raises(ValueError, match=r"rho.correlation\('Z'\)"):
+    with pytest.raises(ValueError, match=r"rho.local_expectation\('Z'\)"):
         rho.expectation("Z")
 
 
