@@ -34,7 +34,7 @@ def require_memory(n_bytes: float, what: str, remedy: str) -> None:
     _unchecked, available = 0.0, available_memory()
     if n_bytes > available:
         raise MemoryError(
-            f"{what} needs about {format_bytes(n_bytes)}, "
+            f"{what} needs about {format_bytes(n_bytes)} now, and may need more than that in all, "
             f"but {format_bytes(available)} is available; {remedy}"
         )
 

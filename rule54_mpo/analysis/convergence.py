@@ -1,13 +1,16 @@
 """How long a truncated or Trotterised run can be trusted, from reruns that are more exact."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 
 from .._tools.checks import as_positive
 from .._tools.progress import showing_progress
 from ..evolution.running import run_to
+from ..methods import METHODS
 from ..methods.settings import Settings
+from ..results.reliability import entropy_error_of, entropy_scale
 from ..results.tracked import Track, longest_gap, quietly, recording_of
 from ..storage.checkpoints import Checkpoint
 
@@ -20,6 +23,7 @@ class Convergence:
     truncation_errors: np.ndarray
     step_errors: np.ndarray
     tolerance: float
+    _is_inherited: bool = field(default=False, kw_only=True)  # the error of an earlier run
 
     @property
     def trusted_until(self) -> float:
@@ -37,6 +41,8 @@ class Convergence:
         if self.trusted_until == self.times[-1]:
             return f"{text}, the end of the run."
         failed = np.argmax(self.truncation_errors + self.step_errors > self.tolerance)
+        if self._is_inherited:
+            return f"{text}. Repeat the run that this one goes on from, with less truncation."
         if self.step_errors[failed] > self.truncation_errors[failed]:
             return f"{text}. To go further, use a smaller dt."
         return f"{text}. To go further, use a larger max_bond or a smaller cutoff."
@@ -49,7 +55,12 @@ def check_convergence(
 
     One rerun doubles `max_bond` and divides `cutoff` by 100. The other, for a Hamiltonian, halves
     `dt`. Together they cost about ten times the run. The changes estimate the errors; they are
-    not bounds.
+    not bounds. Where the first rerun has lost too much to show the error, its discarded weight
+    gives the estimate. That covers the truncation of an earlier result that this run goes on from,
+    but not that result's Trotter error.
+
+    If only a part of the operator evolves, its entropy is that much smaller, and so `tolerance` is
+    multiplied by that part's share of tr(O†O).
 
     Examples
     --------
@@ -59,19 +70,23 @@ def check_convergence(
     """
     if not isinstance(run, Track):
         raise TypeError(f"run is a {type(run).__name__}; pass the result of track()")
-    limit = as_positive("tolerance", tolerance)
-    settings = run.settings
+    settings, gap = run.settings, longest_gap(run)
+    limit = as_positive("tolerance", tolerance) * float(f"{entropy_scale(settings):.3g}")
     recording = {"spectrum": recording_of(run)["spectrum"]}
 
-    def change(finer: Settings) -> np.ndarray:
+    def rerun(finer: Settings) -> Track:
         with showing_progress(progbar):
-            rerun = run_to(finer, run.times.tolist(), recording, Checkpoint(None))
-        assert isinstance(rerun, Track)
-        return np.abs(quietly(rerun).entropies - quietly(run).entropies)
+            return quietly(cast(Track, run_to(finer, times.tolist(), recording, Checkpoint(None))))
 
+    times, entropies = run.times, quietly(run).entropies
     larger = settings.max_bond and 2 * settings.max_bond
-    truncation = change(replace(settings, max_bond=larger, cutoff=settings.cutoff / 100))
+    wider = rerun(replace(settings, max_bond=larger, cutoff=settings.cutoff / 100))
+    truncation = np.abs(wider.entropies - entropies)
+    if METHODS[settings.method].truncates:
+        unseen = entropy_error_of(settings, wider.discarded_weights, gap)
+        truncation = np.maximum(truncation, unseen)
     step = np.zeros_like(truncation)
     if settings.dt:
-        step = change(replace(settings, dt=min(settings.dt, longest_gap(run)) / 2))
-    return Convergence(run.times, truncation, step, limit)
+        step = np.abs(rerun(replace(settings, dt=min(settings.dt, gap) / 2)).entropies - entropies)
+    inherited = entropy_error_of(settings, np.array(settings.operator.discarded_weight), gap)
+    return Convergence(times, truncation, step, limit, _is_inherited=bool(inherited > limit))

@@ -4,13 +4,11 @@ import re
 from dataclasses import replace
 from typing import Any
 
-from .._tools.checks import as_choice, as_limit, as_real, is_list
+from .._tools.checks import as_choice, as_limit, is_list
 from .._tools.lattice import require_inside
-from .._tools.precision import ROUNDING_WEIGHT
 from .._tools.warn import warn
 from ..bases import BASES
-from ..methods import METHODS
-from ..methods.base import CIRCUIT_CUTOFF
+from ..methods.base import CIRCUIT_CUTOFF, DEFAULT_PRECISION
 from ..methods.settings import Settings
 from ..models import Rule54
 from ..models.base import Model
@@ -20,11 +18,9 @@ from ..operators.reading import OperatorLike, parse_operator
 from ..results.evolved import EvolvedOperator
 from ..storage.file_format import Run
 from .choosing import choose_method
+from .cutoffs import as_cutoff, chosen_cutoff
 from .density_matrices import as_density_matrix
 from .times import as_time, as_times
-
-_TROTTER_CUTOFF = 1e-13  # an amplitude of 3e-7, like the error of a default Trotter step
-_HOLDS_BACK = 1e-6  # a larger cutoff, at the default dt, visibly slows the spreading
 
 
 def make_settings(
@@ -72,25 +68,28 @@ def make_settings(
     operator = parse_operator(op, dynamics.local_dim, length)
     require_inside(operator.sites, length)
     max_bond = as_limit("max_bond", max_bond, minimum=1)
+    if any(factor.discarded_weight >= 1 for factor in operator.mpo_factors):
+        raise ValueError(
+            f"truncation has left nothing of {operator.name}, whose discarded_weight is 1, so it "
+            "cannot go on; repeat the earlier run with a larger max_bond or a smaller cutoff"
+        )
     if isinstance(op, EvolvedOperator):
         _warn_of_surprises(op, operator.name, model, schedule.picture)
-    share = _share(cutoff)
+    share = as_cutoff(cutoff)
     draft = Settings(operator, model, basis, "", length, max_bond, 0.0, dt, order, schedule.picture)
     if saved and saved.format_version == 1 and dt and saved.settings.dt:
         # Those files had defaults that did not follow a weak Hamiltonian.
         if dt_given is None and saved.settings.dt == 0.1:
             draft = replace(draft, dt=0.1)
-        if share is None and saved.settings.cutoff <= _TROTTER_CUTOFF:
+        if share is None and saved.settings.cutoff <= DEFAULT_PRECISION:
             share = saved.settings.cutoff
     times = as_times(t, draft) if is_list(t) else [as_time(t, draft)]
     trial = replace(draft, cutoff=CIRCUIT_CUTOFF if share is None else share)
-    draft = replace(
-        draft,
-        method=choose_method(method, trial, times[-1], saved.settings.method if saved else None),
-    )
-    if method is None and share is None and draft.dt is None:
-        share = CIRCUIT_CUTOFF  # whichever method runs, it truncates nothing
-    return replace(draft, cutoff=_cutoff(share, draft)), times
+    chosen = choose_method(method, trial, times[-1], saved.settings.method if saved else None)
+    draft = replace(draft, method=chosen, is_method_named=method is not None)
+    return replace(
+        draft, cutoff=chosen_cutoff(share, draft, saved.settings if saved else None)
+    ), times
 
 
 def _as_picture(picture: object, length: int | None) -> str:
@@ -122,25 +121,3 @@ def _warn_of_surprises(
             f"{name} goes on with step 1 of {model}, and so meets the same gates again; to reach "
             "later steps, resume from a checkpoint"
         )
-
-
-def _share(cutoff: object) -> float | None:
-    share = None if cutoff is None else as_real("cutoff", cutoff, minimum=0)
-    if share is not None and share >= 1:
-        raise ValueError(f"cutoff={cutoff} would drop everything; pass a share such as 1e-10")
-    return share
-
-
-def _cutoff(share: float | None, settings: Settings) -> float:
-    if settings.dt is None:
-        return METHODS[settings.method].cutoff if share is None else share
-    # A step adds weights of order dt², which too large a cutoff removes as they appear.
-    added = settings.evolving_share * settings.dynamics.relative_step(settings.dt) ** 2
-    if share is None:
-        return float(f"{_TROTTER_CUTOFF * added:.3g}")
-    if share > _HOLDS_BACK * added and settings.evolving_share > ROUNDING_WEIGHT:
-        warn(
-            f"cutoff={share} removes much of what a step of dt={settings.dt:g} adds, which holds "
-            f"the operator back; use a cutoff below {_HOLDS_BACK * added:.1g}, or max_bond",
-        )
-    return share

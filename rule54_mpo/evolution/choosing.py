@@ -9,9 +9,11 @@ measured to overtake the next in benchmarks/default_against_best.py.
 import math
 
 from .._tools.checks import as_choice
+from .._tools.warn import warn
 from ..methods import METHODS
 from ..methods.base import CIRCUIT_CUTOFF
 from ..methods.exact.summands import MANY_SUMMANDS, count_summands
+from ..methods.forecasts import expected_bond
 from ..methods.settings import Settings
 
 _FIRST_EXACT_TIME, _FIRST_EXPLICIT_TIME = 5, 20
@@ -26,12 +28,18 @@ _LINEAR_RULES = (51, 60, 102, 105, 150, 153, 195, 204)  # a Pauli string stays a
 # Under these rules the sparse MPO of a diagonal operator has become dense after this time, or after
 # two thirds as many steps as a finite chain has sites.
 _CHAOTIC_RULES, _LAST_SPARSE_TIME = (57, 99), 15
+# Contraction decomposes about t² matrices of the bond's size. S- at t = 10 has t² bond³ = 1e10, and
+# takes ten seconds.
+_WORK_OF_MINUTES = 1e11
 
 
 def choose_method(name: object, settings: Settings, t: float, saved: str | None) -> str:
     """`saved` is the method of a checkpoint, which a run without a named method follows."""
     if name is None:
-        return saved if saved and _can_stand_in(saved, settings) else _fastest(settings, t)
+        chosen = saved if saved and _can_stand_in(saved, settings) else _fastest(settings, t)
+        if chosen == "contract":
+            _warn_if_hopeless(settings, t)
+        return chosen
     chosen = as_choice("method", name, METHODS)
     if obstacle := METHODS[chosen].obstacle(settings):
         best = _fastest(settings, t)
@@ -47,6 +55,18 @@ def leaner_method(settings: Settings) -> str | None:
         if not METHODS[name].obstacle(settings):
             return name
     return None
+
+
+def _warn_if_hopeless(settings: Settings, t: float) -> None:
+    """A `cutoff` selects contraction, even at times that only the explicit tensors can reach."""
+    bond = expected_bond(int(t), settings.operator.is_diagonal, settings.cutoff)
+    is_slow = t**2 * bond**3 > _WORK_OF_MINUTES and not settings.max_bond
+    if is_slow and not METHODS["explicit"].obstacle(settings):
+        warn(
+            f"{settings.operator.name} is contracted, with a bond dimension of about {bond} at "
+            f"t={t}, which takes very long; method='explicit' takes the same cutoff and is much "
+            "faster"
+        )
 
 
 def _fastest(settings: Settings, t: float) -> str:

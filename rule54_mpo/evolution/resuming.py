@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from ..measurements.recording import take_snapshot
 from ..measurements.states import ProductState
 from ..results.evolved import EvolvedOperator
 from ..results.tracked import Track
 from ..storage.checkpoints import Checkpoint
 from ..storage.file_format import Run
-from .running import result_of, run_to
+from .running import result_of, run_to, with_snapshot
 from .times import as_time, is_later, is_same_time, require_steps_fit, steps_between
 
 
@@ -39,8 +38,7 @@ def resume(file: Checkpoint, saved: Run, t: float | None) -> Track | EvolvedOper
         return run_to(saved.settings, [saved.t, last], None, file, saved)
     times = _times(planned, last, saved.settings.dt)
     if is_same_time(last, saved.t):  # the run was stopped between two of its times
-        snapshot = take_snapshot(saved.stored, saved.t, saved.recording)
-        saved = saved._replace(snapshots=[*saved.snapshots, snapshot])
+        saved = with_snapshot(saved)
     return run_to(saved.settings, times, saved.recording, file, saved)
 
 

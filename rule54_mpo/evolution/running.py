@@ -1,6 +1,7 @@
 """The loop behind `evolve` and `track`: advance, measure, keep a checkpoint."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from .._tools.interrupts import interruptible, raise_if_interrupted, with_partial
 from .._tools.progress import progress, report
@@ -8,6 +9,7 @@ from .._tools.threads import own_threads
 from ..measurements.recording import Recording, take_snapshot
 from ..methods import METHODS
 from ..methods.settings import Settings
+from ..methods.stand_in import measured_either_way
 from ..results.evolved import EvolvedOperator, require_entropy
 from ..results.tracked import Track
 from ..storage.checkpoints import Checkpoint
@@ -64,11 +66,11 @@ def run_to(
         try:
             with interruptible():
                 if run.t in marks and not run.snapshots:
-                    run = _measured(run)
+                    run = with_snapshot(run)
                 report(result_of(run))
                 for t in progress(ahead, f"evolving {settings.operator.name}"):
                     moved = run._replace(t=t, stored=advance(run.stored, settings, run.t, t))
-                    run = _measured(moved) if t in marks else moved
+                    run = with_snapshot(moved) if t in marks else moved
                     checkpoint.update(run)
                     report(result_of(run))
                     raise_if_interrupted()
@@ -98,10 +100,11 @@ def _start(settings: Settings, times: Sequence[float], recording: Recording | No
     return Run(settings, first_time, stored, recording, planned_times=times)
 
 
-def _measured(run: Run) -> Run:
+def with_snapshot(run: Run) -> Run:
     if run.recording is None:
         return run
-    snapshot = take_snapshot(run.stored, run.t, run.recording)
+    take = partial(take_snapshot, t=run.t, recording=run.recording)
+    snapshot = measured_either_way(take, run.stored, run.settings, run.t)
     return run._replace(snapshots=(*run.snapshots, snapshot))
 
 

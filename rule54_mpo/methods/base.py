@@ -12,6 +12,9 @@ from ..mpo.stored import StoredOperator
 from .settings import Settings
 
 CIRCUIT_CUTOFF = 1e-24  # just above the rounding error that a long run gathers
+# The share of the evolving part that a default cutoff may drop. That is an amplitude of 3e-7, like
+# the error of a default Trotter step.
+DEFAULT_PRECISION = 1e-13
 
 
 class Method(NamedTuple):
@@ -32,6 +35,13 @@ class Method(NamedTuple):
     def first_time(self, times: Sequence[float]) -> float:
         """The time of the operator that `start` returns. It has the type of the others."""
         return 0 * abs(times[-1]) if self.takes_steps else times[0]
+
+
+def harmless_cutoff(evolving_share: float) -> float:
+    """The cutoff that removes rounding error, lowered where it would also remove a faint signal."""
+    if evolving_share <= ROUNDING_WEIGHT:
+        return CIRCUIT_CUTOFF
+    return min(CIRCUIT_CUTOFF, float(f"{DEFAULT_PRECISION * evolving_share:.3g}"))
 
 
 def on_its_chain(mps: CanonicalMPS, settings: Settings) -> CanonicalMPS:

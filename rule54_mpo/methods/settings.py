@@ -1,6 +1,6 @@
 """The checked parameters of a run, which is all that a method needs to know."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from .._tools.lattice import chain_sites
@@ -12,6 +12,7 @@ from ..models.layers import Layer
 from ..models.schedule import Schedule
 from ..mpo.arrays import ScaledMPO, padded
 from ..operators.local import LocalOperator
+from .evolving_share import evolving_share
 
 _SHORT_STEP = 10  # a cutoff that suits dt also suits a step that is this many times shorter
 
@@ -36,6 +37,7 @@ class Settings:
     dt: float | None
     order: int | None
     picture: str = "heisenberg"
+    is_method_named: bool = field(default=False, compare=False)  # files do not record it
 
     @cached_property
     def dynamics(self) -> Model:
@@ -50,13 +52,10 @@ class Settings:
     def site_basis(self) -> QubitBasis:
         return BASES[self.basis]
 
-    @property
+    @cached_property
     def evolving_share(self) -> float:
-        """The share of tr(O†O) that can change. Usually the identity stays as it is."""
-        keeps_identity = self.picture == "heisenberg" or not (
-            self.schedule.acts_on_kets_only or self.schedule.is_noisy
-        )
-        return self.operator.traceless_share if keeps_identity else 1.0
+        """The share of tr(O†O) that carries the signal, without any stationary background."""
+        return evolving_share(self.operator, self.schedule)
 
     @property
     def stays_hermitian(self) -> bool:

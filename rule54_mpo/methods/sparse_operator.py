@@ -17,7 +17,7 @@ from ..mpo.sparse import SparseTensor
 from ..mpo.spectra import Spectrum
 from ..mpo.stored import SMALL_MATRIX, SiteTensor, StoredOperator
 from ..operators.local import LocalOperator
-from .base import CIRCUIT_CUTOFF
+from .base import harmless_cutoff
 from .canonical.passes import canonical_mps, compress
 from .canonical.truncation import Limits
 from .small_weights import could_find_more, resolved_spectra
@@ -146,7 +146,7 @@ class SparseOperator:
         basis = matrix_units(2, self.operator.is_diagonal)
         arrays[0] = arrays[0] * self.phase
         mps = canonical_mps(self.window[0], normalised(arrays, self.exponent), basis)
-        compress(mps, Limits(cutoff=CIRCUIT_CUTOFF))
+        compress(mps, Limits(cutoff=harmless_cutoff(self.operator.traceless_share)))
         mps.shown_sites = self.sites
         return mps
 

@@ -22,7 +22,9 @@ from ..measurements.size import size_distribution
 from ..measurements.trace_error import log_trace_change, trace_error
 from ..measurements.traces import element
 from ..methods import METHODS
+from ..methods.exact.stored import DigitsLost
 from ..methods.settings import Settings
+from ..methods.stand_in import contracted_instead
 from ..mpo.dense import dense_arrays, dense_matrix, scaled_mpo
 from ..mpo.spectra import Spectrum, as_renyi_index, sufficient_spectra
 from ..mpo.stored import StoredOperator, is_zero
@@ -51,6 +53,7 @@ from .reliability import (
     warn_if_a_state_can_tell,
     warn_if_entries_can_tell,
     warn_if_errors_outlive,
+    warn_if_unresolved,
     warn_in_state,
     warn_of_bound,
 )
@@ -76,7 +79,7 @@ def _reading(
         self: "EvolvedOperator", /, *args: _Arguments.args, **kwargs: _Arguments.kwargs
     ) -> _Value:
         with showing_progress(self._progbar), interruptible(), own_threads():
-            value = measure(self, *args, **kwargs)
+            value = self._either_way(lambda result: measure(result, *args, **kwargs))
         self._warn_if_spoilt()
         return value
 
@@ -106,6 +109,7 @@ class EvolvedOperator:
         self._stored = stored
         self._progbar = chosen_progbar()
         self._caveats = caveats or Caveats()
+        self._stand_in: EvolvedOperator | None = None
 
     @property
     def sites(self) -> Sequence[float]:
@@ -276,6 +280,7 @@ class EvolvedOperator:
         checked = checked_state(state, self.settings)
         value = np.array([expectation(self._stored, checked)])
         warn_in_state(self._stored, self.settings, checked, self._caveats)
+        self._warn_if_unresolved("expectation", value)
         return real_if_possible(value, self.settings.stays_hermitian).item()
 
     @_reading
@@ -293,6 +298,7 @@ class EvolvedOperator:
         probing = checked_probe(probe, self.settings, checked)
         values = probing.on(correlation(self._stored, probing), self._stored.sites)
         warn_in_state(self._stored, self.settings, checked, self._caveats)
+        self._warn_if_unresolved("correlation", values, probing.probe)
         return tidy_correlation(values, probing, self.settings)
 
     @_reading
@@ -309,6 +315,7 @@ class EvolvedOperator:
         probing = checked_probe(probe, self.settings)
         require_density_matrix(self.settings)
         values = probing.on(local_expectation(self._stored, probing), self._stored.sites)
+        self._warn_if_unresolved("local_expectation", values, probing.probe)
         return tidy_correlation(values, probing, self.settings)
 
     @_reading
@@ -320,7 +327,9 @@ class EvolvedOperator:
         [0.5, 1.0, 1.25, 1.0, 0.5]
         """
         probing = checked_probe(probe, self.settings)
-        return probing.on(otoc(self._stored, probing), self._stored.sites)
+        values = probing.on(otoc(self._stored, probing), self._stored.sites)
+        self._warn_if_unresolved("otoc", values, probing.probe)
+        return values
 
     @_reading
     def size_distribution(self) -> np.ndarray:
@@ -345,11 +354,23 @@ class EvolvedOperator:
         write_run(path, run_of(self))
 
     def __repr__(self) -> str:
-        facts = ", ".join(f"{name} {value}" for name, value in self._facts().items())
-        return f"<{self._title()}: {facts}>"
+        facts = self._either_way(EvolvedOperator._facts).items()
+        return f"<{self._title()}: {', '.join(f'{name} {value}' for name, value in facts)}>"
 
     def _repr_html_(self) -> str:
-        return html_summary(self._title(), [], list(self._facts().items()))
+        return html_summary(
+            self._title(), [], list(self._either_way(EvolvedOperator._facts).items())
+        )
+
+    def _either_way(self, measure: Callable[["EvolvedOperator"], _Value]) -> _Value:
+        """What the exact method cannot measure, contraction does, unless the method was named."""
+        try:
+            return measure(self)
+        except DigitsLost as error:
+            if self._stand_in is None:
+                settings, stored = contracted_instead(error, self.settings, self.t)
+                self._stand_in = EvolvedOperator(settings, self.t, stored, self._caveats)
+            return measure(self._stand_in)
 
     def _warn_if_spoilt(self) -> None:
         settings, when = self.settings, f"at t={self.t:g}"
@@ -360,6 +381,11 @@ class EvolvedOperator:
         if self._trace_error > TOLERABLE_TRACE_ERROR:
             self._caveats.say("trace", trace_message(settings, self._trace_error, when))
         warn_if_errors_outlive(self._stored, settings, self._caveats)
+
+    def _warn_if_unresolved(
+        self, name: str, values: np.ndarray, probe: LocalOperator | None = None
+    ) -> None:
+        warn_if_unresolved(name, values, probe, self._stored, self.settings, self._caveats)
 
     @cached_property
     def _trace_error(self) -> float:
@@ -434,7 +460,7 @@ class EvolvedOperator:
 @as_placed_operator.register
 def _as_start_of_another_run(result: EvolvedOperator) -> tuple[LocalOperator, int]:
     """O(t) in the qubit basis."""
-    settings, stored = result.settings, result._stored.compact()
+    settings, stored = result.settings, result._either_way(lambda r: r._stored.compact())
     arrays = dense_arrays(stored, stored.window)
     first_site, arrays = settings.site_basis.decode(stored.window[0], arrays)
     log_trace = conserved_log_trace(settings)

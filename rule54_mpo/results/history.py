@@ -17,6 +17,7 @@ from .._tools.threads import own_threads
 from ..measurements.recording import MEASUREMENTS, Profile, Snapshot
 from ..methods import METHODS
 from ..methods.base import CIRCUIT_CUTOFF
+from ..methods.stand_in import measured_either_way
 from ..mpo.spectra import SPECTRUM, Spectrum
 from ..mpo.stored import StoredOperator
 from ..storage.file_format import Run
@@ -91,8 +92,8 @@ class History:
         with showing_progress(self._progbar), interruptible(), own_threads():
             if times[0] != self.run.t:
                 announce(f"The track did not keep {what}, so it is evolved again to t={times[-1]}.")
-            for row, stored in zip(rows, self._operators_at(times), strict=True):
-                self._later[row] |= take(stored)
+            for row, t, stored in zip(rows, times, self._operators_at(times), strict=True):
+                self._later[row] |= measured_either_way(take, stored, self.run.settings, t)
 
     def _operators_at(self, times: Sequence[float]) -> Iterator[StoredOperator]:
         settings, method = self.run.settings, METHODS[self.run.settings.method]

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from .._tools.precision import ROUNDING_WEIGHT
+import numpy as np
+
+from .._tools.precision import ROUNDING_WEIGHT, SMALLEST_FLOAT
 from .._tools.warn import warn
 from ..measurements.states import State
 from ..measurements.trace_error import initial_log_trace
@@ -14,12 +16,14 @@ from ..methods.base import CIRCUIT_CUTOFF
 from ..methods.exact.evolved_summands import is_rational
 from ..methods.settings import Settings
 from ..mpo.stored import StoredOperator
+from ..operators.local import LocalOperator
 
 RELIABLE_WEIGHT = 1e-3  # observed to go with an entropy error of a few hundredths
 # Over the operator's norm, the largest bound on an error that is let pass. It is seldom reached.
 _RELIABLE_IN_A_STATE = 0.1
 TOLERABLE_TRACE_ERROR = 1e-3  # an expectation value then has about three digits
 _TOLERABLE_UNDECAYED = 1e-2  # a worst case, which would be an error of a tenth of the operator
+_LOSS_OF_ROUNDING = 1e4 * ROUNDING_WEIGHT  # what many truncations drop of rounding error alone
 _MAGNIFIED = (
     "which is small at infinite temperature but can decide its value in a state, or an element"
 )
@@ -61,14 +65,33 @@ def tolerable_loss(
     """
     relative_step = settings.dynamics.relative_step(min(settings.dt or 1, step))
     limit = discarded_weight * settings.evolving_share * relative_step
-    return max(limit, 1e4 * CIRCUIT_CUTOFF)
+    return max(limit, _LOSS_OF_ROUNDING)
+
+
+def entropy_error_of(settings: Settings, discarded_weights: np.ndarray, step: float) -> np.ndarray:
+    """A rough estimate of how far these losses have moved the entropy.
+
+    An entropy lacks about -w ln w if it lacks the weight w. The factor 6 makes that the 0.04 which
+    was observed at `RELIABLE_WEIGHT`.
+    """
+    shares = RELIABLE_WEIGHT * discarded_weights / tolerable_loss(settings, step=step)
+    shares = np.where(discarded_weights > _LOSS_OF_ROUNDING, shares, 0)
+    return 6 * entropy_scale(settings) * shares * np.maximum(1, -np.log(shares + SMALLEST_FLOAT))
+
+
+def entropy_scale(settings: Settings) -> float:
+    """The entropy of a faint signal is as small as its share of the weight."""
+    return settings.evolving_share if settings.evolving_share > ROUNDING_WEIGHT else 1.0
+
+
+def _remedy(settings: Settings) -> str:
+    return "a larger max_bond or a smaller cutoff" if settings.max_bond else "a smaller cutoff"
 
 
 def truncation_message(settings: Settings, discarded_weight: float, when: str) -> str:
-    remedy = "a larger max_bond" if settings.max_bond else "a smaller cutoff"
     return (
         f"truncation has removed {discarded_weight:.2g} of tr(O†O), so the numbers {when} are "
-        f"past reliable_until() and entropies may be far too low; use {remedy}"
+        f"past reliable_until() and entropies may be far too low; use {_remedy(settings)}"
     )
 
 
@@ -78,10 +101,9 @@ def conserved_log_trace(settings: Settings) -> complex | None:
 
 
 def trace_message(settings: Settings, error: float, when: str) -> str:
-    remedy = "a larger max_bond" if settings.max_bond else "a smaller cutoff"
     return (
         f"truncation has changed the trace of the density matrix by {error:.2g} of its value, so "
-        f"expectation values {when} may be as far off; use {remedy}"
+        f"expectation values {when} may be as far off; use {_remedy(settings)}"
     )
 
 
@@ -96,6 +118,40 @@ def warn_if_errors_outlive(stored: StoredOperator, settings: Settings, caveats: 
             f"noise has shrunk {settings.operator.name} so far that earlier errors from truncation "
             "or rounding may outweigh it, unless they decayed as fast; compare with a run that has "
             "a smaller cutoff, or use a shorter time",
+        )
+
+
+def warn_if_unresolved(
+    name: str,
+    values: np.ndarray,
+    probe: LocalOperator | None,
+    stored: StoredOperator,
+    settings: Settings,
+    caveats: Caveats,
+) -> None:
+    """For the `values` of a measurement, if all are smaller than the error from truncation.
+
+    That error is about the root of the discarded weight, times the norms of the operator and the
+    probe. For a density matrix, its trace takes the place of its norm.
+    """
+    loss, largest = stored.discarded_weight, np.abs(values[~np.isnan(values)]).max(initial=0)
+    is_unsaid = METHODS[settings.method].truncates and 0 < loss <= tolerable_loss(settings)
+    if not (is_unsaid and largest):
+        return
+    log_trace, power = conserved_log_trace(settings), 2 if name == "otoc" else 1
+    log_scale = probe.mpo.exponent if probe else 0.0
+    if name != "local_expectation":
+        is_by_norm = log_trace is None or name == "otoc"
+        log_scale += stored.exponent if is_by_norm else (log_trace or 0).real / math.log(10)
+    log_weight = 2 * (math.log10(largest) / power - log_scale)
+    # A still smaller value is zero, up to rounding.
+    if math.log10(_LOSS_OF_ROUNDING) < log_weight < math.log10(loss):
+        resolution = largest * 10 ** (power * (math.log10(loss) - log_weight) / 2)
+        caveats.say(
+            "state" if name == "expectation" else name,  # `warn_in_state` may have said as much
+            f"truncation has removed {loss:.1g} of tr(O†O), so {name} cannot be trusted below "
+            f"about {resolution:.0e}, and here it is at most {largest:.0e}; to resolve it, use "
+            f"{_remedy(settings)}",
         )
 
 
@@ -152,7 +208,7 @@ def _can_be_magnified(
     """
     n_sites = len(stored.window) if conserved_log_trace(settings) is None else 0
     log_dimension = n_sites * math.log10(settings.operator.local_dim)
-    allowed = _RELIABLE_IN_A_STATE**2 * max(settings.evolving_share, CIRCUIT_CUTOFF)
+    allowed = _RELIABLE_IN_A_STATE**2 * max(settings.evolving_share, _LOSS_OF_ROUNDING)
     return loss > 0 and math.log10(loss / allowed) + log_dimension + log_purity > 0
 
 

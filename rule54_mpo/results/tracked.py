@@ -17,6 +17,7 @@ from ..measurements.recording import MEASUREMENTS, Profile, Recording
 from ..measurements.states import State
 from ..methods import METHODS
 from ..mpo.spectra import as_renyi_index, sufficient_spectra
+from ..operators.local import LocalOperator
 from ..operators.results import as_placed_operator
 from ..storage.file_format import Run, write_run
 from ..storage.files import PathLike
@@ -33,6 +34,7 @@ from .reliability import (
     trace_message,
     truncation_message,
     warn_if_errors_outlive,
+    warn_if_unresolved,
     warn_in_state,
     warn_of_bound,
 )
@@ -179,6 +181,7 @@ class Track:
             raise ValueError("this run had no state; track it again with state=[1, 0], or another")
         values = np.array(self._values("expectation"), complex)
         self._warn_in(self._history.recording["expectation"])
+        self._warn_if_unresolved("expectation", values[-1:])
         return real_if_possible(values, self.settings.stays_hermitian)
 
     @property
@@ -253,8 +256,8 @@ class Track:
     def reliable_until(self, discarded_weight: float = RELIABLE_WEIGHT) -> float:
         """The last time up to which truncation had removed at most this share, or 0 if none.
 
-        The share is lowered for a finer `dt` than the default, and for an operator that is partly
-        the identity, so that it stands for about the same error in any run.
+        The share refers to the part of the operator that evolves, and is lowered for a finer `dt`
+        than the default, so that it stands for about the same error in any run.
 
         This is a quick guide. `check_convergence` measures the error of the entropy itself.
 
@@ -393,6 +396,13 @@ class Track:
     def _warn_in(self, state: State | None) -> None:
         warn_in_state(self._history.run.stored, self.settings, state, self._caveats)
 
+    def _warn_if_unresolved(
+        self, name: str, last_values: np.ndarray, probe: LocalOperator | None = None
+    ) -> None:
+        """A value that decays stalls at its error, so the last time is the one to look at."""
+        stored = self._history.run.stored
+        warn_if_unresolved(name, last_values, probe, stored, self.settings, self._caveats)
+
     def _profiles(self, name: str) -> np.ndarray:
         profiles, cuts = self._history.profiles(name), self._history.positions()[:-1]
         self._warn_of_truncation()
@@ -405,7 +415,6 @@ class Track:
             alone = [probe_alone(probing.probe, probing.state, x) for x in shifts]
             outside = np.outer(self._history.column("expectation"), alone)
             values = np.where(np.isnan(values), outside, values)
-        self._warn_in(probing.state)
         return tidy_correlation(values, probing, self.settings)
 
     def _local_expectations(self, shifts: range) -> np.ndarray:
@@ -420,7 +429,11 @@ class Track:
         if name not in self._history.recording:
             raise ValueError("this run had no probe; track it in the qubit basis with probe='Sz'")
         probing = self._history.recording[name]
-        return np.array([probing.on(profile, shifts) for profile in self._values(name)]), probing
+        profiles = self._values(name)
+        self._warn_in(probing.state)
+        if profiles:
+            self._warn_if_unresolved(name, profiles[-1].values, probing.probe)
+        return np.array([probing.on(profile, shifts) for profile in profiles]), probing
 
 
 @as_placed_operator.register

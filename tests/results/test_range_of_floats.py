@@ -1,4 +1,4 @@
-"""No measurement underflows or overflows in silence, and density matrices are read at any length."""
+"""No measurement underflows or overflows in silence, however long the chain."""
 
 from pathlib import Path
 

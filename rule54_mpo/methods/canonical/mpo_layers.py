@@ -23,7 +23,7 @@ def apply_mpo_layer(mps: CanonicalMPS, layer: MPOLayer, limits: Limits, kets_onl
         identity = np.eye(d).reshape(1, 1, d, d)
         _multiply(mps, [np.kron(array, identity) for array in on_kets])
         if not kets_only:
-            compress(mps, Limits(cutoff=CIRCUIT_CUTOFF))
+            compress(mps, Limits(cutoff=min(limits.cutoff, CIRCUIT_CUTOFF)))
             _multiply(mps, [np.kron(identity, array.conj()) for array in on_kets])
     compress(mps, limits)
 

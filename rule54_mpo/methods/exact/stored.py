@@ -27,6 +27,10 @@ _NORM_ERROR = 2e-11  # an entropy was observed to be wrong by up to 30 times the
 _QUICK_NORM = 2000  # states on the central bond
 
 
+class DigitsLost(ValueError):
+    """Even the finest summands cannot be added up as floats."""
+
+
 @dataclass
 class StoredResidues(SparseOperator):
     """O(t) = Σ coefficient * summand(t). Floats are made only when something is measured.
@@ -152,7 +156,7 @@ class StoredResidues(SparseOperator):
             error = np.max(list(self.norm_errors.values()))
             reason = f"its fractions cancel so much that as floats their norm is off by {error:.0e}"
         is_explicit = self.problem.schedule.is_rule54 and self.problem.length is None
-        raise ValueError(
+        raise DigitsLost(
             f"method='exact' cannot measure {self.operator.name} at t={self.t}: {reason}; "
             f"use method={'explicit' if is_explicit else 'contract'!r}, or a smaller t"
         )

@@ -14,11 +14,11 @@ from ...mpo.stored import StoredOperator, is_zero
 from ...operators.factors import MatrixFactor
 from ...operators.local import LocalOperator
 from .. import canonical
-from ..base import CIRCUIT_CUTOFF, Method
+from ..base import Method, harmless_cutoff
 from ..forecasts import require_diagonal_entropy_fits, require_explicit_entropy_fits
 from ..settings import Settings
 from .qubit_machines import SHORTEST_TIME
-from .stored import DEFAULT_LOSS, FAINTEST_PART, MEASURABLE_LOSS, StoredMachine, evolving_share
+from .stored import DEFAULT_LOSS, FAINTEST_PART, MEASURABLE_LOSS, StoredMachine
 from .strings import count_strings, expected_states, strings_of
 
 # Of all strings together, and of one. Building a machine takes minutes there, and the time grows
@@ -76,12 +76,15 @@ def _build(settings: Settings, t: int) -> StoredOperator:
     if settings.cutoff < MEASURABLE_LOSS:
         return StoredMachine(operator, t, threshold=0.0)
     # The cutoff is a share of the part of the operator that evolves.
-    stored = StoredMachine(operator, t, settings.cutoff * evolving_share(operator))
+    share = max(settings.evolving_share, float(FAINTEST_PART**2))
+    stored = StoredMachine(operator, t, settings.cutoff * share)
     # Where pruning is quick, it is done at once, and the loss is reported as measured instead of
     # as allowed. At later times, the entropy of a diagonal operator never needs the machine.
-    if abs(t) <= _LAST_MEASURED_TIME and stored.machine.floats.n_states * t**2 <= _PRUNED_AT_ONCE:
-        return stored.with_measured_loss()
-    return stored
+    is_quick = (
+        abs(t) <= _LAST_MEASURED_TIME and stored.machine.floats.n_states * t**2 <= _PRUNED_AT_ONCE
+    )
+    # What a faint term loses is too small to be measured beside the rest.
+    return stored.with_measured_loss() if is_quick and not operator.has_faint_terms else stored
 
 
 def _moves(operator: LocalOperator) -> bool:
@@ -98,7 +101,7 @@ def _moves(operator: LocalOperator) -> bool:
 
 def _without_counters(settings: Settings, t: int) -> StoredOperator:
     """At |t| = 1 the two markers can coincide, so the operator is simply multiplied out."""
-    untruncated = replace(settings, cutoff=CIRCUIT_CUTOFF)
+    untruncated = replace(settings, cutoff=harmless_cutoff(settings.evolving_share))
     stored = canonical.METHOD.start(untruncated, [0], None)
     if abs(t) == 1:
         return canonical.METHOD.advance(stored, untruncated, 0, t)

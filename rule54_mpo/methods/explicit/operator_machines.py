@@ -1,6 +1,5 @@
 """The machine of a whole operator, which is the sum of those of its strings and of the identity."""
 
-import math
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -20,7 +19,7 @@ from .machine import Machine, padded_machine, reversed_machine, summand, table_o
 from .merging import minimise
 from .products import string_machine
 from .qubit_machines import MARGINS
-from .strings import String, strings_of
+from .strings import String, norm_of, strings_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,20 +125,15 @@ def machine_of(operator: LocalOperator, t: int) -> tuple[OperatorMachine, comple
     """
     strings = strings_of(operator)
     largest = Gaussian.of(max(strings.values(), key=size_of))
-    size = size_of(largest)
-    direction = complex(largest / size)
-    exponent = math.log10(size.numerator) - math.log10(size.denominator) - operator.mpo.exponent
+    direction = complex(largest / size_of(largest))
     relative = tuple((string, quotient(value, largest)) for string, value in strings.items())
     window = light_cone(operator.sites, t, operator.is_diagonal)
     cone = range(window.start + 2 * abs(t), window.stop - 2 * abs(t))
-    machine = _cached_machine(
-        relative, abs(direction) * 10.0**exponent, t > 0, cone.start, cone.stop
-    )
+    machine = _cached_machine(relative, t > 0, cone.start, cone.stop)
     return machine, direction / abs(direction)
 
 
 @lru_cache(maxsize=32)
-def _cached_machine(
-    coefficients: tuple, scale: float, forwards: bool, *cone: int
-) -> OperatorMachine:
-    return OperatorMachine(dict(coefficients), scale, forwards, range(*cone))
+def _cached_machine(coefficients: tuple, forwards: bool, *cone: int) -> OperatorMachine:
+    strings = dict(coefficients)
+    return OperatorMachine(strings, 1 / norm_of(strings), forwards, range(*cone))

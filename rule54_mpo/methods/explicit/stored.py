@@ -62,10 +62,6 @@ class _PrunedTensors(NamedTuple):
     lost: float  # of tr(O†O), or a bound on that if paths overlap
 
 
-def evolving_share(operator: LocalOperator) -> float:
-    return max(operator.traceless_share, float(FAINTEST_PART**2))
-
-
 @dataclass
 class StoredMachine(SparseOperator):
     """`operator` at time t. Each measurement chooses the states that it needs.
@@ -167,9 +163,15 @@ class StoredMachine(SparseOperator):
         return Pruning(threshold, part_weights)
 
     def with_measured_loss(self) -> "StoredMachine":
-        """The same operator, whose `discarded_weight` is what its site tensors really lose."""
+        """The same operator, whose `discarded_weight` is what its site tensors really lose.
+
+        A term that is ε times fainter than the others loses a weight of order ε², but that changes
+        a correlator at order ε. So the weight is divided by ε, and then covers that error too.
+        """
         pruned = self._pruned
-        measured = replace(self, discarded_weight=pruned.lost, threshold=pruned.threshold)
+        sizes = [abs(value) for string, value in self.machine.coefficients.items() if string]
+        lost = min(self.discarded_weight, pruned.lost * max(sizes) / min(sizes))
+        measured = replace(self, discarded_weight=lost, threshold=pruned.threshold)
         measured._pruned = pruned
         return measured
 
@@ -202,13 +204,15 @@ class StoredMachine(SparseOperator):
     def _first_threshold(self) -> float:
         """A faint part of the operator, such as εN in 1 + εN, needs a lower one than the rest.
 
-        Such a part has a weight of order ε², but adds to a correlator at order ε.
+        Its weights are of order ε², and it is to lose no larger share of them than the rest does.
+        A part with ε below the cutoff may go altogether.
         """
-        machine, cutoff = self.machine, self.discarded_weight / evolving_share(self.operator)
+        share = max(self.operator.traceless_share, float(FAINTEST_PART**2))
+        machine, cutoff = self.machine, self.discarded_weight / share
         sizes = {string: abs(c) * machine.scale for string, c in machine.coefficients.items()}
         moving = max(size for string, size in sizes.items() if string)
         faintest = min(size for size in sizes.values() if size > cutoff * moving)
-        return self._threshold_for(cutoff * min(1, moving * faintest))
+        return self._threshold_for(cutoff * min(1, faintest**2))
 
     def _check_norm(self, total: float) -> None:
         """The weights must add up to 1, less what was pruned. That tests the whole calculation."""

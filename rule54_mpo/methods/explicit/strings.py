@@ -5,6 +5,7 @@ The identity has no counters, so it never enters a product: a factor 1 simply dr
 
 import math
 from collections import defaultdict
+from fractions import Fraction
 from itertools import pairwise, product
 from typing import Any, TypeAlias
 
@@ -47,6 +48,31 @@ def strings_of(operator: LocalOperator) -> dict[String, Any]:
             string = tuple(item for part, _ in choice for item in part)
             totals[string] += math.prod((value for _, value in choice), start=start)
     return {string: simplest(value) for string, value in totals.items() if value}
+
+
+def norm_of(strings: dict[String, Any]) -> float:
+    """The root of tr(O†O)/2^L. The coefficients are exact, so terms that cancel lose no digits.
+
+    With N = (1 - Z)/2, the strings become orthogonal ones of Z, S- and S+, and each S has the
+    squared norm 1/2.
+    """
+    orthogonal: dict[String, Any] = defaultdict(int)
+    for string, value in strings.items():
+        choices: list[list[tuple[String, Any]]] = [
+            [((), Fraction(1, 2)), (((site, "Z"),), Fraction(-1, 2))]
+            if name == "N"
+            else [(((site, name),), 1)]
+            for site, name in string
+        ]
+        for choice in product(*choices):
+            key = tuple(item for part, _ in choice for item in part)
+            orthogonal[key] += math.prod((factor for _, factor in choice), start=value)
+    return math.hypot(
+        *(
+            abs(complex(value)) * 0.5 ** (sum(name != "Z" for _, name in string) / 2)
+            for string, value in orthogonal.items()
+        )
+    )
 
 
 def expected_states(string: String) -> float:
