@@ -10,6 +10,7 @@ from contextlib import nullcontext
 
 from .arguments import parse_arguments
 from .messages import say
+from .several_values import notes_on_several_values
 from .signals import Terminated, answering_ctrl_c, stopping_on_sigterm
 
 
@@ -18,7 +19,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:
-        args = parse_arguments(sys.argv[1:] if argv is None else argv)
+        words = sys.argv[1:] if argv is None else argv
+        args = parse_arguments(words)
+        for note in notes_on_several_values(words, args):
+            say("note", note)
         # A program that calls this with arguments of its own must not be ended by a second Ctrl-C.
         watchdog = answering_ctrl_c() if argv is None else nullcontext()
         with watchdog, stopping_on_sigterm(), warnings.catch_warnings():
