@@ -16,14 +16,21 @@ from ..methods.exact.ranks import exact_bond_dimensions
 from ..results.evolved import EvolvedOperator, require_entropy, run_of
 from ..results.reliability import conserved_log_trace
 from ..results.tables import Columns, renyi_indices
-from ..results.tracked import Track, has_bounds, quietly, steps_before_the_ends, title_of
-from ..results.wording import describe
+from ..results.tracked import (
+    Track,
+    has_bounds,
+    quietly,
+    recording_of,
+    steps_before_the_ends,
+    title_of,
+)
+from ..results.wording import Identity, describe, distinctions
 from ..storage.checkpoints import Checkpoint
 from ..storage.file_format import Run, read_run, write_run
 from ..storage.files import writable_path
 from ..storage.tables import is_csv, stacked, write_csv
 from .arguments import PROGRAM
-from .inputs import read_model, read_operator, read_state
+from .inputs import read_initial, read_model, read_operator, read_state
 from .printing import Printer, advice_on_growth, notes_on, table_of
 from .signals import saving_on_second_ctrl_c
 
@@ -75,9 +82,9 @@ def _start(args: argparse.Namespace) -> None:
     model = read_model(args)
     options = {name: getattr(args, name) for name in _PLAIN}
     options["probe"] = read_operator(args.probe)
-    options["state"] = read_state(args.state, model.local_dim if model else 2)
+    options["state"] = read_state(args, model)
     times = args.times if len(args.times) > 1 else args.times[0]
-    run = partial(track, read_operator(args.operator), times, model=model, **options)
+    run = partial(track, read_initial(args, model), times, model=model, **options)
     _print_run(run, args.times[-1], args)
 
 
@@ -203,17 +210,28 @@ def _show(args: argparse.Namespace) -> None:
 def _print_tables(paths: list[str], runs: list[Track], args: argparse.Namespace) -> None:
     tables = [table_of(run, args) for run in runs]
     is_joined = args.csv and len(runs) > 1
+    # Saved operators have one time each, and together they may form one run.
+    identities = [
+        Identity(
+            run.settings, run.cut, recording_of(run), run.times.tolist() * (len(run.times) > 1)
+        )
+        for run in runs
+    ]
+    further = distinctions(identities, list(map(title_of, runs)))
     if is_joined:
         names = [
-            {"operator": run.settings.operator.name, "settings": describe(run.settings)}
-            | {"cut": run.cut}
-            for run in runs
+            {
+                "operator": run.settings.operator.name,
+                "settings": ", ".join([describe(run.settings), *words]),
+                "cut": run.cut,
+            }
+            for run, words in zip(runs, further, strict=True)
         ]
         Printer(True).add(stacked([a | b for a, b in zip(names, tables, strict=True)]))
-    for path, run, table in zip(paths, runs, tables, strict=True):
+    for path, run, table, words in zip(paths, runs, tables, further, strict=True):
         printer = Printer(args.csv)
         if not is_joined:
-            printer.add(table, title_of(run), has_bounds(run))
+            printer.add(table, ", ".join([title_of(run), *words]), has_bounds(run))
         for note in notes_on(run, with_verdict=len(run.times) > 1):
             printer.note(f"{path}: {note}" if is_joined else note)
 

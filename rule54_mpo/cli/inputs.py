@@ -4,6 +4,7 @@ import argparse
 import ast
 import operator
 import os
+from contextlib import suppress
 from functools import reduce
 from typing import Any
 
@@ -12,36 +13,57 @@ import scipy.linalg
 
 from .. import models
 from .._tools.checks import as_real
+from ..measurements.state_lists import shape_of
 from ..measurements.state_patterns import read_pattern
 from ..models.base import Model
 from ..models.inputs import as_hermitian, matrix_on_sites
 from .matrix_files import names_a_file, read_array
+from .matrix_text import Chain
+from .text_lists import array_in_brackets
+from .text_remarks import refuse_abbreviation
 
 # Each of these means something only beside one of those.
 _BELONGS_TO = {"field": "hamiltonian", "angle": "kick", "local_dim": "seed"}
 _CIRCUITS = ("rule", "controlled", "gate", "seed")
 
 
-def read_operator(text: str | None, may_be_vector: bool = False) -> Any:
+def read_operator(text: str | None, may_be_vector: bool = False, chain: Chain = None) -> Any:
     """A matrix from a list or a file. Names are left for the package to read."""
     if text is None:
         return None
     if names_a_file(text := text.strip()):
-        return read_array(text, may_be_vector)
-    if not text.startswith("["):
+        array = read_array(text, may_be_vector, chain)
+        # Text and MATLAB's files hold a vector as a row or a column.
+        return np.squeeze(array) if may_be_vector and 1 in array.shape[:2] else array
+    if not text.startswith(("[", "{{", "array(")):
         return text
-    try:
+    with suppress(SyntaxError, TypeError, ValueError):
         return ast.literal_eval(text)
-    except (SyntaxError, TypeError, ValueError):
-        raise ValueError(f"cannot read the matrix {text!r}; write it as [[1,2],[3,4j]]") from None
+    if printed := array_in_brackets({1: " ".join(text.split())}, may_be_vector):
+        return printed[0] if printed[0].imag.any() else printed[0].real
+    refuse_abbreviation(dict(enumerate(text.splitlines(), 1)))
+    raise ValueError(f"cannot read the matrix {text!r}; write it as [[1,2],[3,4j]]")
 
 
-def read_state(text: str | None, local_dim: int) -> Any:
-    state = read_operator(text, may_be_vector=True)
-    if not isinstance(state, str):
-        return np.squeeze(state) if isinstance(state, np.ndarray) else state
-    read_pattern("--state", state, local_dim)  # so that an error names the flag
+def read_initial(args: argparse.Namespace, model: Model | None) -> Any:
+    """The first argument, which in the Schrödinger picture may be a state."""
+    if args.picture != "schrodinger":
+        return read_operator(args.operator)
+    return read_operator(args.operator, True, _chain(args, model))
+
+
+def read_state(args: argparse.Namespace, model: Model | None) -> Any:
+    state = read_operator(args.state, True, _chain(args, model))
+    if isinstance(state, str):
+        read_pattern(
+            "--state", state, model.local_dim if model else 2
+        )  # to name the flag in errors
     return state
+
+
+def _chain(args: argparse.Namespace, model: Model | None) -> Chain:
+    length = args.length or (model.length if model else None)
+    return (length, model.local_dim if model else 2) if length else None
 
 
 def read_model(args: argparse.Namespace) -> Model | None:
@@ -55,7 +77,15 @@ def read_model(args: argparse.Namespace) -> Model | None:
     if args.delta is not None and args.model != "xxz":
         raise ValueError(f"--delta {args.delta} belongs to the XXZ chain; add --model xxz")
     model = _noiseless_model(args)
-    return models.Noisy(model, list(map(read_operator, args.jump))) if args.jump else model
+    jumps = [jump for text in args.jump or [] for jump in _one_or_several(read_operator(text))]
+    return models.Noisy(model, jumps) if args.jump else model
+
+
+def _one_or_several(value: Any) -> list[Any]:
+    """The matrices of a stack or the names of a list, or else just this one."""
+    items = list(value) if isinstance(value, list | np.ndarray) and np.iterable(value) else []
+    are_operators = all(isinstance(item, str) or len(shape_of(item)) == 2 for item in items)
+    return items if items and are_operators else [value]
 
 
 def _noiseless_model(args: argparse.Namespace) -> Model | None:
@@ -66,9 +96,12 @@ def _noiseless_model(args: argparse.Namespace) -> Model | None:
         )
     kick = _read_kick(args.kick, args.angle)
     if args.controlled is not None:
-        return models.Controlled(_read_term(args.controlled), kick)
-    if args.rule is not None or kick is not None:
-        return models.Automaton(54 if args.rule is None else args.rule, kick)
+        model = models.Controlled(_read_term(args.controlled), kick)
+    elif args.rule is not None or kick is not None:
+        model = models.Automaton(54 if args.rule is None else args.rule, kick)
+    if model and kick is not None:  # which knows only the matrix
+        name = args.kick.strip()
+        model.name += f" {name}" if args.angle is None else f" {name}, angle={args.angle}"
     return model
 
 

@@ -19,7 +19,7 @@ from .._tools.warn import warn
 from ..storage.compression import decompressor_for, uncompressed_name
 from .file_contents import Contents, Refusal, Variable
 from .matlab_files import hdf5_mat_contents, is_hdf5_mat, is_older_mat, older_mat_contents
-from .matrix_text import matrix_from_text
+from .matrix_text import Chain, matrix_from_text
 from .messages import say
 
 _SUFFIXES = (".npy", ".npz", ".mat", ".csv", ".tsv", ".txt", ".dat")
@@ -37,13 +37,14 @@ def names_a_file(text: str) -> bool:
     return has_folder or uncompressed_name(path).lower().endswith(_SUFFIXES)
 
 
-def read_array(text: str, may_be_vector: bool = False) -> np.ndarray:
-    """From FILE, or FILE:NAME."""
+def read_array(text: str, may_be_vector: bool = False, chain: Chain = None) -> np.ndarray:
+    """From FILE, or FILE:NAME. The other arguments are those of `matrix_from_text`."""
     path, name = _path_and_name(text)
     with open(os.path.expanduser(path), "rb") as opened:
         try:
             file = opened if opened.seekable() else io.BytesIO(_whole(opened, path))
-            array = _chosen(_contents(_decompressed(file, path), path, may_be_vector), path, name)
+            contents = _contents(_decompressed(file, path), path, may_be_vector, chain)
+            array = _chosen(contents, path, name)
         except (Refusal, MemoryError):
             raise
         except Exception as error:  # each library has errors of its own for a damaged file
@@ -83,7 +84,7 @@ def _decompressed(file: IO[bytes], path: str) -> IO[bytes]:
         return io.BytesIO(_whole(stream, path))
 
 
-def _contents(file: IO[bytes], path: str, may_be_vector: bool) -> Contents:
+def _contents(file: IO[bytes], path: str, may_be_vector: bool, chain: Chain) -> Contents:
     start = _start(file)
     if start.startswith(np.lib.format.MAGIC_PREFIX):
         return {"": _npy(file, path)}
@@ -95,7 +96,7 @@ def _contents(file: IO[bytes], path: str, may_be_vector: bool) -> Contents:
         return older_mat_contents(file)
     content = _whole(file, path)
     try:
-        matrix = matrix_from_text(content, may_be_vector, path)
+        matrix = matrix_from_text(content, may_be_vector, path, chain)
     except ValueError as error:
         raise Refusal(f"cannot read {path}: {error}") from None
     return {"": Variable(matrix.shape, lambda: matrix)}

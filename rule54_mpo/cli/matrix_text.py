@@ -1,8 +1,9 @@
 """A matrix from text, as programs and spreadsheets of any country write it.
 
 Every pairing of a separator and a decimal mark is tried. A reading counts if it gives a square
-block of numbers, with nothing around it but titles and labels. If two readings differ, the file is
-refused. `text_remarks.py` sees to it that no title is dropped in silence.
+block of numbers, or the shape of a state where one is wanted, with nothing around it but titles and
+labels. If two readings differ, the file is refused. `text_remarks.py` sees to it that no title is
+dropped in silence.
 """
 
 import codecs
@@ -10,13 +11,16 @@ import csv
 import math
 import re
 from collections import Counter
+from collections.abc import Callable
 from itertools import compress, islice
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from .._tools.display import shortened
 from .._tools.warn import warn
 from . import text_remarks
+from .text_lists import START_OF_LIST, array_in_brackets
 from .text_numbers import number_in, with_entries_joined
 
 _MARKS = (
@@ -35,6 +39,10 @@ _LONG_TEXT = 2**16
 _MOST_TITLES = 1000
 # A complex number has up to six groups of digits, as in 1.5e-3+2.5e-3j.
 _MOST_DIGIT_GROUPS = 6
+_LONGEST_ENTRY = 80  # characters: a complex number at full precision, with a label
+_FOR_A_KET = "A state of the chain needs its --length, and --state or --picture schrodinger"
+
+Chain: TypeAlias = tuple[int, int] | None  # the length and the local dimension of a finite chain
 
 
 class _Row(NamedTuple):
@@ -43,35 +51,55 @@ class _Row(NamedTuple):
     values: list[complex | None]
 
 
+_Test: TypeAlias = Callable[[list[_Row]], bool]
+
+
 def matrix_from_text(
-    content: bytes, may_be_vector: bool = False, source: str = "the file"
+    content: bytes, may_be_vector: bool = False, source: str = "the file", chain: Chain = None
 ) -> np.ndarray:
-    """The one matrix that the text can mean. `source` names it in notes.
+    """The one array that the text can mean. `source` names it in notes.
+
+    A state of a whole `chain` may also be a long ket, or a table with a vector for each site.
 
     >>> matrix_from_text("0,5;-i\\n\\n1 + 2i;0".encode("utf-16")).tolist()
     [[(0.5+0j), -1j], [(1+2j), 0j]]
     """
+
+    def is_state(rows: list[_Row]) -> bool:
+        shape = (len(rows), len(rows[0].cells) if rows else 0)
+        is_ket = may_be_vector and _is_vector(rows) and not (chain and max(shape) % chain[1])
+        return is_ket or shape == chain
+
     text = re.sub(r"\r\n?", "\n", _decoded(content).translate(_SAME))
-    _refuse_long_text_that_is_not_square(text)
+    if not START_OF_LIST.search(text[:_LONG_TEXT]):  # between brackets, a line need not be a row
+        _refuse_long_text_that_is_not_square(text, chain)
     lines = {number: line for number, line in enumerate(text.split("\n"), 1) if line.strip()}
     text_remarks.refuse_known_remarks(lines)
+    array, used = array_in_brackets(lines, may_be_vector) or _table(lines, is_state)
+    remarks = {number: lines[number] for number in sorted(lines.keys() - set(used))}
+    if array.ndim == 2:
+        text_remarks.refuse_contradictions(remarks, array)
+    text_remarks.show_remarks(remarks, source)
+    return array if array.imag.any() else array.real.copy()
+
+
+def _table(lines: dict[int, str], is_state: _Test) -> tuple[np.ndarray, list[int]]:
+    """The array that has a row on each line, and the numbers of those lines."""
     try:
-        block = _only_block(lines, may_be_vector)
+        block = _only_block(lines, is_state)
     except ValueError:
+        text_remarks.refuse_abbreviation(lines)
         text_remarks.refuse_printed_entries(lines, all_of_them=False)
         raise
     rows = {row.line: lines[row.line] for row in block}
     text_remarks.refuse_printed_entries(rows, all_of_them=True)
-    matrix = np.array([row.values for row in block])
-    remarks = {number: line for number, line in lines.items() if number not in rows}
-    text_remarks.refuse_contradictions(remarks, matrix)
-    text_remarks.show_remarks(remarks, source)
-    return matrix if matrix.imag.any() else matrix.real.copy()
+    return np.array([row.values for row in block]), list(rows)
 
 
-def _refuse_long_text_that_is_not_square(text: str) -> None:
+def _refuse_long_text_that_is_not_square(text: str, chain: Chain) -> None:
     """Compare the length and the width roughly, without reading any number."""
-    if len(text) < _LONG_TEXT:
+    excess = (len(text) - _LONG_TEXT) / _LONGEST_ENTRY
+    if excess <= 0 or (chain and math.log(excess, chain[1]) < chain[0]):  # no longer than its ket
         return
     found = re.finditer(rf"(?m)^(?!{text_remarks.COMMENT})[^\d\n]*\d.*", text)
     # The rows of a square matrix are at least as long as they are many.
@@ -85,11 +113,11 @@ def _refuse_long_text_that_is_not_square(text: str) -> None:
         return
     raise ValueError(
         f"it has {problem}, so it is not square; check the file's name, and write one row of the "
-        "matrix on each line"
+        f"matrix on each line. {_FOR_A_KET}"
     )
 
 
-def _only_block(written: dict[int, str], may_be_vector: bool) -> list[_Row]:
+def _only_block(written: dict[int, str], is_state: _Test) -> list[_Row]:
     """The rows of numbers on which all readings agree."""
     lines = _with_row_numbers_as_names(
         [
@@ -105,9 +133,9 @@ def _only_block(written: dict[int, str], may_be_vector: bool) -> list[_Row]:
         for mark in ".,"
         if (separator in text or separator == " ") and (mark in text or mark == ".")
     }
-    blocks = {
-        key: block for key, rows in readings.items() if (block := _block(rows, may_be_vector))
-    }
+    blocks = {key: block for key, rows in readings.items() if (block := _block(rows, is_state))}
+    # The rows 0,1 and 1,0 are a matrix, and not the amplitudes 0.1 and 1.0.
+    blocks = {key: block for key, block in blocks.items() if _is_plausible(block)} or blocks
     if not blocks:
         raise ValueError(_complaint(max(readings.values(), key=_share_of_numbers)))
     ((separator, mark), block), *others = blocks.items()
@@ -118,6 +146,12 @@ def _only_block(written: dict[int, str], may_be_vector: bool) -> list[_Row]:
         )
     _refuse_thousands(block, separator, mark)
     return block
+
+
+def _is_plausible(block: list[_Row]) -> bool:
+    """Unless it is a basis state, a normalised ket has no amplitude of 1 or more."""
+    sizes = [abs(value or 0) for row in block for value in row.values]
+    return not _is_vector(block) or (max(sizes) < 1 and len(sizes) - sizes.count(0) > 1)
 
 
 def _with_row_numbers_as_names(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
@@ -161,42 +195,62 @@ def _rows(lines: list[tuple[int, str]], separator: str, mark: str) -> list[_Row]
     ]
 
 
-def _block(rows: list[_Row], may_be_vector: bool) -> list[_Row] | None:
+def _block(rows: list[_Row], is_state: _Test) -> list[_Row] | None:
     """The rows of the matrix, without their labels."""
     numbers = _between_titles(rows, 0)
     if _is_square(numbers):
         return numbers
-    if numbers and _is_square(numbers[1:]) and _counts(numbers[0].cells, first=0):
-        warn(f"line {numbers[0].line} of the matrix just counts from 0, and is taken for a header")
-        return numbers[1:]
     # A square matrix with a mistyped entry must not pass for a vector with a title.
-    if may_be_vector and _is_vector(numbers) and numbers == list(filter(_has_numbers, rows)):
-        return numbers
-    return _without_labels(rows)
+    is_whole = is_state(numbers) and numbers == list(filter(_has_numbers, rows))
+    body = numbers[1:]
+    has_header = body and _counts(numbers[0].cells, first=0)
+    if has_header and not is_whole and (_is_square(body) or is_state(body)):
+        warn(f"line {numbers[0].line} of the matrix just counts from 0, and is taken for a header")
+        return body
+    return _without_labels(rows, is_state) or (numbers if is_whole else None)
 
 
-def _without_labels(rows: list[_Row]) -> list[_Row] | None:
+def _without_labels(rows: list[_Row], is_state: _Test) -> list[_Row] | None:
     """For a first column as from pandas or R. If it holds numbers, a header must show that."""
+    first_cells = [row.cells[:1] for row in rows]
+    rows = (
+        [  # A printed table has no corner above its labels.
+            _Row(row.line, ["", *row.cells], [None, *row.values])
+            if _counts(row.cells, first=0)
+            and first_cells[n + 1 :] == [[cell] for cell in row.cells]
+            else row
+            for n, row in enumerate(rows[:_MOST_TITLES])
+        ]
+        + rows[_MOST_TITLES:]
+    )
     labelled = _between_titles(rows, 1)
-    if labelled and len(labelled) == len(labelled[0].cells) and _counts(labelled[0].cells[1:]):
-        labelled = labelled[1:]
+    if labelled and labelled[0].values[0] is None and labelled[1:]:
+        is_name = _is_word(labelled[0].cells[0]) and labelled[1].values[0] is None
+        is_header = not is_name or len(labelled) == len(labelled[0].cells)
+        labelled = labelled[is_header and _are_indices(labelled[0].cells[1:]) :]
     numbers = [_Row(row.line, row.cells[1:], row.values[1:]) for row in labelled]
-    if not _is_square(numbers):
+    # Without a heading, a square matrix with words in its first column would pass for a state.
+    if not (_is_square(numbers) or (is_state(numbers) and labelled[0] != rows[0])):
         return None
     labels, above = [row.cells[0] for row in labelled], rows[: rows.index(labelled[0])]
     header = above[-1] if above else _Row(0, [], [])
     has_header = len(header.cells) == len(labelled[0].cells)
-    has_header = has_header and (not _has_numbers(header) or _counts(header.cells[1:]))
+    has_header = has_header and (not _has_numbers(header) or _are_indices(header.cells[1:]))
     # R's write.table leaves out the corner above the labels.
     has_header = has_header or header.cells == [f"V{label}" for label in labels]
     are_names = all(row.values[0] is None and _is_word(row.cells[0]) for row in labelled)
-    if not are_names and not (has_header and _counts(labels)):
+    if len(labels) < 2 or not (are_names or (has_header and _are_indices(labels))):
         return None
     columns = header.cells[-len(labels) :]
     if columns != labels and sorted(columns) == sorted(labels):
         warn(
             f"the matrix has the rows {', '.join(labels)} but the columns {', '.join(columns)}, "
             "and is read as it stands; put both in the same order"
+        )
+    elif not are_names and not _counts(labels):
+        warn(
+            f"the rows {shortened(', '.join(labels), 60)} are read as they stand; if their first "
+            "digit is the leftmost site, put them in ascending order"
         )
     return numbers
 
@@ -230,9 +284,18 @@ def _are_numbers(values: list[complex | None]) -> bool:
 
 
 def _counts(cells: list[str], first: int | None = None) -> bool:
-    """Whether these are 0, 1, … or 1, 2, …"""
+    """Whether these are 0, 1, … or 1, 2, …, or configurations such as 00, 01, 10, 11."""
     starts = (0, 1) if first is None else (first,)
-    return any(cells == [str(start + n) for n in range(len(cells))] for start in starts)
+    written = [cell.lstrip("0") or cell[:1] for cell in cells]
+    return any(
+        all(cell == np.base_repr(start + n, base) for n, cell in enumerate(written))
+        for start, base in [(start, 10) for start in starts] + [(0, d) for d in range(2, 10)]
+    )
+
+
+def _are_indices(cells: list[str]) -> bool:
+    """As `_counts`, but configurations with all their digits may come in any order."""
+    return _counts(cells) or (len(min(cells, key=len, default="")) > 1 and _counts(sorted(cells)))
 
 
 def _is_square(rows: list[_Row]) -> bool:
@@ -291,4 +354,6 @@ def _complaint(rows: list[_Row]) -> str:
     return (
         f"its {len(rows)} rows of {width} numbers are not one square block; write one row of the "
         "matrix on each line, with no text between them, and complex entries like 2+0.5i"
+        + f". {_FOR_A_KET}"
+        * (min(len(rows), width) <= 2)
     )

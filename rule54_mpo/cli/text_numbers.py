@@ -5,9 +5,10 @@ import re
 
 _REAL = r"[-+]?[\d.]+(?:[eEdD][-+]?\d+)?"
 _PAIR = re.compile(rf"\( *({_REAL}) *, *({_REAL}) *\)")  # C++, Fortran and Octave
-_LOOSE_SIGN = re.compile(r"(?<=[\d.]) +([-+]) +")  # as in 1 + 2i
+_LOOSE_SIGN = re.compile(r"(?<=[\d.`])[ \n]+([-+])[ \n]+")  # as in 1 + 2i
 # 1/2i is left out, since it may be i/2 or 1/(2i). Julia writes 1//2.
 _FRACTION = re.compile(r"([-+]?(?:\d+|\d*j))//?(\d+)")
+_PRECISION = re.compile(r"(?<=[\d.])`+[\d.]*")
 
 
 def with_entries_joined(line: str) -> str:
@@ -29,6 +30,7 @@ def number_in(cell: str, decimal_mark: str) -> complex | None:
         return None
     text = cell.strip("'") if cell.startswith("'") else cell
     text = text.lower().replace(decimal_mark, ".").replace("+-", "-").replace("++", "+")
+    text = _PRECISION.sub("", text).replace("*^", "e")  # Mathematica's 1.5`20.*^-3
     text = text.replace("im", "j").replace("i", "j").replace("*j", "j").replace("d", "e")
     if "(" in text and "j" not in text:  # to an accountant, (1) is -1
         return None

@@ -29,6 +29,7 @@ _CHANGES_THE_MEANING = {
 _DECORATION = re.compile(r"[\s,;|\"#%\[\]{}]|[-=_*]{3,}")
 # As SciPy, MATLAB and Octave print a sparse matrix. In a row of complex numbers, more pairs follow.
 _PRINTED_ENTRY = re.compile(r"\s*\( *\d+ *, *\d+ *\)\s+(-> *)?(?!\([^()]*,)\S+( +[-+] +\S+)?\s*$")
+_ELLIPSIS = re.compile(r"(?<![^\s,\[])(\.\.\.|[…⋮⋯])(?![^\s,\]])")
 _OCTAVE_TYPE = re.compile(
     r"[#%] type: ((?:(?:global|float|complex|sparse|diagonal|permutation|bool|u?int\d+) )*"
     r"(?:matrix|scalar|(?:double_)?range))\s*$"
@@ -55,6 +56,16 @@ def refuse_printed_entries(rows: Mapping[int, str], all_of_them: bool) -> None:
     entries = [number for number, line in rows.items() if _PRINTED_ENTRY.match(line)]
     if entries and (len(entries) == len(rows) or not all_of_them):
         raise _refusal(entries[0], rows[entries[0]], _IS_A_LIST)
+
+
+def refuse_abbreviation(lines: Mapping[int, str]) -> None:
+    """Refuse a print from which NumPy or pandas has left out the middle."""
+    for number, line in lines.items():
+        if not re.match(COMMENT, line) and (dots := _ELLIPSIS.search(line)):
+            raise ValueError(
+                f"the print is abbreviated, and the {dots[0]!r} on line {number} stands for "
+                "entries that are missing; write the array with numpy.save or numpy.savetxt"
+            )
 
 
 def refuse_contradictions(remarks: Mapping[int, str], matrix: np.ndarray) -> None:

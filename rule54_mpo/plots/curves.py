@@ -40,9 +40,10 @@ def bond_dimension(
     line = _curve(ax, times, sizes, trusted)
     if isinstance(run, Track):
         ending = " (upper bound)" * has_bounds(run)
-        name_curve(line, label and label + ending, run.settings, run.cut, ending)
+        name_curve(line, label and label + ending, run, run.cut, ending)
     else:
-        line.set_label(label or "exact rank")
+        n_earlier = sum(str(other.get_label()).startswith("exact rank") for other in ax.lines)
+        line.set_label(label or "exact rank" + f" no. {n_earlier + 1}" * (n_earlier > 0))
     if fit.verdict == "yes" and fit.coefficient > 0:
         ends = np.abs(times[times != 0][[0, -1]])
         law = f"${fit.coefficient:.3g}\\,t^2$"
@@ -63,7 +64,7 @@ def entropy_growth(run: Track, ax: Axes | None = None, *, label: str | None = No
     """
     run = as_track(run)
     ax = axes(ax)
-    name_curve(_curve(ax, run.times, run.entropies, is_reliable(run)), label, run.settings, run.cut)
+    name_curve(_curve(ax, run.times, run.entropies, is_reliable(run)), label, run, run.cut)
     ax.set_ylabel("operator entanglement $S$")
     draw_legend(ax)
     return ax
@@ -93,7 +94,7 @@ def entropy_profile(
     for (t, profile, is_trusted), colour in zip(curves, colours, strict=True):
         (line,) = ax.plot(cuts, profile, "-" if is_trusted else ":", color=colour)
         ending = f", $t={t:g}$" + ("" if is_trusted else ", truncated")
-        name_curve(line, None, run.settings, ending=ending, names_operator=False)
+        name_curve(line, None, run, ending=ending, names_operator=False)
     ax.set(xlabel="cut $x$", ylabel="operator entanglement $S$")
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     draw_legend(ax)
@@ -118,7 +119,7 @@ def schmidt_spectrum(
     colour, index = next_colour(ax), np.arange(1, len(weights) + 1)
     clear = weights > result.discarded_weight
     (line,) = ax.plot(index[clear], weights[clear], ".", color=colour, markersize=4)
-    name_curve(line, label, result.settings, cut, f", $t={result.t:g}$")
+    name_curve(line, label, result, cut, f", $t={result.t:g}$")
     if not clear.all():
         ax.plot(index[~clear], weights[~clear], ".", color=colour, markersize=4, alpha=0.2)
         ax.axhline(result.discarded_weight, color=colour, linestyle=":", label="discarded weight")

@@ -7,14 +7,15 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from .._tools.display import shortened
-from ..methods.settings import Settings
+from ..results.evolved import EvolvedOperator
+from ..results.tracked import Track, recording_of
+from ..results.wording import Identity, distinctions
 
 LONGEST_NAME = 32  # characters; a legend then covers less than half of the picture's width
-_N_MAIN_FACTS = 2  # the operator and the model are named whenever they differ
 
 
 class _Label(NamedTuple):
-    facts: tuple[str, ...]  # the operator's name, and then each setting that may differ
+    run: Identity
     ending: str
     names_operator: bool  # even if all curves have the same
     text: object  # as it was last set here; a label that the user has changed since is left alone
@@ -26,7 +27,7 @@ _labels: WeakKeyDictionary[Line2D, _Label] = WeakKeyDictionary()
 def name_curve(
     line: Line2D,
     label: str | None,
-    settings: Settings,
+    result: Track | EvolvedOperator,
     cut: float = 0,
     ending: str = "",
     names_operator: bool = True,
@@ -35,42 +36,30 @@ def name_curve(
     if label:
         line.set_label(label)
         return
-    facts = (
-        settings.operator.name,
-        repr(settings.dynamics),
-        settings.picture,
-        f"{settings.basis} basis",
-        "infinite chain" if settings.length is None else f"length={settings.length}",
-        f"cut {cut:g}",
-        f"max_bond={settings.max_bond}",
-        f"dt={settings.dt:g}" if settings.dt else "",
-        f"order={settings.order}" if settings.dt else "",
-        f"cutoff={settings.cutoff:g}",
-        settings.method,
-    )
-    _labels[line] = _Label(facts, ending, names_operator, line.get_label())
+    if isinstance(result, Track):
+        run = Identity(result.settings, cut, recording_of(result), result.times.tolist())
+    else:
+        run = Identity(result.settings, cut, times=[result.t])
+    _labels[line] = _Label(run, ending, names_operator, line.get_label())
 
 
 def draw_legend(ax: Axes) -> None:
-    """A further setting is named only if it tells apart curves that the earlier ones do not."""
+    """The operator and the model are named whenever they differ, and the rest as it is needed."""
     named = {
         line: _labels[line]
         for line in ax.lines
         if line in _labels and _labels[line].text == line.get_label()
     }
     labels = list(named.values())
-    shown = [0] if any(label.names_operator for label in labels) else []
-
-    def n_distinct(places: list[int]) -> int:
-        return len({(label.ending, *(label.facts[n] for n in places)) for label in labels})
-
-    for place in range(len(shown), len(labels[0].facts) if labels else 0):
-        differs = len({label.facts[place] for label in labels}) > 1
-        if (differs and place < _N_MAIN_FACTS) or n_distinct([*shown, place]) > n_distinct(shown):
-            shown.append(place)
-    for line, label in named.items():
-        parts = [_distinct_name(label.facts[n], {o.facts[n] for o in labels}) for n in shown]
-        line.set_label((", ".join(filter(None, parts)) + label.ending).removeprefix(", "))
+    operators = [label.run.settings.operator.name for label in labels]
+    models = [repr(label.run.settings.dynamics) for label in labels]
+    shows_operator = len(set(operators)) > 1 or any(label.names_operator for label in labels)
+    columns = [operators] * shows_operator + [models] * (len(set(models)) > 1)
+    looks = list(zip(operators, models, [label.ending for label in labels], strict=True))
+    further = distinctions([label.run for label in labels], looks)
+    for row, (line, label) in enumerate(named.items()):
+        parts = [_distinct_name(names[row], set(names)) for names in columns] + further[row]
+        line.set_label((", ".join(parts) + label.ending).removeprefix(", "))
         _labels[line] = label._replace(text=line.get_label())
     entries = sorted(
         zip(*ax.get_legend_handles_labels(), strict=True), key=lambda e: e[1] == "truncated"

@@ -34,7 +34,7 @@ def size_distribution(
         is_trusted = result.discarded_weight <= tolerable_loss(result.settings)
         (line,) = ax.plot(shares, ".-" if is_trusted else ".:", color=colour)
         ending = f", $t={result.t:g}$" + ("" if is_trusted else ", truncated")
-        name_curve(line, None, result.settings, ending=ending)
+        name_curve(line, None, result, ending=ending)
     ax.set(
         xlabel="size: sites that are not the identity",
         ylabel=r"share of $\mathrm{tr}(O^\dagger O)$",

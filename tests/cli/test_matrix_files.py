@@ -1,5 +1,6 @@
 """Matrices as people save them: each form gives the clean matrix, or names what is wrong."""
 
+import csv
 import io
 import ntpath
 import struct
@@ -15,7 +16,7 @@ import scipy.io
 import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 from rule54_mpo.cli import matrix_files, matrix_text
 from rule54_mpo.cli.matrix_files import names_a_file, read_array
@@ -80,6 +81,11 @@ def test_what_programs_write(name, tmp_path):
         '"1" 0.5+0i 0-1i\n"2" 1+2.25i 0+0i',
         "V1 V2\n1 0.5+0i 0-1i\n2 1+2.25i 0+0i",
         "(5.0D-01,0.0D+00) (0.0D+00,-1.0D+00)\n( 1.0d0, 2.25d0) (0.0D+00,0.0D+00)",
+        "{{5.*^-1, -1.*I}, {1. +\n  2.25`16.*^0*I, 0}}",
+        "5*^-1\t-I\n1 + 225*^-2*I\t0",
+        "[[0.5 -1.j]\n [1.+2.25j 0.]]",
+        "[0.5 -1im\n     1+2.25im 0]",
+        "H = np.array([[0.5, -1j],\n  [1 + 2.25j, 0],\n])",
         "1/2, -i\n1 + 9i/4, 0/3",
         "x 1//2 -2I/2\ny 4/4+2.25j 0",
         "# type: density matrix\n# re, im\n0.5 (0,-1)\n(1,2.25) 0",
@@ -142,7 +148,15 @@ def test_every_dialect_gives_the_same_matrix(seed, size, marks, encoding, newlin
         ("  (1, 1) -> 1\n  (2, 2) -> -1", "list of entries"),
         ("# i j value\n0 0 1\n1 1 2\n2 2 3", "list of entries"),
         ("re,im\n0.6,0\n0,0.8", "splits each entry"),
-        ('"x"\n"1" 0.6\n"2" 0.8', "2 rows of 1 numbers"),
+        ("sqrt(2),0\nsqrt(3),1", "2 rows of 1 numbers"),
+        ("[[1, 0], [0, 1, 0]]", "differ in length"),
+        ("0.5 * [[1, 0], [0, 1]]", "line 1 has"),
+        ("np.array([[0, 1], [0, 0]]).T", "transposes"),
+        ("diag([1, -1])", "no rows of numbers|line 1 has"),
+        ("[[ 1. nan]\n [ 0.  1.]]", "line 1 has 'nan'"),
+        (str(np.eye(64)), "abbreviated.*numpy.save"),
+        (repr(np.ones(2048, complex)), "abbreviated"),
+        (repr(pd.DataFrame(np.eye(64))), "abbreviated"),
         (",up,down\nup,0,1\ndown,n/a,0", "line 3 has 'n/a'"),
         ("My gate\n1 1 0\n2 0 1", "2 rows of 3 numbers"),
         (octave("sparse matrix", 3, "1 1 1\n2 2 -2\n3 3 1"), "sparse matrix.*save -v7"),
@@ -162,6 +176,97 @@ def test_every_dialect_gives_the_same_matrix(seed, size, marks, encoding, newlin
 def test_doubtful_text_is_refused_with_its_cause(text, cause):
     with pytest.raises(ValueError, match=cause):
         matrix_from_text(text.encode(), may_be_vector=True)
+
+
+@given(
+    st.integers(0, 99),
+    st.sampled_from(
+        [(2,), (4,), (16,), (64,), (2, 2), (8, 8), (5, 2), (4, 1), (3, 4, 4), (2,) * 4]
+    ),
+    st.sampled_from([complex, float, np.complex64, np.float32, int, np.int8, bool]),
+    st.sampled_from([1e-9, 1, 1e3]),
+    st.sampled_from([1, 12]),
+    st.sampled_from([str, repr, lambda a: str(a.tolist()), lambda a: str(list(a))]),
+)
+def test_whatever_numpy_prints_in_full(seed, shape, dtype, scale, decimals, write):
+    entries = ref.random_matrix(8, seed).ravel()[: np.prod(shape)].reshape(shape).round(decimals)
+    entries *= scale if np.dtype(dtype).kind in "fc" else 5
+    array = (entries if np.dtype(dtype).kind == "c" else entries.real).astype(dtype)
+    found = matrix_from_text(write(array).encode(), may_be_vector=True)
+    assert found.shape == shape
+    assert_allclose(found, array, rtol=1e-6, atol=1e-8 * scale)
+
+
+@pytest.mark.parametrize("write", [str, repr])
+def test_a_ket_that_is_wrapped_into_a_square_is_no_matrix(write):
+    ket = np.array([1.23456789e-5j, 0.6, 1.23456789e-6, 0.8j])
+    assert [line.count("j") for line in write(ket).splitlines()] == [2, 2]
+    assert_array_equal(matrix_from_text(write(ket).encode(), may_be_vector=True), ket)
+
+
+def test_what_numpy_prints_behind_an_array_is_no_remark(capsys):
+    matrix = ref.random_matrix(64, 0).astype(np.complex64)
+    with np.printoptions(threshold=100, edgeitems=32):
+        text = repr(matrix)  # with its dtype, and in recent versions its shape
+    assert_allclose(matrix_from_text(text.encode()), matrix, rtol=1e-6)
+    assert capsys.readouterr().err == ""
+    assert matrix_from_text(b"in eV\n[[0, 1], [2, 0]]").tolist() == [[0, 1], [2, 0]]
+    assert "not the text 'in eV'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [["00", "01", "10", "11"], [0, 1, 10, 11], [a + b for a in "012" for b in "012"], [0, 1, 2, 3]],
+)
+@pytest.mark.parametrize(
+    "write",
+    [
+        pd.DataFrame.to_csv,
+        lambda table: table.to_csv(sep=";", decimal=",", index_label="state"),
+        lambda table: table.to_csv(sep=" "),
+        lambda table: table.to_csv(quoting=csv.QUOTE_NONNUMERIC),
+        lambda table: table.reset_index(drop=True).to_csv(),
+        pd.DataFrame.to_string,
+    ],
+)
+def test_a_table_labelled_with_configurations(labels, write):
+    matrix = ref.random_matrix(len(labels), 1).real.round(5)
+    if labels[-1] != 3 and write.__name__ == "to_string":
+        matrix = matrix + 1j * matrix.T
+    text = write(pd.DataFrame(matrix, labels, labels))
+    assert_array_equal(matrix_from_text(text.encode()), matrix)
+
+
+def test_configurations_in_another_order_are_announced():
+    labels = ["00", "10", "01", "11"]
+    with pytest.warns(UserWarning, match="rows 00, 10, 01, 11 are read as they stand"):
+        found = matrix_from_text(pd.DataFrame(MATRIX, labels, labels).to_csv().encode())
+    assert_array_equal(found, MATRIX)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ('"x"\n"1" 0.6\n"2" 0.8', [[0.6], [0.8]]),
+        (",0\n0,0.6\n1,0.8", [[0.6], [0.8]]),
+        (",psi\n00,0.6\n01,0\n10,0\n11,0.8", [[0.6], [0], [0], [0.8]]),
+        ("0,6\n0,0\n0,0\n0,8\n0,0\n0,0\n0,0\n0,0", [[0.6], [0], [0], [0.8], *[[0]] * 4]),
+        ("1,0\n0,0", [[1, 0], [0, 0]]),
+        ("0,0\n1,0", [[0, 0], [1, 0]]),
+        ("[[1, 0], [0, 0]]", [[1, 0], [0, 0]]),
+        ("0,1\n1,0\n0,1", [[0, 1], [1, 0], [0, 1]]),
+        ("[0 1\n 1 0\n 0 1]", [[0, 1], [1, 0], [0, 1]]),
+    ],
+)
+def test_kets_are_told_from_tables(text, expected):
+    assert matrix_from_text(text.encode(), True, chain=(3, 2)).tolist() == expected
+
+
+def test_a_long_ket_is_read_if_the_chain_is_that_long():
+    np.savetxt(text := io.BytesIO(), ket := ref.random_matrix(64, 0).reshape(-1, 1))
+    assert_array_equal(matrix_from_text(text.getvalue(), True, chain=(12, 2)), ket)
+    with pytest.raises(ValueError, match="--length"):
+        matrix_from_text(text.getvalue(), True)
 
 
 def test_a_header_that_could_be_a_row_is_announced():

@@ -3,16 +3,20 @@
 import csv
 from itertools import pairwise
 
+import dense_reference as ref
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from known_values import ENTROPY
 from numpy.testing import assert_allclose
+from scipy.linalg import expm
 
 import rule54_mpo as r54
 from rule54_mpo import plots
 from rule54_mpo.cli import figures, main
 from rule54_mpo.methods.canonical import method as canonical_method
+from rule54_mpo.models.base import Model
+from rule54_mpo.models.layers import Gates
 
 
 @pytest.fixture(autouse=True)
@@ -93,11 +97,62 @@ def test_legends_name_what_tells_the_curves_apart():
     assert drawn({}, {"op": "N"}) == ["Z", "N"]
     assert drawn({}, {"model": other}) == ["Z, Rule 54", "Z, Rule 201"]
     assert drawn({"max_bond": 8}, {"max_bond": 16}) == ["Z, max_bond=8", "Z, max_bond=16"]
+    kicked = [
+        {"model": r54.models.Automaton(54, expm(-1j * angle * ref.X))} for angle in (0.1, 0.2)
+    ]
+    assert drawn(*kicked) == ["Z, kick[0, 1]=-0.09983j", "Z, kick[0, 1]=-0.1987j"]
+    assert drawn(
+        {"probe": "X", "state": "0"}, {"probe": "Y", "state": "0"}, {"probe": "Y", "state": "01"}
+    ) == ["Z, probe=X, state=0", "Z, probe=Y, state=0", "Z, probe=Y, state=01"]
+    assert drawn({}, {}) == ["Z", "Z"]
     assert drawn({}, draw=plots.entropy_profile) == ["$t=0$", "$t=1$"]
     assert drawn({}, {"model": other}, draw=plots.entropy_profile)[1::2] == [
         "Rule 54, $t=1$",
         "Rule 201, $t=1$",
     ]
+
+
+class Unsaveable(Model):
+    """A user's model, which does not say what its parameters are."""
+
+    name, local_dim = "mine", 2
+
+    def __init__(self, angle):
+        self.angle = angle
+
+    def layers(self, step):
+        return [Gates(expm(1j * self.angle * np.kron(ref.X, ref.Y)), width=2)]
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        plots.bond_dimension,
+        plots.entropy_growth,
+        lambda run, ax: plots.entropy_profile(run.final, ax),
+        lambda run, ax: plots.schmidt_spectrum(run.final, ax),
+        lambda run, ax: plots.size_distribution(run.final, ax),
+    ],
+)
+def test_no_two_different_runs_share_a_label(draw):
+    kicks = [expm(-0.1j * pauli) for pauli in (ref.X, 1.00001 * ref.X, ref.Y, ref.Z, -ref.Z)]
+    models = [r54.models.Automaton(54, kick) for kick in kicks]
+    models += [r54.models.Noisy(model, "0.1 Z") for model in models[:2]]
+    models += [Unsaveable(0.1), Unsaveable(0.2)]
+    runs = [r54.track("Z", 1, model=model, method="contract") for model in models]
+    operators = [[[1, 2], [3, 4]], [[1, 2], [3, 5]], runs[0].final, runs[1].final]
+    runs += [
+        r54.track(op, t, model=models[0], method="contract") for op in operators for t in (1, -1)
+    ]
+    ax = plt.subplots()[1]
+    for run in runs:
+        draw(run, ax)
+    assert len(set(legend(ax))) == len(runs)
+
+
+def test_lists_of_ranks_are_numbered():
+    ax = plots.bond_dimension([1, 3, 5], plots.bond_dimension([1, 3, 6]))
+    assert legend(ax) == ["exact rank", "exact rank no. 2"]
 
 
 def test_labels_stay_short_and_those_of_the_user_stay_as_they_are(run):
