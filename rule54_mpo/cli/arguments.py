@@ -18,6 +18,8 @@ examples:
   {PROGRAM} N 10 --state 'm|0' --renyi 2     the density at a domain wall
   {PROGRAM} Z 4 --seed 1 --max-bond 64       a random circuit
   {PROGRAM} X 4 --jump '0.3 Z'               Rule 54 with dephasing
+  {PROGRAM} 01 4 --picture schrodinger --length 8 --probe Z --cone
+                                              the mean of Z at every site, from a Néel state
   {PROGRAM} show run.h5                      print a saved file
   {PROGRAM} resume run.h5 20                 go on from a checkpoint
   {PROGRAM} figures                          the paper's figures
@@ -76,7 +78,11 @@ def _evolution_parser() -> _Parser:
     )
     parser.set_defaults(action="run")
     add = parser.add_argument
-    add("operator", help="a MATRIX, such as Z, S-, 'X@0 Y@1', '|1><0|@2' or op.csv")
+    add(
+        "operator",
+        help="a MATRIX, such as Z, S-, 'X@0 Y@1', '|1><0|@2' or op.csv; with "
+        "--picture schrodinger, also a state, as for --state",
+    )
     add("times", metavar="t", type=number, nargs="+", help="the last time, or a list of times")
     add("--version", action="version", version=f"%(prog)s {__version__}")
     add("--cut", type=number, default=0, help="measure between sites CUT and CUT+1 (default 0)")
@@ -136,12 +142,18 @@ def _evolution_parser() -> _Parser:
     group.add_argument("--order", type=number, help="the Trotter order: 1, 2 or 4 (default)")
 
     add = parser.add_argument_group("measurements").add_argument
-    add("--probe", metavar="MATRIX", help="add the correlation and the OTOC with this operator")
+    add(
+        "--probe",
+        metavar="MATRIX",
+        help="add the correlation and the OTOC with this operator; with --picture schrodinger, "
+        "also its mean in the evolving state, as local_expectation",
+    )
     add(
         "--state",
-        help="add the expectation value in a product state: a vector or density MATRIX, or letters "
-        "that repeat from site 0 on: digits, + and -, and m for maximally mixed. In 'm|0', what "
-        "stands before the bar fills the sites up to 0",
+        help="add the expectation value in a state: a vector or density MATRIX, of one site or, "
+        "with --length, of each site or the whole chain; or letters that repeat from site 0 on: "
+        "digits, + and -, and m for maximally mixed. In 'm|0', what stands before the bar fills "
+        "the sites up to 0",
     )
 
     add = _add_output(parser).add_argument

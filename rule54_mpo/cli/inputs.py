@@ -14,7 +14,7 @@ import scipy.linalg
 from .. import models
 from .._tools.checks import as_real
 from ..measurements.state_lists import shape_of
-from ..measurements.state_patterns import read_pattern
+from ..measurements.state_patterns import is_pattern, read_pattern
 from ..models.base import Model
 from ..models.inputs import as_hermitian, matrix_on_sites
 from .matrix_files import names_a_file, read_array
@@ -55,6 +55,10 @@ def read_initial(args: argparse.Namespace, model: Model | None) -> Any:
 def read_state(args: argparse.Namespace, model: Model | None) -> Any:
     state = read_operator(args.state, True, _chain(args, model))
     if isinstance(state, str):
+        if args.picture == "schrodinger" and not is_pattern(state):
+            raise ValueError(
+                f"--state {state} is no state; for the mean of an observable, use --probe {state!r}"
+            )
         read_pattern(
             "--state", state, model.local_dim if model else 2
         )  # to name the flag in errors

@@ -90,8 +90,13 @@ def notes_on(run: Track, with_verdict: bool = True) -> list[str]:
         notes.append(f"{message[0].upper()}{message[1:]}.")
     if (probing := recording_of(run).get("otoc")) and 0 not in probing.shifts(probing.probe.sites):
         notes.append("Where the probe sticks out of the chain, its values are nan.")
-    if "otoc" in recording_of(run) and "trace_error" in recording_of(run):
-        notes.append("The correlation is tr(ρ B)/d^L, so the mean of the probe is d^L times it.")
+    if "local_expectation" in recording_of(run):
+        notes.append("The mean of the probe, tr(ρ B)/tr ρ, is the column local_expectation.")
+    elif probing and "trace_error" in recording_of(run):
+        notes.append(
+            "The correlation is tr(ρ B)/d^L. An earlier release began this run, and did not save "
+            "the mean of the probe; a new run in a new file gives it as local_expectation."
+        )
     if has_bounds(run):
         notes.append("The bond dimension is an upper bound on the rank; --ranks gives the rank.")
     if with_verdict and not run.settings.dynamics.is_continuous:

@@ -14,20 +14,26 @@ from .style import as_track, axes, is_reliable, time_label
 def correlation_cone(run: Track, ax: Axes | None = None) -> Axes:
     """The correlator of a run tracked with `probe=`, or its modulus if it is complex.
 
-    The colour scale is logarithmic down to a hundredth of the peak, and linear below.
+    The colour scale is logarithmic down to a hundredth of the peak, and linear below. For a density
+    matrix tracked without `state=`, it draws `local_expectations` instead, on a linear scale.
 
     >>> from rule54_mpo import track
     >>> correlation_cone(track("Z", 3, probe="Z")).get_xlabel()
     'site $x$'
     """
     run = as_track(run)
-    values, label = run.correlations, r"\mathrm{tr}(O(t)\,B_x)/d^L"
-    if "expectation" in recording_of(run):
-        label = r"\mathrm{tr}(\rho\,O(t)\,B_x)"
+    has_state = "expectation" in recording_of(run)
+    if is_mean := "local_expectation" in recording_of(run) and not has_state:
+        values, label = run.local_expectations, r"\langle B_x \rangle"
+    elif has_state:
+        values, label = run.correlations, r"\mathrm{tr}(\rho\,O(t)\,B_x)"
+    else:
+        values, label = run.correlations, r"\mathrm{tr}(O(t)\,B_x)/d^L"
     if np.iscomplexobj(values):
         values, label = np.abs(values), f"|{label}|"
     peak = np.nanmax(np.abs(values)) or 1
-    return _cone(run, values, axes(ax), "RdBu_r", SymLogNorm(peak / 100, 1, -peak, peak), label)
+    norm = Normalize(-peak, peak) if is_mean else SymLogNorm(peak / 100, 1, -peak, peak)
+    return _cone(run, values, axes(ax), "RdBu_r", norm, label)
 
 
 def otoc_cone(run: Track, ax: Axes | None = None) -> Axes:
@@ -52,10 +58,11 @@ def _cone(run: Track, values: np.ndarray, ax: Axes, cmap: str, norm: Normalize, 
         ax.legend(loc="lower right", fontsize="small")
     ax.set(xlabel="site $x$", ylabel=time_label(run.times))
     names = run.settings.operator.name, recording_of(run)["otoc"].probe.name
-    title = "{}\n$O$ = {},   $B$ = {}".format(
-        *(shortened(name, LONGEST_NAME) for name in (repr(run.settings.dynamics), *names))
+    model, operator, probe = (
+        shortened(name, LONGEST_NAME) for name in (repr(run.settings.dynamics), *names)
     )
-    ax.set_title(title, fontsize="medium")
+    start = f"$O$ = {operator}" if "O(t)" in label else f"from {operator}"
+    ax.set_title(f"{model}\n{start},   $B$ = {probe}", fontsize="medium")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     return ax

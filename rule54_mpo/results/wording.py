@@ -9,6 +9,7 @@ import numpy as np
 from .._tools.precision import REPRODUCIBILITY
 from .._tools.trees import Tree, same_values
 from ..measurements.recording import MEASUREMENTS
+from ..measurements.states import STATE
 from ..methods import METHODS
 from ..methods.settings import Settings
 from ..models.base import Model
@@ -67,7 +68,7 @@ def distinctions(runs: Sequence[Identity], labels: Sequence[Hashable]) -> list[l
 def _further_facts(run: Identity) -> dict[str, tuple[str, Any]]:
     """A text for each, and the value if the text may not say everything."""
     settings, probing = run.settings, run.recording.get("otoc")
-    state = run.recording["expectation"].to_tree() if "expectation" in run.recording else {}
+    state = STATE.to_tree(run.recording.get("expectation")) or {}
     repeated = state.get("repeated")  # a pattern, or one matrix for all sites
     others = {
         name: MEASUREMENTS[name].codec.to_tree(argument)

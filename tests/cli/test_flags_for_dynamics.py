@@ -3,6 +3,7 @@
 import io
 import shlex
 from functools import reduce
+from pathlib import Path
 
 import dense_reference as ref
 import numpy as np
@@ -58,6 +59,25 @@ def test_a_density_matrix_by_charge_and_from_its_file(capsys, tmp_path):
     pd.testing.assert_frame_equal(table(capsys, f"show {path} --charge -1 --charge 0"), found)
 
 
+def test_the_mean_of_a_probe_in_a_density_matrix(capsys, tmp_path):
+    """One spin hops between two sites at the frequency 1, whatever the norm of the state."""
+    path, model = tmp_path / "run.h5", "--hamiltonian '0.5 S+0 S-1 + h.c.'"
+    start = f"'3 |01><01|' 1 {model} --dt 0.5 --picture schrodinger --length 2 --probe Z"
+    for line in (f"{start} --checkpoint {path}", f"show {path}", f"resume {path} 2"):
+        found = table(capsys, line)
+        assert_allclose(found.local_expectation, np.cos(found.t), atol=1e-12)
+        assert_allclose(found.correlation, 3 / 4 * np.cos(found.t), atol=1e-12)
+    cone = table(capsys, f"show {path} --cone")
+    assert_allclose(cone.local_expectation, (-1) ** cone.site * np.cos(cone.t), atol=1e-12)
+    assert main(["show", str(path)]) == 0
+    assert "is the column local_expectation" in capsys.readouterr().out
+
+
+def test_an_old_file_says_how_to_get_the_mean(capsys):
+    assert main(["show", str(Path(__file__).parents[1] / "data" / "v5_probed_state.h5")]) == 0
+    assert "a new run" in capsys.readouterr().out
+
+
 def test_a_spoilt_trace_is_noted_once(capsys):
     assert main(shlex.split("01 2 --model xxz --picture schrodinger --length 6 --max-bond 8")) == 0
     assert "".join(capsys.readouterr()).count("has changed the trace") == 1
@@ -72,6 +92,7 @@ def test_a_spoilt_trace_is_noted_once(capsys):
         ("--seed 1 --kick X", "--kick is for Rule 54"),
         ("--jump Z --exact", "takes no --jump"),
         ("--picture schrodinger", "needs a finite chain"),
+        ("--picture schrodinger --length 4 --state X", "use --probe 'X'"),
         ("--charge 0", "needs a conserved Sz"),
     ],
 )
@@ -101,7 +122,7 @@ def test_a_state_is_read_in_every_shape(name, form, capsys, tmp_path):
     found = table(capsys, f"Y@-1 0 --length 4 --state {path}")
     assert found.expectation[0] == pytest.approx(mean)
     found = table(capsys, f"{path} 0 --length 4 --picture schrodinger --probe Y@-1")
-    assert 16 * found.correlation[0] == pytest.approx(mean)
+    assert found.local_expectation[0] == pytest.approx(mean)
 
 
 @pytest.mark.parametrize("write", [str, repr])

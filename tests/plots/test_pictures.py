@@ -177,6 +177,14 @@ def test_cones_name_their_operators_and_diagrams_their_colours(truncated):
     assert drawn == {patch.get_facecolor() for patch in ax.get_legend().get_patches()}
 
 
+def test_the_cone_of_a_density_matrix_shows_the_mean_of_the_probe():
+    run = r54.track("0|1", 2, length=8, picture="schrodinger", probe="Z", method="contract")
+    mesh = plots.correlation_cone(run).collections[0]
+    bits = r54.automaton.history([0] * 4 + [1] * 4, 2)
+    assert_allclose(mesh.get_array(), 1 - 2 * bits.astype(int), atol=1e-12)
+    assert mesh.norm(0.5) == pytest.approx(0.75)
+
+
 def test_a_probe_that_sticks_out_leaves_the_colour_scale_whole():
     run = r54.track("Z", 2, length=5, probe="X0 X1", method="contract")
     assert plots.otoc_cone(run).collections[0].norm.vmax == np.nanmax(run.otocs)
