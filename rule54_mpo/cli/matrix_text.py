@@ -201,13 +201,14 @@ def _block(rows: list[_Row], is_state: _Test) -> list[_Row] | None:
     if _is_square(numbers):
         return numbers
     # A square matrix with a mistyped entry must not pass for a vector with a title.
-    is_whole = is_state(numbers) and numbers == list(filter(_has_numbers, rows))
+    if is_state(numbers) and numbers == list(filter(_has_numbers, rows)):
+        return _without_labels(rows, is_state) or numbers
     body = numbers[1:]
-    has_header = body and _counts(numbers[0].cells, first=0)
-    if has_header and not is_whole and (_is_square(body) or is_state(body)):
+    is_table = _is_square(body) or (len(body) > 1 and is_state(body))
+    if is_table and _counts(numbers[0].cells, first=0):
         warn(f"line {numbers[0].line} of the matrix just counts from 0, and is taken for a header")
         return body
-    return _without_labels(rows, is_state) or (numbers if is_whole else None)
+    return _without_labels(rows, is_state)
 
 
 def _without_labels(rows: list[_Row], is_state: _Test) -> list[_Row] | None:
@@ -325,8 +326,10 @@ def _share_of_numbers(rows: list[_Row]) -> float:
 
 
 def _complaint(rows: list[_Row]) -> str:
-    """Why the best reading gives no matrix. Titles and a column of names are not to blame."""
+    """Why the best reading gives no matrix. Titles and labels are not to blame."""
     numbered = list(filter(_has_numbers, rows))
+    if numbered[1:] and not numbered[0].cells[0] and _are_indices(numbered[0].cells[1:]):
+        rows = [row for row in rows if row != numbered[0]]
     if len(numbered) > 1 and all(
         row.values[0] is None and _is_word(row.cells[0]) for row in numbered
     ):

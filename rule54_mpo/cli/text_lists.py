@@ -9,6 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from .messages import say
 from .text_numbers import number_in, with_entries_joined
 from .text_remarks import COMMENT
 
@@ -22,7 +23,7 @@ _ENTRY = re.compile(r"[^\s,\[\]{}]+")
 # NumPy prints both parts of every complex number, and pads the shorter real parts, as in 1. +0.j
 _BOTH_PARTS = re.compile(r"(?<![^\s,\[])(-?\d+\.\d*(?:e[-+]\d+)?)( *)([-+][\d.e+-]+j)")
 _AS_JSON = str.maketrans("{}", "[]")
-_LINE_WIDTH = 75  # at which NumPy wraps
+_LINE_WIDTH = 75  # at which NumPy wraps, unless it is told to print longer lines
 
 
 def array_in_brackets(
@@ -77,7 +78,14 @@ def _without_padding(body: str) -> str:
 def _is_one_row(lines: list[str], outline: str) -> bool:
     """MATLAB and Julia put one pair of brackets around a table. NumPy wraps a line that is full."""
     counts = [line.count("0") for line in outline.split("\n") if "0" in line]
-    width = len(lines[0])
+    if len(counts) == 1 or counts[-1] < counts[0]:
+        return True
     # The last entry of a line lacks its padding, so there may seem to be room for one more.
-    is_full = width <= _LINE_WIDTH < width + 1.5 * width / counts[0]
-    return len(counts) == 1 or len(set(counts)) > 1 or is_full
+    is_full = len(lines[0]) * (1 + 1.5 / counts[0]) > _LINE_WIDTH
+    if is_full and len(counts) == counts[0]:
+        say(
+            "note",
+            f"the {sum(counts)} numbers in one pair of brackets are read as a ket; if they are a "
+            "matrix, put each row in brackets too",
+        )
+    return is_full

@@ -44,8 +44,8 @@ def distinctions(runs: Sequence[Identity], labels: Sequence[Hashable]) -> list[l
     """What to add to the label of each run, so that no two different runs share one.
 
     The labels must name the operators and the models wherever those names differ. Operators or
-    models that differ under one name are always told apart. Anything else is named only if it tells
-    apart runs that would still look alike.
+    models that differ under one name are always told apart. Anything else is named only for runs
+    that would still look alike.
 
     >>> from rule54_mpo import evolve, models
     >>> kicked = [evolve("Z", 0, model=models.Automaton(54, kick)) for kick in "XY"]
@@ -61,7 +61,11 @@ def distinctions(runs: Sequence[Identity], labels: Sequence[Hashable]) -> list[l
     for key in facts[0] if facts else ():
         texts, values = zip(*(fact[key] for fact in facts), strict=True)
         further += [list(texts), _numbers(key, texts, values)]
-    columns += _telling(further, list(zip(labels, *columns, strict=True)))
+    looks = list(zip(labels, *columns, strict=True))
+    columns += [
+        [text * (looks.count(look) > 1) for text, look in zip(column, looks, strict=True)]
+        for column in _telling(further, looks)
+    ]
     return [list(filter(None, row)) for row in zip(*columns, strict=True)]
 
 

@@ -149,6 +149,7 @@ def test_every_dialect_gives_the_same_matrix(seed, size, marks, encoding, newlin
         ("# i j value\n0 0 1\n1 1 2\n2 2 3", "list of entries"),
         ("re,im\n0.6,0\n0,0.8", "splits each entry"),
         ("sqrt(2),0\nsqrt(3),1", "2 rows of 1 numbers"),
+        (",00,01,10,11\n00,1,0,0,0\n01,0,nan,0,0\n10,0,0,1,0\n11,0,0,0,1", "line 3 has 'nan'"),
         ("[[1, 0], [0, 1, 0]]", "differ in length"),
         ("0.5 * [[1, 0], [0, 1]]", "line 1 has"),
         ("np.array([[0, 1], [0, 0]]).T", "transposes"),
@@ -198,10 +199,14 @@ def test_whatever_numpy_prints_in_full(seed, shape, dtype, scale, decimals, writ
 
 
 @pytest.mark.parametrize("write", [str, repr])
-def test_a_ket_that_is_wrapped_into_a_square_is_no_matrix(write):
+def test_a_ket_that_is_wrapped_into_a_square_is_no_matrix(write, capsys):
     ket = np.array([1.23456789e-5j, 0.6, 1.23456789e-6, 0.8j])
     assert [line.count("j") for line in write(ket).splitlines()] == [2, 2]
     assert_array_equal(matrix_from_text(write(ket).encode(), may_be_vector=True), ket)
+    assert "are read as a ket" in capsys.readouterr().err
+    with np.printoptions(linewidth=200):
+        text = write(ket := ref.random_matrix(8, 0).ravel())
+    assert_allclose(matrix_from_text(text.encode(), may_be_vector=True), ket, atol=1e-8)
 
 
 def test_what_numpy_prints_behind_an_array_is_no_remark(capsys):
@@ -252,6 +257,7 @@ def test_configurations_in_another_order_are_announced():
         (",psi\n00,0.6\n01,0\n10,0\n11,0.8", [[0.6], [0], [0], [0.8]]),
         ("0,6\n0,0\n0,0\n0,8\n0,0\n0,0\n0,0\n0,0", [[0.6], [0], [0], [0.8], *[[0]] * 4]),
         ("1,0\n0,0", [[1, 0], [0, 0]]),
+        ("x,a,b\n0,1,2\n1,3,4", [[1, 2], [3, 4]]),
         ("0,0\n1,0", [[0, 0], [1, 0]]),
         ("[[1, 0], [0, 0]]", [[1, 0], [0, 0]]),
         ("0,1\n1,0\n0,1", [[0, 1], [1, 0], [0, 1]]),

@@ -105,6 +105,7 @@ def test_legends_name_what_tells_the_curves_apart():
         {"probe": "X", "state": "0"}, {"probe": "Y", "state": "0"}, {"probe": "Y", "state": "01"}
     ) == ["Z, probe=X, state=0", "Z, probe=Y, state=0", "Z, probe=Y, state=01"]
     assert drawn({}, {}) == ["Z", "Z"]
+    assert drawn({}, {"cut": 1}, {"op": "N"}) == ["Z, cut 0", "Z, cut 1", "N"]
     assert drawn({}, draw=plots.entropy_profile) == ["$t=0$", "$t=1$"]
     assert drawn({}, {"model": other}, draw=plots.entropy_profile)[1::2] == [
         "Rule 54, $t=1$",
