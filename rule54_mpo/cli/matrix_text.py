@@ -328,12 +328,10 @@ def _share_of_numbers(rows: list[_Row]) -> float:
 def _complaint(rows: list[_Row]) -> str:
     """Why the best reading gives no matrix. Titles and labels are not to blame."""
     numbered = list(filter(_has_numbers, rows))
-    if numbered[1:] and not numbered[0].cells[0] and _are_indices(numbered[0].cells[1:]):
-        rows = [row for row in rows if row != numbered[0]]
-    if len(numbered) > 1 and all(
-        row.values[0] is None and _is_word(row.cells[0]) for row in numbered
-    ):
-        rows = [_Row(row.line, row.cells[1:], row.values[1:]) for row in rows]
+    header = [row for row in numbered[:1] if not row.cells[0] and _are_indices(row.cells[1:])]
+    are_named = all(row.values[0] is None and _is_word(row.cells[0]) for row in numbered)
+    if len(numbered) > 1 and (header or are_named):
+        rows = [_Row(row.line, row.cells[1:], row.values[1:]) for row in rows if row not in header]
     is_mostly_text = [row.values.count(None) > len(row.values) / 2 for row in rows]
     rows = [
         row

@@ -150,6 +150,7 @@ def test_every_dialect_gives_the_same_matrix(seed, size, marks, encoding, newlin
         ("re,im\n0.6,0\n0,0.8", "splits each entry"),
         ("sqrt(2),0\nsqrt(3),1", "2 rows of 1 numbers"),
         (",00,01,10,11\n00,1,0,0,0\n01,0,nan,0,0\n10,0,0,1,0\n11,0,0,0,1", "line 3 has 'nan'"),
+        (",0,1\n0,5,6\n1,7,8\n2,9,4", "3 rows of 2 numbers"),
         ("[[1, 0], [0, 1, 0]]", "differ in length"),
         ("0.5 * [[1, 0], [0, 1]]", "line 1 has"),
         ("np.array([[0, 1], [0, 0]]).T", "transposes"),
