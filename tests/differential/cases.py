@@ -11,12 +11,13 @@ from .measurements import MEASUREMENTS
 from .models import MODELS
 from .noise import noisy
 from .operators import Operator, State, draw_mps, draw_operator, draw_product_state, pick
-from .pictures import STARTS, in_picture, state_as_mps
+from .pictures import STARTS, STATES, in_picture, state_as_mps
 from .reference import chain
 from .routes import ROUTES
 
 METHODS = {None: 4, "contract": 2, "quimb": 1.5, "exact": 3, "explicit": 4}  # method: frequency
 PICTURES = {"heisenberg": 17, "schrodinger": 2, "propagator": 1}
+NEED_A_CASE_OF_THEIR_OWN = ("exact_bond_dimensions", CHARGE, "local_expectation")
 NOISY_SHARE = 0.1
 UNCOVERED_SHARE = 0.1  # how often a combination is kept although it should be refused
 
@@ -201,7 +202,9 @@ def draw_calculation(rng, feature):
             return None, measurement, "evolve"
         if is_free and measurement == CHARGE and rng.random() > UNCOVERED_SHARE:
             return pick(rng, [None, "contract"]), measurement, route
-        is_special = measurement in ("exact_bond_dimensions", CHARGE) and not feature.measurement
+        if is_free and measurement == "local_expectation":
+            return pick(rng, [None, "contract", "quimb"]), measurement, route
+        is_special = measurement in NEED_A_CASE_OF_THEIR_OWN and not feature.measurement
         if is_free or not (is_special or method in ("exact", "explicit")):
             return method, measurement, route
 
@@ -216,6 +219,9 @@ def restarted(model, stop):
 def draw_case(seed):
     rng, feature = np.random.default_rng(seed), FEATURES.get(feature_of(seed), Feature())
     method, measurement, route = draw_calculation(rng, feature)
+    if measurement == "local_expectation":
+        start = feature.start or pick(rng, STATES)
+        feature = feature._replace(chain="short", picture="schrodinger", start=start)
     model, length = draw_model(rng, feature, method, measurement)
     operator = draw_start(rng, feature, model, length, measurement)
     needs = MEASUREMENTS[measurement].needs

@@ -25,6 +25,7 @@ WARNINGS = {
     "small weights": r"depends on the smallest Schmidt weights",
     "entropy": r"entropy \S+ is known only to within|entropy is less accurate",
     "state": r"can decide its value in a state|rests on rare configurations",
+    "unresolved": r"cannot be trusted below about",
 }
 
 

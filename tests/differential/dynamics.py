@@ -17,6 +17,7 @@ class Model(NamedTuple):
     rule: int | None = None  # if the gates only permute the configurations
     conserves_sz: bool = False  # False promises nothing
     is_noisy: bool = False
+    keeps_identity: bool = True  # whether the noise leaves the maximally mixed state as it is
     is_random: bool = False
     picture: str = "heisenberg"
     step: Callable | None = None  # (sites, n) -> the layers of step n, if `layers` is made of those

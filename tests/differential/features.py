@@ -31,6 +31,11 @@ def state(start):
     return Feature(chain="short", picture="schrodinger", start=start)
 
 
+def faint(picture, family=None, is_noisy=None, route=None):
+    fixed = {"start": pictures.faint_signal, "route": route, "measurement": "correlation"}
+    return Feature(family, is_noisy=is_noisy, chain="short", picture=picture, **fixed)
+
+
 CHARGE, TRACK = "schmidt_weights by charge", "track a list of times"
 FEATURES = {
     "a random circuit": Feature(models.random_circuit, chain="infinite"),
@@ -59,6 +64,15 @@ FEATURES = {
     "a sum of Hamiltonians": Feature(hamiltonians.summed_hamiltonian, chain="short"),
     "a Hamiltonian by quimb": Feature(hamiltonians.random_hamiltonian, method="quimb"),
     "a Floquet model by contraction": Feature(models.floquet, method="contract"),
+    "a faint observable": faint("heisenberg", hamiltonians.random_hamiltonian),
+    "a faint state under dephasing": faint("schrodinger", hamiltonians.xxz, True)._replace(
+        accepts=lambda model: model.keeps_identity
+    ),
+    "a faint signal in a propagator": faint("propagator", models.circuit, False),
+    "a faint signal that is continued": faint("schrodinger", route="continue from a result"),
+    "local expectations of a state": state(pictures.state_as_mps)._replace(
+        route=TRACK, measurement="local_expectation"
+    ),
 }
 
 

@@ -17,6 +17,7 @@ from .reference import Reference, span
 from .routes import Row
 
 VALUE_TOLERANCE = 1e-10  # for what is linear or quadratic in O(t), relative to the operator's size
+VALUE_ROUNDING = 3e-12  # the same, however small a part of the operator moves
 ENTROPY_TOLERANCE = 1e-8
 SMALL_ENTROPY_TOLERANCE = 1e-3  # relative, for an operator near the identity
 ENTROPY_ROUNDING = 1e-14  # from the largest weight, which is close to 1
@@ -54,7 +55,8 @@ def loss(result):
 def value_tolerance(result, reference):
     """Relative to the operator's size. The manual gives 30 times the loss for pruning."""
     trotter = trotter_error(result, reference) * np.sqrt(reference.traceless_share)
-    return VALUE_TOLERANCE + trotter + 30 * loss(result)
+    rounding = max(VALUE_TOLERANCE * np.sqrt(reference.traceless_share), VALUE_ROUNDING)
+    return rounding + trotter + 30 * loss(result)
 
 
 def state_tolerance(result, reference, case):
@@ -273,7 +275,7 @@ def probed_sites(result, reference, probe):
     return reference.window if reference.length else span(reference.window, reached)
 
 
-def correlation_check(result, reference, probe, state, tolerance):
+def correlations(result, reference, probe, state=None):
     sites, d = probed_sites(result, reference, probe), reference.d
     density = state.tensors(sites) if state else [a / d for a in mps.identity(len(sites), d)]
     tensors, own, expected = reference.tensors(sites), probe.tensors(probe.sites), []
@@ -284,9 +286,23 @@ def correlation_check(result, reference, probe, state, tolerance):
             continue
         moved = mps.identity(before, d) + own + mps.identity(after, d)
         expected.append(mps.trace_of_product(mps.multiply(moved, density), tensors))
+    return np.array(expected)
+
+
+def correlation_check(result, reference, probe, state, tolerance):
+    expected = correlations(result, reference, probe, state)
     found = result.correlation(probe.given, state.given if state else None)
     tolerance *= reference.operator.size * probe.size
     return Check("correlation", found, expected, tolerance, ("state",) if state else ())
+
+
+def local_expectation(result, reference, case, rng):
+    """The start is a state, so the trace is 1."""
+    expected = correlations(result, reference, case.probe) * reference.d**case.length
+    tolerance = 10 * value_tolerance(result, reference) * case.probe.size
+    yield Check(
+        "local_expectation", result.local_expectation(case.probe.given), expected, tolerance
+    )
 
 
 def correlation(result, reference, case, rng):
@@ -337,6 +353,7 @@ MEASUREMENTS = {
     "expectation": Measurement(expectation, 2, "mpo", ("state",)),
     "correlation": Measurement(correlation, 1.5, "mpo", ("probe",)),
     "correlation in a state": Measurement(correlation_in_a_state, 2, "mpo", ("probe", "state")),
+    "local_expectation": Measurement(local_expectation, 1, "mpo", ("probe",)),
     "otoc": Measurement(otoc, 2, "mpo", ("probe",)),
     "size_distribution": Measurement(size_distribution, 1, "mpo", ("measure",)),
 }

@@ -67,9 +67,19 @@ def identity(rng, d, sites):
     return product("I" if d == 2 else np.eye(d), {0: np.eye(d)}, d)
 
 
+def faint_signal(rng, d, sites):
+    """The identity, plus 1e-3 to 1e-9 times a matrix on one or two sites near the middle."""
+    x, width = pick(rng, [0, sites[0]]), pick(rng, [1, 2][: sites.stop])
+    size, signal = 10.0 ** -rng.integers(3, 10), random_matrix(rng, d**width)
+    signal = pick(rng, [signal, signal + signal.conj().T, signal.real])
+    terms = [Term(1, {x: np.eye(d)}), Term(1, {x: signal}, size)]
+    return Operator({x: np.eye(d**width) + size * signal}, terms, d)
+
+
+STATES = [state_as_pattern, state_as_vector, state_as_function, state_as_mps]
 # For each picture, what may take the place of a local operator, which is None.
 STARTS = {
-    "heisenberg": [None],
-    "schrodinger": [None, None, state_as_pattern, state_as_vector, state_as_function, state_as_mps],
-    "propagator": [None, identity],
+    "heisenberg": [*[None] * 9, faint_signal],
+    "schrodinger": [None, None, faint_signal, *STATES],
+    "propagator": [None, None, identity, identity, faint_signal],
 }

@@ -34,7 +34,7 @@ class Reference:
     @property
     def keeps_identity(self):
         picture = self.model.picture
-        return picture == "heisenberg" or (picture == "schrodinger" and not self.model.is_noisy)
+        return picture == "heisenberg" or (picture == "schrodinger" and self.model.keeps_identity)
 
     def covered(self, gate):
         return range(gate[0], gate[0] + self.operator.width(gate[1]))

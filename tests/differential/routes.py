@@ -117,6 +117,9 @@ class Row:
     def correlation(self, probe, state):
         return self.run.correlations[self.index]
 
+    def local_expectation(self, probe):
+        return self.run.local_expectations[self.index]
+
     def size_distribution(self):
         return self.run.measured("size_distribution")[self.index]
 
