@@ -8,6 +8,7 @@ from ..bases import BASES
 from ..bases.qubit import QubitBasis
 from ..models import Rule54
 from ..models.base import Model
+from ..models.copies import KeptModel
 from ..models.layers import Layer
 from ..models.schedule import Schedule
 from ..mpo.arrays import ScaledMPO, padded
@@ -25,10 +26,11 @@ class Settings:
     ----------
     operator, model, basis, method, length, max_bond, cutoff, dt, order, picture
         The arguments of `evolve`, with the defaults filled in. `model` is None if none was given.
+        It is the model as it was in this run, even if that has been changed since.
     """
 
     operator: LocalOperator
-    model: Model | None
+    kept_model: KeptModel | None
     basis: str
     method: str
     length: int | None
@@ -39,10 +41,15 @@ class Settings:
     picture: str = "heisenberg"
     is_method_named: bool = field(default=False, compare=False)  # files do not record it
 
+    @property
+    def model(self) -> Model | None:
+        """For the user, who may change it. The package reads `dynamics`."""
+        return None if self.kept_model is None else self.kept_model.shown()
+
     @cached_property
     def dynamics(self) -> Model:
-        """The model, which is Rule 54 if none was given."""
-        return self.model or Rule54()
+        """The run's own copy of the model, which is Rule 54 if none was given."""
+        return Rule54() if self.kept_model is None else self.kept_model.private
 
     @cached_property
     def schedule(self) -> Schedule:

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._tools.checks import as_integer
 from .._tools.trees import Tree
+from .base import Model
 from .staggered import StaggeredModel, as_kick
 
 # For each pair of neighbours, the two values of the middle bit must have different images.
@@ -30,6 +31,7 @@ class Automaton(StaggeredModel):
     """
 
     kind = "Automaton"
+    checked_attributes = ("rule", "kick")
 
     def __init__(self, rule: int, kick: Any = None) -> None:
         self.rule = as_integer("rule", rule)
@@ -68,3 +70,9 @@ class Rule54(Automaton):
 
     def parameters(self) -> Tree:
         return {}
+
+    def rebuilt(self, changed: set[str]) -> Model:
+        if type(self) is Rule54 and changed.intersection(self.checked_attributes):
+            self.__class__ = Automaton  # type: ignore[assignment]  # which saves them
+            return self.rebuilt(changed)
+        return super().rebuilt(changed)

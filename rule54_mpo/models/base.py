@@ -7,6 +7,7 @@ That gives it the methods "contract" and "quimb", every measurement, files and c
 from typing import ClassVar, NamedTuple, Self
 
 from .._tools.trees import Codec, Tree, known
+from .copies import note_as_built, noting_as_built, up_to_date_copy
 from .layers import Layer
 
 _KINDS: dict[str, type["Model"]] = {}
@@ -36,10 +37,19 @@ class Model:
     # and show that an operator stays diagonal or mirror symmetric, or that the model is classical.
     is_periodic: bool = False
     why_not_backwards: str | None = None  # if it has no negative times
+    # If one of these is changed, the class reads it again as it reads an argument.
+    checked_attributes: ClassVar[tuple[str, ...]] = ()
+    # These follow from the others, so a change that disagrees with those is refused.
+    derived_attributes: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls) -> None:
         if "kind" in vars(cls):
             _KINDS[cls.kind] = cls
+        for method in {"__init__", "__post_init__"} & vars(cls).keys():
+            setattr(cls, method, noting_as_built(vars(cls)[method]))
+
+    def __deepcopy__(self, memo: dict) -> Self:
+        return up_to_date_copy(self, memo)
 
     def __repr__(self) -> str:
         return self.name + (f" (local dimension {self.local_dim})" if self.local_dim != 2 else "")
@@ -85,10 +95,21 @@ class Model:
     def from_parameters(cls, parameters: Tree) -> Self:
         return cls(**parameters)
 
+    def rebuilt(self, changed: set[str]) -> "Model":
+        """A new model from the present attributes, of which these have been changed."""
+        owner: type[Model] = next(cls for cls in type(self).__mro__ if "parameters" in vars(cls))
+        if owner is Model:  # it does not say what it is built from
+            return self
+        parameters = self.parameters()
+        if unsaved := changed.intersection(self.checked_attributes) - parameters.keys():
+            raise ValueError(f"{min(unsaved)} is not among its parameters(); change one of those")
+        return owner.from_parameters(parameters)
+
 
 def _model_from_tree(tree: Tree) -> Model:
     model = known("model", tree["kind"], _KINDS).from_parameters(tree["parameters"])
     model.name = tree["name"]
+    note_as_built(model)
     return model
 
 

@@ -32,6 +32,7 @@ class Circuit(Model):
     kind = "Circuit"
     shortest_chain = 2
     is_periodic = True
+    checked_attributes, derived_attributes = ("gate",), ("local_dim", "length")
 
     def __init__(self, gate: Any, name: str = "Circuit") -> None:
         self.name = as_name(name, "for gates that differ, pass a list with one for each bond")
@@ -49,4 +50,4 @@ class Circuit(Model):
         return [Gates(self._gate_on, 2, parity, symmetries) for parity in (0, 1)]
 
     def _gate_on(self, x: int) -> np.ndarray:
-        return self.gate if self.length is None else self.gate[chain_sites(self.length).index(x)]
+        return self.gate if self.gate.ndim == 2 else self.gate[chain_sites(self.length).index(x)]

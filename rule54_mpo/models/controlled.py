@@ -35,6 +35,7 @@ class Controlled(StaggeredModel):
     """
 
     kind = "Controlled"
+    checked_attributes = ("gate", "kick")
 
     def __init__(self, gate: Any, kick: Any = None) -> None:
         matrix = matrix_on_sites("gate", gate, 3)

@@ -29,6 +29,7 @@ class Floquet(Model):
 
     kind = "Floquet"
     is_periodic = True
+    derived_attributes = ("local_dim", "length", "unitary_mpo")
 
     def __init__(self, unitary_mpo: "MatrixProductOperator") -> None:
         given = open_arrays(unitary_mpo, "unitary_mpo")

@@ -1,5 +1,6 @@
 """Hamiltonians with terms on a few neighbouring sites, their sums, and their Trotter steps."""
 
+import copy
 import reprlib
 from collections.abc import Sequence
 from functools import cached_property, partial
@@ -12,10 +13,11 @@ from .._tools.lattice import chain_sites
 from .._tools.trees import Tree
 from .._tools.warn import warn
 from .base import Model, Step
+from .copies import note_as_built
 from .inputs import as_name
 from .layers import Gates, Layer
 from .local_terms import LocalTerms
-from .summands import Summand, in_one_dimension, is_quimb_hamiltonian, read_summand
+from .summands import Summand, changed_summand, in_one_dimension, is_quimb_hamiltonian, read_summand
 from .trotter import ORDERS, default_step, optimised_sequence, trotter_sequence
 
 # The default cutoff leaves room for a coupling that turns the operator by this angle in a step.
@@ -63,6 +65,8 @@ class Hamiltonian(Model):
 
     kind = "Hamiltonian"
     is_continuous = True
+    checked_attributes = ("term", "field")
+    derived_attributes = ("local_dim", "length", "delta", "hx", "hz")  # as in XXZ and TiltedIsing
     __array_ufunc__ = None  # or NumPy would add a Hamiltonian to each entry of a matrix
 
     def __init__(self, term: Any, field: Any = None, name: str = "Hamiltonian") -> None:
@@ -72,7 +76,8 @@ class Hamiltonian(Model):
     def _set_up(self, summands: Sequence[Summand], name: str) -> None:
         self._summands = summands
         self._terms = terms = sum((summand.terms for summand in summands[1:]), summands[0].terms)
-        self.name, self.field, self.local_dim = name, terms.by_width[1], terms.local_dim
+        self.name, self.local_dim = name, terms.local_dim
+        self.term, self.field = terms.as_one_term().copy(), terms.by_width[1].copy()
         self.length, self.shortest_chain = terms.length, terms.width
         self._require_room(self.length)
 
@@ -80,16 +85,27 @@ class Hamiltonian(Model):
     def _of(cls, summands: Sequence[Summand], name: str) -> Self:
         model = cls.__new__(cls)
         model._set_up(summands, name)
+        note_as_built(model)
         return model
 
-    @cached_property
-    def term(self) -> np.ndarray:
-        return self._terms.as_one_term()
+    def rebuilt(self, changed: set[str]) -> Model:
+        if type(self).parameters is not Hamiltonian.parameters:  # a subclass with its own
+            return super().rebuilt(changed)
+        if changed.isdisjoint(self.checked_attributes):
+            return Hamiltonian._of(self._summands, self.name)
+        if "name" not in changed:  # which may quote the old couplings
+            self.name = self.name.removesuffix(" (changed)") + " (changed)"
+        summand = changed_summand(
+            self._summands, self._terms, self.term, self.field, "term" in changed
+        )
+        return Hamiltonian._of([summand], self.name)
 
     def __add__(self, other: Any) -> "Hamiltonian":
         if isinstance(other, int) and other == 0:  # which `sum` starts from
             return self
-        other = _as_hamiltonian(other)
+        return _as_hamiltonian(self)._plus(_as_hamiltonian(other))
+
+    def _plus(self, other: "Hamiltonian") -> "Hamiltonian":
         summands = in_one_dimension([*self._summands, *other._summands])
         if len({summand.terms.local_dim for summand in summands}) > 1:
             raise ValueError(
@@ -136,7 +152,7 @@ class Hamiltonian(Model):
     def parameters(self) -> Tree:
         if self._terms.width == 2:
             return {"term": self.term, "field": self.field}
-        return {"terms": {str(width): term for width, term in self._terms.by_width.items()}}
+        return {"terms": {str(width): term.copy() for width, term in self._terms.by_width.items()}}
 
     @classmethod
     def from_parameters(cls, parameters: Tree) -> Self:
@@ -188,6 +204,7 @@ class Hamiltonian(Model):
 
 
 def _as_hamiltonian(summand: Any) -> Hamiltonian:
+    """With any changes to its term and its field."""
     if is_quimb_hamiltonian(summand):
         return Hamiltonian(summand)
     if not isinstance(summand, Hamiltonian):
@@ -195,4 +212,4 @@ def _as_hamiltonian(summand: Any) -> Hamiltonian:
             f"cannot add {reprlib.repr(summand)} to a Hamiltonian; add only Hamiltonians, and wrap "
             "a matrix or a string in models.Hamiltonian(term)"
         )
-    return summand
+    return copy.deepcopy(summand)

@@ -23,6 +23,7 @@ import scipy.linalg
 
 from .._tools.precision import ROUNDING_AMPLITUDE
 from ..mpo.operator_basis import matrix_units
+from .copies import Unchanging
 
 
 class Place(NamedTuple):
@@ -33,12 +34,12 @@ class Place(NamedTuple):
     after: int  # and how many on its right
 
 
-# For each set of terms, its entries and the eigensystems of the generators that they gave.
-_eigensystems: WeakKeyDictionary["LocalTerms", tuple[list[bytes], dict]] = WeakKeyDictionary()
+# For each set of terms, the eigensystems of its generators.
+_eigensystems: WeakKeyDictionary["LocalTerms", dict] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
-class LocalTerms:
+class LocalTerms(Unchanging):
     # For each width, one matrix for all places or a stack with one for each. The field has width 1.
     by_width: dict[int, np.ndarray]
 
@@ -88,12 +89,9 @@ class LocalTerms:
     def exponentials(self) -> Callable[[Place, float], np.ndarray]:
         """(place, time) -> exp(-i time h), where h is the generator at that place.
 
-        Each h is diagonalised once for all steps, unless the user changes a term in place.
+        Each h is diagonalised once for all steps.
         """
-        entries = [term.tobytes() for term in self.by_width.values()]
-        earlier, known = _eigensystems.get(self, ([], {}))
-        if entries != earlier:
-            _eigensystems[self] = entries, (known := {})
+        known = _eigensystems.setdefault(self, {})
 
         @cache
         def exponential(place: Place, time: float) -> np.ndarray:

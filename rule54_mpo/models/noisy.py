@@ -1,5 +1,6 @@
 """Any model with Lindblad noise on every site."""
 
+import copy
 from collections.abc import Sized
 from functools import cached_property
 from typing import Any, Self
@@ -9,7 +10,7 @@ import scipy.linalg
 
 from .._tools.checks import is_list
 from .._tools.trees import Tree
-from .._tools.warn import warn
+from .._tools.warn import collecting_warnings, warn
 from ..operators.reading import parse_operator
 from .automaton import Rule54
 from .base import MODEL, Model, Step
@@ -52,24 +53,39 @@ class Noisy(Model):
 
     kind = "Noisy"
     why_not_backwards = "noise cannot be undone"
+    checked_attributes, derived_attributes = ("model", "jumps"), ("local_dim", "length")
 
     def __init__(self, model: Model | None, jumps: Any) -> None:
         require_model(model)
         self.model: Model = model or Rule54()
-        self.local_dim, self.length = self.model.local_dim, self.model.length
+        inner = copy.deepcopy(self.model)  # which is up to date with any changes
+        self.local_dim, self.length = inner.local_dim, inner.length
         self.jumps = _read_jumps(jumps, self.local_dim)
-        if isinstance(self.model, Noisy):  # the dissipators add
-            self.jumps = np.concatenate([self.model.jumps, self.jumps])
-            self.model = self.model.model
-        self.name = f"{self.model.name} with noise{_name_of(jumps, self.jumps)}"
-        self.shortest_chain = self.model.shortest_chain
-        self.is_continuous, self.is_periodic = self.model.is_continuous, self.model.is_periodic
+        while isinstance(self.model, Noisy):
+            self.model = self.model.model or Rule54()
+        if isinstance(inner, Noisy):  # the dissipators add
+            self.jumps, inner = np.concatenate([inner.jumps, self.jumps]), inner.model
+        self.name = f"{inner.name} with noise{_name_of(jumps, self.jumps)}"
+        self.shortest_chain, self.is_periodic = inner.shortest_chain, inner.is_periodic
+
+    @property
+    def is_continuous(self) -> bool:  # type: ignore[override]
+        return self.model is not None and self.model.is_continuous
+
+    def rebuilt(self, changed: set[str]) -> Model:
+        if type(self).parameters is not Noisy.parameters:  # a subclass with its own
+            return super().rebuilt(changed)
+        return Noisy(self.model, self.jumps) if "jumps" in changed else self._around(self.model)
+
+    def _around(self, model: Model) -> "Noisy":
+        with collecting_warnings():  # the first reading of the jumps gave them
+            return Noisy(model, self.jumps)
 
     def on_chain(self, length: int | None) -> Model:
         placed = self.model.on_chain(length)
         if placed is self.model:
             return self
-        noisy = Noisy(placed, self.jumps)
+        noisy = self._around(placed)
         noisy.name = self.name
         return noisy
 
@@ -78,7 +94,8 @@ class Noisy(Model):
 
     @classmethod
     def from_parameters(cls, parameters: Tree) -> Self:
-        return cls(MODEL.from_tree(parameters["model"]), parameters["jumps"])
+        with collecting_warnings():
+            return cls(MODEL.from_tree(parameters["model"]), parameters["jumps"])
 
     def time_step(self, dt: object, order: object) -> tuple[float | None, int | None]:
         step, checked_order = self.model.time_step(dt, order)

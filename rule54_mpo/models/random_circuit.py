@@ -45,6 +45,7 @@ class RandomCircuit(Model):
     kind = "RandomCircuit"
     shortest_chain = 2
     why_not_backwards = "its gates belong to the steps 1, 2, ..."
+    checked_attributes = ("seed", "local_dim", "conserve_sz")
 
     def __init__(self, seed: int, local_dim: int = 2, conserve_sz: bool = False) -> None:
         self.seed = as_integer("seed", seed)

@@ -14,6 +14,7 @@ class StaggeredModel(Model):
 
     local_dim = 2
     is_periodic = True
+    derived_attributes = ("local_dim", "unitaries")
     unitaries: np.ndarray  # as for `ControlledGates`
     kick: np.ndarray | None = None
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._tools.warn import collecting_warnings
 from ..operators.foreign import is_quimb
+from .copies import Unchanging
 from .inputs import as_hermitian, is_symbolic, matrix_on_sites, one_or_each
 from .local_terms import LocalTerms
 from .quimb_hamiltonians import local_terms_of, terms_of, varies_with_unknown_length
@@ -16,7 +17,7 @@ from .term_inputs import has_short_products, read_term
 
 
 @dataclass(frozen=True, eq=False)
-class Summand:
+class Summand(Unchanging):
     terms: LocalTerms
     # The term and the field, if both are only names. Those can be read in any local dimension.
     names: tuple[Any, Any] | None = None
@@ -63,6 +64,29 @@ def read_summand(term: Any, field: Any, local_dim: int = 2) -> Summand:
     is_named = _is_only_names(term) and (field is None or _is_only_names(field))
     names = copy.deepcopy((term, field)) if is_named else None
     return Summand(LocalTerms({width: matrices, 1: fields}), names, None, with_short_products)
+
+
+def changed_summand(
+    summands: Sequence[Summand], terms: LocalTerms, term: Any, field: Any, has_new_term: bool
+) -> Summand:
+    """What replaces these summands, whose sum is `terms`, once its term or field is changed."""
+    if any(summand.unplaced for summand in summands):
+        raise ValueError("its SpinHam1D names sites; change that, and make a new model from it")
+    is_shared_out = any(1 < k < terms.width and t.any() for k, t in terms.by_width.items())
+    if has_new_term and is_shared_out and not terms.length:
+        raise ValueError(
+            "it has terms of several widths, which no single term gives at the ends of a chain; "
+            "make a new model, by multiplying or adding Hamiltonians"
+        )
+    four_sites = (terms.local_dim**4,) * 2
+    if terms.width == 4 and isinstance(term, np.ndarray) and term.shape[-2:] == four_sites:
+        term = {0: term} if term.ndim == 2 else [{0: each} for each in term]  # not two large sites
+    summand = read_summand(term, field, terms.local_dim)
+    if has_new_term:
+        return summand
+    short = next(filter(None, (summand.with_short_products for summand in summands)), None)
+    by_width = terms.by_width | {1: summand.terms.by_width[1]}
+    return Summand(LocalTerms(by_width), with_short_products=short)
 
 
 def in_one_dimension(summands: Sequence[Summand]) -> list[Summand]:

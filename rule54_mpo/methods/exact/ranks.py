@@ -11,6 +11,7 @@ rearranged, and the contraction needs no rounding. Only a diamond of gates is ap
     time 0          operator
 """
 
+import copy
 import math
 from collections.abc import Iterator
 from functools import lru_cache
@@ -155,7 +156,7 @@ def _rank_at_each_step(
 ) -> Iterator[int]:
     require_memory(8 * abs(t), f"a list of ranks up to t={t}", "use a smaller t")
     require_model(model)
-    schedule = Schedule(model or Rule54(), length)
+    schedule = Schedule(copy.deepcopy(model) or Rule54(), length)
     if not schedule.automaton_layers():
         raise ValueError(
             f"exact ranks need gates that permute the configurations, and those of {schedule} do "
