@@ -1,5 +1,6 @@
 """From the arguments of `evolve` to checked settings."""
 
+import copy
 import re
 from dataclasses import replace
 from typing import Any
@@ -13,6 +14,7 @@ from ..methods.settings import Settings
 from ..models import Rule54
 from ..models.base import Model
 from ..models.checking import require_model
+from ..models.copies import KeptModel
 from ..models.schedule import PICTURES, Schedule
 from ..operators.reading import OperatorLike, parse_operator
 from ..results.evolved import EvolvedOperator
@@ -39,6 +41,7 @@ def make_settings(
 ) -> tuple[Settings, list[float]]:
     """Check the arguments of `evolve`, and fill in defaults that let a `saved` run resume."""
     require_model(model)
+    given_model, model = model, copy.deepcopy(model)
     basis, dynamics = as_choice("basis", basis, BASES), model or Rule54()
     if length is None:  # a result goes on from where it is
         length = dynamics.length or (
@@ -76,7 +79,8 @@ def make_settings(
     if isinstance(op, EvolvedOperator):
         _warn_of_surprises(op, operator.name, model, schedule.picture)
     share = as_cutoff(cutoff)
-    draft = Settings(operator, model, basis, "", length, max_bond, 0.0, dt, order, schedule.picture)
+    kept = None if model is None else KeptModel(model, given_model)
+    draft = Settings(operator, kept, basis, "", length, max_bond, 0.0, dt, order, schedule.picture)
     if saved and saved.format_version == 1 and dt and saved.settings.dt:
         # Those files had defaults that did not follow a weak Hamiltonian.
         if dt_given is None and saved.settings.dt == 0.1:

@@ -16,6 +16,7 @@ from ..measurements.recording import MEASUREMENTS, Profile, Recording, Snapshot
 from ..methods import METHODS
 from ..methods.settings import Settings
 from ..models.base import MODEL
+from ..models.copies import KeptModel
 from ..mpo.stored import StoredOperator
 from ..operators.local import LocalOperator
 from ..version import __version__
@@ -54,7 +55,7 @@ def write_run(path: PathLike, run: Run) -> None:
         "t": run.t,
         "parameters": {
             **parameters_tree(run.settings),
-            "has_model": run.settings.model is not None,
+            "has_model": run.settings.kept_model is not None,
         },
         "operator": stored_to_tree(run.stored),
     }
@@ -105,7 +106,7 @@ def _settings(tree: Tree) -> Settings:
     model = MODEL.from_tree(tree["model"])
     plain: dict[str, Any] = {name: tree.get(name) for name in _PLAIN_SETTINGS}
     operator = LocalOperator.from_tree(tree["operator"])
-    return Settings(operator, model if tree["has_model"] else None, **plain)
+    return Settings(operator, KeptModel(model) if tree["has_model"] else None, **plain)
 
 
 def _steps_tree(snapshots: Sequence[Snapshot]) -> Tree:
