@@ -52,5 +52,5 @@ def test_rule_54_is_the_default_and_a_rule_is_saved(tmp_path):
     assert r54.load(tmp_path / "z.h5").settings.model.rule == 57
     with pytest.raises(ValueError, match="model=Rule 57"):
         r54.evolve("Z", 3, model=models.Automaton(99), checkpoint=tmp_path / "z.h5")
-    with pytest.raises(ValueError, match="permute"):
+    with pytest.raises(ValueError, match="without a kick"):
         r54.exact_bond_dimensions("Z", 2, model=models.XXZ(1))

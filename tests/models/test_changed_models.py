@@ -195,7 +195,7 @@ def test_a_change_reaches_no_running_checkpoint_and_no_later_profile(tmp_path, m
     }  # which keeps no profiles
     for found in (r54.track("Z", 3, model=model, **options), r54.load(path)):
         assert_allclose(found.entropy_profiles, expected.entropy_profiles, atol=1e-12)
-    with pytest.raises(ValueError, match="another model"):
+    with pytest.raises(ValueError, match="Rule 57 and this run has another, model=Rule 201"):
         r54.track("Z", 4, model=model, **options)
 
 

@@ -9,6 +9,11 @@ from ...models.layers import ControlledGates
 from ...models.schedule import Schedule
 from .modular_mpo import ModularMPO
 
+# Gates such as SWAP and CNOT permute the configurations too, but are not of this form.
+NEEDED_LAYERS = (
+    "three-site gates that flip or keep their middle qubit, as in models.Automaton without a kick"
+)
+
 
 def stepped(mpo: ModularMPO, schedule: Schedule, steps: int) -> ModularMPO:
     """A new MPO, this many steps later or earlier."""

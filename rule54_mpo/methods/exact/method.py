@@ -11,6 +11,7 @@ from ..base import CIRCUIT_CUTOFF, Method
 from ..forecasts import expected_bond, require_exact_contraction_fits, steps_of_growth
 from ..settings import Settings
 from .evolved_summands import MOST_SUMMANDS, Problem, evolved_summands
+from .layers import NEEDED_LAYERS
 from .stored import StoredResidues
 from .summands import count_summands, summands
 
@@ -25,7 +26,7 @@ def _obstacle(settings: Settings) -> str | None:
     if settings.picture != "heisenberg":
         return f"picture={settings.picture!r}"
     if not settings.schedule.automaton_layers():
-        return f"{model}, whose gates do not permute the configurations"
+        return f"{model}, as it needs layers of {NEEDED_LAYERS}"
     if settings.max_bond is not None or settings.cutoff > CIRCUIT_CUTOFF:
         return "max_bond or cutoff, as it truncates nothing"
     factors = [factor for term in operator.terms for factor in term.factors]

@@ -30,7 +30,7 @@ from ...models.schedule import Schedule
 from ...operators.local import LocalOperator
 from ...operators.reading import OperatorLike, parse_operator
 from ..forecasts import steps_of_growth
-from .layers import apply_layer, layers_of
+from .layers import NEEDED_LAYERS, apply_layer, layers_of
 from .modular_mpo import ModularMPO, Terms
 from .modular_numbers import as_gaussian, choose_prime
 from .start import (
@@ -159,7 +159,7 @@ def _rank_at_each_step(
     schedule = Schedule(copy.deepcopy(model) or Rule54(), length)
     if not schedule.automaton_layers():
         raise ValueError(
-            f"exact ranks need gates that permute the configurations, and those of {schedule} do "
+            f"exact ranks need layers that consist of {NEEDED_LAYERS}, and those of {schedule} do "
             "not; use track, which counts Schmidt values"
         )
     read = lru_cache(maxsize=None, typed=True)(as_gaussian)
