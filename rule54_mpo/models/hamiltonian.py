@@ -8,8 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._tools.checks import as_integer, as_positive
+from .._tools.checks import as_integer, as_positive, as_real
 from .._tools.lattice import chain_sites
+from .._tools.precision import MACHINE_EPSILON, SMALLEST_FLOAT
 from .._tools.trees import Tree
 from .._tools.warn import warn
 from .base import Model, Step
@@ -18,7 +19,7 @@ from .inputs import as_name
 from .layers import Gates, Layer
 from .local_terms import LocalTerms
 from .summands import Summand, changed_summand, in_one_dimension, is_quimb_hamiltonian, read_summand
-from .trotter import ORDERS, default_step, optimised_sequence, trotter_sequence
+from .trotter import ORDERS, TOLERABLE_ROUNDING, default_step, optimised_sequence, trotter_sequence
 
 # The default cutoff leaves room for a coupling that turns the operator by this angle in a step.
 # A weaker one lowers the cutoff.
@@ -30,16 +31,17 @@ class Hamiltonian(Model):
 
     The term is summed over every place where it fits whole. Hamiltonians add with `+` or `sum`,
     and each summand keeps its own width. One that is given only by names takes the local dimension
-    of the others.
+    of the others. They can also be subtracted, and multiplied or divided by a real number.
 
     Parameters
     ----------
     term
         A Hermitian operator on two to four neighbouring sites: a string such as "Z0 Z2", or a
         d² x d² or d³ x d³ matrix as an array, nested lists, or an operator of quimb, QuTiP, Qiskit
-        or TeNPy. A 16 x 16 or 64 x 64 matrix is two sites; {0: matrix} reads the former as four
-        qubits. Or a list with one for each place on a finite chain, from the left, which fixes the
-        length; or a `LocalHam1D` or `SpinHam1D` of quimb.
+        or TeNPy, which knows its own sites. A plain 16 x 16 or 64 x 64 matrix is two sites;
+        {0: matrix} reads the former as four qubits. Or a list with one for each place on a finite
+        chain, from the left, which fixes the length; or a `LocalHam1D` or `SpinHam1D` of quimb.
+        It may be left out if there is a field.
     field
         A Hermitian d x d matrix, or a name. Unlike a field folded into `term`, it acts in full on
         the end sites of a finite chain. Or a list with one for each site.
@@ -61,6 +63,8 @@ class Hamiltonian(Model):
     >>> total = Hamiltonian("X0 X1", name="near") + Hamiltonian("0.5 Z0 Z2", name="far")
     >>> total, total.term.shape
     (near + far, (8, 8))
+    >>> 0.5 * total - Hamiltonian(field="X", name="field")
+    0.5 * (near + far) - field
     """
 
     kind = "Hamiltonian"
@@ -69,7 +73,11 @@ class Hamiltonian(Model):
     derived_attributes = ("local_dim", "length", "delta", "hx", "hz")  # as in XXZ and TiltedIsing
     __array_ufunc__ = None  # or NumPy would add a Hamiltonian to each entry of a matrix
 
-    def __init__(self, term: Any, field: Any = None, name: str = "Hamiltonian") -> None:
+    def __init__(self, term: Any = None, field: Any = None, name: str = "Hamiltonian") -> None:
+        if term is None and field is None:
+            raise TypeError(
+                "a Hamiltonian needs a term or a field, as in Hamiltonian('Z0 Z1', 'X')"
+            )
         name = as_name(name, "add further matrices to the term or to the field")
         self._set_up([read_summand(term, field)], name)
 
@@ -80,6 +88,7 @@ class Hamiltonian(Model):
         self.term, self.field = terms.as_one_term().copy(), terms.by_width[1].copy()
         self.length, self.shortest_chain = terms.length, terms.width
         self._require_room(self.length)
+        _require_in_range(self.name, terms.largest_entry())
 
     @classmethod
     def _of(cls, summands: Sequence[Summand], name: str) -> Self:
@@ -103,9 +112,40 @@ class Hamiltonian(Model):
     def __add__(self, other: Any) -> "Hamiltonian":
         if isinstance(other, int) and other == 0:  # which `sum` starts from
             return self
-        return _as_hamiltonian(self)._plus(_as_hamiltonian(other))
+        other = _as_hamiltonian(other)
+        return _as_hamiltonian(self)._plus(other, f"{self.name} + {other.name}")
 
-    def _plus(self, other: "Hamiltonian") -> "Hamiltonian":
+    def __sub__(self, other: Any) -> "Hamiltonian":
+        if isinstance(other, int) and other == 0:
+            return self
+        other = _as_hamiltonian(other)
+        return _as_hamiltonian(self)._plus(-other, f"{self.name} - {_bracketed(other.name)}")
+
+    def __rsub__(self, other: Any) -> "Hamiltonian":
+        return _as_hamiltonian(other) - self if is_quimb_hamiltonian(other) else -self + other
+
+    def __mul__(self, factor: Any) -> "Hamiltonian":
+        number = as_real("the Hamiltonian's factor", factor)
+        return self._times(number, f"{number:g} * {_bracketed(self.name)}")
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: Any) -> "Hamiltonian":
+        number = as_real("the Hamiltonian's divisor", divisor)
+        return self._times(1 / number, f"{_bracketed(self.name)} / {number:g}")
+
+    def __neg__(self) -> "Hamiltonian":
+        return self._times(-1.0, f"-{_bracketed(self.name)}")
+
+    def __pos__(self) -> "Hamiltonian":
+        return self._times(1.0, self.name)
+
+    def _times(self, factor: float, name: str) -> "Hamiltonian":
+        current = _as_hamiltonian(self)
+        _require_in_range(name, abs(factor) * current._terms.largest_entry())
+        return Hamiltonian._of([summand.times(factor) for summand in current._summands], name)
+
+    def _plus(self, other: "Hamiltonian", name: str) -> "Hamiltonian":
         summands = in_one_dimension([*self._summands, *other._summands])
         if len({summand.terms.local_dim for summand in summands}) > 1:
             raise ValueError(
@@ -118,7 +158,7 @@ class Hamiltonian(Model):
                 f"cannot add {self} on {self.length} sites and {other} on {other.length} sites; "
                 "on L sites, give a term of k sites L - k + 1 entries, and a field L"
             )
-        return Hamiltonian._of(summands, f"{self.name} + {other.name}")
+        return Hamiltonian._of(summands, name)
 
     def __radd__(self, other: Any) -> "Hamiltonian":
         return _as_hamiltonian(other) + self if is_quimb_hamiltonian(other) else self + other
@@ -131,8 +171,10 @@ class Hamiltonian(Model):
                 warn(
                     f"{summand.with_short_products} is summed only where all its "
                     f"{summand.terms.width} sites fit, so its shorter products miss some places at "
-                    "the ends of a finite chain; add two Hamiltonians, as in Hamiltonian('X0 X1') "
-                    "+ Hamiltonian('Z0 Z2'), or write I on the idle end sites if that is meant"
+                    "the ends of a finite chain; pass those on one site as the field, as in "
+                    "Hamiltonian('Z0 Z1', field='X'), and for the others add two Hamiltonians, as "
+                    "in Hamiltonian('X0 X1') + Hamiltonian('Z0 Z2'), or write I on the idle end "
+                    "sites if that is meant"
                 )
         if all(summand.unplaced is None for summand in self._summands):
             return self
@@ -165,7 +207,14 @@ class Hamiltonian(Model):
         checked = 4 if order is None else as_integer("order", order)
         if checked not in ORDERS:
             raise ValueError(f"order={order} is not a Trotter order on offer; use 1, 2 or 4")
-        return self._default_dt if dt is None else as_positive("dt", dt), checked
+        step = self._default_dt if dt is None else as_positive("dt", dt)
+        if (phase := self._terms.largest_entry() * step) * MACHINE_EPSILON > TOLERABLE_ROUNDING:
+            warn(
+                f"a step of dt={step:g} under {self} has phases of {phase:.1g}, so rounding can "
+                f"leave an error of {min(1, phase * MACHINE_EPSILON):.1g} in it; leave any large "
+                "constant out of the Hamiltonian, and use the default dt"
+            )
+        return step, checked
 
     def relative_step(self, dt: float) -> float:
         weakest = min(1, self._weakest_coupling * self._default_dt / _WEAK_ANGLE)
@@ -201,6 +250,18 @@ class Hamiltonian(Model):
             Gates(partial(gate_at, time=share * step.duration), width, part, self._symmetries, True)
             for part, share in sequence(width, step.order)
         ]
+
+
+def _require_in_range(name: str, largest_entry: float) -> None:
+    if largest_entry and not SMALLEST_FLOAT <= largest_entry <= 1 / SMALLEST_FLOAT:
+        raise ValueError(
+            f"the largest entry of {name} is {largest_entry:.1g}, which is beyond 1e±300; "
+            "use another unit of energy"
+        )
+
+
+def _bracketed(name: str) -> str:
+    return f"({name})" if " + " in name or " - " in name or name.startswith("-") else name
 
 
 def _as_hamiltonian(summand: Any) -> Hamiltonian:

@@ -14,9 +14,10 @@ from .._tools.warn import collecting_warnings, warn
 from ..operators.matrices import read_matrix
 from ..operators.pauli_sums import is_wide_pauli_sum
 from ..operators.reading import parse_operator
+from ..operators.tokens import split_tokens
 
 # How far from unitary or Hermitian a matrix may be if it was printed with four digits or more.
-_PRINTED_TOLERANCE = 1e-3
+PRINTED_TOLERANCE = 1e-3
 
 
 def as_name(name: object, remedy: str) -> str:
@@ -48,7 +49,9 @@ def matrix_on_sites(name: str, value: Any, n_sites: int, local_dim: int = 2) -> 
                 f"neighbouring sites that it must act on; write it like {example!r}, "
                 "with I for an idle site"
             )
-        if n_sites == 1 and operator.sites[0] and name in ("field", "kick"):  # not one of a list
+        # Each of a list of fields does have a site of its own.
+        is_everywhere = name in ("field", "kick") or name.startswith("jumps")
+        if is_everywhere and (operator.sites[0] or _names_a_site(value)):
             warn(f"{name}={operator.name!r} acts on every site, not just on the one that it names")
         value = operator.matrix()
     matrix, _, site_dims = read_matrix(name, value)
@@ -60,8 +63,20 @@ def matrix_on_sites(name: str, value: Any, n_sites: int, local_dim: int = 2) -> 
             f"dimension d, such as {2**n_sites}x{2**n_sites} or {3**n_sites}x{3**n_sites}"
         )
     if site_dims not in (None, [d] * n_sites, [len(matrix)]):
+        if d != local_dim:  # so nothing else says that its sites are to be grouped
+            raise ValueError(
+                f"{name} acts on sites of sizes {site_dims}, but must act on "
+                f"{'one site' if n_sites == 1 else f'{n_sites} equal sites'}; only if you mean "
+                f"sites of size {d}, pass its matrix as a NumPy array"
+            )
         warn(f"{name} acts on sites of sizes {site_dims}, but is read as {n_sites} of size {d}")
     return matrix
+
+
+def _names_a_site(symbolic: Any) -> bool:
+    if not isinstance(symbolic, str):
+        return True
+    return any(token.site is not None for token in split_tokens(symbolic))
 
 
 def two_site_matrix(
@@ -82,7 +97,7 @@ def two_site_matrix(
             "TeNPy's order (ket 0, bra 0, ket 1, bra 1), pass its transpose(0, 2, 1, 3), and "
             f"reshape it to {size}x{size} in either case"
         )
-        if defect(matrix) > _PRINTED_TOLERANCE:
+        if defect(matrix) > PRINTED_TOLERANCE:
             raise ValueError(message)
         warn(message)
     return matrix
@@ -100,7 +115,7 @@ def non_unitarity(matrix: np.ndarray) -> float:
 def as_hermitian(name: str, matrix: np.ndarray) -> np.ndarray:
     defect = non_hermiticity(matrix)
     problem = f"{name} is not Hermitian: it differs from its adjoint by {defect:.2g} of its size"
-    if defect > _PRINTED_TOLERANCE:
+    if defect > PRINTED_TOLERANCE:
         raise ValueError(f"{problem}; add the adjoint, or use models.Circuit for a unitary gate")
     if defect > MATRIX_TOLERANCE:
         warn(f"{problem}, as if it had been rounded; using its Hermitian part")
@@ -110,7 +125,7 @@ def as_hermitian(name: str, matrix: np.ndarray) -> np.ndarray:
 def as_unitary(name: str, matrix: np.ndarray) -> np.ndarray:
     defect = non_unitarity(matrix)
     problem = f"{name} is not unitary: G†G differs from 1 by {defect:.2g}"
-    if defect > _PRINTED_TOLERANCE:
+    if defect > PRINTED_TOLERANCE:
         raise ValueError(
             f"{problem}; pass a unitary, or use models.Hamiltonian for a Hermitian term"
         )

@@ -64,6 +64,9 @@ class LocalTerms(Unchanging):
             total[width] = total.get(width, 0) + term
         return LocalTerms(total)
 
+    def __mul__(self, factor: float) -> "LocalTerms":
+        return LocalTerms({width: factor * term for width, term in self.by_width.items()})
+
     def place(self, number: int, length: int | None) -> Place:
         """That of the gate which starts `number` sites from the left end of the chain."""
         overlapping = self.width - 1
@@ -96,9 +99,13 @@ class LocalTerms(Unchanging):
         @cache
         def exponential(place: Place, time: float) -> np.ndarray:
             if place not in known:
-                known[place] = scipy.linalg.eigh(self.generator(place))
-            energies, states = known[place]
-            return (states * np.exp(-1j * time * energies)) @ states.conj().T
+                # A large constant would cost the other energies their digits.
+                generator = self.generator(place)
+                mean = np.trace(generator).real / len(generator)
+                known[place] = mean, *scipy.linalg.eigh(generator - mean * np.eye(len(generator)))
+            mean, energies, states = known[place]
+            phases = np.exp(-1j * time * mean) * np.exp(-1j * time * energies)
+            return (states * phases) @ states.conj().T
 
         return exponential
 
@@ -112,6 +119,9 @@ class LocalTerms(Unchanging):
     def fastest_frequency(self) -> float:
         """The largest difference between two energies of a gate's generator."""
         return float(np.ptp(np.linalg.eigvalsh(self._inner_generators()), axis=1).max())
+
+    def largest_entry(self) -> float:
+        return float(max(np.abs(term).max() for term in self.by_width.values()))
 
     def weakest_coupling(self) -> float:
         """The smallest coefficient of a gate's generator in products of Pauli-like matrices."""

@@ -9,19 +9,20 @@ import numpy as np
 import scipy.linalg
 
 from .._tools.checks import is_list
+from .._tools.precision import MACHINE_EPSILON, MATRIX_TOLERANCE, SMALLEST_FLOAT
 from .._tools.trees import Tree
 from .._tools.warn import collecting_warnings, warn
-from ..operators.reading import parse_operator
 from .automaton import Rule54
 from .base import MODEL, Model, Step
 from .checking import require_model
-from .inputs import is_symbolic, matrix_on_sites, one_or_each
+from .inputs import PRINTED_TOLERANCE, matrix_on_sites, non_hermiticity, one_or_each
 from .layers import Channel, Layer
-from .trotter import default_step, trotter_sequence
+from .trotter import TOLERABLE_ROUNDING, default_step, trotter_sequence
 
 # A Trotter formula is accurate only if the noise changes little in one step. The fourth order also
 # runs the noise backwards for a while, and was observed to blow up beyond the second of these.
 _ACCURATE_RATE_TIMES_DT, _STABLE_RATE_TIMES_DT = 1, 3
+_RUINOUS_ROUNDING = 1e-3  # an error in one step that would show in a plot
 
 
 class Noisy(Model):
@@ -110,7 +111,29 @@ class Noisy(Model):
             if checked_order == 4 and rate * step > _STABLE_RATE_TIMES_DT:
                 raise ValueError(complaint)
             warn(f"{complaint}, or the Trotter error may be large")
+        self._check_rounding(step or 1)
         return step, checked_order
+
+    def _check_rounding(self, time: float) -> None:
+        """What survives strong noise is a small difference between large rates."""
+        strength = float(np.linalg.norm(self.jumps, 2, axis=(1, 2)).max(initial=0)) ** 2
+        if (error := MACHINE_EPSILON * strength * time) <= TOLERABLE_ROUNDING:
+            return
+        # Pure dephasing is exact, and when it is this strong it leaves just the diagonal.
+        is_diagonal = np.eye(self.local_dim, dtype=bool).ravel()
+        rates = -np.diagonal(self._dissipator)
+        if np.count_nonzero(self._dissipator) == np.count_nonzero(rates) and np.array_equal(
+            np.exp(-time * rates.real.clip(0)), is_diagonal
+        ):
+            return
+        complaint = (
+            f"{self} has a jump with the rate {strength:.3g}, so rounding can leave an error of "
+            f"{min(1, error):.1g} in each step; leave any multiple of I out of the jumps, and keep "
+            f"their rates below {TOLERABLE_ROUNDING / MACHINE_EPSILON / time / 4:.0e}"
+        )
+        if error > _RUINOUS_ROUNDING:
+            raise ValueError(complaint)
+        warn(complaint)
 
     def relative_step(self, dt: float) -> float:
         return self.model.relative_step(dt)
@@ -161,10 +184,37 @@ def _read_jumps(jumps: Any, local_dim: int) -> np.ndarray:
                 f"{name} has shape {matrix.shape}, but the model has local dimension {local_dim}; "
                 f"pass a {local_dim}x{local_dim} matrix, as each jump acts on one site"
             )
-        if is_symbolic(jump) and (named := parse_operator(jump, local_dim)).sites[0]:
-            warn(f"{name}={named.name!r} acts on every site, not just on the one that it names")
+        if (largest := np.abs(matrix).max()) > SMALLEST_FLOAT**-0.5:
+            raise ValueError(f"{name} has an entry of {largest:.1g}, whose square is beyond 1e300")
+        if _is_i_times_a_usual_jump(matrix):
+            warn(
+                f"{name} is i times a real or Hermitian matrix, as the root of a negative rate "
+                "would give. A phase has no effect, so it acts with a positive rate; if that is "
+                "meant, leave out the i"
+            )
         return matrix
 
     if is_list(jumps) and isinstance(jumps, Sized) and len(jumps) == 0:
         return np.zeros((0, local_dim, local_dim))
-    return one_or_each("jumps", jumps, read).reshape(-1, local_dim, local_dim)
+    matrices = one_or_each("jumps", jumps, read).reshape(-1, local_dim, local_dim)
+    if _are_kraus_operators(matrices):
+        warn(
+            "the jumps have Σ L†L = 1, as Kraus operators do, but they are read as the jump "
+            "operators of a Lindblad equation, which give another channel. For the Kraus operators "
+            "[sqrt(1 - p) I, sqrt(p) Z] in each unit of time, pass the one jump sqrt(γ) Z with "
+            "γ = -log(1 - 2p)/2; for decay with the probability p, sqrt(γ) S- with γ = -log(1 - p)"
+        )
+    return matrices
+
+
+def _is_i_times_a_usual_jump(jump: np.ndarray) -> bool:
+    is_imaginary = np.abs(jump.real).max() <= MATRIX_TOLERANCE * np.abs(jump).max()
+    is_antihermitian = non_hermiticity(1j * jump) <= MATRIX_TOLERANCE
+    return (is_imaginary or is_antihermitian) and non_hermiticity(jump) > MATRIX_TOLERANCE
+
+
+def _are_kraus_operators(jumps: np.ndarray) -> bool:
+    """Traceless jumps such as [S+, S-] do not count, since they are usually meant as jumps."""
+    defect = np.abs((jumps.conj().mT @ jumps).sum(axis=0) - np.eye(jumps.shape[-1])).max()
+    largest_trace = np.abs(np.trace(jumps, axis1=1, axis2=2)).max()
+    return bool(defect <= PRINTED_TOLERANCE < largest_trace)

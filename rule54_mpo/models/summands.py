@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -25,19 +26,24 @@ class Summand(Unchanging):
     unplaced: tuple[Any, np.ndarray] | None = None
     # The first term with products that miss some places of a finite chain, for the warning.
     with_short_products: str | None = None
+    # The `terms` include this factor, but the `names` and what is `unplaced` do not.
+    factor: float = 1.0
+
+    def times(self, factor: float) -> "Summand":
+        return replace(self, terms=self.terms * factor, factor=self.factor * factor)
 
     def on_chain(self, length: int) -> "Summand":
         if self.unplaced is None:
             return self
         builder, added_field = self.unplaced
         terms, fields = local_terms_of(builder, length)
-        return read_summand(terms, np.array(fields) + added_field)
+        return read_summand(terms, np.array(fields) + added_field).times(self.factor)
 
     def in_dimension(self, local_dim: int) -> "Summand":
         if self.names is None or self.terms.local_dim == local_dim:
             return self
         with collecting_warnings():  # the first reading gave them
-            return read_summand(*self.names, local_dim)
+            return read_summand(*self.names, local_dim).times(self.factor)
 
 
 def is_quimb_hamiltonian(value: Any) -> bool:
@@ -49,7 +55,8 @@ def read_summand(term: Any, field: Any, local_dim: int = 2) -> Summand:
     if is_quimb_hamiltonian(term):
         return _read_quimb_summand(term, field)
     if field is not None and not _is_only_names(field) and not is_symbolic(field):
-        local_dim = _read_fields(field, local_dim).shape[-1]
+        with collecting_warnings(), suppress(ValueError):  # the field is read again below
+            local_dim = _read_fields(field, local_dim).shape[-1]
     matrices, width, with_short_products = _read_terms(term, local_dim)
     d = round(matrices.shape[-1] ** (1 / width))
     fields = _read_fields(np.zeros((d, d)) if field is None else field, d)
@@ -61,7 +68,7 @@ def read_summand(term: Any, field: Any, local_dim: int = 2) -> Summand:
         )
     if fields.ndim == 3:
         _require_a_field_for_each_site(len(fields), matrices, width)
-    is_named = _is_only_names(term) and (field is None or _is_only_names(field))
+    is_named = all(part is None or _is_only_names(part) for part in (term, field))
     names = copy.deepcopy((term, field)) if is_named else None
     return Summand(LocalTerms({width: matrices, 1: fields}), names, None, with_short_products)
 
@@ -109,6 +116,8 @@ def _read_quimb_summand(hamiltonian: Any, field: Any) -> Summand:
 
 def _read_terms(term: Any, local_dim: int) -> tuple[np.ndarray, int, str | None]:
     """The matrix or the stack, its width, and the first entry that has short products."""
+    if term is None:
+        return np.zeros((local_dim**2,) * 2), 2, None
     widths: list[int] = []
     short: list[str] = []
 
@@ -120,7 +129,7 @@ def _read_terms(term: Any, local_dim: int) -> tuple[np.ndarray, int, str | None]
                 "width, with I for an idle site, or add one Hamiltonian for each width"
             )
         widths.append(width)
-        if width > 2 and not short and has_short_products(value, local_dim):
+        if not short and has_short_products(value, local_dim):
             short.append(f"{name}={value!r}" if isinstance(value, str) else name)
         return matrix
 

@@ -46,10 +46,19 @@ def _named_width(name: str, value: Any, local_dim: int) -> int:
 
 
 def _width(name: str, value: Any) -> int:
-    """A matrix that can be read as two sites is read so."""
+    """A matrix that can be read as two sites is read so, unless it knows its own sites."""
     if isinstance(value, np.ndarray) and value.ndim == 4:
         return 2
-    size = len(read_matrix(name, value).matrix)
+    matrix, _, site_dims = read_matrix(name, value)
+    if site_dims and len(site_dims) > 1 and len(set(site_dims)) == 1 and len(matrix) > 1:
+        if len(site_dims) > WIDEST_TERM:
+            raise ValueError(
+                f"{name} acts on {len(site_dims)} sites, but a term can span {WIDEST_TERM} at "
+                "most; give it once, as it is summed over the chain, or pass a NumPy array to "
+                "group its sites into two or three larger ones"
+            )
+        return len(site_dims)
+    size = len(matrix)
     for width in (2, 3):
         if size > 1 and round(size ** (1 / width)) ** width == size:
             return width

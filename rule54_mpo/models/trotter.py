@@ -3,7 +3,12 @@
 import math
 from itertools import groupby
 
+from .._tools.precision import SMALLEST_FLOAT
+
 ORDERS = (1, 2, 4)
+# The exponential of a matrix is rounded in proportion to that matrix's size. An error in one step
+# above this has cost half of the digits, and can no longer hide behind that of the Trotter formula.
+TOLERABLE_ROUNDING = 1e-8
 _SUZUKI = 1 / (4 - 4 ** (1 / 3))
 # Five second-order steps of these lengths make one of fourth order.
 _STAGES = {2: [1.0], 4: [_SUZUKI, _SUZUKI, 1 - 4 * _SUZUKI, _SUZUKI, _SUZUKI]}
@@ -24,7 +29,7 @@ def default_step(frequency: float) -> float:
 
     It is 0.1 for w from 0.3 to 3, ten times that for each decade below, and up to 0.3/w above.
     """
-    limit = 0.301 / (frequency or 1.0)
+    limit = 0.301 / max(frequency or 1.0, SMALLEST_FLOAT)
     digits = (1, 2, 5) if frequency > 3 else (1,)
     sizes = [float(f"{digit}e{math.floor(math.log10(limit))}") for digit in digits]
     return max(size for size in sizes if size <= limit * (1 + 1e-9))

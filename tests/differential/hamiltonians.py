@@ -150,6 +150,20 @@ def four_site_hamiltonian(rng, length):
     return sum_of(rng, length, [4])
 
 
+def combined_hamiltonian(rng, length):
+    """A real combination of two Hamiltonians and a lone field, by every arithmetic operation."""
+    (first, a, lists_a), (second, b, lists_b) = (
+        draw_summand(rng, 2, width, length) for width in (2, pick(rng, [2, 3]))
+    )
+    factor, divisor = pick(rng, [0.5, -1, 0, np.float64(0.7)]), pick(rng, [2, np.int64(-3)])
+    field = pick(rng, ["Sx", "Sz"])
+    given = factor * a - b / divisor + -models.Hamiltonian(field=field) * 0.3
+    summands = [[factor * matrix for matrix in summand] for summand in lists_a]
+    summands += [[-matrix / divisor for matrix in summand] for summand in lists_b]
+    name = f"{factor} * {first} - {second} / {divisor} - 0.3 {field}"
+    return hamiltonian(name, given, 2, *summands, [-0.3 * named_matrices(2)[field]])
+
+
 def summed_hamiltonian(rng, length):
     options = [(2, 3), (3, 2)] + [(2, 4), (4, 3), (3, 2, 4), (2, 2)] * (4 <= (length or 0) <= 8)
     return sum_of(rng, length, pick(rng, options))

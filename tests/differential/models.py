@@ -172,4 +172,5 @@ MODELS = [
     Family(hamiltonians.three_site_hamiltonian, 0.5, shortest_chain=3),
     Family(hamiltonians.four_site_hamiltonian, 0.5, needs_short_chain=True, shortest_chain=4),
     Family(hamiltonians.summed_hamiltonian, 1, shortest_chain=3),
+    Family(hamiltonians.combined_hamiltonian, 1, shortest_chain=3),
 ]

@@ -260,7 +260,7 @@ def test_short_products_warn_on_a_finite_chain(term):
 
 def test_short_products_are_otherwise_taken_as_written():
     r54.evolve("Z", 0, model=Hamiltonian("X0 X1 + Z0 Z2"), method="contract")
-    for term in ("X0 + Z0 Z1", "2 + Z0 Z2", "0 X0 + Z0 Z2", {0: "1 - N", 1: "X", 2: "1 - N"}):
+    for term in ("X0 I1 + Z0 Z1", "2 + Z0 Z2", "0 X0 + Z0 Z2", {0: "1 - N", 1: "X", 2: "1 - N"}):
         r54.evolve("Z", 0, model=Hamiltonian(term), length=4, method="contract")
     parts = [kron(X, X, ONE) + kron(Z, ONE, Z)]
     assert error(Hamiltonian("X0 X1 I2 + Z0 Z2"), parts, 4, GENERAL, 0.1) < 1e-5
