@@ -142,8 +142,7 @@ def test_qutip():
     assert_allclose(model.field, ref.Y)
     with pytest.raises(TypeError, match="'oper'"):
         evolve(qutip.spre(qutip.sigmax()), 0)
-    with pytest.warns(UserWarning, match=r"\[2, 2, 2, 2\].*2 of size 4"):
-        models.Hamiltonian(qutip.tensor([qutip.sigmaz()] * 4))
+    assert models.Hamiltonian(qutip.tensor([qutip.sigmaz()] * 4)).local_dim == 2
 
 
 def test_tenpy_arrays_are_read_by_their_labels():
