@@ -19,6 +19,7 @@ import numpy as np
 from .._tools.lattice import clip
 from .._tools.memory import require_memory
 from .._tools.precision import ROUNDING_WEIGHT
+from .._tools.warn import collecting_warnings
 from ..linalg.qr import triangular_factor
 from ..models.layers import Channel, ControlledGates, Gates, Layer, MPOLayer
 from ..models.schedule import Schedule
@@ -38,7 +39,8 @@ def evolving_share(operator: LocalOperator, schedule: Schedule) -> float:
     # Noise can move the identity in the Schrödinger picture.
     is_identity_moved = schedule.picture == "schrodinger" and schedule.is_noisy
     most = 1.0 if is_identity_moved and traceless <= ROUNDING_WEIGHT else traceless
-    dt = model.time_step(None, None)[0]
+    with collecting_warnings():  # the run's own step has given them
+        dt = model.time_step(None, None)[0]
     layers = replace(schedule, order=1 if dt else None).layers(0, dt or 1)
     if any(isinstance(layer, MPOLayer) for layer in layers):  # it has no gates to look at
         return most

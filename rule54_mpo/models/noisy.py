@@ -119,12 +119,13 @@ class Noisy(Model):
         strength = float(np.linalg.norm(self.jumps, 2, axis=(1, 2)).max(initial=0)) ** 2
         if (error := MACHINE_EPSILON * strength * time) <= TOLERABLE_ROUNDING:
             return
-        # Pure dephasing is exact, and when it is this strong it leaves just the diagonal.
-        is_diagonal = np.eye(self.local_dim, dtype=bool).ravel()
-        rates = -np.diagonal(self._dissipator)
-        if np.count_nonzero(self._dissipator) == np.count_nonzero(rates) and np.array_equal(
-            np.exp(-time * rates.real.clip(0)), is_diagonal
-        ):
+        # Dephasing and decay have a triangular dissipator, whose exponential is exact. When they
+        # are this strong, only diagonal entries survive, and each does so in full or not at all.
+        dissipator, is_diagonal = self._dissipator, np.eye(self.local_dim, dtype=bool).ravel()
+        survival = np.exp(time * np.diagonal(dissipator).real.clip(max=0))
+        is_triangular = not (np.triu(dissipator, 1).any() and np.tril(dissipator, -1).any())
+        is_exact = is_triangular and np.array_equal(survival, is_diagonal & (survival > 0))
+        if is_exact and np.isfinite(self._channel(time).matrix).all():
             return
         complaint = (
             f"{self} has a jump with the rate {strength:.3g}, so rounding can leave an error of "

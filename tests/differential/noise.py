@@ -94,4 +94,5 @@ def noisy(rng, model):
         rule=None,
         conserves_sz=model.conserves_sz and has_charges,
         is_noisy=True,
+        keeps_identity=all(np.allclose(j @ j.conj().T, j.conj().T @ j) for j in jumps),
     )

@@ -113,7 +113,15 @@ def survivor(jumps):
     return r54.evolve("X + Z", 1, model=Noisy(IDLE, jumps), method="contract").expectation("0")
 
 
-@pytest.mark.parametrize("jumps", ["1e8 X + 1e8 Z", ["1e8 Z", "S-"], "1e8 + Z", "1e200 Z"])
+@pytest.mark.parametrize(("jumps", "z"), [("1e8 S-", -1), ("1e4 S+", 1), (["1e8 Z", "1e8 S-"], -1)])
+def test_a_very_fast_decay_resets_every_site(jumps, z):
+    reset = r54.models.Noisy(r54.models.Automaton(204), jumps)
+    assert r54.evolve("X + Z", 1, model=reset).expectation([0.6, 0.8]) == pytest.approx(z)
+
+
+@pytest.mark.parametrize(
+    "jumps", ["1e8 X + 1e8 Z", ["1e8 Z", "S-"], "1e8 + Z", "1e200 Z", "1e20 S-"]
+)
 def test_noise_that_rounding_would_ruin_is_refused(jumps):
     with pytest.raises(ValueError, match=r"rates below 1e\+07|beyond 1e300"):
         survivor(jumps)
