@@ -60,8 +60,10 @@ def _limited_cgroups(process: Path) -> list[tuple[Path, str]]:
 
 def _cgroups(process: Path, controller: str) -> Iterator[tuple[Path, str]]:
     """The folders of the process's own group and of those above it, each with its kind."""
-    try:
-        memberships, mounts = ((process / name).read_text() for name in ("cgroup", "mountinfo"))
+    try:  # both files hold paths, which may be any bytes
+        memberships, mounts = (
+            os.fsdecode((process / name).read_bytes()) for name in ("cgroup", "mountinfo")
+        )
     except OSError:  # not Linux
         return
     for root, mount, kind in re.findall(r"(?m)^(?:\S+ ){3}(\S+) (\S+) .* - (cgroup2?) ", mounts):
@@ -72,10 +74,12 @@ def _cgroups(process: Path, controller: str) -> Iterator[tuple[Path, str]]:
 
 
 def available_cores() -> int:
-    """Those that the process may run on, as far as its control groups let it keep them busy."""
+    """Those that the process may run on, as far as its control groups and Slurm allow."""
     has_affinity = hasattr(os, "sched_getaffinity")
     n_cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
-    return max(1, int(min(n_cores, cgroup_cores(Path("/proc/self")))))
+    # Some clusters grant cores without enforcing their number.
+    granted = _slurm_number("CPUS_PER_TASK") or _slurm_number("CPUS_ON_NODE") or n_cores
+    return max(1, int(min(n_cores, granted, cgroup_cores(Path("/proc/self")))))
 
 
 @cache

@@ -4,6 +4,7 @@ The user's thread count is that of BLAS, which follows OMP_NUM_THREADS and threa
 most the number of cores that the process may use. While the pool has those threads, BLAS has one,
 so the two never multiply. BLAS would not use them well anyway: NumPy and SciPy each bring their own
 threads, which spin while they wait, and alternating between the two is slower than one thread.
+Apple's Accelerate is the exception, as threadpoolctl can neither see nor limit it.
 
 A task may have tasks of its own, as a gate has its sectors. It runs those itself, unless a thread
 that has nothing else to do takes them first. A task does the same arithmetic on whichever thread it
@@ -14,14 +15,14 @@ BLAS. The threads end with the block that owns them.
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from functools import cache, partial
 from itertools import islice
 from threading import Event, Lock
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
 from .interrupts import raise_if_interrupted, stopping_on
 from .limits import address_room, available_cores
@@ -49,8 +50,8 @@ class _Threads(NamedTuple):
 
 
 _threads: ContextVar[_Threads | None] = ContextVar("threads", default=None)
-# The limit of BLAS may belong to the process, and must be lifted by the thread that set it. So one
-# of the user's threads at a time takes charge, and the others do their work alone.
+# The limit of BLAS may belong to the whole process. So one of the user's threads at a time takes
+# charge of it, and the others do their work alone.
 _in_charge = Lock()
 
 
@@ -80,10 +81,10 @@ def own_threads(n_sharing: int = 1) -> Iterator[_Threads]:
         count = max(1, _users_thread_count() // n_sharing) if is_in_charge else 1
         if count > 1:
             count = max(1, int(min(count, address_room() / _BYTES_PER_THREAD / 2)))
-        # Some builds of BLAS keep a limit for each thread. The others have the limit 1 already.
-        pool = ThreadPoolExecutor(count, "rule54_mpo", partial(_limit_blas, 1))
+        per_thread = list(filter(_may_have_a_limit_per_thread, _blas()))
+        pool = ThreadPoolExecutor(count, "rule54_mpo", partial(_set_limit, per_thread, 1))
         threads = _Threads(count, pool)
-        with _limit_blas(1) if is_in_charge else nullcontext(), pool, _using(threads):
+        with _limited(_blas() if is_in_charge else per_thread, 1), pool, _using(threads):
             yield threads
     finally:
         if is_in_charge:
@@ -95,7 +96,7 @@ def threads_lent_to_blas(cost: float) -> Iterator[None]:
     """For one dense matrix, which only BLAS can divide among the threads, if it is large enough."""
     threads = _threads.get()
     if threads and threads.size > threads.n_tasks == 1 and cost > _WORTH_BLAS_THREADS:
-        with _limit_blas(threads.size), _using(_Threads(1)):
+        with _limited(_blas(), threads.size), _using(_Threads(1)):
             yield
     else:
         yield
@@ -223,20 +224,40 @@ def _using(threads: _Threads) -> Iterator[None]:
 
 
 def _users_thread_count() -> int:
-    counts = [pool.num_threads for pool in _blas().lib_controllers if pool.num_threads]
+    counts = [library.num_threads for library in _blas()]
     # threadpoolctl cannot see every BLAS, such as Apple's.
     if not counts and (text := os.environ.get("OMP_NUM_THREADS", "").partition(",")[0]).isdecimal():
         counts = [max(1, int(text))]
     return min(*counts, available_cores(), _MOST_THREADS)
 
 
-def _limit_blas(count: int) -> AbstractContextManager[Any]:
-    """The limit holds at once, and is lifted at the end of a `with` block."""
-    return _blas().limit(limits=count)
+@contextmanager
+def _limited(libraries: Sequence[LibController], count: int) -> Iterator[None]:
+    """A limit that another thread has set, or changes meanwhile, is left to that thread."""
+    changed = [(library, old) for library in libraries if (old := library.num_threads) != count]
+    try:
+        _set_limit([library for library, _ in changed], count)
+        yield
+    finally:
+        for library, old in changed:
+            if library.num_threads <= count:
+                _set_limit([library], old)
+
+
+def _set_limit(libraries: Sequence[LibController], count: int) -> None:
+    for library in libraries:
+        # While one thread is inside `threadpool_limits`, threadpoolctl 3.8 ignores the others'
+        # calls to OpenBLAS's `set_num_threads`.
+        getattr(library, "_real_set_num_threads", library.set_num_threads)(count)
+
+
+def _may_have_a_limit_per_thread(library: LibController) -> bool:
+    return library.internal_api == "mkl" or getattr(library, "threading_layer", "") == "openmp"
 
 
 @cache
-def _blas() -> ThreadpoolController:
+def _blas() -> list[LibController]:
     import scipy.linalg  # noqa: F401  # only libraries that are loaded can be found
 
-    return ThreadpoolController().select(user_api="blas")
+    found = ThreadpoolController().select(user_api="blas").lib_controllers
+    return [library for library in found if library.num_threads]

@@ -64,6 +64,14 @@ def test_the_cores_follow_the_affinity():
         os.sched_setaffinity(0, allowed)
 
 
+@pytest.mark.parametrize("variable", ["SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"])
+def test_the_count_follows_slurm(variable, monkeypatch):
+    monkeypatch.delenv("SLURM_CPUS_PER_TASK", raising=False)
+    monkeypatch.setenv(variable, "1")
+    with threadpool_limits(4, "blas"):
+        assert pool_size() == 1
+
+
 @pytest.mark.parametrize(
     ("kind", "membership", "files"),
     [
@@ -74,7 +82,9 @@ def test_the_cores_follow_the_affinity():
 def test_the_cores_of_a_control_group(kind, membership, files, tmp_path):
     (job := tmp_path / "sys" / "job").mkdir(parents=True)
     (tmp_path / "cgroup").write_text(f"{membership}:/job\n")
-    (tmp_path / "mountinfo").write_text(f"36 32 0:33 / {job.parent} rw - {kind} cgroup rw,cpu\n")
+    mounts = f"36 32 0:33 / {job.parent} rw - {kind} cgroup rw,cpu\n".encode()
+    not_utf8 = b"37 32 8:17 / /media/donn\xe9es rw - vfat /dev/sdb1 rw\n"
+    (tmp_path / "mountinfo").write_bytes(not_utf8 + mounts)
     for name, text in files.items():
         (job / name).write_text(f"{text}\n")
     assert limits.cgroup_cores(tmp_path) == 3
@@ -89,6 +99,60 @@ def test_tasks_run_together_with_one_blas_thread_each(four_threads):
 
     assert threads.parallel_map(task, range(4)) == [(n, {1}) for n in range(4)]
     assert blas_threads() == {4}
+
+
+def blas_threads_in_a_measurement(meanwhile=lambda: None):
+    """A state that is given as a function is called in the middle of the work."""
+    seen = set()
+
+    def state(site):
+        seen.update(blas_threads())
+        meanwhile()
+        return [1, 0]
+
+    r54.evolve("Z", 0, method="contract").expectation(state)
+    return seen
+
+
+def test_blas_is_limited_on_a_thread_of_the_user(four_threads):
+    with ThreadPoolExecutor(1) as executor:
+        assert executor.submit(blas_threads_in_a_measurement).result() == {1}
+    assert blas_threads() == {4}
+
+
+def test_a_run_on_a_thread_does_not_bring_back_a_limit_that_has_ended(four_threads):
+    meeting = threading.Barrier(2, timeout=60)
+    with ThreadPoolExecutor(1) as executor:
+        with threadpool_limits(3, "blas"):
+            run = executor.submit(
+                blas_threads_in_a_measurement, lambda: (meeting.wait(), meeting.wait())
+            )
+            meeting.wait()
+        meeting.wait()
+        run.result()
+    assert blas_threads() == {4}
+
+
+class LimitPerThread(threading.local):
+    """MKL as threadpoolctl 3.8 presents it."""
+
+    internal_api, num_threads = "mkl", 4
+
+    def set_num_threads(self, count):
+        self.num_threads = count
+
+
+def test_each_thread_of_a_sweep_limits_its_own_blas(monkeypatch):
+    mkl, seen = LimitPerThread(), set()
+    monkeypatch.setattr(threads, "_blas", lambda: [mkl])
+
+    def state(site):
+        seen.add(mkl.num_threads)
+        return [1, 0]
+
+    with ThreadPoolExecutor(1) as executor:
+        r54.sweep(state, [0, 1], length=3, picture="schrodinger", executor=executor)
+        assert (seen, executor.submit(lambda: mkl.num_threads).result()) == ({1}, 4)
 
 
 def test_only_a_large_matrix_that_is_alone_gets_the_threads_of_blas(four_threads):
