@@ -1,20 +1,28 @@
 """A state of the finite chain as the operator that the Schrödinger picture evolves."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from .._tools.lattice import chain_sites
 from .._tools.memory import require_memory
 from ..measurements.state_lists import is_ket, is_list_of_states
 from ..measurements.state_patterns import is_pattern
-from ..measurements.states import ProductState, as_state, is_function_of_site
+from ..measurements.states import (
+    ProductState,
+    as_state,
+    is_function_of_site,
+    warn_unless_hermitian,
+)
 from ..mpo.product import multiply
 from ..operators.factors import Factor, MatrixFactor, MPOFactor
 from ..operators.foreign import is_quimb
 from ..operators.local import LocalOperator, Term
+from ..operators.reading import parse_operator
+from ..operators.results import as_placed_operator
 
 
-def as_density_matrix(op: Any, local_dim: int, length: int) -> Any:
-    """A state that is no operator becomes its density matrix. Anything else is left as it is."""
+def as_density_matrix(op: Any, local_dim: int, length: int) -> LocalOperator:
+    """A state that is no operator becomes its density matrix. An operator is not normalised."""
     is_state = (
         is_pattern(op)
         or is_function_of_site(op)
@@ -23,7 +31,7 @@ def as_density_matrix(op: Any, local_dim: int, length: int) -> Any:
         or is_list_of_states(op, local_dim, length)
     )
     if not is_state:
-        return op
+        return _read_operator(op, local_dim, length)
     require_memory(1000 * length, f"a state on length={length} sites", "use a shorter chain")
     state, chain = as_state(op, local_dim, length), chain_sites(length)
     factors: list[Factor]
@@ -34,3 +42,14 @@ def as_density_matrix(op: Any, local_dim: int, length: int) -> Any:
         factors = [MPOFactor(chain[0], multiply(kets, bras, remedy="compress the state"), 0.0)]
     name = f"ρ({op.strip()})" if isinstance(op, str) else "ρ"
     return LocalOperator((Term(1, tuple(factors)),), local_dim, name)
+
+
+def _read_operator(op: Any, local_dim: int, length: int) -> LocalOperator:
+    """Any operator can evolve, but a bare matrix or MPO of the whole chain stands for a state."""
+    operator, chain = parse_operator(op, local_dim, length), chain_sites(length)
+    is_bare = not isinstance(op, str | Mapping | LocalOperator) and as_placed_operator(op) is None
+    if is_bare and operator.sites == chain:
+        warn_unless_hermitian(
+            operator.mpo.arrays, f"to evolve it as an operator, pass {{{chain[0]}: operator}}"
+        )
+    return operator

@@ -1,4 +1,4 @@
-"""States that cover a whole finite chain: a list with an entry for each site, or one long ket."""
+"""States that cover a whole finite chain: a list with an entry for each site, a ket or a matrix."""
 
 import math
 from typing import Any
@@ -16,6 +16,10 @@ def shape_of(value: Any) -> tuple[int, ...]:
     """As NumPy's, but () for anything that is not a regular array of numbers."""
     if is_instance(value, "qiskit", "Statevector"):
         return (value.dim,)
+    if is_instance(value, "qiskit", "DensityMatrix"):
+        return (value.dim, value.dim)
+    if is_instance(value, "qiskit", "Operator"):
+        return value.dim[::-1]
     if library_of(value) or hasattr(value, "shape"):
         return tuple(getattr(value, "shape", ()))
     if not isinstance(value, list | tuple):
@@ -54,17 +58,24 @@ def one_for_each_site(value: Any, d: int, length: int | None) -> dict[int, Any] 
     return dict(zip(chain_sites(len(value)), value, strict=True))
 
 
-def as_mps(value: Any, d: int, length: int | None) -> Any:
-    """A ket of several sites as a quimb MPS. None if it is no such ket."""
-    size = shape_of(value)[0] if is_ket(value) else 0
+def whole_chain_entries(value: Any, d: int, length: int | None) -> Any:
+    """The entries of a ket or a square matrix of several sites. None if it is neither."""
+    shape = shape_of(value)
+    size = shape[0] if is_ket(value) or shape == shape[:1] * 2 != () else 0
     if size <= d or d ** (n_sites := round(math.log(size, d))) != size:
         return None
-    _require_chain(f"the state is a ket of {n_sites} sites", n_sites, length)
+    kind = "ket" if is_ket(value) else "matrix"
+    _require_chain(f"the state is a {kind} of {n_sites} sites", n_sites, length)
     entries, dims = unwrapped("the state", value)
     if dims not in (None, [size], [d] * n_sites):
         raise ValueError(
             f"the state has the local dimensions {dims}; pass one with {d} on each site"
         )
+    return entries
+
+
+def as_mps(entries: Any, d: int) -> Any:
+    """A ket of several sites as a quimb MPS."""
     ket = np.asarray(entries)
     if ket.dtype.kind not in "biufc" or not np.isfinite(ket).all() or not ket.any():
         raise ValueError(
@@ -73,7 +84,7 @@ def as_mps(value: Any, d: int, length: int | None) -> Any:
     # Only rounding error is dropped, so that a product has the bond dimension 1.
     return quimb_tensor().MatrixProductState.from_dense(
         ket.ravel().astype(np.result_type(ket, np.float64)),
-        [d] * n_sites,
+        d,
         cutoff=ROUNDING_WEIGHT,
         cutoff_mode="rsum2",
     )

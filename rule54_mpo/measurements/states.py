@@ -11,11 +11,12 @@ from .._tools.lattice import chain_sites
 from .._tools.precision import REPRODUCIBILITY
 from .._tools.trees import Codec, Tree, listed, numbered, same_values
 from .._tools.warn import warn
+from ..mpo.arrays import Arrays, distance, normalised, split_matrix
 from ..mpo.convert import as_column, open_arrays
 from ..mpo.product import adjoint
 from ..operators.foreign import is_quimb, library_of, unwrapped
 from ..operators.matrices import read_matrix
-from .state_lists import as_mps, one_for_each_site
+from .state_lists import as_mps, is_ket, one_for_each_site, whole_chain_entries
 from .state_patterns import read_pattern
 from .traces import Stack, carry, end_of, identity_tensor
 
@@ -122,22 +123,30 @@ State: TypeAlias = ProductState | ChainState
 
 
 def is_function_of_site(value: Any) -> bool:
-    """The operators of QuTiP and Qiskit can be called too."""
-    return callable(value) and library_of(value) not in ("qutip", "qiskit")
+    """The operators of QuTiP, Qiskit and QuSpin can be called too."""
+    return callable(value) and library_of(value) not in ("qutip", "qiskit", "quspin")
 
 
 def as_state(state: Any, local_dim: int, length: int | None) -> State:
     """Check a state in any of the forms that `EvolvedOperator.expectation` lists."""
     if is_quimb(state, "MatrixProductState") or is_quimb(state, "MatrixProductOperator"):
-        return _chain_state(state, local_dim, length)
+        return _network_state(state, local_dim, length)
     if is_function_of_site(state):
         return ProductState(state, local_dim)
     if (listed_states := one_for_each_site(state, local_dim, length)) is not None:
         product = ProductState(listed_states.__getitem__, local_dim)
         product.stacks(chain_sites(len(listed_states)))
         return product
-    if (mps := as_mps(state, local_dim, length)) is not None:
-        return _chain_state(mps, local_dim, length)
+    if (entries := whole_chain_entries(state, local_dim, length)) is not None:
+        if is_ket(state):
+            return _network_state(as_mps(entries, local_dim), local_dim, length)
+        matrix = read_matrix("the state", entries).matrix
+        if not _is_positive(matrix):
+            raise ValueError(
+                f"the state, a {len(matrix)}x{len(matrix)} matrix, is zero, not Hermitian or not "
+                "positive; pass a density matrix"
+            )
+        return _chain_state(*split_matrix(matrix, local_dim))
     if not isinstance(state, str):
         state = _density_matrix("the state on site 0", state, local_dim)
     product = ProductState(state, local_dim)
@@ -160,7 +169,8 @@ STATE = Codec(lambda state: state and state.to_tree(), _state_from_tree)
 def _density_matrix(name: str, value: Any, d: int) -> np.ndarray:
     remedy = (
         f"pass a vector of {d} numbers or a {d}x{d} density matrix, a function that gives one for "
-        "each site, a list with one for each site of a finite chain, or a quimb MPS or MPO"
+        "each site, or on a finite chain a list of them, a ket or density matrix of the whole "
+        "chain, or a quimb MPS or MPO"
     )
     value, _ = unwrapped(name, value)
     try:
@@ -176,16 +186,29 @@ def _density_matrix(name: str, value: Any, d: int) -> np.ndarray:
     matrix = read_matrix(
         name, array if array.shape == (d, d) else np.outer(array, array.conj())
     ).matrix
-    levels = np.linalg.eigvalsh(matrix)
-    if (
-        np.abs(matrix - matrix.conj().T).max() > _STATE_TOLERANCE * levels[-1]
-        or not levels[0] > -_STATE_TOLERANCE * levels[-1] < 0
-    ):
+    if not _is_positive(matrix):
         raise ValueError(f"{name} is {array.tolist()}, which is zero or not positive; {remedy}")
     return matrix
 
 
-def _chain_state(network: Any, local_dim: int, length: int | None) -> ChainState:
+def _is_positive(matrix: np.ndarray) -> bool:
+    """Whether it is a positive multiple of a density matrix."""
+    levels = np.linalg.eigvalsh(matrix)
+    tolerance = _STATE_TOLERANCE * levels[-1]
+    return np.abs(matrix - matrix.conj().T).max() <= tolerance and levels[0] > -tolerance < 0
+
+
+def warn_unless_hermitian(arrays: Arrays, remedy: str) -> None:
+    """For the MPO of a density matrix. Whether it is also positive is too hard to find out."""
+    unit = normalised(arrays).arrays
+    if (defect := distance(unit, adjoint(unit))) > _STATE_TOLERANCE:
+        warn(
+            f"the state is not Hermitian, and so is no density matrix: it differs from its adjoint "
+            f"by {defect:.2g} of its norm; {remedy}"
+        )
+
+
+def _network_state(network: Any, local_dim: int, length: int | None) -> ChainState:
     if length != network.L:
         chain = "the chain is infinite" if length is None else f"the chain has {length}"
         raise ValueError(
@@ -197,9 +220,19 @@ def _chain_state(network: Any, local_dim: int, length: int | None) -> ChainState
         raise ValueError(
             f"the state has local dimension {arrays[0].shape[2]}; pass one of dimension {local_dim}"
         )
+    state = _chain_state(arrays, network.exponent)
+    if not is_pure:
+        warn_unless_hermitian(
+            arrays, "a mean may lose its imaginary part, so for tr(ρ O B) use correlation(B, ρ)"
+        )
+    return state
+
+
+def _chain_state(arrays: list[np.ndarray], exponent: float) -> ChainState:
+    """The state 10**exponent times these arrays, normalised. Those of a ket have one column."""
     # Each array is scaled to keep the partial traces near 1, so that no chain is too long.
-    power, identity = 1 + is_pure, identity_tensor(local_dim)
-    environment, log_trace = end_of(_stacks(arrays)[0]), power * network.exponent
+    power, identity = 1 + (arrays[0].shape[3] == 1), identity_tensor(arrays[0].shape[2])
+    environment, log_trace = end_of(_stacks(arrays)[0]), power * exponent
     for site, stack in enumerate(_stacks(arrays)):
         environment = carry(environment, identity, stack)
         size = environment.item() if site == len(arrays) - 1 else np.abs(environment).max()

@@ -67,26 +67,26 @@ def unwrapped(name: str, value: Any) -> tuple[Any, list[int] | None]:
     if is_quimb_mpo(value):
         mpo = without_gaps(value)
         dims = site_sizes(mpo)
-        require_matrix_fits(name, math.prod(dims))
+        require_entries_fit(name, math.prod(dims) ** 2)
         return mpo.to_dense(), dims
     if _package_of(type(value)) == "quimb" and hasattr(value, "tags"):
         raise _refusal(name, value, "pass a MatrixProductOperator or a matrix")
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; give them values with its filled()")
     if shape := getattr(value, "shape", None):
-        require_matrix_fits(name, math.isqrt(math.prod(shape)))
+        require_entries_fit(name, math.prod(shape))
     for densify in ("to_dense", "toarray"):
         if hasattr(value, densify):
             value = getattr(value, densify)()
     return value, None
 
 
-def require_matrix_fits(name: str, size: int) -> None:
-    """Raise a MemoryError if there is no room to read a dense matrix with `size` rows."""
+def require_entries_fit(name: str, n_entries: int) -> None:
+    """Raise a MemoryError if there is no room to read a dense matrix or vector of this size."""
     require_memory(
-        _BYTES_PER_READ_ENTRY * size**2,
-        f"{name}, as a dense matrix,",
-        "pass a quimb MPO or a string",
+        _BYTES_PER_READ_ENTRY * n_entries,
+        f"{name}, as a dense matrix or vector,",
+        "pass a quimb MPO or MPS, or a string",
     )
 
 
@@ -97,18 +97,37 @@ def _from_qutip(name: str, value: Any) -> tuple[Any, list[int]]:
         value = value(0)
     if getattr(value, "type", None) not in ("oper", "ket", "scalar"):
         raise _refusal(name, value, "pass a Qobj of type 'oper', or for a state a 'ket'")
-    dims = list(value.dims[0])
-    require_matrix_fits(name, math.prod(dims))
-    return value.full(), dims
+    require_entries_fit(name, math.prod(value.shape))
+    return value.full(), list(value.dims[0])
+
+
+def _from_quspin(name: str, value: Any) -> tuple[Any, list[int] | None]:
+    """QuSpin puts its site 0 first, and the highest Sz first, as we do."""
+    if not hasattr(value, "toarray"):
+        raise _refusal(name, value, "pass a hamiltonian, or a matrix")
+    if getattr(value, "dynamic", None):
+        raise _refusal(name, value, "nothing here varies in time, so pass its toarray(time=t)")
+    if is_instance(value, "quspin", "quantum_operator"):
+        warn(f"{name} is read with all its parameters at 1; to choose them, pass its toarray(pars)")
+    basis, size = value.basis, value.shape[0]
+    dims = [basis.sps] * basis.N if getattr(basis, "sps", None) else None
+    if dims and size < math.prod(dims):
+        raise ValueError(
+            f"{name} acts on only {size} of the {math.prod(dims)} states of its {len(dims)} sites; "
+            "build it in a QuSpin basis that fixes no particle number and no symmetry"
+        )
+    require_entries_fit(name, size**2)
+    return value.toarray(), dims
 
 
 def _from_qiskit(name: str, value: Any) -> tuple[Any, list[int] | None]:
-    """Qiskit's matrices and vectors put qubit 0 last. Here its qubit n becomes site n."""
+    """Qiskit's matrices and vectors put qubit 0 last. Here it becomes the leftmost site."""
     if not hasattr(value, "__array__") or is_instance(value, "qiskit", "QuantumChannel"):
         raise _refusal(
             name, value, "pass a SparsePauliOp or an Operator of qiskit, whose qubit 0 is site 0"
         )
-    require_matrix_fits(name, 2 ** (getattr(value, "num_qubits", None) or 0))
+    entries_per_qubit = 2 if is_instance(value, "qiskit", "Statevector") else 4
+    require_entries_fit(name, entries_per_qubit ** (getattr(value, "num_qubits", None) or 0))
     try:
         array = np.asarray(value).astype(complex, copy=False)
     except TypeError:
@@ -170,7 +189,12 @@ def _order_of_states_matters(tensor: np.ndarray, moduli: np.ndarray) -> bool:
     return False
 
 
-_READERS = {"qiskit": _from_qiskit, "qutip": _from_qutip, "tenpy": _from_tenpy}
+_READERS = {
+    "qiskit": _from_qiskit,
+    "quspin": _from_quspin,
+    "qutip": _from_qutip,
+    "tenpy": _from_tenpy,
+}
 
 
 def _package_of(cls: type) -> str:

@@ -128,6 +128,13 @@ class LocalOperator:
         ranges = [np.abs(values[values != 0]) for values in (sizes, *entries)]
         return any(len(some) and some.min() < _FAINT_WEIGHT**0.5 * some.max() for some in ranges)
 
+    def moved(self, shift: int) -> "LocalOperator":
+        terms = tuple(
+            Term(coefficient, tuple(f._replace(first_site=f.first_site + shift) for f in factors))
+            for coefficient, factors in self.terms
+        )
+        return LocalOperator(terms, self.local_dim, self.name)
+
     def as_floats(self) -> "LocalOperator":
         """With every exact entry rounded, as a file holds it."""
         return self.from_tree(self.to_tree())

@@ -19,7 +19,7 @@ class GivenMatrix(NamedTuple):
 
 
 def read_matrix(name: str, value: Any) -> GivenMatrix:
-    """Check a matrix from lists, NumPy, SciPy, quimb, QuTiP, Qiskit or TeNPy."""
+    """Check a matrix from lists, NumPy, SciPy, quimb, QuTiP, Qiskit, QuSpin or TeNPy."""
     value, site_dims = unwrapped(name, value)
     entries = _entries(name, value)
     try:

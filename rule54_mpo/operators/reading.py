@@ -35,7 +35,7 @@ def parse_operator(
 ) -> LocalOperator:
     """Read a string, a matrix, a quimb MPO, an earlier result, or {first_site: any of them}.
 
-    A matrix starts at site 0. So does an MPO, unless it fills the chain of this `length`. A term
+    A matrix or an MPO starts at site 0, unless it fills the chain of this `length`. A term
     with the coefficient 0 is left out, and its sites with it, unless `keep_zero_terms` is set.
 
     >>> parse_operator("σx@-1 |10><01|@2").sites
@@ -67,6 +67,9 @@ def parse_operator(
     operator = LocalOperator(_multiplied_out(named, local_dim), local_dim, label)
     for end in (operator.sites[0], operator.sites[-1]):
         as_site(end)  # refuses a site that lies too far out
+    names_its_sites = isinstance(op, str | Mapping) or is_wide_pauli_sum(op)
+    if length and operator.sites == range(length) and not names_its_sites:
+        return operator.moved(chain_sites(length)[0])
     return operator
 
 

@@ -4,11 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from .._tools.lattice import chain_sites
+from .._tools.warn import warn
 from ..measurements.correlation import Probing
 from ..measurements.state_patterns import is_pattern
-from ..measurements.states import State, as_state
+from ..measurements.states import ChainState, State, as_state
 from ..measurements.trace_error import initial_log_trace
 from ..methods.settings import Settings
+from ..operators.foreign import library_of
 from ..operators.reading import OperatorLike, parse_operator
 
 _IMAGINARY_NOISE = 1e-12  # what a pass along the chain leaves in a real value, relative to it
@@ -28,7 +31,26 @@ def checked_state(state: Any, settings: Settings) -> State:
             f"{state!r} is no state; for the mean of an observable in a density matrix, take "
             f"rho.local_expectation({state!r}), or track with probe={state!r}"
         )
-    return as_state(state, settings.operator.local_dim, settings.length)
+    checked = as_state(state, settings.operator.local_dim, settings.length)
+    if isinstance(checked, ChainState) and library_of(state) == "qiskit":
+        _warn_of_two_numberings(settings)
+    return checked
+
+
+def _warn_of_two_numberings(settings: Settings) -> None:
+    """Qiskit measures a short operator on a state's first qubits. Here it lies in the middle.
+
+    An operator that reaches a negative site was placed by the chain's own coordinates.
+    """
+    chain = chain_sites(settings.length)
+    if chain[0] < 0 <= settings.operator.sites[0]:
+        warn(
+            f"the Qiskit state covers the sites {chain[0]}..{chain[-1]}, so its qubit 0 is site "
+            f"{chain[0]}, but an operator's qubit 0 is site 0, which is the state's qubit "
+            f"{-chain[0]}; to count both from the chain's first site, evolve "
+            f"{{{chain[0]}: operator}}, or if the operator lies where it should, pass "
+            "state.reverse_qargs().data"
+        )
 
 
 def checked_probe(probe: OperatorLike, settings: Settings, state: State | None = None) -> Probing:

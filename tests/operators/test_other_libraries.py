@@ -216,3 +216,52 @@ def test_an_mpo_keeps_the_gap_between_its_sites():
     with pytest.raises(ValueError, match=r"shape \(8, 8\)"):
         models.Circuit(mpo)
     assert_allclose(dense(mpo), np.kron(np.kron(left, np.eye(2)), right), atol=1e-14)
+
+
+def test_a_driven_quspin_hamiltonian_is_refused_without_quspin():
+    members = {"shape": (4, 4), "basis": None, "dynamic": {}, "toarray": lambda self: TERM}
+    hamiltonian = type("hamiltonian", (), members | {"__module__": "quspin.operators"})()
+    assert_allclose(models.Hamiltonian(hamiltonian).term, TERM)
+    hamiltonian.dynamic = {np.cos: TERM}
+    for read in (models.Hamiltonian, models.Circuit, dense):
+        with pytest.raises(TypeError, match="quspin hamiltonian; nothing here varies in time"):
+            read(hamiltonian)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")  # QuSpin's own
+def test_quspin():
+    operators, bases = (pytest.importorskip(f"quspin.{name}") for name in ("operators", "basis"))
+    unchecked = {"check_herm": False, "check_symm": False, "check_pcon": False}
+    pair = {"basis": bases.spin_basis_1d(2), **unchecked}
+    static, drive = [["zy", [[0.7, 0, 1]]]], [["x", [[1, 0]], np.cos, ()]]
+    zy, x = 0.7 * np.kron(ref.Z, ref.Y), np.kron(ref.X, np.eye(2))
+    constant, driven = (operators.hamiltonian(static, part, **pair) for part in ([], drive))
+    assert_allclose(models.Hamiltonian(constant).term, zy)
+    assert_allclose(dense(constant, length=2, picture="schrodinger"), zy, atol=1e-14)
+    for read in (
+        models.Hamiltonian,
+        lambda term: models.Hamiltonian([term, term]),
+        dense,
+        lambda rho: dense(rho, length=2, picture="schrodinger"),
+        evolve("Z", 0, length=2).expectation,
+        evolve("Z", 0).correlation,
+    ):
+        with pytest.raises(TypeError, match=r"varies in time, so pass its toarray\(time=t\)"):
+            read(driven)
+    assert_allclose(dense(driven.toarray(time=2)), zy + np.cos(2) * x, atol=1e-14)
+    with pytest.warns(UserWarning, match="parameters at 1"):
+        assert_allclose(dense(operators.quantum_operator({"J": static}, **pair)), zy, atol=1e-14)
+    # Four sites with one particle have as many states as two whole sites.
+    sector = {"basis": bases.spin_basis_1d(4, Nup=1), **unchecked}
+    with pytest.raises(ValueError, match="only 4 of the 16 states"):
+        models.Hamiltonian(operators.hamiltonian([["z", [[1, 0]]]], [], **sector))
+
+
+@pytest.mark.parametrize("length", [3, 4, 7])
+def test_an_operator_of_the_whole_chain_fills_it(length):
+    expected = np.kron(np.kron(ref.Y, np.eye(2 ** (length - 2))), ref.Z)
+    assert_allclose(dense(expected, length=length), expected, atol=1e-14)
+    with pytest.raises(ValueError, match="outside the chain"):
+        dense({0: expected}, length=length)
+    pauli = pytest.importorskip("qiskit").quantum_info.Pauli("Z" + "I" * (length - 2) + "Y")
+    assert_allclose(dense(pauli, length=length), expected, atol=1e-14)
