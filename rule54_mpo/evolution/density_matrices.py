@@ -15,7 +15,7 @@ from ..measurements.states import (
 )
 from ..mpo.product import multiply
 from ..operators.factors import Factor, MatrixFactor, MPOFactor
-from ..operators.foreign import is_quimb
+from ..operators.foreign import is_quimb, is_quimb_mpo
 from ..operators.local import LocalOperator, Term
 from ..operators.reading import parse_operator
 from ..operators.results import as_placed_operator
@@ -48,7 +48,8 @@ def _read_operator(op: Any, local_dim: int, length: int) -> LocalOperator:
     """Any operator can evolve, but a bare matrix or MPO of the whole chain stands for a state."""
     operator, chain = parse_operator(op, local_dim, length), chain_sites(length)
     is_bare = not isinstance(op, str | Mapping | LocalOperator) and as_placed_operator(op) is None
-    if is_bare and operator.sites == chain:
+    # On one or two sites, any local matrix fills the chain.
+    if is_bare and operator.sites == chain and (length > 2 or is_quimb_mpo(op)):
         warn_unless_hermitian(
             operator.mpo.arrays, f"to evolve it as an operator, pass {{{chain[0]}: operator}}"
         )

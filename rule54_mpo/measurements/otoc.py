@@ -5,18 +5,25 @@ matrices of the two sides. Under the probe, OB and -BO lie side by side on a wid
 on one site they are added first, and nothing cancels later.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.sparse import issparse, kron
 
 from .._tools.scaled import Scaled, as_floats
 from ..mpo.arrays import add
 from ..mpo.stored import Matrix, SiteTensor, StoredOperator
-from .correlation import PROBING, Probing
+from .probing import PROBING, Probing, probe_profile
 from .recording import MEASUREMENTS, Measurement, Profile
 from .traces import tensors_on
 
 
-def otoc(stored: StoredOperator, probing: Probing) -> Profile:
+def otoc(stored: StoredOperator, probing: Probing, is_tracked: bool = False) -> Profile:
+    return probe_profile(_otoc, stored, probing, is_tracked)
+
+
+def _otoc(stored: StoredOperator, probing: Probing, shifts: range) -> Profile:
+    """At each of the `shifts`, the probe meets the operator's window."""
     probe, window, d = probing.probe, stored.window, probing.probe.local_dim
     width, unit = len(probe.sites), np.eye(d)
     # As MPOs on the pairs (ket, bra): multiplying by B from the right, less from the left.
@@ -28,17 +35,19 @@ def otoc(stored: StoredOperator, probing: Probing) -> Profile:
     under: list[SiteTensor] = []
     squares = []
     grams = stored.grams(width)
-    for tensor in tensors_on(stored, sites, d):
+    for site, tensor in zip(sites, tensors_on(stored, sites, d), strict=True):
         under = [*under, tensor][-width:]
         if len(under) == width:
             left, right = next(grams)
+            if site - probe.sites[-1] not in shifts:
+                continue
             for inner, array in zip(under[:-1], commutator, strict=False):
                 left = sum(block.conj().T @ left @ block for block in _blocks(inner, array))
             blocks = _blocks(tensor, commutator[-1])
             squares.append(sum(((left @ b) * (b.conj() @ right)).sum().real for b in blocks))
     halves = [Scaled(np.maximum(square, 0.0), -1) for square in squares]
     values = as_floats(halves, 2 * (stored.exponent + probe.mpo.exponent)).real
-    return Profile(sites.start - probe.sites[0], values)
+    return Profile(shifts.start, values)
 
 
 def _blocks(tensor: SiteTensor, array: np.ndarray) -> list[Matrix]:
@@ -56,4 +65,6 @@ def _blocks(tensor: SiteTensor, array: np.ndarray) -> list[Matrix]:
     return blocks or [product(weights[0, 0], tensor.blocks[0])]
 
 
-MEASUREMENTS["otoc"] = Measurement(otoc, "probe", PROBING, Probing.agrees_with)
+MEASUREMENTS["otoc"] = Measurement(
+    partial(otoc, is_tracked=True), "probe", PROBING, Probing.agrees_with
+)

@@ -1,19 +1,21 @@
 """The states in which an operator can be measured: products, and quimb's MPS and MPOs."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._tools.lattice import chain_sites
+from .._tools.memory import require_memory
 from .._tools.precision import REPRODUCIBILITY
 from .._tools.trees import Codec, Tree, listed, numbered, same_values
 from .._tools.warn import warn
 from ..mpo.arrays import Arrays, distance, normalised, split_matrix
 from ..mpo.convert import as_column, open_arrays
 from ..mpo.product import adjoint
+from ..mpo.scans import OnDemand
 from ..operators.foreign import is_quimb, library_of, unwrapped
 from ..operators.matrices import read_matrix
 from .state_lists import as_mps, is_ket, one_for_each_site, whole_chain_entries
@@ -93,6 +95,16 @@ class ProductState:
         }
 
 
+class RelabelledState(ProductState):
+    """A view of a product state, whose `old_site(x)` appears on site x."""
+
+    def __init__(self, state: ProductState, old_site: Callable[[int], int]) -> None:
+        self._state, self._old_site = state, old_site
+
+    def at(self, site: int) -> np.ndarray:
+        return self._state.at(self._old_site(site))
+
+
 class ChainState:
     """A density matrix of the finite chain: one MPO, or an MPS times its adjoint."""
 
@@ -102,7 +114,12 @@ class ChainState:
     def span(self, sites: range) -> range:
         return self._chain
 
-    def stacks(self, sites: range) -> list[Stack]:
+    @property
+    def bond_dimension(self) -> int:
+        """The largest of the density matrix."""
+        return max(len(array) ** (1 + (array.shape[3] == 1)) for array in self._arrays)
+
+    def stacks(self, sites: range) -> Sequence[Stack]:
         return _stacks(self._arrays)
 
     def state_bound(self, window: range) -> np.ndarray:
@@ -215,6 +232,8 @@ def _network_state(network: Any, local_dim: int, length: int | None) -> ChainSta
             f"the state has {network.L} sites, but {chain}; evolve with length={network.L}"
         )
     is_pure = is_quimb(network, "MatrixProductState")
+    n_entries = sum(tensor.size for tensor in network.tensors)
+    require_memory(16 * n_entries, "a copy of the state", "compress the state")
     arrays = open_arrays(as_column(network) if is_pure else network, "state", is_column=is_pure)
     if arrays[0].shape[2] != local_dim:
         raise ValueError(
@@ -245,10 +264,6 @@ def _chain_state(arrays: list[np.ndarray], exponent: float) -> ChainState:
     return ChainState(arrays)
 
 
-def _stacks(arrays: list[np.ndarray]) -> list[Stack]:
+def _stacks(arrays: list[np.ndarray]) -> Sequence[Stack]:
     is_pure = arrays[0].shape[3] == 1
-    return (
-        list(zip(arrays, adjoint(arrays), strict=True))
-        if is_pure
-        else [[array] for array in arrays]
-    )
+    return OnDemand(len(arrays), lambda n: [arrays[n], *adjoint([arrays[n]] if is_pure else [])])

@@ -9,11 +9,13 @@
 On a long chain an environment leaves the range of floats, so its scale is carried beside it.
 """
 
+import math
 from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
 
+from .._tools.memory import require_memory
 from .._tools.scaled import Scaled, as_floats, rescaled
 from .._tools.warn import warn
 from ..mpo.operator_basis import matrix_units
@@ -32,12 +34,26 @@ def carry(environment: np.ndarray, tensor: SiteTensor, stack: Stack) -> np.ndarr
         weights = tensor.operators.reshape(len(tensor.operators), -1) @ stack[0].ravel("F")
         parts = (w * (rows @ block) for w, block in zip(weights, tensor.blocks, strict=True) if w)
         return sum(parts, np.zeros((1, tensor.blocks[0].shape[1])))
+    bonds = [max(array.shape[:2]) for array in stack] + [max(tensor.blocks[0].shape)]
+    require_memory(
+        16 * environments_at_work(tensor.operators.shape[1]) * math.prod(bonds),
+        f"a trace through the bond dimensions {' x '.join(map(str, bonds))}",
+        "compress the state, or evolve with a smaller max_bond",
+    )
     moved = np.tensordot(tensor.operators, [rows @ block for block in tensor.blocks], (0, 0))
     moved = moved.reshape(*tensor.operators.shape[1:], *environment.shape[:-1], -1)
     # The axes are O's ket, the open leg, the left bonds to come, O's bond, and the right bonds.
     for array in stack:
         moved = np.moveaxis(np.tensordot(moved, array, ((1, 2), (2, 0))), -1, 1)
     return np.moveaxis(np.trace(moved), 0, -1)
+
+
+def environments_at_work(local_dim: int) -> int:
+    """The memory that `carry` takes, in environments.
+
+    A contraction holds its input, a reordered copy and its result, each with two physical legs.
+    """
+    return 3 * local_dim**2 + 2
 
 
 def move_right(environment: Scaled, tensor: SiteTensor, stack: Stack) -> Scaled:

@@ -1,6 +1,7 @@
 """A local operator: a sum of terms, each a product of factors, with the identity elsewhere."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -128,9 +129,10 @@ class LocalOperator:
         ranges = [np.abs(values[values != 0]) for values in (sizes, *entries)]
         return any(len(some) and some.min() < _FAINT_WEIGHT**0.5 * some.max() for some in ranges)
 
-    def moved(self, shift: int) -> "LocalOperator":
+    def moved(self, new_site: Callable[[int], int]) -> "LocalOperator":
+        """With each factor starting on the `new_site` of its first site."""
         terms = tuple(
-            Term(coefficient, tuple(f._replace(first_site=f.first_site + shift) for f in factors))
+            Term(coefficient, tuple(f._replace(first_site=new_site(f.first_site)) for f in factors))
             for coefficient, factors in self.terms
         )
         return LocalOperator(terms, self.local_dim, self.name)

@@ -69,7 +69,7 @@ def parse_operator(
         as_site(end)  # refuses a site that lies too far out
     names_its_sites = isinstance(op, str | Mapping) or is_wide_pauli_sum(op)
     if length and operator.sites == range(length) and not names_its_sites:
-        return operator.moved(chain_sites(length)[0])
+        return operator.moved(chain_sites(length).__getitem__)
     return operator
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._tools.lattice import chain_sites
 from .._tools.warn import warn
-from ..measurements.correlation import Probing
+from ..measurements.probing import Probing
 from ..measurements.state_patterns import is_pattern
 from ..measurements.states import ChainState, State, as_state
 from ..measurements.trace_error import initial_log_trace
@@ -87,8 +87,11 @@ def real_if_possible(values: np.ndarray, must_be_real: bool) -> np.ndarray:
 
 def correlation_is_real(probing: Probing, settings: Settings) -> bool:
     # In a state, the product of two Hermitian operators can have a complex mean.
-    are_hermitian = settings.stays_hermitian and probing.probe.is_hermitian
-    return are_hermitian and probing.state is None
+    return (
+        settings.stays_hermitian
+        and probing.state is None
+        and probing.without_gaps().probe.is_hermitian
+    )
 
 
 def tidy_correlation(values: np.ndarray, probing: Probing, settings: Settings) -> np.ndarray:

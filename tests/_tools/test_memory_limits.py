@@ -97,3 +97,20 @@ def test_a_jobs_control_group_below_the_root(
 def test_every_way_to_ask_slurm_for_memory(variables, mebibytes, monkeypatch):
     monkeypatch.setattr(os, "environ", {f"SLURM_{k}": str(v) for k, v in variables.items()})
     assert limits._slurm_limit() == mebibytes * 2**20
+
+
+@pytest.mark.slow
+@linux
+def test_a_correlation_in_a_large_mps_fits_or_is_refused():
+    (small, large), peak = in_child(
+        [
+            f"abs(r54.evolve('Z', {t}, length=30, method='contract').correlation('Z', psi)).max()"
+            for t in (1, 6)
+        ],
+        "from quimb_import import import_quimb; import_quimb(); import quimb.tensor as qtn;"
+        "psi = qtn.MPS_rand_state(30, 128, dtype=complex, seed=0)",
+        RULE54_MPO_MEMORY_GIB="0.35",
+    )
+    assert peak < 0.35 * GIB
+    assert 0 < small <= 1
+    assert "compress the state" in large
