@@ -35,6 +35,12 @@ def compiled(function: Callable) -> Any:
 @cache
 def quimb_tensor() -> Any:
     """The module `quimb.tensor`, whose import fails too if it cannot cache its kernels."""
+    # OpenMP allows a list of counts, as in "4,1". quimb and cotengra fail on all but one number,
+    # unless they have variables of their own.
+    if not (counts := os.environ.get("OMP_NUM_THREADS", "1")).isdecimal():
+        first = counts.partition(",")[0].strip()
+        for name in ("QUIMB_NUM_PROCS", "COTENGRA_NUM_WORKERS"):
+            os.environ.setdefault(name, first if first.isdecimal() else "1")
     try:
         return importlib.import_module("quimb.tensor")
     except RuntimeError:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._tools.precision import ROUNDING_WEIGHT, SMALLEST_FLOAT
 from .._tools.warn import warn
+from ..measurements.probing import Probing
 from ..measurements.states import State
 from ..measurements.trace_error import initial_log_trace
 from ..methods import METHODS
@@ -139,7 +140,7 @@ def warn_if_unresolved(
     if not (is_unsaid and largest):
         return
     log_trace, power = conserved_log_trace(settings), 2 if name == "otoc" else 1
-    log_scale = probe.mpo.exponent if probe else 0.0
+    log_scale = Probing(probe).without_gaps().probe.mpo.exponent if probe else 0.0
     if name != "local_expectation":
         is_by_norm = log_trace is None or name == "otoc"
         log_scale += stored.exponent if is_by_norm else (log_trace or 0).real / math.log(10)

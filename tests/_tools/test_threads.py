@@ -11,7 +11,7 @@ import dense_reference as ref
 import numpy as np
 import pytest
 import scipy.linalg  # noqa: F401  # it loads the second BLAS
-from child_process import linux
+from child_process import in_child, linux
 from known_values import ENTROPY
 from numpy.testing import assert_allclose
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -62,6 +62,14 @@ def test_the_cores_follow_the_affinity():
         assert limits.available_cores() == 1
     finally:
         os.sched_setaffinity(0, allowed)
+
+
+@pytest.mark.slow
+@linux
+@pytest.mark.parametrize("counts", ["1,1", ""])
+def test_quimb_loads_whatever_openmp_is_told(counts):
+    call = "r54.evolve('Z', 1, method='contract').mpo.L"
+    assert in_child([call], OMP_NUM_THREADS=counts)[0] == [5]
 
 
 @pytest.mark.parametrize("variable", ["SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"])

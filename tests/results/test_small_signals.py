@@ -153,7 +153,7 @@ def test_the_truncation_of_an_earlier_run_counts_against_convergence():
 
 
 def test_a_result_of_which_nothing_is_left_cannot_go_on():
-    nothing = r54.evolve("X", 60, length=6, max_bond=1, method="contract")
+    nothing = r54.evolve("X", 40, model=M.RandomCircuit(0), length=4, max_bond=1)
     assert nothing.discarded_weight == 1
     with pytest.raises(ValueError, match=r"discarded_weight is 1.*larger max_bond"):
         r54.evolve(nothing, 1)
