@@ -36,10 +36,7 @@ _WORK_OF_MINUTES = 1e11
 def choose_method(name: object, settings: Settings, t: float, saved: str | None) -> str:
     """`saved` is the method of a checkpoint, which a run without a named method follows."""
     if name is None:
-        chosen = saved if saved and _can_stand_in(saved, settings) else _fastest(settings, t)
-        if chosen == "contract":
-            _warn_if_hopeless(settings, t)
-        return chosen
+        return saved if saved and _can_stand_in(saved, settings) else _fastest(settings, t)
     chosen = as_choice("method", name, METHODS)
     if obstacle := METHODS[chosen].obstacle(settings):
         best = _fastest(settings, t)
@@ -57,11 +54,12 @@ def leaner_method(settings: Settings) -> str | None:
     return None
 
 
-def _warn_if_hopeless(settings: Settings, t: float) -> None:
+def warn_if_hopeless(settings: Settings, t: float) -> None:
     """A `cutoff` selects contraction, even at times that only the explicit tensors can reach."""
+    if settings.is_method_named or settings.max_bond or not METHODS[settings.method].truncates:
+        return
     bond = expected_bond(int(t), settings.operator.is_diagonal, settings.cutoff)
-    is_slow = t**2 * bond**3 > _WORK_OF_MINUTES and not settings.max_bond
-    if is_slow and not METHODS["explicit"].obstacle(settings):
+    if t**2 * bond**3 > _WORK_OF_MINUTES and not METHODS["explicit"].obstacle(settings):
         warn(
             f"{settings.operator.name} is contracted, with a bond dimension of about {bond} at "
             f"t={t}, which takes very long; method='explicit' takes the same cutoff and is much "

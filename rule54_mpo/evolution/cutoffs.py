@@ -1,5 +1,7 @@
 """The default cutoff, which follows the part of the operator that evolves, and its warnings."""
 
+import math
+
 from .._tools.checks import as_real
 from .._tools.precision import ROUNDING_WEIGHT
 from .._tools.warn import warn
@@ -33,11 +35,12 @@ def chosen_cutoff(given: float | None, settings: Settings, saved: Settings | Non
     cutoff = given if given is not None else saved.cutoff if saved and is_older else default
     if settings.evolving_share <= ROUNDING_WEIGHT:  # nothing evolves
         return cutoff
-    if _HOLDS_BACK * added < ROUNDING_WEIGHT:
+    moved = settings.evolving_share * settings.dynamics.relative_step(math.inf) ** 2
+    if _HOLDS_BACK * moved < ROUNDING_WEIGHT:
         warn(
-            f"a step moves only {added:.0e} of tr(O†O) in {settings.operator.name}, so rounding "
-            "errors can decide how that part evolves; the evolution is linear, so make the signal "
-            "larger, or evolve it without its background"
+            f"a usual step moves only {moved:.0e} of tr(O†O) in {settings.operator.name}, so "
+            "rounding errors can decide how that part evolves; the evolution is linear, so make "
+            "the signal larger, or evolve it without its background"
         )
     elif settings.dt and cutoff > _HOLDS_BACK * added:
         warn(

@@ -1,7 +1,6 @@
 """The loop behind `evolve` and `track`: advance, measure, keep a checkpoint."""
 
 from collections.abc import Sequence
-from functools import partial
 
 from .._tools.interrupts import interruptible, raise_if_interrupted, with_partial
 from .._tools.progress import progress, report
@@ -14,7 +13,7 @@ from ..results.evolved import EvolvedOperator, require_entropy
 from ..results.tracked import Track
 from ..storage.checkpoints import Checkpoint
 from ..storage.file_format import Run
-from .choosing import leaner_method
+from .choosing import leaner_method, warn_if_hopeless
 from .times import is_later, is_same_time, stops
 
 
@@ -57,6 +56,7 @@ def run_to(
             raise
         # Such a method starts by building the first of the times, which may take long.
         raise with_partial(interrupt, result_of(_start(settings, [0], recording))) from None
+    warn_if_hopeless(settings, times[-1])
     if saved:
         checkpoint.require_same(saved, settings, recording)
         run = _resumed(saved, run, times, checkpoint)
@@ -103,8 +103,10 @@ def _start(settings: Settings, times: Sequence[float], recording: Recording | No
 def with_snapshot(run: Run) -> Run:
     if run.recording is None:
         return run
-    take = partial(take_snapshot, t=run.t, recording=run.recording)
-    snapshot = measured_either_way(take, run.stored, run.settings, run.t)
+    t, recording = run.t, run.recording
+    snapshot = measured_either_way(
+        lambda stored: take_snapshot(stored, t, recording), run.stored, run.settings, t
+    )
     return run._replace(snapshots=(*run.snapshots, snapshot))
 
 

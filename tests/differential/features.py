@@ -58,6 +58,7 @@ FEATURES = {
     "charges of a result": Feature(method="contract", route="evolve", measurement=CHARGE),
     "charges in a track": Feature(method="contract", route=TRACK, measurement=CHARGE),
     "sizes in a track": Feature(route=TRACK, measurement="size_distribution"),
+    "a dense matrix": Feature(chain="short", measurement="to_dense"),
     "a sweep": Feature(route="sweep"),
     "terms on three sites": Feature(hamiltonians.three_site_hamiltonian, chain="short"),
     "terms on four sites": Feature(hamiltonians.four_site_hamiltonian),

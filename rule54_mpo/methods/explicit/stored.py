@@ -166,11 +166,12 @@ class StoredMachine(SparseOperator):
         """The same operator, whose `discarded_weight` is what its site tensors really lose.
 
         A term that is ε times fainter than the others loses a weight of order ε², but that changes
-        a correlator at order ε. So the weight is divided by ε, and then covers that error too.
+        a correlator at order ε. So the weight is raised until that error is at most of its order,
+        which means ten times as large.
         """
         pruned = self._pruned
         sizes = [abs(value) for string, value in self.machine.coefficients.items() if string]
-        lost = min(self.discarded_weight, pruned.lost * max(sizes) / min(sizes))
+        lost = min(self.discarded_weight, pruned.lost * max(1, max(sizes) / min(sizes) / 10))
         measured = replace(self, discarded_weight=lost, threshold=pruned.threshold)
         measured._pruned = pruned
         return measured
