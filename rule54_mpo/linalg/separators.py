@@ -1,0 +1,191 @@
+"""A small set of vertices, a *separator*, without which a graph falls into two large sides.
+
+This is the multilevel method of Karypis and Kumar, SIAM J. Sci. Comput. 20, 359 (1998). Neighbours
+are merged until few vertices are left. A separator is found among those, and is improved each time
+that a round of merging is undone. No random numbers are used.
+"""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+
+from .._tools.compiled import compiled
+
+SEPARATOR = 2  # the two sides are 0 and 1
+
+# These were tuned on the Gram matrices of the explicit and the exact method.
+_FEWEST_VERTICES, _MOST_VERTICES = 30, 100  # merging stops at a tenth of all, within these limits
+_LEAST_SHRINKAGE = 0.9  # it also stops when it gains little, as it does in a star
+_GROUP_SIZES = (3, 2, 4, 5)  # of the vertices that are merged, in one attempt after another
+_COST_OF_A_LINK = 40  # another attempt pays if the separator's size cubed exceeds this for each
+_FEW_VERTICES = 300  # a smaller graph gets one attempt, from one seed
+_N_SEEDS = 4
+_PATIENCE = 20  # fruitless moves in a sweep, beyond one for each vertex of the separator
+
+
+class Graph(NamedTuple):
+    """Each link is listed at both of its ends. Both kinds of weight count what has been merged."""
+
+    starts: np.ndarray  # of each vertex in `neighbours`, and the end of the last
+    neighbours: np.ndarray
+    link_weights: np.ndarray
+    weights: np.ndarray
+
+
+@compiled
+def contracted(graph: Graph, members: np.ndarray, labels: np.ndarray) -> Graph:
+    """The graph of the labels of `members`, which ascend from 0. Other vertices have label -1."""
+    size, room, top = labels[members[-1]] + 1, 0, 0
+    for vertex in members:
+        room += graph.starts[vertex + 1] - graph.starts[vertex]
+    starts, weights = np.zeros(size + 1, np.int64), np.zeros(size, np.int64)
+    neighbours, link_weights = np.empty(room, np.uint32), np.empty(room, np.uint32)
+    places = np.full(size, -1)
+    for vertex in members:
+        own = labels[vertex]
+        for link in range(graph.starts[vertex], graph.starts[vertex + 1]):
+            other = labels[graph.neighbours[link]]
+            if other >= 0 and other != own:
+                if places[other] < starts[own]:
+                    places[other], neighbours[top], link_weights[top] = top, other, 0
+                    top += 1
+                link_weights[places[other]] += graph.link_weights[link]
+        starts[own + 1] = top
+        weights[own] += graph.weights[vertex]
+    return Graph(starts, neighbours[:top], link_weights[:top], weights)
+
+
+@compiled
+def separate(graph: Graph) -> np.ndarray:
+    """The side of each vertex of a connected graph. If none is found, all are in the separator."""
+    size = len(graph.weights)
+    best, best_sides = np.inf, np.full(size, SEPARATOR)
+    for attempt, group_size in enumerate(_GROUP_SIZES):
+        score, sides = _attempt(graph, group_size, _N_SEEDS if size > _FEW_VERTICES else 1)
+        if score < best:
+            best, best_sides = score, sides
+        cost = float(np.count_nonzero(best_sides == SEPARATOR)) ** 3
+        if size <= _FEW_VERTICES or cost < _COST_OF_A_LINK * (attempt + 1) * len(graph.neighbours):
+            break
+    return best_sides
+
+
+@compiled
+def _attempt(graph: Graph, group_size: int, n_seeds: int) -> tuple[float, np.ndarray]:
+    """Merge, grow side 0 from each seed, and carry the best result back to the given graph."""
+    enough = min(max(len(graph.weights) // 10, _FEWEST_VERTICES), _MOST_VERTICES)
+    finer = []
+    while len(graph.weights) > enough:
+        members, labels = _groups(graph, group_size)
+        if labels[members[-1]] > _LEAST_SHRINKAGE * len(labels):
+            break
+        finer.append((graph, labels))
+        graph = contracted(graph, members, labels)
+    size = len(graph.weights)
+    best, sides = np.inf, np.full(size, 1)
+    for seed in range(n_seeds):
+        grown = np.full(size, 1)
+        grown[seed * size // n_seeds] = SEPARATOR
+        score = _improve(graph, grown, size)
+        if score <= best:
+            best, sides = score, grown
+    while finer:
+        graph, labels = finer.pop()
+        sides = sides[labels]
+        best = _improve(graph, sides, np.int64(_PATIENCE))
+    return best, sides
+
+
+@compiled
+def _groups(graph: Graph, group_size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Group each vertex with the free neighbours that it has the heaviest links to.
+
+    Returns the vertices group by group, and the group of each.
+    """
+    size, n_groups, top = len(graph.weights), 0, 0
+    members, labels = np.empty(size, np.int64), np.full(size, -1)
+    for vertex in range(size):
+        if labels[vertex] >= 0:
+            continue
+        members[top], labels[vertex], top = vertex, n_groups, top + 1
+        for _ in range(group_size - 1):
+            chosen, heaviest = -1, 0
+            for link in range(graph.starts[vertex], graph.starts[vertex + 1]):
+                if labels[graph.neighbours[link]] < 0 and graph.link_weights[link] > heaviest:
+                    chosen, heaviest = graph.neighbours[link], graph.link_weights[link]
+            if chosen < 0:
+                break
+            members[top], labels[chosen], top = chosen, n_groups, top + 1
+        n_groups += 1
+    return members, labels
+
+
+@compiled
+def _improve(graph: Graph, sides: np.ndarray, patience: int) -> float:
+    """Sweep the separator back and forth for as long as that lowers its score."""
+    best, growing = np.inf, np.int64(0)
+    while True:
+        score = _sweep(graph, sides, growing, patience)
+        if score >= best:
+            return score
+        best, growing, patience = score, 1 - growing, _PATIENCE
+
+
+@compiled
+def _sweep(graph: Graph, sides: np.ndarray, growing: int, patience: int) -> float:
+    """Let one side grow, and stop where the separator has the lowest score, which is returned.
+
+    When a vertex moves from the separator to that side, its neighbours on the other side must enter
+    the separator. The move that adds the least weight comes first, even if it does harm. The score
+    is the separator's weight over the product of the sides' weights, so it rewards an even split.
+    """
+    starts, neighbours, _, weights = graph
+    size, shrinking = len(weights), 1 - growing
+    totals, harms = np.zeros(3, np.int64), np.zeros(size, np.int64)
+    entering, moved = [0][:0], [0][:0]  # empty lists, whose type numba can tell
+    for vertex in range(size):
+        totals[sides[vertex]] += weights[vertex]
+        if sides[vertex] == SEPARATOR:
+            entering.append(vertex)
+    moves = [0][:0]  # a heap of harm * size + vertex, in which outdated items come too late
+    best, n_kept, n_fruitless, patience = np.inf, 0, 0, patience + len(entering)
+    while n_fruitless < patience:
+        for vertex in entering:
+            is_new = sides[vertex] == shrinking
+            if is_new:
+                _move(vertex, SEPARATOR, sides, weights, totals, moved)
+            harms[vertex] = -weights[vertex]
+            for other in neighbours[starts[vertex] : starts[vertex + 1]]:
+                if sides[other] == shrinking:
+                    harms[vertex] += weights[other]
+                elif is_new and sides[other] == SEPARATOR:
+                    harms[other] -= weights[vertex]
+                    heapq.heappush(moves, harms[other] * size + other)
+            heapq.heappush(moves, harms[vertex] * size + vertex)
+        entering.clear()
+        n_fruitless += 1
+        if totals[SEPARATOR] < best * totals[0] * totals[1]:
+            best, n_kept, n_fruitless = totals[SEPARATOR] / (totals[0] * totals[1]), len(moved), 0
+        if not totals[shrinking]:
+            break
+        vertex = heapq.heappop(moves) % size
+        while sides[vertex] != SEPARATOR:
+            vertex = heapq.heappop(moves) % size
+        _move(vertex, growing, sides, weights, totals, moved)
+        for other in neighbours[starts[vertex] : starts[vertex + 1]]:
+            if sides[other] == shrinking:
+                entering.append(np.int64(other))
+    for vertex in moved[n_kept:]:  # each has gone one step, from `shrinking` towards `growing`
+        sides[vertex] = shrinking if sides[vertex] == SEPARATOR else SEPARATOR
+    return best
+
+
+@compiled
+def _move(
+    vertex: int, side: int, sides: np.ndarray, weights: np.ndarray, totals: np.ndarray, moved: list
+) -> None:
+    totals[sides[vertex]] -= weights[vertex]
+    totals[side] += weights[vertex]
+    sides[vertex] = side
+    moved.append(vertex)
