@@ -27,7 +27,7 @@ from .._tools.warn import warn
 from ..linalg.determinants import choose_shifts, determinants, largest_eigenvalue, with_own_trace
 from ..linalg.eigenvalues import product_eigenvalues, square_root
 from ..linalg.frontal import Plan, make_plan
-from ..linalg.orderings import graph_dissection
+from ..linalg.orderings import dissection
 from .gram import REMEDY, overlap, scaled
 from .spectra import Spectrum
 
@@ -168,7 +168,7 @@ def _plan(bond: CoupledGrams) -> Plan:
     return make_plan(
         block_array([[None, bond.coupling], [bond.coupling.T, None]], format="csr"),
         block_diag([bond.left, -bond.right.T], "csr"),
-        partial(graph_dissection, nodes=np.tile(np.arange(bond.left.shape[0]), 2)),
+        partial(dissection, nodes=np.tile(np.arange(bond.left.shape[0]), 2)),
     )
 
 

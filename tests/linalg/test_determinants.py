@@ -14,13 +14,13 @@ import rule54_mpo as r54
 from rule54_mpo.linalg import frontal
 from rule54_mpo.linalg.determinants import Determinants, choose_shifts
 from rule54_mpo.linalg.elimination import log_determinant
-from rule54_mpo.linalg.orderings import dissection, graph_dissection
+from rule54_mpo.linalg.orderings import dissection
 from rule54_mpo.mpo import schmidt
 from rule54_mpo.mpo.spectra import entropy
 
 NODES = np.tile(np.arange(150), 2)
 ORDERINGS = [
-    lambda pattern: graph_dissection(pattern, NODES),
+    lambda pattern: dissection(pattern, NODES),
     lambda pattern: NODES,
 ]
 
@@ -54,21 +54,6 @@ def test_fronts_give_the_dense_determinant(dtype, ordering, monkeypatch):
     for sigma in (0.1, 30, 1e5):
         expected = np.linalg.slogdet(np.eye(150) + sigma**2 * (first @ second).toarray())[1]
         assert log_determinant(plan, sigma) == pytest.approx(expected, rel=1e-11 * (1 + sigma))
-
-
-def test_dissection_gives_the_determinant_of_a_grid_at_a_fraction_of_the_cost(monkeypatch):
-    monkeypatch.setattr(frontal, "_COST_OF_A_FRONT", 100)
-    line = scipy.sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(70, 70))
-    laplacian, identity = scipy.sparse.kronsum(line, line, "csr"), scipy.sparse.eye_array(4900)
-    points = np.indices((70, 70)).reshape(2, -1) - 35
-    dissected, banded = (
-        frontal.make_plan(laplacian, identity.tocsr(), ordering)
-        for ordering in (lambda pattern: dissection(pattern, points), lambda _: np.arange(4900))
-    )
-    levels = 2 - 2 * np.cos(np.pi * np.arange(1, 71) / 71)
-    expected = np.log(np.add.outer(levels, levels) + 0.3).sum()
-    assert log_determinant(dissected, 0.3) == pytest.approx(expected, rel=1e-13)
-    assert dissected.cost < banded.cost / 2
 
 
 @given(st.integers(0, 99), st.sampled_from([1e-4, 1e-10]), st.floats(0.1, 60), st.floats(0, 0.9))

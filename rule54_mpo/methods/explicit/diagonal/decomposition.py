@@ -42,7 +42,6 @@ class WalkDecomposition(NamedTuple):
 
     whitening: tuple[list[csr_array], list[csr_array]]  # the diagonal blocks of W_L and of W_R
     coupling: csr_array  # C
-    coordinates: np.ndarray  # of the left and then the right variables, by eq. (24)
     squared_norm: float  # of the pruned operator, by eq. (23)
     norm_error: float  # an estimate of what cutting the walks' tails does to it
 
@@ -87,7 +86,6 @@ def decompose(
     return WalkDecomposition(
         (left_blocks, [right.whitening] * n_classes),
         csr_array(coupling),
-        _coordinates(left, right, products, n_residuals),
         squared_norm=abs(on_one) ** 2 * (1 - probability) + abs(on_one + step) ** 2 * probability,
         norm_error=4 * step**2 * tail,  # two walks with two tails each
     )
@@ -141,23 +139,3 @@ def _in_classes(rows: csr_array, classes: np.ndarray) -> csr_array:
     count, size = rows.shape
     columns = rows.indices + size * np.repeat(classes, np.diff(rows.indptr))
     return csr_array((rows.data, columns, rows.indptr), (count, len(BOUNDARY_CLASSES) * size))
-
-
-def _coordinates(
-    left: RandomWalk, right: RandomWalk, products: WalkProducts, n_residuals: int
-) -> np.ndarray:
-    """Place the variables in a plane so that coupled ones are neighbours, by eq. (24).
-
-    The likeliest product lies at the origin, where nested dissection makes its first cuts. The
-    coordinates affect only the order of elimination, and so the speed but not the result.
-    """
-
-    def place(walk: RandomWalk, n: np.ndarray, j: np.ndarray, sign: int) -> np.ndarray:
-        centre_n, centre_j = (n[-1], j[-1]) if len(n) else (0, 0)
-        dn, dj = walk.n - centre_n, walk.j - centre_j
-        points = np.array([2 * dn, sign * (dn + 2 * dj + 1)])
-        with_constant = np.hstack([np.zeros((2, 1), int), points])
-        return np.tile(with_constant, len(BOUNDARY_CLASSES))
-
-    lefts, rights = place(left, products.n, products.j, 1), place(right, products.q, products.i, -1)
-    return np.hstack([lefts, np.zeros((2, n_residuals), int), rights])

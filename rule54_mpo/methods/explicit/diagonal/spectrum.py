@@ -98,7 +98,7 @@ def _by_determinants(parts: WalkDecomposition, rank_bound: int, tolerance: float
     plan = make_plan(
         block_diag([left.T @ left, -right.T @ right], "csr"),
         block_array([[None, coupling], [coupling.T.conj(), None]], format="csr"),
-        partial(dissection, points=parts.coordinates),
+        partial(dissection, nodes=np.arange(sum(coupling.shape))),
     )
     noise = parts.norm_error + _NOISE_PER_VARIABLE * sum(coupling.shape)
     known = determinants(plan, rank_bound, parts.squared_norm, largest, tolerance, noise)
