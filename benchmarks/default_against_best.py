@@ -14,7 +14,7 @@ from common import THREAD_VARIABLES, describe_machine, print_row
 from local_operators import OPERATORS
 
 import rule54_mpo as r54
-from rule54_mpo.methods.explicit import operator_machines, products, qubit_machines
+from rule54_mpo.machines import operator_machines, products, qubit_machines
 
 FACTOR, SLACK = 2, 0.3
 METHODS = ("contract", "exact", "explicit")

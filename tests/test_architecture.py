@@ -20,7 +20,7 @@ LAYERS = [
     {"automaton", "growth", "operators"},
     {"tensors"},
     {"models"},
-    {"bases"},
+    {"bases", "machines"},
     {"measurements", "methods"},
     {"storage"},
     {"results"},

@@ -1,4 +1,4 @@
-"""Coordinates of sites and cuts, and the order of the gate layers."""
+"""Coordinates of sites and cuts."""
 
 from .checks import as_integer
 from .warn import warn
@@ -73,14 +73,6 @@ def warn_if_counted_from_the_left(cut: float, chain: range) -> None:
         )
 
 
-def layer_parities(t: float) -> tuple[int, int]:
-    """Parities of the two layers in the order in which they conjugate an operator.
-
-    U = U_even U_odd and O(t) = U^-t O U^t, so going forwards the even layer comes first.
-    """
-    return (0, 1) if t >= 0 else (1, 0)
-
-
 def spread(sites: range, parity: int, diagonal: bool) -> range:
     """The sites that an operator on `sites` can occupy after a layer of controlled gates.
 
@@ -90,18 +82,6 @@ def spread(sites: range, parity: int, diagonal: bool) -> range:
     """
     left, right = (1 if x % 2 == parity else 0 if diagonal else 2 for x in (sites[0], sites[-1]))
     return range(sites.start - left, sites.stop + right)
-
-
-def light_cone(sites: range, t: int, diagonal: bool) -> range:
-    """The sites that an operator on `sites` can occupy after t steps of two such layers.
-
-    >>> light_cone(range(1), 2, diagonal=True), light_cone(range(1), -2, diagonal=False)
-    (range(-4, 5), range(-5, 6))
-    """
-    if t == 0:
-        return sites
-    first = spread(sites, layer_parities(t)[0], diagonal)
-    return range(first.start - 2 * abs(t) + 1, first.stop + 2 * abs(t) - 1)
 
 
 def clip(sites: range, length: int | None) -> range:

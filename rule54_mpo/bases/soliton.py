@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._tools.checks import as_real
-from .._tools.lattice import chain_sites, light_cone, warn_if_counted_from_the_left
+from .._tools.lattice import chain_sites, warn_if_counted_from_the_left
 from ..models.layers import Layer, MPOLayer
-from ..models.schedule import Schedule
+from ..models.schedule import RULE54, Schedule
 from ..mpo.arrays import ScaledMPO, normalised, padded
 from ..operators.local import LocalOperator
 from ..tensors.basis import on_qubits, on_solitons
@@ -45,7 +45,7 @@ class SolitonBasis(QubitBasis):
         self, operator: LocalOperator, t: float, length: int | None
     ) -> tuple[int, ScaledMPO]:
         if length is None:
-            cone = light_cone(operator.sites, int(t), operator.is_diagonal)
+            cone = RULE54.light_cone(operator.sites, int(t), operator.is_diagonal)
             qubits = range(cone.start - _SPARE_QUBITS, cone.stop + _SPARE_QUBITS)
         else:
             qubits = chain_sites(length)

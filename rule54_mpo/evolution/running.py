@@ -93,6 +93,7 @@ def _with_advice(error: MemoryError, settings: Settings) -> str:
 
 def _start(settings: Settings, times: Sequence[float], recording: Recording | None) -> Run:
     cut = None if recording is None else recording["spectrum"]
+    METHODS[settings.method].require_fits(settings, times)
     stored = METHODS[settings.method].start(settings, times, cut)
     if recording is not None:
         require_entropy(stored, settings)

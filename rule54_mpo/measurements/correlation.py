@@ -16,7 +16,7 @@ from .._tools.lattice import hull
 from .._tools.memory import require_memory
 from .._tools.scaled import Scaled, as_floats
 from ..mpo.scans import backwards
-from ..mpo.stored import StoredOperator
+from ..mpo.stored import StoredOperator, answerable
 from ..operators.local import LocalOperator
 from .probing import PROBING, Probing, probe_profile
 from .recording import MEASUREMENTS, Measurement, Profile
@@ -42,16 +42,16 @@ class _Traces(NamedTuple):
 
 def correlation(stored: StoredOperator, probing: Probing, is_tracked: bool = False) -> Profile:
     """With a state, the value differs from site to site beyond the window, so `outside` is NaN."""
-    stored = stored if probing.state else stored.with_exact_tails()
-    return probe_profile(_correlation, stored, probing, is_tracked)
+    return probe_profile(correlation_at, stored, probing, is_tracked)
 
 
 def local_expectation(stored: StoredOperator, probing: Probing) -> Profile:
     """It is NaN if truncation has removed the whole trace."""
-    return probe_profile(_local_expectation, stored.with_exact_tails(), probing, False)
+    return probe_profile(_local_expectation, stored, probing, False)
 
 
-def _correlation(stored: StoredOperator, probing: Probing, shifts: range) -> Profile:
+@answerable("correlation")
+def correlation_at(stored: StoredOperator, probing: Probing, shifts: range) -> Profile:
     traces, exponent = (
         _traces(stored, probing, shifts),
         stored.exponent + probing.probe.mpo.exponent,
@@ -60,6 +60,7 @@ def _correlation(stored: StoredOperator, probing: Probing, shifts: range) -> Pro
     return Profile(shifts.start, values[:-1], values[-1])
 
 
+@answerable("local_expectation")
 def _local_expectation(stored: StoredOperator, probing: Probing, shifts: range) -> Profile:
     traces = _traces(stored, probing, shifts)
     plain = traces.plain.array.item() or np.nan

@@ -1,11 +1,12 @@
 """tr(ρ O)."""
 
-from ..mpo.stored import StoredOperator
+from ..mpo.stored import StoredOperator, answerable
 from .recording import MEASUREMENTS, Measurement
 from .states import STATE, State
 from .traces import tensors_on, trace
 
 
+@answerable("expectation")
 def expectation(stored: StoredOperator, state: State) -> complex:
     sites, state_bound = state.span(stored.window), state.state_bound(stored.window)
     # What matters at infinite temperature says nothing of what matters in this state.

@@ -12,7 +12,7 @@ from scipy.sparse import issparse, kron
 
 from .._tools.scaled import Scaled, as_floats
 from ..mpo.arrays import add
-from ..mpo.stored import Matrix, SiteTensor, StoredOperator
+from ..mpo.stored import Matrix, SiteTensor, StoredOperator, answerable
 from .probing import PROBING, Probing, probe_profile
 from .recording import MEASUREMENTS, Measurement, Profile
 from .traces import tensors_on
@@ -22,6 +22,7 @@ def otoc(stored: StoredOperator, probing: Probing, is_tracked: bool = False) -> 
     return probe_profile(_otoc, stored, probing, is_tracked)
 
 
+@answerable("otoc")
 def _otoc(stored: StoredOperator, probing: Probing, shifts: range) -> Profile:
     """At each of the `shifts`, the probe meets the operator's window."""
     probe, window, d = probing.probe, stored.window, probing.probe.local_dim

@@ -13,12 +13,13 @@ from scipy.sparse import csr_array, issparse
 
 from .._tools.memory import require_memory
 from .._tools.progress import progress
-from ..mpo.stored import Matrix, SiteTensor, StoredOperator
+from ..mpo.stored import Matrix, SiteTensor, StoredOperator, answerable
 from .recording import MEASUREMENTS, Measurement, Profile
 
 _FILL_FOR_DENSE_GRAMS = 0.25  # a fuller Gram matrix is faster as a dense one
 
 
+@answerable("size_distribution")
 def size_distribution(stored: StoredOperator) -> np.ndarray:
     """Item k is the share of tr(O†O) on strings of size k, for k up to the number of sites."""
     tensors = stored.site_tensors()

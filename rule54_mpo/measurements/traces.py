@@ -20,7 +20,7 @@ from .._tools.scaled import Scaled, as_floats, rescaled
 from .._tools.warn import warn
 from ..mpo.operator_basis import matrix_units
 from ..mpo.scans import OnDemand
-from ..mpo.stored import SiteTensor, StoredOperator
+from ..mpo.stored import SiteTensor, StoredOperator, answerable
 
 Stack: TypeAlias = Sequence[np.ndarray]  # the `lrud` arrays of R's factors on one site
 
@@ -117,6 +117,7 @@ def warn_of_rounding(from_left: Scaled, from_right: Scaled, exponent: float) -> 
         )
 
 
+@answerable("element")
 def element(stored: StoredOperator, ket: Sequence[int], bra: Sequence[int], d: int) -> complex:
     """<ket|O|bra>, with one digit for each of `stored.sites`."""
     inside = np.isin(stored.sites, stored.window)

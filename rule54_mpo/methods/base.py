@@ -31,6 +31,10 @@ class Method(NamedTuple):
     cutoff: float = CIRCUIT_CUTOFF  # the default, for discrete time
     has_free_profiles: bool = True  # whether all cuts cost about as much as one
     truncates: bool = True  # whether the bond dimension can fall below the rank
+    # Whether O(t) is a trivial case that this method leaves to contraction. See `stand_in`.
+    is_trivial: Callable[[Settings, float], bool] = lambda settings, t: False
+    # (settings, the times of the run) -> a refusal, if the last of them is sure not to fit.
+    require_fits: Callable[[Settings, Sequence[float]], None] = lambda settings, times: None
 
     def first_time(self, times: Sequence[float]) -> float:
         """The time of the operator that `start` returns. It has the type of the others."""

@@ -50,7 +50,8 @@ def _advance(mps: CanonicalMPS, settings: Settings, t: float, next_t: float) -> 
         else:
             waiting.append(layer)
             if isinstance(following, Channel | None):
-                sites = _light_cone(mps, waiting, settings)
+                sites = settings.schedule.reach(mps.window, waiting, settings.operator.is_diagonal)
+                sites = shared_sites(sites, mps.sites) if settings.length else sites
                 mps, waiting = _conjugated(mps, waiting, sites, settings, cutoff), []
     return mps
 
@@ -64,16 +65,6 @@ def _after_noise(
     noisy.record_decay(log_norm, mps.discarded_weight)
     noisy.exponent += log_norm
     return _compressed(_unit_mpo(arrays), noisy, settings, cutoff)
-
-
-def _light_cone(mps: CanonicalMPS, layers: list[UnitaryLayer], settings: Settings) -> range:
-    sites, is_diagonal = (
-        mps.window,
-        settings.operator.is_diagonal and settings.schedule.keeps_diagonal,
-    )
-    for layer in layers:
-        sites = layer.reach(sites, is_diagonal)
-    return shared_sites(sites, mps.sites) if settings.length else sites
 
 
 def _conjugated(

@@ -119,8 +119,8 @@ class SparseOperator:
     def compact(self) -> StoredOperator:
         return self._canonical
 
-    def with_exact_tails(self) -> Any:
-        return self
+    def answer(self, measurement: str, *arguments: Any) -> Any:
+        return None
 
     def as_canonical_mps(self) -> CanonicalMPS:
         """Orthogonal decompositions keep the small weights that Gram matrices square away."""

@@ -1,5 +1,6 @@
 """A model's layers on one chain. This is all that a method learns of the dynamics."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from .._tools.lattice import EVERY_SITE, clip
 from .._tools.precision import SMALLEST_FLOAT
+from .automaton import Rule54
 from .base import Model, Step
 from .layers import Channel, ControlledGates, Layer
 
@@ -83,11 +85,22 @@ class Schedule:
 
     def light_cone(self, sites: range, t: int, is_diagonal: bool) -> range:
         """The sites that an operator on `sites` can occupy after t steps of a periodic model."""
-        layers = self.layers(0, 1 if t > 0 else -1)
-        for _ in range(abs(t)):
-            before = sites
-            for layer in layers:
-                sites = layer.reach(sites, is_diagonal and self.keeps_diagonal)
-            if (sites := clip(sites, self.length)) == before:
-                break
+        layers, left = self.layers(0, 1 if t > 0 else -1), abs(t)
+        while left:
+            wider = self.reach(sites, layers, is_diagonal)
+            moves = wider.start - sites.start, wider.stop - sites.stop
+            # Controlled gates repeat every two sites, so such a step repeats for ever.
+            is_steady = all(isinstance(layer, ControlledGates) for layer in layers)
+            n_steps = left if is_steady and not (moves[0] % 2 or moves[1] % 2) else 1
+            sites = range(sites.start + n_steps * moves[0], sites.stop + n_steps * moves[1])
+            left -= n_steps
+        return clip(sites, self.length)
+
+    def reach(self, sites: range, layers: Sequence[Layer], is_diagonal: bool) -> range:
+        """The same after these layers, if no end of the chain stops it."""
+        for layer in layers:
+            sites = layer.reach(sites, is_diagonal and self.keeps_diagonal)
         return sites
+
+
+RULE54 = Schedule(Rule54())  # on the infinite chain

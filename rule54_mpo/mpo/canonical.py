@@ -155,7 +155,8 @@ class CanonicalMPS:
     def compact(self) -> Self:
         return self
 
-    with_exact_tails = compact
+    def answer(self, measurement: str, *arguments: object) -> None:
+        return None
 
     def _spectrum(self, cut: int) -> Spectrum:
         weights = self._values_at(cut) ** 2

@@ -1,8 +1,9 @@
 """What a method hands to the measurements: an operator that offers its site tensors."""
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar, NamedTuple, Protocol
+from collections.abc import Callable, Iterator, Sequence
+from functools import wraps
+from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from .spectra import Spectrum
 
 Matrix = Any  # a NumPy array or a SciPy sparse array; measurements use only what both can do
 SMALL_MATRIX = 4000  # entries; a smaller matrix costs less as a dense one
+_Measure = TypeVar("_Measure", bound=Callable)
 
 
 class SiteTensor(NamedTuple):
@@ -22,6 +24,10 @@ class SiteTensor(NamedTuple):
     def mirrored(self) -> "SiteTensor":
         """The tensor with its two bonds exchanged."""
         return SiteTensor(self.operators, [block.T for block in self.blocks])
+
+
+class DigitsLost(ValueError):
+    """The terms of an exact operator cancel so much that floats cannot measure it."""
 
 
 class StoredOperator(Protocol):
@@ -84,8 +90,25 @@ class StoredOperator(Protocol):
     def compact(self) -> "StoredOperator":
         """The same operator as it is best to hand out as dense arrays."""
 
-    def with_exact_tails(self) -> "StoredOperator":
-        """The same operator stored so that correlators keep most digits near the fronts."""
+    def answer(self, measurement: str, *arguments: Any) -> Any:
+        """The value of a measurement by a route of its own, or None to leave it to the general one.
+
+        The arguments and the value are those of the function that is `answerable` by this name.
+        """
+
+
+def answerable(measurement: str) -> Callable[[_Measure], _Measure]:
+    """Mark the general route of a measurement, which an operator's own `answer` comes before."""
+
+    def decorate(general: _Measure) -> _Measure:
+        @wraps(general)
+        def measure(stored: StoredOperator, *arguments: Any) -> Any:
+            own = stored.answer(measurement, *arguments)
+            return general(stored, *arguments) if own is None else own
+
+        return cast(_Measure, measure)
+
+    return decorate
 
 
 def is_zero(stored: StoredOperator | ScaledMPO) -> bool:

@@ -22,12 +22,11 @@ from ..measurements.size import size_distribution
 from ..measurements.trace_error import log_trace_change, trace_error
 from ..measurements.traces import element
 from ..methods import METHODS
-from ..methods.exact.stored import DigitsLost
 from ..methods.settings import Settings
 from ..methods.stand_in import contracted_instead
 from ..mpo.dense import dense_arrays, dense_matrix, scaled_mpo
 from ..mpo.spectra import Spectrum, as_renyi_index, sufficient_spectra
-from ..mpo.stored import StoredOperator, is_zero
+from ..mpo.stored import DigitsLost, StoredOperator, is_zero
 from ..operators.factors import MPOFactor
 from ..operators.local import LocalOperator, Term
 from ..operators.reading import ORIGIN_TAG, OperatorLike

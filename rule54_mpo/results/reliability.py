@@ -14,10 +14,10 @@ from ..measurements.states import State
 from ..measurements.trace_error import initial_log_trace
 from ..methods import METHODS
 from ..methods.base import CIRCUIT_CUTOFF
-from ..methods.exact.evolved_summands import is_rational
 from ..methods.settings import Settings
 from ..mpo.stored import StoredOperator
 from ..operators.local import LocalOperator
+from ..operators.rationals import is_rational
 
 RELIABLE_WEIGHT = 1e-3  # observed to go with an entropy error of a few hundredths
 # Over the operator's norm, the largest bound on an error that is let pass. It is seldom reached.

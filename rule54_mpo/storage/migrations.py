@@ -6,10 +6,10 @@ import numpy as np
 
 from .._tools.precision import GRAM_RESOLUTION
 from .._tools.trees import Tree, listed, numbered, pack, unpack
-from ..methods.exact.evolved_summands import is_rational
 from ..mpo.canonical import charge_blocks
 from ..mpo.operator_basis import OperatorBasis
 from ..operators.local import LocalOperator
+from ..operators.rationals import is_rational
 
 _OUTSIDE_IN_VERSION_1 = {"bond_profile": 1, "entropy_profile": 0.0, "otoc": 0.0}
 

@@ -1,26 +1,23 @@
 """The summands of an operator on their way through time, modulo as many primes as each needs."""
 
-from collections.abc import Collection, Iterable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import islice
-from typing import Any
-
-import numpy as np
 
 from ..._tools.gaussian import Gaussian
 from ..._tools.interrupts import raise_if_interrupted
 from ..._tools.lattice import chain_sites
 from ..._tools.memory import require_memory
+from ..._tools.primes import choose_prime, large_primes
 from ..._tools.progress import progress
 from ...models.base import Model
 from ...models.schedule import Schedule
 from ...operators.local import LocalOperator
+from ...operators.rationals import is_rational, nearest_reading
 from .joining import LiftedSummand, lifted_on
 from .layers import stepped
 from .lifting import lift
 from .modular_mpo import ModularMPO
-from .modular_numbers import as_gaussian, choose_prime, large_primes
 from .start import exact_entries, modular_mpo
 from .summands import REFINEMENTS, count_summands, summands
 
@@ -28,7 +25,6 @@ MOST_SUMMANDS = 1024  # as many as a dense matrix on five sites has
 # Fractions that need more than three primes cancel too much for floats. So finer summands are tried
 # first, and only the finest get more.
 _MOST_PRIMES, _MOST_PRIMES_AT_LAST = 3, 12
-_SHORT_RATIO = 2**20  # two floats of 53 bits do not have so simple a ratio by chance
 
 
 @dataclass(frozen=True)
@@ -103,45 +99,3 @@ def lifted_summands(
         sites = range(min(stored), max(stored) + 1)
         found.append(lifted_on(window, coefficient, lifted, sites))
     return found
-
-
-def is_rational(operator: LocalOperator) -> bool:
-    """Whether a rank modulo a prime is the rank.
-
-    Rounding hides relations between irrational numbers, unless they are a common factor, as in
-    (X + Z)/√2.
-    """
-    matrices = [factor.as_matrix().matrix for _, factors in operator.terms for factor in factors]
-    coefficients = [coefficient for coefficient, _ in operator.terms]
-    if len(coefficients) == 1:
-        return all(_have_rational_ratios(np.unique(matrix)) for matrix in matrices)
-    return _are_rational(np.unique(matrices)) and _have_rational_ratios(coefficients)
-
-
-def _are_rational(values: Iterable[Any]) -> bool:
-    try:
-        for value in values:
-            _short_reading(value)
-    except ValueError:
-        return False
-    return True
-
-
-def _have_rational_ratios(values: Collection[Any]) -> bool:
-    if _are_rational(values):
-        return True
-    first, *others = (nearest_reading(value) for value in values if value)
-    ratios = (part for other in others for part in (other / first).parts)
-    return all(abs(part.numerator) * part.denominator < _SHORT_RATIO for part in ratios)
-
-
-@lru_cache(maxsize=4096, typed=True)
-def _short_reading(entry: Any) -> Gaussian:
-    return as_gaussian(entry)
-
-
-def nearest_reading(entry: Any) -> Gaussian:
-    try:
-        return _short_reading(entry)
-    except ValueError:
-        return Gaussian.of(entry)

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from ...mpo.schmidt import require_spectrum_fits
 from ...mpo.stored import StoredOperator, is_zero
 from ...operators.factors import MatrixFactor
-from .. import canonical
 from ..base import CIRCUIT_CUTOFF, Method
 from ..forecasts import expected_bond, require_exact_contraction_fits, steps_of_growth
 from ..settings import Settings
@@ -44,8 +43,6 @@ def _obstacle(settings: Settings) -> str | None:
 
 def _start(settings: Settings, times: Sequence[float], cut: int | None) -> StoredOperator:
     operator = settings.operator
-    if is_zero(operator.mpo):
-        return canonical.METHOD.start(settings, [0], cut)
     growing = steps_of_growth(times[-1], settings.length)
     is_known = settings.schedule.is_rule54 and operator.traceless_share > _FAINTEST_PREDICTABLE
     if is_known:
@@ -60,10 +57,8 @@ def _start(settings: Settings, times: Sequence[float], cut: int | None) -> Store
     return StoredResidues(problem, 0, refinement, evolved_summands(problem, refinement, 0) or [])
 
 
-def _advance(stored: StoredOperator, settings: Settings, t: float, next_t: float) -> StoredOperator:
-    if isinstance(stored, StoredResidues):
-        return stored.advanced(round(next_t - t))
-    return canonical.METHOD.advance(stored, settings, t, next_t)  # the zero operator
+def _advance(stored: StoredResidues, settings: Settings, t: float, next_t: float) -> StoredResidues:
+    return stored.advanced(round(next_t - t))
 
 
 METHOD = Method(
@@ -74,4 +69,5 @@ METHOD = Method(
     _advance,
     has_free_profiles=False,
     truncates=False,
+    is_trivial=lambda settings, t: is_zero(settings.operator.mpo),
 )

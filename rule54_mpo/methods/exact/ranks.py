@@ -21,6 +21,7 @@ from ..._tools.checks import as_integer, as_limit
 from ..._tools.interrupts import interruptible, raise_if_interrupted, with_partial
 from ..._tools.lattice import as_cut, chain_sites, require_inside
 from ..._tools.memory import require_memory
+from ..._tools.primes import choose_prime
 from ..._tools.progress import progress, report, showing_progress
 from ...growth.series import Ranks
 from ...models import Rule54
@@ -28,11 +29,11 @@ from ...models.base import Model
 from ...models.checking import require_model
 from ...models.schedule import Schedule
 from ...operators.local import LocalOperator
+from ...operators.rationals import as_gaussian
 from ...operators.reading import OperatorLike, parse_operator
 from ..forecasts import steps_of_growth
 from .layers import NEEDED_LAYERS, apply_layer, layers_of
 from .modular_mpo import ModularMPO, Terms
-from .modular_numbers import as_gaussian, choose_prime
 from .start import (
     exact_entries,
     is_diagonal_string,

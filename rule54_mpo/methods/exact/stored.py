@@ -16,6 +16,7 @@ from ...mpo.scans import OnDemand
 from ...mpo.schmidt import spectrum_of
 from ...mpo.sparse import SparseTensor
 from ...mpo.spectra import Spectrum
+from ...mpo.stored import DigitsLost
 from ..sparse_operator import SparseOperator
 from .evolved_summands import EvolvedSummand, Problem, evolved_summands, lifted_summands
 from .joining import LiftedSummand, bond_size, joined_tensor
@@ -25,10 +26,6 @@ from .summands import REFINEMENTS
 
 _NORM_ERROR = 2e-11  # an entropy was observed to be wrong by up to 30 times the error of the norm
 _QUICK_NORM = 2000  # states on the central bond
-
-
-class DigitsLost(ValueError):
-    """Even the finest summands cannot be added up as floats."""
 
 
 @dataclass

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..._tools.compiled import compiled
 from ..._tools.interrupts import raise_if_interrupted
+from ...machines.machine import DL, DR, OUTSIDE, SOURCE, TARGET, Machine
 from ...mpo.scans import backwards
-from .machine import DL, DR, OUTSIDE, SOURCE, TARGET, Machine
 
 _BEYOND_ANY_COUNTER = 2**30  # marks an empty range, and still fits in 32 bits after any shift
 

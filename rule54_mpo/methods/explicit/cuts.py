@@ -10,9 +10,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from ..._tools.threads import parallel_map
+from ...machines.machine import DL, DR, TARGET
 from .half_states import CounterLimits, HalfStates, weigh_states
 from .halves import Half, least_sums
-from .machine import DL, DR, TARGET
 
 Value = TypeVar("Value")
 

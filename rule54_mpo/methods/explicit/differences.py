@@ -29,9 +29,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...linalg.graphs import cyclic_components, reachable
+from ...machines.machine import DL, SOURCE, TARGET, Machine
 from .half_states import CounterLimits, HalfStates, environment_weights, half_tensor, weigh_states
 from .halves import Half
-from .machine import DL, SOURCE, TARGET, Machine
 
 # The terms (dl, dr, coefficient) of τ(m, n) = Σ coefficient · τ(m - dl, n - dr).
 Recurrence: TypeAlias = tuple[tuple[int, int, float], ...]

@@ -17,10 +17,10 @@ import numpy as np
 
 from ..._tools.compiled import compiled
 from ..._tools.memory import require_memory
+from ...machines.machine import BRA, DL, DR, KET, SOURCE, TARGET
 from ...mpo.gram import REMEDY
 from ...mpo.sparse import SparseTensor, sums_by_position
 from .halves import Half
-from .machine import BRA, DL, DR, KET, SOURCE, TARGET
 
 _BYTES_PER_HALF_STATE = 40  # its two weights, its number and two temporary arrays
 _BYTES_PER_TRANSITION = 100  # in the tensor, and in the two sorted copies that a Gram matrix needs

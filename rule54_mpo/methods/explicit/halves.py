@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...linalg.graphs import cyclic_components, reachable
-from .machine import BRA, DL, DR, KET, OUTSIDE, SOURCE, TARGET, Machine
+from ...machines.machine import BRA, DL, DR, KET, OUTSIDE, SOURCE, TARGET, Machine
 
 
 class Half(NamedTuple):

@@ -6,20 +6,17 @@ of area proportional to t ln(1/ε), out of the O(t²) that exist. The others are
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from ..._tools.gaussian import size_of
-from ..._tools.lattice import light_cone
+from ...machines.qubit_machines import SHORTEST_TIME
+from ...machines.strings import count_strings, expected_states, strings_of
 from ...mpo.stored import StoredOperator, is_zero
 from ...operators.factors import MatrixFactor
 from ...operators.local import LocalOperator
-from .. import canonical
-from ..base import Method, harmless_cutoff
+from ..base import Method
 from ..forecasts import require_diagonal_entropy_fits, require_explicit_entropy_fits
 from ..settings import Settings
-from .qubit_machines import SHORTEST_TIME
 from .stored import DEFAULT_LOSS, FAINTEST_PART, MEASURABLE_LOSS, StoredMachine
-from .strings import count_strings, expected_states, strings_of
 
 # Of all strings together, and of one. Building a machine takes minutes there, and the time grows
 # as the square of the states.
@@ -54,25 +51,18 @@ def _obstacle(settings: Settings) -> str | None:
     return None
 
 
-def _start(settings: Settings, times: Sequence[float], cut: int | None) -> StoredOperator:
+def _require_entropy_fits(settings: Settings, times: Sequence[float]) -> None:
     operator, t = settings.operator, abs(int(times[-1]))
     if len(operator.sites) == 1 and operator.is_diagonal:
         require_diagonal_entropy_fits(t, settings.cutoff)
     elif _moves(operator):
         require_explicit_entropy_fits(t, operator.is_diagonal, settings.cutoff)
-    return _build(settings, int(times[0]))
-
-
-def _advance(stored: StoredOperator, settings: Settings, t: float, next_t: float) -> StoredOperator:
-    return _build(settings, int(next_t))
 
 
 def _build(settings: Settings, t: int) -> StoredOperator:
     """O(t), with the weight that its measurements may discard."""
     # Ranks and floats must describe the same operator, so both get the entries as floats.
     operator = settings.operator.as_floats()
-    if abs(t) < SHORTEST_TIME or not _moves(operator):
-        return _without_counters(settings, t)
     if settings.cutoff < MEASURABLE_LOSS:
         return StoredMachine(operator, t, threshold=0.0)
     # The cutoff is a share of the part of the operator that evolves.
@@ -99,24 +89,21 @@ def _moves(operator: LocalOperator) -> bool:
     )
 
 
-def _without_counters(settings: Settings, t: int) -> StoredOperator:
-    """At |t| = 1 the two markers can coincide, so the operator is simply multiplied out."""
-    untruncated = replace(settings, cutoff=harmless_cutoff(settings.evolving_share))
-    stored = canonical.METHOD.start(untruncated, [0], None)
-    if abs(t) == 1:
-        return canonical.METHOD.advance(stored, untruncated, 0, t)
-    sites = light_cone(stored.sites, t, settings.operator.is_diagonal)
-    return replace(stored, shown_sites=sites)  # type: ignore[type-var]
+def _has_no_counters(settings: Settings, t: float) -> bool:
+    """At |t| = 1 the two markers can coincide, and a multiple of the identity has none."""
+    return abs(t) < SHORTEST_TIME or not _moves(settings.operator.as_floats())
 
 
 METHOD = Method(
     "explicit",
     "explicit tensors",
     _obstacle,
-    _start,
-    _advance,
+    lambda settings, times, cut: _build(settings, int(times[0])),
+    lambda stored, settings, t, next_t: _build(settings, int(next_t)),
     takes_steps=False,
     cutoff=DEFAULT_LOSS,
     has_free_profiles=False,
     truncates=False,
+    is_trivial=_has_no_counters,
+    require_fits=_require_entropy_fits,
 )

@@ -18,9 +18,9 @@ import numpy as np
 
 from ..._tools.compiled import compiled
 from ..._tools.memory import require_memory
+from ...machines.machine import BRA, DL, DR, KET, OUTSIDE, SOURCE, TARGET, Machine
 from ...mpo.scans import backwards
 from ...mpo.sparse import SparseTensor
-from .machine import BRA, DL, DR, KET, OUTSIDE, SOURCE, TARGET, Machine
 from .weight_bounds import S_COEFFICIENTS, WeightBound, right_weight_bounds
 
 _IN_PADDING = -(2**30)  # a value of s outside every weight bound, so that the state is dropped

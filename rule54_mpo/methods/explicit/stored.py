@@ -4,16 +4,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..._tools.lattice import light_cone
 from ..._tools.progress import progress
 from ..._tools.threads import parallel_stream
 from ..._tools.warn import warn
+from ...machines.operator_machines import OperatorMachine, machine_of
+from ...measurements.correlation import correlation_at
 from ...models import Rule54
+from ...models.schedule import RULE54
 from ...mpo import gram
 from ...mpo.gram_passes import Pruning
 from ...mpo.scans import OnDemand
@@ -27,7 +29,8 @@ from ...mpo.sparse import SparseTensor
 from ...mpo.spectra import Spectrum
 from ...mpo.stored import SiteTensor, StoredOperator
 from ...operators.local import LocalOperator
-from ..exact.evolved_summands import Problem, evolved_summands, is_rational
+from ...operators.rationals import is_rational
+from ..exact.evolved_summands import Problem, evolved_summands
 from ..exact.stored import StoredResidues
 from ..exact.summands import MANY_SUMMANDS, count_summands
 from ..forecasts import require_explicit_tensors_fit
@@ -35,7 +38,7 @@ from ..sparse_operator import SparseOperator
 from .counting import count_states
 from .cuts import Cut
 from .diagonal import Diagonal, diagonal_spectrum
-from .operator_machines import OperatorMachine, machine_of
+from .halved_machines import halved
 from .pruning import BondStates, ChainLayout, kept_bonds, lay_out, site_tensor
 from .ranks import rank_at
 from .spectra import banded_grams, is_between_markers, kept_states, plain_grams, whole_weight
@@ -80,9 +83,9 @@ class StoredMachine(SparseOperator):
     known_full_spectra: dict[int, Spectrum] = field(default_factory=dict)
     known_ranks: dict[int, int] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def window(self) -> range:
-        return light_cone(self.operator.sites, self.t, self.operator.is_diagonal)
+        return RULE54.light_cone(self.operator.sites, self.t, self.operator.is_diagonal)
 
     @property
     def machine(self) -> OperatorMachine:
@@ -100,9 +103,9 @@ class StoredMachine(SparseOperator):
         if not self._finds_ranks:
             return self.stored_bond_sizes(cuts)
         missing = self.inner_bonds([cut for cut in cuts if cut not in self.known_ranks])
-        modular = [Cut(self.machine.modular_halves, (n, len(self.window) - n)) for n in missing]
+        modular = [Cut(halved(self.machine).residues, (n, len(self.window) - n)) for n in missing]
         ranks = parallel_stream(
-            lambda cut: rank_at(cut, self.machine.prime), modular, lambda cut: cut.cost
+            lambda cut: rank_at(cut, halved(self.machine).prime), modular, lambda cut: cut.cost
         )
         for bond, rank in zip(progress(missing, "ranks"), ranks, strict=True):
             self.known_ranks[self.window[bond - 1]] = rank
@@ -180,17 +183,23 @@ class StoredMachine(SparseOperator):
         """With a cutoff, the tensors are handed out as they are, which is much faster."""
         return super().compact() if self.threshold == 0 else self
 
-    def with_exact_tails(self) -> StoredOperator:
+    def answer(self, measurement: str, *arguments: Any) -> Any:
         """Near the fronts, a machine gives a correlator of order 4^-t as a difference of order 1.
 
         The exact contraction does not, for as long as it needs no finer summands.
         """
+        if measurement != "correlation" or arguments[0].state or not self._with_exact_tails:
+            return None
+        return correlation_at(self._with_exact_tails, *arguments)
+
+    @cached_property
+    def _with_exact_tails(self) -> StoredResidues | None:
         if (
             self.threshold != 0
             or abs(self.t) not in _EXACT_TAILS
             or count_summands(self.operator, 0) >= MANY_SUMMANDS
         ):
-            return self
+            return None
         problem = Problem(self.operator, Rule54())
         return StoredResidues(problem, self.t, 0, evolved_summands(problem, 0, self.t) or [])
 
@@ -247,7 +256,7 @@ class StoredMachine(SparseOperator):
         return Diagonal(abs(self.t), (self.t > 0) != (site % 2 == 0), on_one, abs(rise))
 
     def _cut(self, bond: int) -> Cut:
-        return Cut(self.machine.halves, (bond, len(self.window) - bond))
+        return Cut(halved(self.machine).floats, (bond, len(self.window) - bond))
 
     def _spectrum(self, bond: int, loss: float, tolerance: float | None) -> Spectrum:
         cut = self._cut(bond)
@@ -257,8 +266,9 @@ class StoredMachine(SparseOperator):
         states = kept_states(cut, faintness * loss / self.machine.most_overlaps)
         count = len(states.pairs.numbers[0])
         is_large = abs(self.t) >= _FIRST_DIFFERENCED and count > ALWAYS_DIAGONALISED
-        if tolerance and is_large and is_between_markers(cut, self.machine.differences, states):
-            banded = banded_grams(cut, self.machine.differences, states)
+        differences = halved(self.machine).differences if tolerance and is_large else None
+        if tolerance and differences and is_between_markers(cut, differences, states):
+            banded = banded_grams(cut, differences, states)
             spectrum, trace, error = spectrum_by_determinants(banded, tolerance)
             self._check_norm(float(np.clip(1, trace - error, trace + error)))
             return spectrum

@@ -28,7 +28,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._tools.compiled import compiled
-from .machine import DL, OUTSIDE, SOURCE, TARGET, Machine
+from ...machines.machine import DL, OUTSIDE, SOURCE, TARGET, Machine
 
 S_COEFFICIENTS = np.array([3, -1])  # of j_l and j_r in s
 

@@ -11,9 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from known_values import RANK
 
+from rule54_mpo._tools.primes import choose_prime
 from rule54_mpo.linalg import modular_matrix
-from rule54_mpo.methods.exact.modular_numbers import as_gaussian, choose_prime
 from rule54_mpo.methods.exact.ranks import exact_bond_dimensions, stream_bond_dimensions
+from rule54_mpo.operators.rationals import as_gaussian
 
 PRIME = 1_000_000_009
 X = np.array([[0, 1], [1, 0]])

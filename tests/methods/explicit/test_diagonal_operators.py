@@ -286,7 +286,6 @@ def test_a_long_run_keeps_its_promise_of_loss_when_its_states_are_needed(tmp_pat
 
 @pytest.mark.slow
 def test_a_long_run_builds_nothing_that_its_entropy_does_not_read(monkeypatch):
-    monkeypatch.setattr("rule54_mpo.methods.explicit.method._without_counters", None)
     monkeypatch.setattr("rule54_mpo.methods.explicit.stored.OperatorMachine.floats", None)
     assert explicit("Z", 101).entropy() == pytest.approx(ENTROPY["Z", 100], abs=0.02)
 

@@ -15,12 +15,10 @@ from numpy.testing import assert_allclose
 import rule54_mpo as r54
 from rule54_mpo.linalg import eigenvalues
 from rule54_mpo.methods.explicit import method as explicit_method
-from rule54_mpo.methods.explicit.merging import minimise
 from rule54_mpo.methods.explicit.pruning import kept_bonds, lay_out
 from rule54_mpo.methods.explicit.weight_bounds import right_weight_bounds
 from rule54_mpo.methods.forecasts import expected_bond_states
 from rule54_mpo.mpo import gram
-from rule54_mpo.tensors.transitions import Transition
 
 GENERAL = ref.random_matrix(2, 0)
 ENTRIES = st.sampled_from([0, 0, 1, -1, 1j, 0.3 - 2j, 1e-7])
@@ -249,23 +247,3 @@ def test_no_right_part_weighs_more_than_its_bound(op):
     for bond, bound in zip(kept_bonds(layout, 0), all_bounds, strict=True):
         bounds = bound.weights[layout.s_values[bond.keys % layout.area] - bound.first_s]
         assert (bond.right_weights <= bounds * (1 + 1e-12)).all()
-
-
-def test_merging_finds_a_factor_and_a_shift_and_nothing_else():
-    def branch(name, dl, value, last_bra):
-        chain = [Transition((name, n), (name, n + 1), ket=1) for n in range(60)]
-        end = [Transition((name, 60), "end", bra=last_bra, dl=dl, value=value)]
-        return [
-            Transition(None, "start"),
-            Transition("start", (name, 0), *name),
-            *chain,
-            *end,
-            Transition("end", None),
-        ]
-
-    def n_states(*other):
-        transitions = dict.fromkeys(branch((0, 0), 0, 1, 0) + branch((1, 1), *other))
-        return len({m.source for m in minimise(list(transitions))})
-
-    assert n_states(3, -5, 0) == 64  # None, start, end and one branch
-    assert n_states(0, 1, 1) == 64 + 61  # they differ only after sixty sites

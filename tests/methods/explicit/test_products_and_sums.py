@@ -10,7 +10,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import rule54_mpo as r54
-from rule54_mpo.methods.explicit import products, stored
+from rule54_mpo.machines import products
+from rule54_mpo.methods.explicit import stored
+from rule54_mpo.methods.explicit.halved_machines import halved
 from rule54_mpo.methods.explicit.spectra import whole_weight
 
 TWO_SITES = ref.random_matrix(4, 1)
@@ -127,7 +129,9 @@ def test_banded_gram_matrices_give_the_entropies_of_contraction(op, t, monkeypat
 def test_differences_make_the_gram_matrices_of_a_diagonal_operator_banded():
     machine = explicit("N0 N1", 2)._stored.machine
     walk = ((1, 0, 0.5), (2, 1, 0.5))
-    assert [frozenset().union(*side.recurrences) for side in machine.differences] == [{walk}] * 2
+    assert [frozenset().union(*side.recurrences) for side in halved(machine).differences] == [
+        {walk}
+    ] * 2
 
 
 def test_the_general_route_agrees_with_the_two_walks_at_a_long_time():
@@ -138,7 +142,7 @@ def test_the_general_route_agrees_with_the_two_walks_at_a_long_time():
 def test_a_machine_is_built_once(monkeypatch):
     explicit("X0 N1 - 2 Z1", 2).entropy()
     monkeypatch.setattr(products, "product", None)
-    monkeypatch.setattr("rule54_mpo.methods.explicit.operator_machines.minimise", None)
+    monkeypatch.setattr("rule54_mpo.machines.operator_machines.minimise", None)
     run = r54.track("X0 N1 - 2 Z1", [3, 5], method="explicit")
     assert run.entropies[-1] == pytest.approx(contracted("X0 N1 - 2 Z1", 5).entropy())
 

@@ -1,19 +1,19 @@
-"""From typed numbers to Gaussian rationals, and from those to residues modulo a prime."""
+"""The exact numbers that an operator's entries stand for, such as 1/10 for the float 0.1."""
 
 import math
 import numbers
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from decimal import Decimal
 from fractions import Fraction
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from ..._tools.checks import as_integer
-from ..._tools.gaussian import Gaussian
+from .._tools.gaussian import Gaussian
+from .local import LocalOperator
 
-PRIME_LIMIT = 2**31
+_SHORT_RATIO = 2**20  # two floats of 53 bits do not have so simple a ratio by chance
 
 
 def as_gaussian(value: Any) -> Gaussian:
@@ -63,41 +63,43 @@ def _short_readings(stored: Fraction, limit: int) -> Iterator[Fraction]:
         yield stored.limit_denominator(max(1, math.isqrt(int(limit / abs(stored)))))
 
 
-def choose_prime(entries: Collection[Gaussian], prime: object = None) -> int:
-    """Check the caller's prime, or find the largest that suits `entries`.
+def is_rational(operator: LocalOperator) -> bool:
+    """Whether a rank modulo a prime is the rank.
 
-    A prime suits them if each has a residue, and these differ from each other and from zero.
+    Rounding hides relations between irrational numbers, unless they are a common factor, as in
+    (X + Z)/√2.
     """
-    if prime is None:
-        return next(p for p in large_primes() if not _objection(entries, p))
-    chosen = as_integer("prime", prime)
-    if chosen >= PRIME_LIMIT:
-        objection = "is not below 2^31"
-    else:
-        objection = _objection(entries, chosen) if _is_prime(chosen) else "is not a prime number"
-    if objection:
-        raise ValueError(
-            f"prime={chosen} {objection}; leave it out, or pass another such as 1000000009"
-        )
-    return chosen
+    matrices = [factor.as_matrix().matrix for _, factors in operator.terms for factor in factors]
+    coefficients = [coefficient for coefficient, _ in operator.terms]
+    if len(coefficients) == 1:
+        return all(_have_rational_ratios(np.unique(matrix)) for matrix in matrices)
+    return _are_rational(np.unique(matrices)) and _have_rational_ratios(coefficients)
 
 
-def large_primes() -> Iterator[int]:
-    """The primes below 2^31 in which -1 has a square root, from the largest down."""
-    return filter(_is_prime, range(PRIME_LIMIT - 3, 0, -4))
+def _are_rational(values: Iterable[Any]) -> bool:
+    try:
+        for value in values:
+            _short_reading(value)
+    except ValueError:
+        return False
+    return True
 
 
-def _objection(entries: Collection[Gaussian], prime: int) -> str:
-    if prime % 4 != 1 and any(entry.imag for entry in entries):
-        return "has no square root of -1 for the complex entries, which needs prime % 4 == 1"
-    if any(part.denominator % prime == 0 for entry in entries for part in entry.parts):
-        return "divides the denominator of an entry"
-    with_zero = {*entries, Gaussian(Fraction(0), Fraction(0))}
-    if len({entry.residue(prime) for entry in with_zero}) < len(with_zero):
-        return "makes different entries equal, or a nonzero entry zero"
-    return ""
+def _have_rational_ratios(values: Collection[Any]) -> bool:
+    if _are_rational(values):
+        return True
+    first, *others = (nearest_reading(value) for value in values if value)
+    ratios = (part for other in others for part in (other / first).parts)
+    return all(abs(part.numerator) * part.denominator < _SHORT_RATIO for part in ratios)
 
 
-@cache
-def _is_prime(number: int) -> bool:
-    return number > 1 and all(number % factor for factor in range(2, math.isqrt(number) + 1))
+@lru_cache(maxsize=4096, typed=True)
+def _short_reading(entry: Any) -> Gaussian:
+    return as_gaussian(entry)
+
+
+def nearest_reading(entry: Any) -> Gaussian:
+    try:
+        return _short_reading(entry)
+    except ValueError:
+        return Gaussian.of(entry)

@@ -30,9 +30,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._tools.compiled import compiled
-from ..._tools.gaussian import Gaussian, quotient
-from ...tensors.transitions import Transition
+from .._tools.compiled import compiled
+from .._tools.gaussian import Gaussian, quotient
+from ..tensors.transitions import Transition
 from .machine import KET, reversed_machine, tidied
 
 _FINGERPRINT_PRIME = 2**31 - 19  # products fit in 64 bits, and -1 has a square root

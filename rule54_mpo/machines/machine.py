@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...linalg.graphs import reachable
-from ...tensors.transitions import Transition
+from ..linalg.graphs import reachable
+from ..tensors.transitions import Transition
 
 OUTSIDE = -1  # stands for None in a table, and indexes the last item of an array over states
 SOURCE, TARGET, KET, BRA, DL, DR = range(6)  # the columns of a table

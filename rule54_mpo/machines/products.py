@@ -10,11 +10,11 @@ from functools import cache
 
 import numpy as np
 
-from ..._tools.interrupts import raise_if_interrupted
-from ..._tools.memory import require_memory
-from ...linalg.graphs import on_a_path
-from ...mpo.sparse import matching_pairs
-from ...tensors.transitions import Transition
+from .._tools.interrupts import raise_if_interrupted
+from .._tools.memory import require_memory
+from ..linalg.graphs import on_a_path
+from ..mpo.sparse import matching_pairs
+from ..tensors.transitions import Transition
 from .machine import (
     BRA,
     DL,

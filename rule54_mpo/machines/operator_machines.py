@@ -7,14 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._tools.gaussian import Gaussian, quotient, size_of
-from ..._tools.lattice import light_cone
-from ..._tools.progress import progress
-from ...operators.local import LocalOperator
-from ...tensors.transitions import Transition
-from ..exact.modular_numbers import choose_prime
-from .differences import Differences, differences_of
-from .halves import Half, halves_of
+from .._tools.gaussian import Gaussian, quotient, size_of
+from .._tools.progress import progress
+from ..models.schedule import RULE54
+from ..operators.local import LocalOperator
+from ..tensors.transitions import Transition
 from .machine import Machine, padded_machine, reversed_machine, summand, table_of, tidied
 from .merging import minimise
 from .products import string_machine
@@ -95,28 +92,6 @@ class OperatorMachine:
             table_of(self.transitions), values if values.imag.any() else values.real.copy()
         )
 
-    @cached_property
-    def halves(self) -> tuple[Half, Half]:
-        return halves_of(self.floats)
-
-    @cached_property
-    def differences(self) -> tuple[Differences, Differences]:
-        left, right = self.halves
-        return differences_of(left, right.is_before_marker), differences_of(
-            right, left.is_before_marker
-        )
-
-    @cached_property
-    def prime(self) -> int:
-        """The prime modulo which ranks are found."""
-        return choose_prime({Gaussian.of(m.value) for m in self.transitions if m.value})
-
-    @cached_property
-    def modular_halves(self) -> tuple[Half, Half]:
-        """The two halves, with values that are residues modulo `prime`."""
-        residues = [Gaussian.of(m.value).residue(self.prime) for m in self.transitions]
-        return halves_of(Machine(self.floats.table, np.array(residues)))
-
 
 def machine_of(operator: LocalOperator, t: int) -> tuple[OperatorMachine, complex]:
     """Return a machine and a phase, whose product is the normalised O(t).
@@ -127,7 +102,7 @@ def machine_of(operator: LocalOperator, t: int) -> tuple[OperatorMachine, comple
     largest = Gaussian.of(max(strings.values(), key=size_of))
     direction = complex(largest / size_of(largest))
     relative = tuple((string, quotient(value, largest)) for string, value in strings.items())
-    window = light_cone(operator.sites, t, operator.is_diagonal)
+    window = RULE54.light_cone(operator.sites, t, operator.is_diagonal)
     cone = range(window.start + 2 * abs(t), window.stop - 2 * abs(t))
     machine = _cached_machine(relative, t > 0, cone.start, cone.stop)
     return machine, direction / abs(direction)

@@ -19,10 +19,10 @@ from functools import cache
 from itertools import product
 from typing import NamedTuple
 
-from ...tensors.catalogue import TERMS
-from ...tensors.mapping import MINIMAL_MAP
-from ...tensors.qubit import LAYER
-from ...tensors.transitions import (
+from ..tensors.catalogue import TERMS
+from ..tensors.mapping import MINIMAL_MAP
+from ..tensors.qubit import LAYER
+from ..tensors.transitions import (
     LEFT_END,
     RIGHT_END,
     ControlState,

@@ -11,10 +11,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..._tools.gaussian import simplest
-from ...operators.factors import Factor
-from ...operators.local import LocalOperator
-from ..exact.evolved_summands import nearest_reading
+from .._tools.gaussian import simplest
+from ..operators.factors import Factor
+from ..operators.local import LocalOperator
+from ..operators.rationals import nearest_reading
 
 # A string lists (site, matrix) from left to right. The empty string is the identity.
 String: TypeAlias = tuple[tuple[int, str], ...]
