@@ -245,6 +245,17 @@ class SparseMPO:
         return digits.astype(np.int64)
 
 
+def concatenated_ranges(starts: Indices, stops: Indices) -> tuple[Indices, Indices]:
+    """All pairs (k, value) with starts[k] ≤ value < stops[k], as two arrays.
+
+    >>> [part.tolist() for part in concatenated_ranges(np.array([3, 7]), np.array([5, 8]))]
+    [[0, 0, 1], [3, 4, 7]]
+    """
+    counts = np.maximum(stops - starts, 0)
+    which = np.repeat(np.arange(len(counts)), counts)
+    return which, np.arange(len(which)) + (starts - np.cumsum(counts) + counts)[which]
+
+
 def matching_pairs(first: Indices, second: Indices) -> tuple[Indices, Indices]:
     """All positions (i, k) with `first[i] == second[k]`, in the order of i.
 
@@ -253,12 +264,11 @@ def matching_pairs(first: Indices, second: Indices) -> tuple[Indices, Indices]:
     """
     order = np.argsort(second, kind="stable")
     ordered = second[order]
-    starts = np.searchsorted(ordered, first, "left")
-    counts = np.searchsorted(ordered, first, "right") - starts
-    total = int(counts.sum())
+    starts, stops = ordered.searchsorted(first, "left"), ordered.searchsorted(first, "right")
+    total = int((stops - starts).sum())
     require_memory(100 * total, f"a sparse tensor of {total} entries", "use smaller bonds")
-    rows = np.repeat(np.arange(len(first)), counts)
-    return rows, order[np.arange(total) + (starts - np.cumsum(counts) + counts)[rows]]
+    rows, positions = concatenated_ranges(starts, stops)
+    return rows, order[positions]
 
 
 def _multiply_site(
