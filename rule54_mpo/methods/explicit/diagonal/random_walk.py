@@ -11,6 +11,8 @@ import numpy as np
 import scipy  # scipy.stats takes half a second to load, so it is left until first used
 from scipy.sparse import csr_array, diags_array, vstack
 
+from ....mpo.sparse import concatenated_ranges
+
 NEGLIGIBLE_PROBABILITY = 1e-18  # a smaller one is lost in the rounding of a Gram matrix
 
 
@@ -25,17 +27,6 @@ def lower_quantile(n: np.ndarray | int, tail: float = NEGLIGIBLE_PROBABILITY) ->
     By symmetry, the same holds for the positions above n - j.
     """
     return scipy.stats.binom.ppf(tail, n, 0.5).astype(int)
-
-
-def concatenated_ranges(starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """All pairs (k, value) with starts[k] ≤ value < stops[k], as two arrays.
-
-    >>> [part.tolist() for part in concatenated_ranges(np.array([3, 7]), np.array([5, 8]))]
-    [[0, 0, 1], [3, 4, 7]]
-    """
-    counts = np.maximum(stops - starts, 0)
-    which = np.repeat(np.arange(len(counts)), counts)
-    return which, np.arange(len(which)) + (starts - np.cumsum(counts) + counts)[which]
 
 
 class RandomWalk:
