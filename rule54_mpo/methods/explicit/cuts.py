@@ -63,10 +63,7 @@ class Cut(NamedTuple):
         return np.array([controls, partners_own, -self._counters(side, controls, j_own)])
 
     def _counters(self, side: int, controls: np.ndarray, j_own: np.ndarray | int) -> np.ndarray:
-        """Convert j_own back to what the left half has added to j_l, or the right half to j_r."""
-        half = self.halves[side]
-        n_pairs = (self.n_sites[side] + 1) // 2
-        return j_own + half.offsets[controls] - half.drifts[controls] * n_pairs
+        return self.halves[side].counter(controls, j_own, self.n_sites[side])
 
 
 class Pairs(NamedTuple):

@@ -45,6 +45,10 @@ class Half(NamedTuple):
     order: np.ndarray
     positions: np.ndarray  # of each control state in `order`
 
+    def counter(self, controls: np.ndarray, j_own: np.ndarray | int, n_sites: int) -> np.ndarray:
+        """Convert j_own back to what the left half has added to j_l, or the right half to j_r."""
+        return j_own + self.offsets[controls] - self.drifts[controls] * ((n_sites + 1) // 2)
+
 
 def halves_of(machine: Machine) -> tuple[Half, Half]:
     """The left and the right half of a machine whose last two control states are the identity."""

@@ -1,254 +1,126 @@
-"""The site tensors of a machine on a chain of given length, pruned to the states that matter.
+"""The site tensors of a machine on a chain of given length, between the states that matter.
 
-The left weight of a bond state is a sum over the paths that lead to it from the left end. Each adds
-its |value|², times 1/2 for each site. The right weight is the same sum towards the right end. One
-pass finds the left weights, and drops the states that `weight_bounds` already rules out. A pass
-back finds the right weights, and keeps the states where the product exceeds the threshold.
-
-A state (control state, j_l, j_r) has one integer key, which is its flat index in a box that holds
-every useful state. A transition then adds a constant to the key. The box is padded by more than the
-largest increment of a counter, so that no transition can wrap round its edge.
+A bond state (control state, j_l, j_r) is named by one integer key. The key is linear in the three,
+so a transition adds a constant to it. Beyond both ends, the only state is (OUTSIDE, 0, 0).
 """
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._tools.compiled import compiled
-from ..._tools.memory import require_memory
+from ..._tools.interrupts import raise_if_interrupted
 from ...machines.machine import BRA, DL, DR, KET, OUTSIDE, SOURCE, TARGET, Machine
-from ...mpo.scans import backwards
-from ...mpo.sparse import SparseTensor
-from .weight_bounds import S_COEFFICIENTS, WeightBound, right_weight_bounds
+from ...mpo.scans import OnDemand
+from ...mpo.sparse import SparseTensor, concatenated_ranges, sums_by_position
+from .counting import runs_on_paths
+from .cuts import Cut
+from .half_states import weigh_states
+from .halves import Half
 
-_IN_PADDING = -(2**30)  # a value of s outside every weight bound, so that the state is dropped
-# A right weight below this fraction of the threshold is neglected, since no left weight exceeds a
-# few units.
-_NEGLIGIBLE_BOUND = 1e-3
-
-
-class ChainLayout(NamedTuple):
-    """The keys of a machine on `n_sites` sites, and its inner transitions sorted by source."""
-
-    machine: Machine
-    n_sites: int
-    area: int  # the number of keys for each control state
-    s_values: np.ndarray  # s = 3 j_l - j_r for each key % area, or _IN_PADDING
-    first_row: np.ndarray  # where the transitions of each control state begin, and the last end
-    shifts: np.ndarray  # what each transition adds to the key
-    physical: np.ndarray  # its physical index, 2 ket + bra
-    values: np.ndarray
-    # The left and the right boundary vector, each as sorted keys and their values.
-    ends: tuple[tuple[np.ndarray, np.ndarray], ...]
+_BITS = 21  # for each third of a key; a counter is at most of the order of the number of sites
+_HALF_RANGE = 2 ** (_BITS - 1)
+# A right part is trimmed before its left weight, of order 1 at most, is known. So it is compared
+# with a threshold this many times lower. Whatever that removes shows in the measured loss.
+_MARGIN = 8
 
 
 class BondStates(NamedTuple):
-    """The kept states of a bond by ascending key, with their left and right weights.
-
-    A weight lacks the paths that pruning had already removed when it was found.
-    """
+    """The ascending keys of a bond, and the weights of their left and right parts, if known."""
 
     keys: np.ndarray
-    left_weights: np.ndarray
-    right_weights: np.ndarray
+    left_weights: np.ndarray | None = None
+    right_weights: np.ndarray | None = None
 
 
-def lay_out(machine: Machine, n_sites: int) -> ChainLayout:
-    """Choose the box of counter values, and express the machine in terms of its keys."""
-    table, values = machine
-    starts, stops = table[:, SOURCE] == OUTSIDE, table[:, TARGET] == OUTSIDE
-    inner = ~(starts | stops)
-    padding = int(np.abs(table[inner, DL:]).max()) + 1
-    low, high = np.array([_counter_range(machine, n_sites, DL + n) for n in (0, 1)]).T
-    n_keys = int(np.prod(high - low + 2 * padding + 1)) * (machine.n_states + 1)
-    require_memory(
-        8 * n_keys, f"numbering the explicit tensors' {n_keys:.2g} states", "use a smaller t"
-    )
-    terms_of_s = [S_COEFFICIENTS[n] * np.arange(low[n], high[n] + 1) for n in (0, 1)]
-    s_values = np.pad(
-        np.add.outer(*terms_of_s).astype(np.int32), padding, constant_values=_IN_PADDING
-    )
-    strides = np.array([s_values.shape[1], 1])
+def all_states(
+    machine: Machine, n_sites: int, state_bound: np.ndarray | None = None
+) -> Sequence[BondStates]:
+    """For every bond, the states on the paths whose state_bound[site, ket, bra] is nowhere 0."""
+    runs = list(runs_on_paths(machine, n_sites, range(n_sites + 1), state_bound))
 
-    def end(rows: np.ndarray, side: int, sign: int) -> tuple[np.ndarray, np.ndarray]:
-        counters = sign * table[:, DL:]
-        rows = rows & ((low <= counters) & (counters <= high)).all(axis=1)
-        keys = table[rows, side] * s_values.size + (counters[rows] - low + padding) @ strides
-        return np.sort(keys), values[rows][np.argsort(keys)]
+    def listed(bond: int) -> BondStates:
+        controls, j_l, starts, stops = runs[bond]
+        which, j_r = concatenated_ranges(starts, stops)
+        return BondStates(_key(controls, j_l, 0)[which] + j_r)
 
-    transitions, area = table[inner], s_values.size
-    return ChainLayout(
-        machine,
-        n_sites,
-        area,
-        s_values.ravel(),
-        np.searchsorted(transitions[:, SOURCE], np.arange(machine.n_states + 1)),
-        (transitions[:, TARGET] - transitions[:, SOURCE]) * area + transitions[:, DL:] @ strides,
-        2 * transitions[:, KET] + transitions[:, BRA],
-        values[inner],
-        (end(starts, TARGET, 1), end(stops, SOURCE, -1)),
-    )
+    return OnDemand(len(runs), listed)
 
 
-def _counter_range(machine: Machine, n_sites: int, column: int) -> tuple[int, int]:
-    """Bound one counter on all accepted paths, where it is minus what the rest still adds."""
-    lows, highs = _partial_sum_bounds(machine, n_sites, column)
-    rest_lows, rest_highs = _partial_sum_bounds(
-        Machine(machine.table[:, [TARGET, SOURCE, KET, BRA, DL, DR]], machine.values),
-        n_sites,
-        column,
-    )
-    lows, highs = np.maximum(lows, -rest_highs[::-1]), np.minimum(highs, -rest_lows[::-1])
-    return int(lows[lows <= highs].min()), int(highs[lows <= highs].max())
+def heavy_states(
+    machine: Machine, halves: tuple[Half, Half], n_sites: int, threshold: float
+) -> tuple[list[BondStates], float]:
+    """For every bond, the states s with L(s) R(s) > threshold, and the weight of the kept paths.
 
+    The right weight R is looked up in the right half. The left weight is carried along the chain,
 
-def _partial_sum_bounds(machine: Machine, n_sites: int, column: int) -> np.ndarray:
-    """The least and the largest sum of a column on the paths to each bond and control state."""
-    table = machine.table
-    bounds = np.full((2, n_sites + 2, machine.n_states + 1), -np.inf)
-    bounds[:, 0, OUTSIDE] = 0
-    for sums, sign in zip(bounds, (-1, 1), strict=True):
-        for before, after in pairwise(sums):
-            np.maximum.at(
-                after, table[:, TARGET], before[table[:, SOURCE]] + sign * table[:, column]
-            )
-            after[OUTSIDE] = -np.inf
-    return bounds[:, 1:, :OUTSIDE] * np.array([-1, 1])[:, np.newaxis, np.newaxis]
+        L(s') = Σ |value|² / 2 · L(s), over the transitions s -> s' from the kept states s.
 
-
-def kept_bonds(
-    layout: ChainLayout, threshold: float, focus: np.ndarray | None = None
-) -> list[BondStates]:
-    """For every bond, the states through which paths of more than this total weight pass.
-
-    The weight of a path is its share of tr(O†O)/2^L. With a `focus`, it is instead the size of the
-    path's value, times focus[site, ket, bra] on each site.
+    So beyond the right end, L is the sum of |value|² / 2^n_sites over the paths that are left.
+    That is exact, although R belongs to the infinite chain and so differs on the last few bonds.
     """
-    scratch = np.zeros(layout.area * (len(layout.first_row) - 1))
-    power = 2 if focus is None else 1
-    sizes = np.abs(layout.values) ** power
-
-    def rules(site: int) -> tuple:
-        factors = sizes / 2 if focus is None else sizes * focus[site].ravel()[layout.physical]
-        return layout.area, layout.first_row, layout.shifts, factors
-
-    if threshold:
-        bounds = right_weight_bounds(layout.machine, layout.n_sites, threshold * _NEGLIGIBLE_BOUND)
-    else:
-        s_values = layout.s_values[layout.s_values != _IN_PADDING]
-        ones = WeightBound(int(s_values.min()), np.ones(np.ptp(s_values) + 1))  # they drop nothing
-        bounds = [ones] * (layout.n_sites + 1)
-
-    def advance(front: tuple[np.ndarray, np.ndarray], site: int) -> tuple[np.ndarray, np.ndarray]:
-        return _carry_right(
-            *front, *rules(site), layout.s_values, *bounds[site + 1], threshold, scratch
-        )
-
-    (start_keys, start_values), (next_keys, end_values) = layout.ends
-    next_weights = np.abs(end_values) ** power
-    bonds: list[BondStates] = []
-    for keys, lefts in backwards(
-        (start_keys, np.abs(start_values) ** power), advance, layout.n_sites
-    ):
-        scratch[next_keys] = next_weights
-        rights = (
-            _carry_left(keys, *rules(layout.n_sites - len(bonds)), scratch)
-            if bonds
-            else scratch[keys]
-        )
-        scratch[next_keys] = 0
-        with np.errstate(over="ignore", invalid="ignore"):  # a focus of ones counts paths
-            kept = np.flatnonzero(lefts * rights > threshold)
-        kept = kept[np.argsort(keys[kept])]
-        bonds.append(BondStates(keys[kept], lefts[kept], rights[kept]))
-        next_keys, next_weights = bonds[-1].keys, bonds[-1].right_weights
-    return bonds[::-1]
+    # Of all cuts, the one at the left end needs most of the right half.
+    limits = Cut(halves, (0, n_sites)).limits(1)
+    right = weigh_states(halves[1], limits, threshold / _MARGIN)
+    squares = np.abs(machine.values) ** 2
+    keys, lefts, bonds = np.array([_key(OUTSIDE, 0, 0)]), np.ones(1), []
+    for bond in range(n_sites + 1):
+        sources, rows, reached = _successors(machine, keys)
+        keys, targets = np.unique(reached, return_inverse=True)
+        lefts = np.bincount(targets, lefts[sources] * squares[rows]) / (2 if bond else 1)
+        # The right part must bring both counters back to zero.
+        controls, j_l, j_r = _labels(keys)
+        j_own = -j_r - halves[1].counter(controls, 0, n_sites - bond)
+        numbers = right.numbers(np.array([controls, j_own, -j_l]))
+        rights = right.weights[numbers] * ((numbers >= 0) & (controls != OUTSIDE))
+        is_kept = lefts * rights > threshold
+        keys, lefts = keys[is_kept], lefts[is_kept]
+        bonds.append(BondStates(keys, lefts, rights[is_kept]))
+        raise_if_interrupted()
+    sources, _, rows = _transitions(machine, keys, np.array([_key(OUTSIDE, 0, 0)]))
+    return bonds, float(lefts[sources] @ squares[rows])
 
 
-def site_tensor(layout: ChainLayout, bonds: Sequence[BondStates], site: int) -> SparseTensor:
+def site_tensor(machine: Machine, bonds: Sequence[BondStates], site: int) -> SparseTensor:
     """The components between the kept states. An end tensor includes its boundary vector."""
-    keys = [bonds[site].keys, bonds[site + 1].keys]
-    left, rows, reached = _successors(layout, keys[0])
-    right = np.searchsorted(keys[1], reached)
-    is_kept = np.append(keys[1], -1)[right] == reached
-    # Where no path passes, a bond keeps one unused state.
-    states, rows = [left[is_kept], right[is_kept]], rows[is_kept]
-    sizes, values = [max(1, len(bond)) for bond in keys], layout.values[rows]
-    for side, is_end in enumerate([site == 0, site == layout.n_sites - 1]):
-        if is_end:
-            end_keys, end_values = layout.ends[side]
-            values = values * end_values[np.searchsorted(end_keys, keys[side][states[side]])]
-            sizes[side], states[side] = 1, np.zeros_like(rows)
-    upper, lower = np.divmod(layout.physical[rows], 2)
-    return SparseTensor((sizes[0], sizes[1], 2, 2), states[0], states[1], upper, lower, values)
+    before, after = bonds[site].keys, bonds[site + 1].keys
+    left, right, rows = _transitions(machine, before, after)
+    values, outside = machine.values[rows], np.array([_key(OUTSIDE, 0, 0)])
+    n_left, n_right = max(1, len(before)), max(1, len(after))  # an empty bond has one unused state
+    if site == 0:
+        _, states, starts = _transitions(machine, outside, before)
+        values = values * sums_by_position(states, machine.values[starts], n_left)[left]
+        n_left, left = 1, np.zeros_like(left)
+    if site == len(bonds) - 2:
+        states, _, ends = _transitions(machine, after, outside)
+        values = values * sums_by_position(states, machine.values[ends], n_right)[right]
+        n_right, right = 1, np.zeros_like(right)
+    kets, bras = machine.table[:, KET][rows], machine.table[:, BRA][rows]
+    return SparseTensor((n_left, n_right, 2, 2), left, right, kets, bras, values)
 
 
-def _successors(layout: ChainLayout, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _transitions(machine: Machine, before: np.ndarray, after: np.ndarray) -> tuple:
+    """For each transition between two lists of keys: its index in each, and its row."""
+    sources, rows, reached = _successors(machine, before)
+    targets = np.searchsorted(after, reached)
+    found = np.flatnonzero(np.append(after, np.iinfo(np.int64).max)[targets] == reached)
+    return sources[found], targets[found], rows[found]
+
+
+def _successors(machine: Machine, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each transition out of these states: the index of its source, its row and its new key."""
-    controls = keys // layout.area
-    counts = np.diff(layout.first_row)[controls]
-    source = np.repeat(np.arange(len(keys)), counts)
-    rows = (
-        np.arange(len(source)) + (layout.first_row[controls] - np.cumsum(counts) + counts)[source]
-    )
-    return source, rows, keys[source] + layout.shifts[rows]
+    source, target, dl, dr = machine.table[:, [SOURCE, TARGET, DL, DR]].T
+    starts, stops = np.searchsorted(keys, [_key(c, -_HALF_RANGE, 0) for c in (source, source + 1)])
+    rows, sources = concatenated_ranges(starts, stops)
+    return sources, rows, keys[sources] + _key(target - source, dl, dr)[rows]
 
 
-@compiled
-def _carry_right(
-    keys: np.ndarray,
-    weights: np.ndarray,
-    area: int,
-    first_row: np.ndarray,
-    shifts: np.ndarray,
-    factors: np.ndarray,
-    s_values: np.ndarray,
-    first_s: int,
-    bound: np.ndarray,
-    threshold: float,
-    scratch: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Carry left weights one site to the right, and keep those above threshold / bound.
-
-    `scratch` has an item for each key, and is zero before and after.
-    """
-    most_rows = n_touched = 0
-    for control in range(len(first_row) - 1):
-        most_rows = max(most_rows, first_row[control + 1] - first_row[control])
-    touched = np.empty(len(keys) * most_rows, np.int64)
-    for n, key in enumerate(keys):
-        control = key // area
-        for row in range(first_row[control], first_row[control + 1]):
-            target = key + shifts[row]
-            weight = weights[n] * factors[row]
-            touched[n_touched] = target
-            n_touched += (scratch[target] == 0) & (weight > 0)
-            scratch[target] += weight
-    new_weights = np.empty(n_touched)
-    n_kept = 0
-    for target in touched[:n_touched]:
-        touched[n_kept], new_weights[n_kept] = target, scratch[target]
-        k = s_values[target % area] - first_s
-        n_kept += 0 <= k < len(bound) and scratch[target] * bound[k] > threshold
-        scratch[target] = 0
-    return touched[:n_kept].copy(), new_weights[:n_kept].copy()
+def _key(control: np.ndarray | int, j_l: np.ndarray | int, j_r: np.ndarray | int) -> np.ndarray:
+    return np.asarray((control << 2 * _BITS) + (j_l << _BITS) + j_r)
 
 
-@compiled
-def _carry_left(
-    keys: np.ndarray,
-    area: int,
-    first_row: np.ndarray,
-    shifts: np.ndarray,
-    factors: np.ndarray,
-    next_weights: np.ndarray,
-) -> np.ndarray:
-    """The right weights of these states, given those of the next bond for every key."""
-    weights = np.zeros(len(keys))
-    for n, key in enumerate(keys):
-        control = key // area
-        for row in range(first_row[control], first_row[control + 1]):
-            weights[n] += factors[row] * next_weights[key + shifts[row]]
-    return weights
+def _labels(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The inverse of `_key`."""
+    digits, mask = keys + _key(0, _HALF_RANGE, _HALF_RANGE), 2**_BITS - 1
+    j_l, j_r = (digits >> _BITS) & mask, digits & mask
+    return digits >> 2 * _BITS, j_l - _HALF_RANGE, j_r - _HALF_RANGE

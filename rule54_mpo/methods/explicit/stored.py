@@ -35,11 +35,11 @@ from ..exact.stored import StoredResidues
 from ..exact.summands import MANY_SUMMANDS, count_summands
 from ..forecasts import require_explicit_tensors_fit
 from ..sparse_operator import SparseOperator
-from .counting import count_states
+from .counting import runs_on_paths
 from .cuts import Cut
 from .diagonal import Diagonal, diagonal_spectrum
 from .halved_machines import halved
-from .pruning import BondStates, ChainLayout, kept_bonds, lay_out, site_tensor
+from .pruning import BondStates, all_states, heavy_states, site_tensor
 from .ranks import rank_at
 from .spectra import banded_grams, is_between_markers, kept_states, plain_grams, whole_weight
 
@@ -60,7 +60,7 @@ _LAST_RANK, _MOST_STATES_FOR_RANK = 500, 3e7
 
 
 class _PrunedTensors(NamedTuple):
-    bonds: list[BondStates]
+    bonds: Sequence[BondStates]
     threshold: float
     lost: float  # of tr(O†O), or a bound on that if paths overlap
 
@@ -112,9 +112,11 @@ class StoredMachine(SparseOperator):
         return [self.known_ranks.get(cut, 1) for cut in cuts]
 
     def stored_bond_sizes(self, cuts: Sequence[int]) -> list[int]:
-        inner = self.inner_bonds(cuts)
-        counts = count_states(self.machine.floats, len(self.window), inner)
-        by_bond = dict(zip(inner, counts, strict=True))
+        by_bond = {}
+        if inner := self.inner_bonds(cuts):
+            bonds = range(inner[0], inner[-1] + 1)
+            runs = runs_on_paths(self.machine.floats, len(self.window), bonds)
+            by_bond = {n: int((run[3] - run[2]).sum()) for n, run in zip(bonds, runs, strict=True)}
         return [by_bond.get(cut + 1 - self.window[0], 1) for cut in cuts]
 
     def find_spectra(
@@ -148,10 +150,15 @@ class StoredMachine(SparseOperator):
             yield bond, left, right
 
     def sparse_tensors(self, state_bound: np.ndarray | None = None) -> Sequence[SparseTensor]:
-        bonds = (
-            self._pruned.bonds if state_bound is None else kept_bonds(self._grid, 0.0, state_bound)
-        )
-        return OnDemand(len(self.window), lambda site: site_tensor(self._grid, bonds, site))
+        machine, n_sites = self.machine.floats, len(self.window)
+        if state_bound is None:
+            bonds = self._pruned.bonds
+        else:
+            # An element or a state may need few states, however little the site tensors may lose.
+            loss = max(self.discarded_weight, DEFAULT_LOSS)
+            require_explicit_tensors_fit(self.t, machine.n_states, loss)
+            bonds = all_states(machine, n_sites, state_bound)
+        return OnDemand(n_sites, lambda site: site_tensor(machine, bonds, site))
 
     def unpruned_tensors(self) -> Sequence[SiteTensor]:
         return self.site_tensors(np.ones((len(self.window), 2, 2)))
@@ -279,32 +286,20 @@ class StoredMachine(SparseOperator):
         return spectrum_of(left, right, states.threshold, tolerance)
 
     @cached_property
-    def _grid(self) -> ChainLayout:
-        # An element or a state may need few states, however little the site tensors may lose.
-        require_explicit_tensors_fit(
-            self.t, self.machine.floats.n_states, max(self.discarded_weight, DEFAULT_LOSS)
-        )
-        return lay_out(self.machine.floats, len(self.window))
-
-    @cached_property
     def _pruned(self) -> _PrunedTensors:
         threshold = self._first_threshold() if self.threshold is None else self.threshold
-        n_states = self.machine.floats.n_states
-        require_explicit_tensors_fit(self.t, n_states, max(threshold, self.discarded_weight))
-        while True:
-            bonds = kept_bonds(self._grid, threshold)
-            lost = self._loss_of(bonds) if threshold else 0.0
+        machine, n_sites = self.machine.floats, len(self.window)
+        cutoff = max(threshold, self.discarded_weight)
+        require_explicit_tensors_fit(self.t, machine.n_states, cutoff)
+        whole = whole_weight(self._cut(n_sites // 2)) if threshold else 0.0
+        while threshold:
+            bonds, kept = heavy_states(machine, halved(self.machine).floats, n_sites, threshold)
+            # The square of a sum of m paths is at most m times the sum of their squares.
+            is_measurable = whole - kept > MEASURABLE_LOSS * whole
+            lost = self.machine.most_overlaps * (whole - kept) if is_measurable else 0.0
             if lost <= self.discarded_weight:
                 return _PrunedTensors(bonds, threshold, lost)
             del bonds
-            # Aiming a little low saves a third try.
+            # The loss is nearly proportional to the threshold. Aiming low saves a third try.
             threshold *= 0.7 * self.discarded_weight / lost
-
-    def _loss_of(self, bonds: list[BondStates]) -> float:
-        """A bound on the loss, which is the loss itself if no two paths add to the same element.
-
-        The square of a sum of m paths is at most m times the sum of their squares.
-        """
-        whole = whole_weight(self._cut(len(self.window) // 2))
-        missing = whole - float(bonds[0].left_weights @ bonds[0].right_weights)
-        return self.machine.most_overlaps * missing if missing > MEASURABLE_LOSS * whole else 0.0
+        return _PrunedTensors(all_states(machine, n_sites), 0.0, 0.0)

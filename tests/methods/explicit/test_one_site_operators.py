@@ -14,11 +14,9 @@ from numpy.testing import assert_allclose
 
 import rule54_mpo as r54
 from rule54_mpo.linalg import eigenvalues
-from rule54_mpo.methods.explicit import method as explicit_method
-from rule54_mpo.methods.explicit.pruning import kept_bonds, lay_out
-from rule54_mpo.methods.explicit.weight_bounds import right_weight_bounds
 from rule54_mpo.methods.forecasts import expected_bond_states
 from rule54_mpo.mpo import gram
+from rule54_mpo.mpo.sparse import SparseMPO
 
 GENERAL = ref.random_matrix(2, 0)
 ENTRIES = st.sampled_from([0, 0, 1, -1, 1j, 0.3 - 2j, 1e-7])
@@ -163,12 +161,13 @@ def test_discarded_weight_is_the_distance_to_the_exact_operator(op, t, cutoff, p
     assert paths_overlap or lost == pytest.approx(pruned.discarded_weight)
 
 
-def test_a_loss_that_is_only_promised_is_kept(monkeypatch, tmp_path):
-    monkeypatch.setattr(explicit_method, "_PRUNED_AT_ONCE", 0)
-    explicit("Z0 Z1", 12, cutoff=1e-4).save(tmp_path / "zz.h5")
-    result, exact = r54.load(tmp_path / "zz.h5"), contracted("Z0 Z1", 12).mpo
+@pytest.mark.parametrize("saved_threshold", [1e-4, 1e-8])
+def test_a_file_keeps_its_promise_of_loss_whatever_threshold_it_holds(tmp_path, saved_threshold):
+    built, exact = explicit("Z0 Z1", 12, cutoff=1e-4), contracted("Z0 Z1", 12).mpo
+    built._stored.threshold, built._stored.discarded_weight = saved_threshold, 1e-4
+    built.save(tmp_path / "zz.h5")
+    result = r54.load(tmp_path / "zz.h5")
     assert result.discarded_weight == pytest.approx(1e-4)
-    result._stored.threshold = 1e-4  # a bad first guess
     with pytest.warns(UserWarning, match="this MPO lacks"):
         assert 1e-9 < (result.mpo.distance(exact) / exact.norm()) ** 2 <= 1e-4
 
@@ -231,19 +230,18 @@ def test_the_early_refusal_never_counts_more_states_than_are_kept(op, t, cutoff)
     assert 0 < expected < stored.sparse_tensors()[len(stored.window) // 2].shape[0]
 
 
-@pytest.mark.parametrize(("op", "t"), [("Z", -9), ("S-", 6), (GENERAL, -5), ("Z0 X2 + N3", 3)])
-def test_the_bound_on_the_rank_counts_the_states_of_the_unpruned_tensors(op, t):
+@pytest.mark.parametrize(("op", "t"), [("Z", -9), ("S-", 2), (GENERAL, -5), ("Z0 X2 + N3", 3)])
+def test_the_bound_on_the_rank_counts_the_states_that_lie_on_a_path(op, t):
     stored = explicit(op, t, cutoff=0)._stored
-    sizes = [tensor.shape[1] for tensor in stored.sparse_tensors()]
-    assert np.all(np.array(stored.stored_bond_sizes(stored.sites)) >= sizes)
-    assert len(op) > 2 or stored.stored_bond_sizes(stored.sites) == sizes
+    on_paths = SparseMPO(tuple(stored.sparse_tensors())).trim().bond_sizes()
+    assert stored.stored_bond_sizes(stored.window[:-1]) == on_paths
 
 
-@pytest.mark.parametrize("op", ["Z", GENERAL, "X0 Z1 + 2"])
-def test_no_right_part_weighs_more_than_its_bound(op):
-    stored = explicit(op, 7, cutoff=0)._stored
-    machine, n_sites = stored.machine.floats, len(stored.window)
-    layout, all_bounds = lay_out(machine, n_sites), right_weight_bounds(machine, n_sites, 0)
-    for bond, bound in zip(kept_bonds(layout, 0), all_bounds, strict=True):
-        bounds = bound.weights[layout.s_values[bond.keys % layout.area] - bound.first_s]
-        assert (bond.right_weights <= bounds * (1 + 1e-12)).all()
+@pytest.mark.parametrize("op", ["Z", {1: GENERAL}, "X0 Z1 + 2", "N0 N3"])
+@pytest.mark.parametrize("t", [2, -2, -5])
+def test_the_halves_know_every_state_up_to_the_ends_of_the_window(op, t):
+    """A state that they lacked would be pruned, however low the threshold."""
+    pruned, whole = explicit(op, t), explicit(op, t, cutoff=0)
+    assert pruned.discarded_weight == 0
+    assert pruned._stored.threshold > 0
+    assert_allclose(pruned.otoc(GENERAL), whole.otoc(GENERAL), atol=1e-12)
