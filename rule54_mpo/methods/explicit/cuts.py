@@ -38,32 +38,41 @@ class Cut(NamedTuple):
         return parallel_map(task, (0, 1), [self.cost] * 2)
 
     def limits(self, side: int) -> CounterLimits:
-        """Which states of one half (0 for left, 1 for right) can lead to a state of this bond."""
-        own, other = self.halves[side], self.halves[1 - side]
-        controls = np.arange(len(own.order))
-        # A state that is past both markers here is before the marker in the other half, where its
-        # j_own has a bound. That bounds j_other here from below, and j_other can only fall further.
-        is_before = other.is_before_marker[other.inner.table[:, TARGET]]
-        bound = other.starts.table[:, DL].max() + other.inner.table[is_before, DL].sum()
-        least_other = np.where(
-            other.is_before_marker, -self._counters(1 - side, controls, bound), _NO_LOWER_LIMIT
-        )
-        # j_own is largest where the other half's j_other is least. That has a bound in all states
-        # that are past the marker here, since it keeps falling only outside this half's marker.
-        table = np.vstack([other.starts.table, other.inner.table])
-        table = table[~own.is_before_marker[table[:, TARGET]]]
-        lowest = least_sums(table, table[:, DR], len(own.order))
-        largest_own = -lowest - self._counters(side, controls, 0)
+        """Which states of one half (0 for left, 1 for right) can lead to a state of this bond.
+
+        With a prime on the other half, the two equations of `paired` give
+
+            j_other = drift ceil(n'/2) - offset' - j_own',    least where j_own' is largest,
+            j_own   = drift ceil(n /2) - offset  - j_other',  largest where j_other' is least.
+
+        On the way to this bond n is smaller and n' is larger, so both limits hold there too.
+        """
+        half, primed = self.halves[side], self.halves[1 - side]
+        controls = np.arange(len(half.order))
+        starts, inner = primed.starts.table, primed.inner.table
+        # Before its marker j_own' rises on no cycle, so each step adds to it at most once.
+        # Past that marker it has no bound, and neither has j_other.
+        is_before = primed.is_before_marker[inner[:, TARGET]]
+        largest_own_primed = starts[:, DL].max() + inner[is_before, DL].sum()
+        least_other = -primed.counter(controls, largest_own_primed, self.n_sites[1 - side])
+        least_other[~primed.is_before_marker] = _NO_LOWER_LIMIT
+        # j_other' falls without end only beyond this half's marker, where j_own needs no limit.
+        # Up to that marker, its least value is the length of a shortest path.
+        table = np.vstack([starts, inner])
+        table = table[~half.is_before_marker[table[:, TARGET]]]
+        least_other_primed = least_sums(table, table[:, DR], len(controls))
+        largest_own = -least_other_primed - half.counter(controls, 0, self.n_sites[side])
         return CounterLimits(int(largest_own.max(initial=0)), least_other)
 
     def paired(self, side: int, labels: np.ndarray) -> np.ndarray:
-        """Given the labels of states in one half, return those of their partners in the other."""
-        controls, j_own, j_other = labels
-        partners_own = -j_other - self._counters(1 - side, controls, 0)
-        return np.array([controls, partners_own, -self._counters(side, controls, j_own)])
+        """Given the labels of states in one half, return those of their partners in the other.
 
-    def _counters(self, side: int, controls: np.ndarray, j_own: np.ndarray | int) -> np.ndarray:
-        return self.halves[side].counter(controls, j_own, self.n_sites[side])
+        With a prime on the partner, counter(j_own) + j_other' = 0 = counter'(j_own') + j_other.
+        """
+        controls, j_own, j_other = labels
+        own_primed = -j_other - self.halves[1 - side].counter(controls, 0, self.n_sites[1 - side])
+        other_primed = -self.halves[side].counter(controls, j_own, self.n_sites[side])
+        return np.array([controls, own_primed, other_primed])
 
 
 class Pairs(NamedTuple):

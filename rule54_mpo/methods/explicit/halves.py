@@ -57,36 +57,40 @@ def halves_of(machine: Machine) -> tuple[Half, Half]:
 
 
 def _left_half(machine: Machine) -> Half:
+    """Change from j_l to j_own. By the equation in `Half`, a transition c -> c' then adds
+
+        dl + (drifts[c] if c lies on even bonds) + offsets[c] - offsets[c'].
+
+    The offset of a state is the least sum of the first two terms on a path to it. A path to c' may
+    go through c, so no transition adds less than 0.
+    """
     size, is_used = machine.n_states, machine.table[:, TARGET] != OUTSIDE
     table, values = machine.table[is_used], machine.values[is_used]
-    is_start = table[:, SOURCE] == OUTSIDE
-    parities = (least_sums(table, np.where(is_start, 0, 1), size) % 2).astype(np.int64)
+    source, target = table[:, SOURCE], table[:, TARGET]
+    is_site = source != OUTSIDE
+    parities = least_sums(table, is_site, size).astype(np.int64) % 2
     drifts = np.append(np.ones(size - 2, np.int64), [0, 0])
-    table[~is_start, DL] += (drifts * (1 - parities))[table[~is_start, SOURCE]]
-    offsets = np.append(least_sums(table, table[:, DL], size), 0).astype(np.int64)
-    table[:, DL] += offsets[table[:, SOURCE]] - offsets[table[:, TARGET]]
+    drifted = table[:, DL] + is_site * drifts[source] * (parities[source] == 0)
+    offsets = least_sums(table, drifted, size).astype(np.int64)
+    d_own = drifted + is_site * offsets[source] - offsets[target]
+    table = np.column_stack([table[:, :DL], d_own, table[:, DR]])
 
-    inner = table[~is_start]
+    is_before_marker, order = _ordered_controls(table[is_site], size)
+    is_start = ~is_site & is_before_marker[target]
+    starts, inner = (Machine(table[rows], values[rows]) for rows in (is_start, is_site))
+    return Half(starts, inner, offsets, drifts, parities, is_before_marker, order, order.argsort())
+
+
+def _ordered_controls(inner: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The fields `is_before_marker` and `order` of the half with these inner transitions."""
     constant = inner[inner[:, DL] == 0, :2]  # the edges that leave j_own unchanged
     on_cycles = np.flatnonzero(cyclic_components(constant, size).any(axis=0))
     is_before_marker = np.isin(np.arange(size), reachable(inner[:, [TARGET, SOURCE]], on_cycles))
     earlier: dict[int, list[int]] = {c: [] for c in np.flatnonzero(~is_before_marker).tolist()}
     for source, target in constant[~is_before_marker[constant[:, SOURCE]]].tolist():
         earlier[target].append(source)
-    order = np.array(
-        [*np.flatnonzero(is_before_marker), *TopologicalSorter(earlier).static_order()]
-    )
-    opens = is_start & is_before_marker[table[:, TARGET]]
-    return Half(
-        Machine(table[opens], values[opens]),
-        Machine(inner, values[~is_start]),
-        offsets[:-1],
-        drifts,
-        parities,
-        is_before_marker,
-        order,
-        np.argsort(order),
-    )
+    order = [*np.flatnonzero(is_before_marker), *TopologicalSorter(earlier).static_order()]
+    return is_before_marker, np.array(order)
 
 
 def least_sums(table: np.ndarray, steps: np.ndarray, size: int) -> np.ndarray:

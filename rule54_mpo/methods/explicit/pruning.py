@@ -60,8 +60,7 @@ def heavy_states(
     That is exact, although R belongs to the infinite chain and so differs on the last few bonds.
     """
     # Of all cuts, the one at the left end needs most of the right half.
-    limits = Cut(halves, (0, n_sites)).limits(1)
-    right = weigh_states(halves[1], limits, threshold / _MARGIN)
+    right = weigh_states(halves[1], Cut(halves, (0, n_sites)).limits(1), threshold / _MARGIN)
     squares = np.abs(machine.values) ** 2
     keys, lefts, bonds = np.array([_key(OUTSIDE, 0, 0)]), np.ones(1), []
     for bond in range(n_sites + 1):
