@@ -19,12 +19,12 @@ from ..._tools.compiled import compiled
 from ..._tools.memory import require_memory
 from ...machines.machine import BRA, DL, DR, KET, SOURCE, TARGET
 from ...mpo.gram import REMEDY
-from ...mpo.sparse import SparseTensor, sums_by_position
+from ...mpo.sparse import SparseTensor, matching_pairs, sums_by_position
 from .halves import Half
 
 _BYTES_PER_HALF_STATE = 40  # its two weights, its number and two temporary arrays
 _BYTES_PER_TRANSITION = 100  # in the tensor, and in the two sorted copies that a Gram matrix needs
-_FIRST_CAPACITY = 2**14  # states; the array of weights doubles from here whenever it is full
+_BEYOND = 2**40  # any counter; an empty run has the range from this to its negative
 
 
 class CounterLimits(NamedTuple):
@@ -76,28 +76,36 @@ def weigh_states(half: Half, limits: CounterLimits, threshold: float | None) -> 
     """Find the weights, and trim each run to the states that weigh more than `threshold`.
 
     Without a threshold every state is kept, and a positive weight only says that a path reaches it.
+    The states before the marker are the seeds. From them, for one value of j_own after another,
+
+        W(c', j_own, j_other) = Σ factor · W(c, j_own - d_own, j_other - d_other), over all c -> c'.
     """
-    size = len(half.order)
-    known = _weights_before_marker(half, threshold is None)
-    seeds = sorted(
-        (j_own * size + half.positions[control], j_other, weight)
-        for (control, j_own, j_other), weight in known.items()
-    )
-    seed_columns = tuple(np.array(column) for column in zip(*seeds, strict=True))
-    n_values = max(limits.largest_own, seeds[-1][0] // size) + 1
+    size, known = len(half.order), _weights_before_marker(half, threshold is None)
+    seeds, seed_weights = np.array(list(known)).T, np.array(list(known.values()))
+    last_seeded = int(seeds[1].max())
+    n_values = max(limits.largest_own, last_seeded) + 1
     n_runs = n_values * size
-    require_memory(16 * n_runs, f"a machine of {size} states and {n_values} counter values", REMEDY)
-    first_other, starts = np.zeros(n_runs, np.int64), np.zeros(n_runs + 1, np.int64)
+    require_memory(24 * n_runs, f"a machine of {size} states and {n_values} counter values", REMEDY)
+    first_other, stop_other = np.full(n_runs, _BEYOND), np.full(n_runs, -_BEYOND)
+    seed_runs = seeds[1] * size + half.positions[seeds[0]]
+    np.minimum.at(first_other, seed_runs, seeds[2])
+    np.maximum.at(stop_other, seed_runs, seeds[2] + 1)
+    starts, weights = np.zeros(n_runs + 1, np.int64), np.zeros(0)
     incoming = _by_target(half, half.inner.table, _factors(half, threshold))
-    rule = (*incoming, limits.least_other[half.order])
-    weights, run = np.zeros(0), 0
-    while run < n_runs:
-        more = len(weights) + _FIRST_CAPACITY
-        require_memory(
-            _BYTES_PER_HALF_STATE * more, f"{len(weights) + more} counter values", REMEDY
-        )
-        weights = np.append(weights, np.zeros(more))
-        run = _weigh((first_other, starts, weights), rule, seed_columns, threshold or 0.0, run)
+    runs = first_other, starts
+    wanted = half.is_before_marker[half.order], limits.least_other[half.order], threshold or 0.0
+    for j_own in range(n_values):
+        first, stop = j_own * size, (j_own + 1) * size
+        _lay_out(runs, incoming, stop_other, j_own)
+        if (n_states := int(starts[stop])) > len(weights):
+            require_memory(_BYTES_PER_HALF_STATE * n_states, f"{n_states} counter values", REMEDY)
+            weights = np.append(weights, np.zeros(n_states))
+        weights[starts[first] : n_states] = 0
+        if j_own <= last_seeded:
+            numbers = HalfStates(half, *runs, weights).numbers(seeds)
+            weights[numbers[seeds[1] == j_own]] = seed_weights[seeds[1] == j_own]
+        _carry(runs, incoming, weights, first, stop)
+        _trim(runs, wanted, weights, first)
     return HalfStates(half, first_other, starts, weights[: starts[-1]].copy())
 
 
@@ -105,8 +113,8 @@ def environment_weights(
     states: HalfStates, table: np.ndarray, factors: np.ndarray, at_cut: np.ndarray
 ) -> np.ndarray:
     """Solve E(state) = at_cut(state) + Σ factor · E(target), over the transitions in `table`."""
-    found = at_cut.copy()
-    _carry_back((states.first_other, states.starts, found), _by_target(states.half, table, factors))
+    found, incoming = at_cut.copy(), _by_target(states.half, table, factors)
+    _carry((states.first_other, states.starts), incoming, found, len(states.first_other) - 1, -1)
     return found
 
 
@@ -134,15 +142,14 @@ def half_tensor(
     indices[kept] = np.arange(len(kept))
 
     labels = states.labels(kept)
-    by_source = np.argsort(table[:, SOURCE], kind="stable")
-    first_rows = np.searchsorted(table[by_source, SOURCE], np.arange(len(half.order) + 1))
-    capacity = int(np.diff(first_rows)[labels[0]].sum())
-    require_memory(_BYTES_PER_TRANSITION * capacity, f"a tensor of {len(kept)} states", REMEDY)
-    outgoing = np.column_stack([half.positions[table[:, TARGET]], table[:, DL:]])[by_source]
-    left, right, rows = _components(
-        labels, first_rows, outgoing, states.first_other, states.starts, indices, capacity
-    )
-    rows = by_source[rows]
+    n_transitions = np.bincount(table[:, SOURCE], minlength=len(half.order))[labels[0]].sum()
+    require_memory(_BYTES_PER_TRANSITION * n_transitions, f"a tensor of {len(kept)} states", REMEDY)
+    left, rows = matching_pairs(labels[0], table[:, SOURCE])
+    reached = labels[:, left]
+    reached[0] = table[rows, TARGET]
+    reached[1:] += table[rows, DL:].T
+    right = indices[states.numbers(reached)]
+    left, right, rows = (column[right >= 0].astype(np.int32) for column in (left, right, rows))
     kets, bras = (table[:, column].astype(np.int8)[rows] for column in (KET, BRA))
     tensor = SparseTensor((len(kept), len(kept), 2, 2), left, right, kets, bras, values[rows])
     first_states = indices[states.numbers(half.starts.table[:, [TARGET, DL, DR]].T)]
@@ -195,61 +202,28 @@ def _by_target(half: Half, table: np.ndarray, factors: np.ndarray) -> tuple:
 
 
 @compiled
-def _weigh(tables: tuple, rule: tuple, seeds: tuple, threshold: float, first_run: int) -> int:
-    """Fill the runs in turn until `weights` has no more room, and return the first run not filled.
-
-    The `seeds` are the states before the marker, whose weights are known.
-    """
-    first_other, starts, weights = tables
-    first_rows, runs_back, steps, factors, least_other = rule
-    seed_runs, seed_other, seed_weights = seeds
-    seed = np.searchsorted(seed_runs, first_run)
-    for run in range(first_run, len(first_other)):
-        position, top = run % len(least_other), starts[run]
-        # Find the range low <= j_other < high that the seeds and the transitions can give.
-        first_seed, low, high = seed, 2**62, -(2**62)
-        while seed < len(seed_runs) and seed_runs[seed] == run:
-            low, high = min(low, seed_other[seed]), max(high, seed_other[seed] + 1)
-            seed += 1
+def _lay_out(runs: tuple, incoming: tuple, stop_other: np.ndarray, j_own: int) -> None:
+    """Widen each run of this j_own to all that its sources lead to, and number its states."""
+    first_other, starts = runs
+    first_rows, runs_back, steps, _ = incoming
+    for position in range(len(first_rows) - 1):
+        run = j_own * (len(first_rows) - 1) + position
         for row in range(first_rows[position], first_rows[position + 1]):
             source = run - runs_back[row]
             if source >= 0 and starts[source + 1] > starts[source]:
                 first = first_other[source] + steps[row]
-                low, high = min(low, first), max(high, first + starts[source + 1] - starts[source])
-        starts[run + 1] = top
-        if low >= high:
-            continue
-        if top + high - low > len(weights):
-            return run
-        # Add up the weights in that range.
-        sums = weights[top : top + high - low]
-        sums[:] = 0
-        for index in range(first_seed, seed):
-            sums[seed_other[index] - low] = seed_weights[index]
-        for row in range(first_rows[position], first_rows[position + 1]):
-            source = run - runs_back[row]
-            if source >= 0:
-                shift = first_other[source] + steps[row] - low - starts[source]
-                for state in range(starts[source], starts[source + 1]):
-                    sums[state + shift] += factors[row] * weights[state]
-        # Trim both ends of the run.
-        begin, end = len(sums), 0
-        for index in range(len(sums)):
-            is_wanted = sums[index] > threshold and low + index >= least_other[position]
-            if is_wanted or seed > first_seed:
-                begin, end = min(begin, index), index + 1
-        for index in range(begin, end):
-            sums[index - begin] = sums[index]
-        first_other[run], starts[run + 1] = low + begin, top + max(0, end - begin)
-    return len(first_other)
+                first_other[run] = min(first_other[run], first)
+                stop_other[run] = max(stop_other[run], first + starts[source + 1] - starts[source])
+        starts[run + 1] = starts[run] + max(0, stop_other[run] - first_other[run])
 
 
 @compiled
-def _carry_back(tables: tuple, rule: tuple) -> None:
-    """From the last run to the first, add each environment weight to those of its sources."""
-    first_other, starts, found = tables
-    first_rows, runs_back, steps, factors = rule
-    for run in range(len(first_other) - 1, -1, -1):
+def _carry(runs: tuple, incoming: tuple, weights: np.ndarray, first_run: int, stop: int) -> None:
+    """Add weights along the transitions into a range of runs, or against them if it descends."""
+    first_other, starts = runs
+    first_rows, runs_back, steps, factors = incoming
+    direction = 1 if first_run < stop else -1
+    for run in range(first_run, stop, direction):
         position = run % (len(first_rows) - 1)
         for row in range(first_rows[position], first_rows[position + 1]):
             source = run - runs_back[row]
@@ -258,33 +232,26 @@ def _carry_back(tables: tuple, rule: tuple) -> None:
                 shift = starts[run] - starts[source] + steps[row]
                 shift += first_other[source] - first_other[run]
                 first = max(starts[source], starts[run] - shift)
-                for state in range(first, min(starts[source + 1], starts[run + 1] - shift)):
-                    found[state] += factors[row] * found[state + shift]
+                read, written = (0, shift) if direction == 1 else (shift, 0)
+                for n in range(first, min(starts[source + 1], starts[run + 1] - shift)):
+                    weights[n + written] += factors[row] * weights[n + read]
 
 
 @compiled
-def _components(
-    labels: np.ndarray,
-    first_rows: np.ndarray,
-    outgoing: np.ndarray,
-    first_other: np.ndarray,
-    starts: np.ndarray,
-    indices: np.ndarray,
-    capacity: int,
-) -> tuple:
-    """List the transitions between kept states: their two bond indices, and their row.
-
-    A row of `outgoing` is the position of the target, and the increments of j_own and j_other.
-    """
-    left, right = np.empty(capacity, np.int32), np.empty(capacity, np.int32)
-    rows, found = np.empty(capacity, np.int32), 0
-    for index in range(labels.shape[1]):
-        control, j_own, j_other = labels[0, index], labels[1, index], labels[2, index]
-        for row in range(first_rows[control], first_rows[control + 1]):
-            run = (j_own + outgoing[row, 1]) * (len(first_rows) - 1) + outgoing[row, 0]
-            if run < len(first_other):
-                state = starts[run] + j_other + outgoing[row, 2] - first_other[run]
-                if starts[run] <= state < starts[run + 1] and indices[state] >= 0:
-                    left[found], right[found], rows[found] = index, indices[state], row
-                    found += 1
-    return left[:found], right[:found], rows[:found]
+def _trim(runs: tuple, wanted: tuple, weights: np.ndarray, first_run: int) -> None:
+    """Cut the light ends off the runs of one j_own, and close the gaps. Seeds are never cut."""
+    first_other, starts = runs
+    is_seed, least_other, threshold = wanted
+    old_start = starts[first_run]
+    for position, run in enumerate(range(first_run, first_run + len(is_seed))):
+        begin, end = old_start, starts[run + 1]
+        if not is_seed[position]:
+            begin += max(0, least_other[position] - first_other[run])
+            while begin < end and weights[begin] <= threshold:
+                begin += 1
+            while begin < end and weights[end - 1] <= threshold:
+                end -= 1
+        for n in range(end - begin):
+            weights[starts[run] + n] = weights[begin + n]
+        first_other[run] += begin - old_start
+        old_start, starts[run + 1] = starts[run + 1], starts[run] + max(0, end - begin)
