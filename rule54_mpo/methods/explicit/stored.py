@@ -47,6 +47,10 @@ DEFAULT_LOSS = 1e-10  # the entropy is then good to about 1e-9
 MEASURABLE_LOSS = 1e-14  # the loss is a difference of two sums of order 1
 FAINTEST_PART = Fraction(1, 10**100)  # a smaller part of an operator has weights that underflow
 _UNRESOLVED_LOSS = 1e-13  # what a spectrum may always leave out, as its Gram matrices would blur it
+# "An error of the order of the loss" means at most this many times `discarded_weight`.
+_ERROR_PER_LOSS = 10
+_EDGE_STATES = 1 / 24  # for each control state, over t²; observed: 1/23 at most, and often 1/40
+_FIRST_AIM, _LATER_AIM = 1 / 3, 0.7  # shares of the allowed loss; aiming low saves another try
 _MOST_BLOCKS = 8  # observed: the states of a bond fall into at most this many large blocks
 # Estimates that decide on threads: the first in units of `Cut.cost`, the second in multiplications.
 _COST_OF_SPECTRUM, _COST_PER_DIAGONAL_STEP = 5, 1e6
@@ -168,20 +172,20 @@ class StoredMachine(SparseOperator):
             is_outer = bond in (0, len(self.window))
             return (np.ones(1), np.ones(1)) if is_outer else self._pruned.bonds[bond][1:]
 
-        # The threshold that would have given this loss, with room for the guess being off.
-        threshold = min(self._pruned.threshold, 3 * self._threshold_for(self.discarded_weight))
+        # Where the tensors lose less than was expected, so must the Gram matrices.
+        threshold = min(self._pruned.threshold, self._threshold_for(self.discarded_weight))
         return Pruning(threshold, part_weights)
 
     def with_measured_loss(self) -> "StoredMachine":
         """The same operator, whose `discarded_weight` is what its site tensors really lose.
 
-        A term that is ε times fainter than the others loses a weight of order ε², but that changes
-        a correlator at order ε. So the weight is raised until that error is at most of its order,
-        which means ten times as large.
+        If a term is ε times fainter than the others, losing a share δ of it costs the weight ε²δ,
+        but changes a correlator by εδ. So the error is lost / ε, which the reported weight covers.
         """
         pruned = self._pruned
         sizes = [abs(value) for string, value in self.machine.coefficients.items() if string]
-        lost = min(self.discarded_weight, pruned.lost * max(1, max(sizes) / min(sizes) / 10))
+        error = pruned.lost * (max(sizes) / min(sizes))
+        lost = min(self.discarded_weight, max(pruned.lost, error / _ERROR_PER_LOSS))
         measured = replace(self, discarded_weight=lost, threshold=pruned.threshold)
         measured._pruned = pruned
         return measured
@@ -211,12 +215,13 @@ class StoredMachine(SparseOperator):
         return StoredResidues(problem, self.t, 0, evolved_summands(problem, 0, self.t) or [])
 
     def _threshold_for(self, loss: float) -> float:
-        """A first guess, which pruning corrects.
+        """The threshold at which the site tensors are expected to lose nearly this much.
 
-        Just outside the ellipse lie O(t) counter values for each state of the machine, on each of
-        O(t) bonds, and each weighs about the threshold.
+        Just outside the ellipse lie O(t) counter values for each control state, on each of O(t)
+        bonds, and each weighs about the threshold. So the loss is a multiple of threshold · t².
         """
-        return 8 * loss / (self.machine.most_overlaps * self.machine.floats.n_states * self.t**2)
+        n_edge_states = _EDGE_STATES * self.machine.floats.n_states * self.t**2
+        return loss / (self.machine.most_overlaps * n_edge_states)
 
     def _first_threshold(self) -> float:
         """A faint part of the operator, such as εN in 1 + εN, needs a lower one than the rest.
@@ -229,11 +234,11 @@ class StoredMachine(SparseOperator):
         sizes = {string: abs(c) * machine.scale for string, c in machine.coefficients.items()}
         moving = max(size for string, size in sizes.items() if string)
         faintest = min(size for size in sizes.values() if size > cutoff * moving)
-        return self._threshold_for(cutoff * min(1, faintest**2))
+        return self._threshold_for(_FIRST_AIM * cutoff * min(1, faintest**2))
 
     def _check_norm(self, total: float) -> None:
         """The weights must add up to 1, less what was pruned. That tests the whole calculation."""
-        if abs(total - 1) > 10 * self.discarded_weight + DEFAULT_LOSS:
+        if abs(total - 1) > _ERROR_PER_LOSS * self.discarded_weight + DEFAULT_LOSS:
             warn(
                 f"the Schmidt weights add up to {total:.12f} instead of 1, so the entropy is less "
                 "accurate than discarded_weight suggests; use a smaller cutoff",
@@ -268,8 +273,8 @@ class StoredMachine(SparseOperator):
     def _spectrum(self, bond: int, loss: float, tolerance: float | None) -> Spectrum:
         cut = self._cut(bond)
         # Beside a string that it overlaps, one that is ε times fainter weighs ε² but moves the
-        # entropy by ε. Up to ten times the loss, that is within the error that pruning has anyway.
-        faintness = min(1, 10 * max(self.machine.faintest_overlap, loss))
+        # entropy by ε. So dropping a weight w gives an error w / ε, and w is lowered to match.
+        faintness = min(1, _ERROR_PER_LOSS * max(self.machine.faintest_overlap, loss))
         states = kept_states(cut, faintness * loss / self.machine.most_overlaps)
         count = len(states.pairs.numbers[0])
         is_large = abs(self.t) >= _FIRST_DIFFERENCED and count > ALWAYS_DIAGONALISED
@@ -300,6 +305,5 @@ class StoredMachine(SparseOperator):
             if lost <= self.discarded_weight:
                 return _PrunedTensors(bonds, threshold, lost)
             del bonds
-            # The loss is nearly proportional to the threshold. Aiming low saves a third try.
-            threshold *= 0.7 * self.discarded_weight / lost
+            threshold *= _LATER_AIM * self.discarded_weight / lost
         return _PrunedTensors(all_states(machine, n_sites), 0.0, 0.0)
