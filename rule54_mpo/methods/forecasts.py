@@ -61,9 +61,9 @@ def expected_bond_states(t: int, n_control_states: int, cutoff: float) -> float:
 
 
 def require_explicit_tensors_fit(t: int, n_control_states: int, cutoff: float) -> None:
-    """A state takes 24 bytes on each of 4t bonds, and choosing the states nearly as much again."""
+    """A state takes 24 bytes on each of 4t bonds, for its key and its two weights."""
     require_memory(
-        160 * abs(t) * expected_bond_states(t, n_control_states, cutoff),
+        24 * 4 * abs(t) * expected_bond_states(t, n_control_states, cutoff),
         f"building the explicit tensors of {abs(t)} steps",
         _EXPLICIT_REMEDY,
     )
