@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import rule54_mpo as r54
 from rule54_mpo import models
-from rule54_mpo.methods import small_weights, sparse_operator
+from rule54_mpo.methods import small_weights
 
 DATA = Path(__file__).parents[1] / "data"
 SPARSE_METHODS = ["exact", "explicit"]
@@ -69,18 +69,18 @@ def test_the_entropy_near_the_identity_keeps_its_digits(op, method):
     assert op is not FAINT or found.entropy() == pytest.approx(7.789449e-12, rel=1e-6, abs=0)
 
 
-def test_an_entropy_near_the_identity_warns_if_its_weights_are_out_of_reach(monkeypatch):
-    monkeypatch.setattr(small_weights, "_LARGEST_BOND", 0)
+@pytest.mark.slow
+def test_an_entropy_near_the_identity_warns_if_its_weights_are_out_of_reach():
     with pytest.warns(UserWarning, match="close to a multiple of the identity"):
-        r54.evolve(FAINT, 9, method="exact").entropy()
+        r54.evolve(FAINT, 80, method="explicit").entropy()
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("method", SPARSE_METHODS)
-def test_all_weights_come_without_a_dense_pass(method, monkeypatch):
-    monkeypatch.setattr(sparse_operator, "canonical_mps", None)
-    found = r54.evolve("X0 X1", 6, method=method, cutoff=0).schmidt_weights()
-    assert_allclose(found, plain("X0 X1", 6).schmidt_weights(), rtol=1e-8)
+def test_all_weights_come_without_a_dense_pass(method):
+    result = r54.evolve("X0 X1", 6, method=method, cutoff=0)
+    assert_allclose(result.schmidt_weights(), plain("X0 X1", 6).schmidt_weights(), rtol=1e-8)
+    assert "_canonical" not in vars(result._stored)
 
 
 @pytest.mark.parametrize("method", SPARSE_METHODS)

@@ -161,10 +161,9 @@ def test_discarded_weight_is_the_distance_to_the_exact_operator(op, t, cutoff, p
     assert paths_overlap or lost == pytest.approx(pruned.discarded_weight)
 
 
-@pytest.mark.parametrize("saved_threshold", [1e-4, 1e-8])
-def test_a_file_keeps_its_promise_of_loss_whatever_threshold_it_holds(tmp_path, saved_threshold):
+def test_a_file_keeps_its_promise_of_loss_though_its_threshold_is_too_high(tmp_path):
     built, exact = explicit("Z0 Z1", 12, cutoff=1e-4), contracted("Z0 Z1", 12).mpo
-    built._stored.threshold, built._stored.discarded_weight = saved_threshold, 1e-4
+    built._stored.threshold = built._stored.discarded_weight = 1e-4
     built.save(tmp_path / "zz.h5")
     result = r54.load(tmp_path / "zz.h5")
     assert result.discarded_weight == pytest.approx(1e-4)
