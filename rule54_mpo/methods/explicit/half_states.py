@@ -144,12 +144,12 @@ def half_tensor(
     labels = states.labels(kept)
     n_transitions = np.bincount(table[:, SOURCE], minlength=len(half.order))[labels[0]].sum()
     require_memory(_BYTES_PER_TRANSITION * n_transitions, f"a tensor of {len(kept)} states", REMEDY)
-    left, rows = matching_pairs(labels[0], table[:, SOURCE])
-    reached = labels[:, left]
-    reached[0] = table[rows, TARGET]
-    reached[1:] += table[rows, DL:].T
-    right = indices[states.numbers(reached)]
-    left, right, rows = (column[right >= 0].astype(np.int32) for column in (left, right, rows))
+    left, rows = (n.astype(np.int32) for n in matching_pairs(labels[0], table[:, SOURCE]))
+    labels = labels[:, left]  # of the source of each transition, and then of its target
+    labels[0] = table[rows, TARGET]
+    labels[1:] += table[rows, DL:].T
+    right = indices[states.numbers(labels)].astype(np.int32)
+    left, right, rows = (column[right >= 0] for column in (left, right, rows))
     kets, bras = (table[:, column].astype(np.int8)[rows] for column in (KET, BRA))
     tensor = SparseTensor((len(kept), len(kept), 2, 2), left, right, kets, bras, values[rows])
     first_states = indices[states.numbers(half.starts.table[:, [TARGET, DL, DR]].T)]

@@ -22,7 +22,7 @@ _BITS = 21  # for each third of a key; a counter is at most of the order of the 
 _HALF_RANGE = 2 ** (_BITS - 1)
 # A right part is trimmed before its left weight, of order 1 at most, is known. So it is compared
 # with a threshold this many times lower. Whatever that removes shows in the measured loss.
-_MARGIN = 8
+_TRIM_MARGIN = 8
 
 
 class BondStates(NamedTuple):
@@ -60,7 +60,7 @@ def heavy_states(
     That is exact, although R belongs to the infinite chain and so differs on the last few bonds.
     """
     # Of all cuts, the one at the left end needs most of the right half.
-    right = weigh_states(halves[1], Cut(halves, (0, n_sites)).limits(1), threshold / _MARGIN)
+    right = weigh_states(halves[1], Cut(halves, (0, n_sites)).limits(1), threshold / _TRIM_MARGIN)
     squares = np.abs(machine.values) ** 2
     keys, lefts, bonds = np.array([_key(OUTSIDE, 0, 0)]), np.ones(1), []
     for bond in range(n_sites + 1):
