@@ -32,7 +32,6 @@ from ..storage.tables import is_csv, stacked, write_csv
 from .arguments import PROGRAM
 from .inputs import read_initial, read_model, read_operator, read_state
 from .printing import Printer, advice_on_growth, notes_on, table_of
-from .signals import saving_on_second_ctrl_c
 
 _PLAIN = (
     "cut",
@@ -134,12 +133,6 @@ def _print_run(start: Callable[[], Any], last_time: float, args: argparse.Namesp
         elif args.save:
             run.save(args.save)
 
-    def save_so_far(stop: BaseException) -> None:
-        run = getattr(stop, "partial", latest)
-        if args.save and run is not None and len(run.times):
-            save(quietly(run))
-            stop.add_note(f"The run up to t={run.times[-1]:g} is in {args.save}.")
-
     def print_the_rest(run: Track) -> None:
         show(run)
         if args.cone:
@@ -148,16 +141,17 @@ def _print_run(start: Callable[[], Any], last_time: float, args: argparse.Namesp
             printer.note(note)
 
     # Saving comes before printing, which may be what ran out of memory.
-    with saving_on_second_ctrl_c(save_so_far):
-        try:
-            with reporting_to(follow):
-                run = quietly(start())
-        except (MemoryError, KeyboardInterrupt) as error:
-            save_so_far(error)
-            if (so_far := getattr(error, "partial", None)) and len(so_far.times):
-                print_the_rest(quietly(so_far))
-            raise
-        save(run)
+    try:
+        with reporting_to(follow):
+            run = quietly(start())
+    except (MemoryError, KeyboardInterrupt) as error:
+        if (so_far := getattr(error, "partial", latest)) is not None and len(so_far.times):
+            if args.save:
+                save(quietly(so_far))
+                error.add_note(f"The run up to t={so_far.times[-1]:g} is in {args.save}.")
+            print_the_rest(quietly(so_far))
+        raise
+    save(run)
     print_the_rest(run)
 
 
@@ -183,21 +177,17 @@ def _print_ranks(args: argparse.Namespace) -> None:
         table["exact_rank"] = ranks[:]  # a slice still knows how far the operator spans
         printer.add({name: values[n_shown:] for name, values in table.items()})
 
-    def save_so_far(stop: BaseException) -> None:
+    operator, model = read_operator(args.operator), read_model(args)
+    try:
+        with reporting_to(show):
+            exact_bond_dimensions(operator, last, args.cut, model=model, length=args.length)
+    except BaseException as error:
         if args.save and table["t"]:
             write_csv(args.save, table)
-            stop.add_note(f"The ranks up to t={table['t'][-1]} are in {args.save}.")
-
-    operator, model = read_operator(args.operator), read_model(args)
-    with saving_on_second_ctrl_c(save_so_far):
-        try:
-            with reporting_to(show):
-                exact_bond_dimensions(operator, last, args.cut, model=model, length=args.length)
-        except BaseException as error:
-            save_so_far(error)
-            raise
-        if args.save:
-            write_csv(args.save, table)
+            error.add_note(f"The ranks up to t={table['t'][-1]} are in {args.save}.")
+        raise
+    if args.save:
+        write_csv(args.save, table)
     count = steps_before_the_ends(table["t"], args.cut, args.length)
     printer.note(fit_growth(table["exact_rank"][:count]))
 

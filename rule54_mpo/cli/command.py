@@ -4,14 +4,18 @@ import io
 import os
 import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
-from contextlib import nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from .arguments import parse_arguments
 from .messages import say
 from .several_values import notes_on_several_values
-from .signals import Terminated, answering_ctrl_c, stopping_on_sigterm
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, which a batch system sends when a job's time is up. It is handled like Ctrl-C."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -23,9 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         args = parse_arguments(words)
         for note in notes_on_several_values(words, args):
             say("note", note)
-        # A program that calls this with arguments of its own must not be ended by a second Ctrl-C.
-        watchdog = answering_ctrl_c() if argv is None else nullcontext()
-        with watchdog, stopping_on_sigterm(), warnings.catch_warnings():
+        with _stopping_on_sigterm(), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say("warning", message)
             from .actions import act
 
@@ -40,3 +42,18 @@ def main(argv: Sequence[str] | None = None) -> int:
         say("interrupted", interrupt)
         return 128 + (signal.SIGTERM if isinstance(interrupt, Terminated) else signal.SIGINT)
     return 0
+
+
+@contextmanager
+def _stopping_on_sigterm() -> Iterator[None]:
+    def stop(*_: object) -> None:
+        raise Terminated
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)

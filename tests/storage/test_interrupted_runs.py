@@ -8,8 +8,6 @@ import signal
 import stat
 import subprocess
 import sys
-import threading
-import time
 import warnings
 
 import h5py
@@ -19,7 +17,6 @@ from known_values import ENTROPY, RANK
 import rule54_mpo as r54
 from rule54_mpo._tools.interrupts import interruptible
 from rule54_mpo.analysis import sweeps
-from rule54_mpo.cli import watchdog
 from rule54_mpo.storage import hdf5
 
 XXZ = r54.models.XXZ(0.4)
@@ -147,54 +144,6 @@ def test_the_command_prints_rows_as_they_come_and_saves_them_on_a_signal(
         assert (tmp_path / saved).read_text() == out
     else:
         assert r54.load(tmp_path / saved).entropies[3] == pytest.approx(ENTROPY["S-", 3])
-
-
-# The third step never returns to Python. A mutex that is locked twice waits through any signal, as
-# LAPACK does. With PyDLL it also holds up all other threads, as some of SciPy's routines do.
-STUCK_COMMAND = """
-import ctypes, signal, sys
-from rule54_mpo.cli import main
-from rule54_mpo.evolution import running
-
-def report(run, report=running.report, library=getattr(ctypes, sys.argv.pop())(None)):
-    report(run)
-    if len(run.times) == 3:
-        library.pthread_mutex_lock(mutex := ctypes.create_string_buffer(128))
-        print("stuck", file=sys.stderr, flush=True)
-        library.pthread_mutex_lock(mutex)
-
-running.report = report
-signal.signal(signal.SIGINT, signal.default_int_handler)
-sys.exit(main())
-"""
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(sys.platform != "linux", reason="relies on the layout of its mutex")
-@pytest.mark.parametrize(("library", "status"), [("CDLL", 130), ("PyDLL", -signal.SIGKILL)])
-def test_ctrl_c_is_answered_inside_a_library_and_a_second_one_stops(library, status, tmp_path):
-    arguments = ["Z", "5", "--method", "contract", "--save", "z.h5", library]
-    command = [sys.executable, "-c", STUCK_COMMAND, *arguments]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, cwd=tmp_path, **pipes) as process:
-        (rescue := threading.Timer(120, process.kill)).start()
-        try:
-            assert process.stderr.readline() == "stuck\n"
-            time.sleep(0.2)
-            process.send_signal(signal.SIGINT)
-            assert "a second Ctrl-C" in process.stderr.readline()
-            time.sleep(2 * watchdog._SAME_PRESS_SECONDS)
-            assert process.poll() is None
-            process.send_signal(signal.SIGINT)
-            out, err = process.communicate()
-        finally:
-            rescue.cancel()
-            process.kill()
-    assert process.returncode == status
-    assert out.splitlines()[-1].split()[:2] == ["2", "6"]
-    if status == 130:
-        assert "up to t=2 is in z.h5" in err
-        assert r54.load(tmp_path / "z.h5").bond_dimensions.tolist() == [1, 3, 6]
 
 
 def test_ctrl_c_in_the_first_measurement_leaves_a_checkpoint_that_resumes(tmp_path, monkeypatch):
