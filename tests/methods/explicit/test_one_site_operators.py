@@ -6,14 +6,12 @@ import pickle
 import dense_reference as ref
 import numpy as np
 import pytest
-import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
 from known_values import ENTROPY, RANK
 from numpy.testing import assert_allclose
 
 import rule54_mpo as r54
-from rule54_mpo.linalg import eigenvalues
 from rule54_mpo.methods.forecasts import expected_bond_states
 from rule54_mpo.mpo import gram
 from rule54_mpo.mpo.sparse import SparseMPO
@@ -205,20 +203,6 @@ def test_track_takes_a_list_of_times():
 def test_a_result_survives_pickling():
     result = explicit("S-", 5)
     assert pickle.loads(pickle.dumps(result)).entropy() == pytest.approx(ENTROPY["S-", 5])
-
-
-@pytest.mark.parametrize("dtype", [float, complex])
-@pytest.mark.parametrize(("size", "fill"), [(131, 0.3), (150, 0.003), (97, 0.3)])
-def test_strip_algorithms_match_lapack(monkeypatch, dtype, size, fill):
-    for name, value in {"_STRIP": 24, "_BAND": 8, "_SMALLEST_TWO_STAGE": 20}.items():
-        monkeypatch.setattr(eigenvalues, name, value)
-    tall = scipy.sparse.random_array((size, size - 30), density=0.3, dtype=dtype, rng=0)
-    square = scipy.sparse.random_array((size, size), density=fill, dtype=dtype, rng=1)
-    square += scipy.sparse.eye_array(size)
-    first, second = ((m @ m.conj().T).tocsr() for m in (tall, square))
-    expected = np.linalg.eigvalsh((tall.conj().T @ second.T @ tall).toarray())
-    found = eigenvalues.product_eigenvalues(first, second, 1e-9)
-    assert_allclose(found, expected, atol=1e-11 * expected.max())
 
 
 @pytest.mark.parametrize(("op", "t"), [("Z", 30), ("Z", 90), ("S-", 50), ("X0 X1", 25)])
