@@ -34,10 +34,18 @@ def routine(name: str, dtype: np.dtype) -> Routine:
     return prototype(_CAPSULE_POINTER(capsule, signature))
 
 
-def address(array: np.ndarray) -> int:
-    return array.__array_interface__["data"][0]
+def lapack(name: str, *arguments: bytes | int | np.ndarray) -> int:
+    """Call a routine for the type of its first array, and return its last argument, INFO.
+
+    Flags are bytes. LAPACK takes even its sizes by their addresses, which are supplied here.
+    """
+    dtype = next(item.dtype for item in arguments if isinstance(item, np.ndarray))
+    info = ctypes.c_int()
+    routine(name, dtype)(*map(_address, arguments), ctypes.byref(info))
+    return info.value
 
 
-def integers(*values: int) -> list[Any]:
-    """The address of each, since LAPACK takes even its sizes that way."""
-    return [ctypes.byref(ctypes.c_int(value)) for value in values]
+def _address(item: bytes | int | np.ndarray) -> Any:
+    if isinstance(item, np.ndarray):
+        return item.__array_interface__["data"][0]
+    return item if isinstance(item, bytes) else ctypes.byref(ctypes.c_int(item))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .lapack import address, integers, routine
+from .lapack import lapack
 
 _PANEL = 32  # columns whose Householder reflections are applied together
 
@@ -13,18 +13,13 @@ class Householder(NamedTuple):
     packed: np.ndarray  # R on and above the diagonal, and the reflections below it
     panels: np.ndarray  # the triangular factor of each panel of reflections
 
-    def triangular_factor(self) -> np.ndarray:
-        return np.triu(self.packed[: min(self.packed.shape)])
-
     def orthonormal_columns(self, count: int) -> np.ndarray:
         """The first `count` columns of Q."""
-        packed, (height, n_reflections) = self.packed, self.panels.shape
-        q = np.eye(len(packed), count, dtype=packed.dtype, order="F")
-        work = np.empty(height * count, packed.dtype)
-        m, n, k, nb, info = integers(len(packed), count, n_reflections, height, 0)
-        factors = address(packed), m, address(self.panels), nb
-        multiply = routine("gemqrt", packed.dtype)
-        multiply(b"L", b"N", m, n, k, nb, *factors, address(q), m, address(work), info)
+        rows, (height, n_reflections) = len(self.packed), self.panels.shape
+        q = np.eye(rows, count, dtype=self.packed.dtype, order="F")
+        work = np.empty(height * count, q.dtype)
+        reflections = n_reflections, height, self.packed, rows, self.panels, height
+        lapack("gemqrt", b"L", b"N", rows, count, *reflections, q, rows, work)  # q -> Q q
         return q
 
 
@@ -33,9 +28,7 @@ def householder(matrix: np.ndarray) -> Householder:
     (rows, columns), height = packed.shape, min(_PANEL, *packed.shape)
     panels = np.empty((height, min(rows, columns)), packed.dtype, order="F")
     work = np.empty(height * columns, packed.dtype)
-    m, n, nb, info = integers(rows, columns, height, 0)
-    factorise = routine("geqrt", packed.dtype)
-    factorise(m, n, nb, address(packed), m, address(panels), nb, address(work), info)
+    lapack("geqrt", rows, columns, height, packed, rows, panels, height, work)
     return Householder(packed, panels)
 
 
@@ -46,4 +39,4 @@ def orthonormal_columns(matrix: np.ndarray) -> np.ndarray:
 
 def triangular_factor(matrix: np.ndarray) -> np.ndarray:
     """R."""
-    return householder(matrix).triangular_factor()
+    return np.triu(householder(matrix).packed[: min(matrix.shape)])
