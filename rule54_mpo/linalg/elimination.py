@@ -1,15 +1,24 @@
 """ln|det(A + σB)| from the plan of `frontal.py`, at the cost of a Cholesky decomposition.
 
-For a front [[A, B], [B†, C]], LAPACK gives A = U D U†, with U triangular up to a permutation and D
-of 1×1 and 2×2 blocks. Diagonalising those blocks and sorting by sign turns the Schur complement
-into C - P†P + N†N, and BLAS computes only one triangle of each product.
+A front has the block E of its pivots, their side S, and the rest R. Eliminating the pivots gives
 
-The arrays hold lower triangles in row order, which LAPACK reads as upper ones of the transpose.
+    det [[E, S], [S†, R]] = det E · det(R - S† E⁻¹ S).
+
+1. Factorise E = Π U D U† Πᵀ. Π permutes, U is upper triangular with a unit diagonal, and D has
+   blocks of 1×1 and 2×2.
+2. Diagonalise those blocks, D = V Λ V†. Then ln|det E| = Σ ln|Λ_i|.
+3. Solve for X = U⁻¹ Πᵀ S. Then S† E⁻¹ S = X† D⁻¹ X.
+4. Sort the rows of |Λ|^(-1/2) V† X by the sign of Λ into Y₊ and Y₋. The Schur complement is
+   R - Y₊†Y₊ + Y₋†Y₋, and BLAS computes only one triangle of each product.
+
+The formulas are in LAPACK's column order. Our arrays are in row order, so each holds the transpose
+of its matrix, and a lower triangle for an upper one. The determinant is the same.
 All of it is compiled, so several determinants can run on threads at once.
 """
 
 import math
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,22 +29,33 @@ from .frontal import Plan
 from .lapack import LAPACK_BLOCK, Routine, routine
 
 _COST_AT_ONCE = 2e9  # multiplications, or about a tenth of a second, between two looks for Ctrl-C
-_UPPER, _LEFT, _PLAIN, _ADJOINT = (
-    np.frombuffer(flag, np.uint8) for flag in (b"U", b"L", b"N", b"C")
+# LAPACK's flags, each under the name of what it asks for.
+_UPPER, _FROM_LEFT, _AS_IT_IS, _ADJOINT_FIRST, _CONVERT, _UNIT_DIAGONAL = (
+    np.frombuffer(flag, np.uint8) for flag in (b"U", b"L", b"N", b"C", b"C", b"U")
 )
+
+
+class _Routines(NamedTuple):
+    """Compiled code can be cached only if it gets these as arguments. They take addresses."""
+
+    hetrf: Routine
+    syconv: Routine
+    trsm: Routine
+    herk: Routine
 
 
 def log_determinant(plan: Plan, sigma: float) -> float:
     dtype, count = plan.constant.values.dtype, plan.n_pivots.sum() // 2
     remedy = "use a smaller t or a larger cutoff"
     require_memory(plan.work_size * dtype.itemsize, f"a determinant of {count} states", remedy)
-    kind = "he" if dtype.kind == "c" else "sy"
-    routines = tuple(routine(name, dtype) for name in (f"{kind}trf", "syconv", "trsm", f"{kind}rk"))
+    kind = "he" if dtype.kind == "c" else "sy"  # Hermitian, or real and symmetric
+    names = f"{kind}trf", "syconv", "trsm", f"{kind}rk"
+    lapack = _Routines(*(routine(name, dtype) for name in names))
     work, logs = np.empty(plan.work_size, dtype), np.empty(len(plan.n_pivots))
     scratch = np.empty(LAPACK_BLOCK * plan.n_pivots.max(), dtype)
     batches = np.cumsum(plan.costs) // _COST_AT_ONCE
     for first, stop in pairwise(np.flatnonzero(np.diff(batches, prepend=-1, append=-1))):
-        _eliminate_fronts(plan, float(sigma), first, stop, work, scratch, logs, *routines)
+        _eliminate_fronts(plan, float(sigma), first, stop, work, scratch, logs, lapack)
         raise_if_interrupted()
     return math.fsum(logs)
 
@@ -49,10 +69,7 @@ def _eliminate_fronts(
     work: np.ndarray,
     scratch: np.ndarray,
     logs: np.ndarray,
-    factorise: Routine,
-    unpack: Routine,
-    solve: Routine,
-    update: Routine,
+    lapack: _Routines,
 ) -> None:
     """Write ln|det| of these fronts' pivots into `logs`, and their complements into `work`."""
     for front in range(first, stop):
@@ -62,7 +79,7 @@ def _eliminate_fronts(
         columns = area[others**2 :][: (count + others) * count].reshape(count + others, count)
         _assemble(plan, sigma, front, work, columns, rest)
         spare = area[rest.size + columns.size :]
-        logs[front] = _eliminate(columns, rest, spare, scratch, factorise, unpack, solve, update)
+        logs[front] = _eliminate(columns, rest, spare, scratch, lapack)
         # The complement moves down, so no entry is overwritten before it has been read.
         complement = work[plan.complement_offsets[front] :]
         for i in range(others):
@@ -103,44 +120,58 @@ def _assemble(
 
 @compiled
 def _eliminate(
-    columns: np.ndarray,
-    rest: np.ndarray,
-    spare: np.ndarray,
-    scratch: np.ndarray,
-    factorise: Routine,
-    unpack: Routine,
-    solve: Routine,
-    update: Routine,
+    columns: np.ndarray, rest: np.ndarray, spare: np.ndarray, scratch: np.ndarray, lapack: _Routines
 ) -> float:
-    """Return ln|det A|, and overwrite C with the Schur complement.
-
-    `columns` is A stacked on B†, and `rest` is C. LAPACK takes even its sizes by their addresses.
-    """
+    """Return ln|det E|, and overwrite R with the Schur complement. `columns` holds E and then S."""
     count, others = columns.shape[1], len(rest)
-    sizes = np.array([count, others, len(scratch), 0, 0], np.int32)
-    n, m, room = sizes[0:].ctypes, sizes[1:].ctypes, sizes[2:].ctypes
-    k, info = sizes[3:].ctypes, sizes[4:].ctypes
-    upper, left, plain, adjoint = _UPPER.ctypes, _LEFT.ctypes, _PLAIN.ctypes, _ADJOINT.ctypes
-    swaps, above = np.empty(count, np.int32), np.empty(count, columns.dtype)
-    factorise(upper, n, columns.ctypes, n, swaps.ctypes, scratch.ctypes, room, info)
-    convert = adjoint  # both flags are the letter C
-    unpack(upper, convert, n, columns.ctypes, n, swaps.ctypes, above.ctypes, info)
+    pivots, side = columns[:count], columns[count:]
+    swaps, above = _factorise(pivots, scratch, lapack)  # step 1
     places, factors = np.empty((count, 2), np.uint32), np.empty((count, 2), columns.dtype)
-    log_size, n_positive = _diagonalise(columns, above, swaps, places, factors)
-    if not others:
-        return log_size
-    side, signs = columns[count:], np.empty(2, columns.dtype)
-    signs[0], signs[1] = 1, -1
-    one, unit = signs.ctypes, upper  # both flags are the letter U
-    _permute(side, swaps)
-    solve(left, upper, plain, unit, n, m, one, columns.ctypes, n, side.ctypes, n)
-    for first, stop, sign in ((0, n_positive, signs[1:]), (n_positive, count, signs[0:])):
-        if stop > first:
-            part = spare[: others * (stop - first)].reshape(others, stop - first)
-            _mix(side, places[first:stop], factors[first:stop], part)
-            sizes[3] = stop - first
-            update(upper, adjoint, m, k, sign.ctypes, part.ctypes, k, one, rest.ctypes, m)
+    log_size, n_positive = _diagonalise(pivots, above, swaps, places, factors)  # step 2
+    if others:
+        _permute(side, swaps)  # step 3
+        _solve(pivots, side, lapack)
+        for first, stop, sign in ((0, n_positive, -1.0), (n_positive, count, 1.0)):  # step 4
+            if stop > first:
+                part = spare[: others * (stop - first)].reshape(others, stop - first)
+                _mix(side, places[first:stop], factors[first:stop], part)
+                _add_square(rest, sign, part, lapack)
     return log_size
+
+
+@compiled
+def _factorise(pivots: np.ndarray, scratch: np.ndarray, lapack: _Routines) -> tuple:
+    """Overwrite E with U and the diagonal of D. Return Π, and the entries above that diagonal."""
+    swaps, above = np.empty(len(pivots), np.int32), np.empty(len(pivots), pivots.dtype)
+    size, room = _integer(len(pivots)).ctypes, _integer(len(scratch)).ctypes
+    upper, matrix, info = _UPPER.ctypes, pivots.ctypes, _integer(0).ctypes
+    lapack.hetrf(upper, size, matrix, size, swaps.ctypes, scratch.ctypes, room, info)
+    lapack.syconv(upper, _CONVERT.ctypes, size, matrix, size, swaps.ctypes, above.ctypes, info)
+    return swaps, above
+
+
+@compiled
+def _solve(triangle: np.ndarray, side: np.ndarray, lapack: _Routines) -> None:
+    """S -> U⁻¹ S."""
+    count, others = _integer(len(triangle)).ctypes, _integer(len(side)).ctypes
+    one = np.ones(1, side.dtype).ctypes
+    flags = _FROM_LEFT.ctypes, _UPPER.ctypes, _AS_IT_IS.ctypes, _UNIT_DIAGONAL.ctypes
+    lapack.trsm(*flags, count, others, one, triangle.ctypes, count, side.ctypes, count)
+
+
+@compiled
+def _add_square(rest: np.ndarray, sign: float, part: np.ndarray, lapack: _Routines) -> None:
+    """R -> sign Y†Y + R, where Y is `part`."""
+    others, count = _integer(len(rest)).ctypes, _integer(part.shape[1]).ctypes
+    of_square, of_rest = np.full(1, sign).ctypes, np.ones(1).ctypes
+    flags = _UPPER.ctypes, _ADJOINT_FIRST.ctypes
+    lapack.herk(*flags, others, count, of_square, part.ctypes, count, of_rest, rest.ctypes, others)
+
+
+@compiled
+def _integer(value: int) -> np.ndarray:
+    """LAPACK takes even its sizes by their addresses, and only an array has one."""
+    return np.full(1, value, np.int32)
 
 
 @compiled
@@ -202,7 +233,7 @@ def _permute(side: np.ndarray, swaps: np.ndarray) -> None:
 
 @compiled
 def _mix(side: np.ndarray, places: np.ndarray, factors: np.ndarray, part: np.ndarray) -> None:
-    """Apply some rows from `_diagonalise` to `side`, which gives P or N of the Schur complement."""
+    """Apply some rows from `_diagonalise` to X, which gives Y₊ or Y₋."""
     for i in range(len(side)):
         source, target = side[i], part[i]
         for j in range(len(target)):
