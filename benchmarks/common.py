@@ -15,6 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from peers import plain_quimb
 
+import rule54_mpo as r54
+
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -66,6 +68,20 @@ def _timed(
     unit = 1 if sys.platform == "darwin" else 1024
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
     return Measurement(result, seconds, peak / 2**30)
+
+
+def ranks_within(op: str, t: int, seconds: float, rule: int = 54) -> list[int]:
+    """The exact ranks up to `t`, or those that are ready after `seconds`. A limit of 0 is none."""
+    signal.signal(signal.SIGALRM, signal.default_int_handler)
+    signal.setitimer(signal.ITIMER_REAL, seconds)
+    try:
+        return r54.exact_bond_dimensions(op, t, model=r54.models.Automaton(rule), progbar=False)
+    except KeyboardInterrupt as stop:
+        if signal.getitimer(signal.ITIMER_REAL)[0] or not seconds:  # It was not the alarm.
+            raise
+        return stop.partial
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
 
 
 def baseline(name: str = "S-", t: int = 10) -> Measurement:

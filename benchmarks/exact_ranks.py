@@ -5,12 +5,18 @@ python benchmarks/exact_ranks.py [--ten-minutes]
 
 import argparse
 import sys
-import time
 
-from common import Measurement, baseline, describe_machine, growth_exponent, measure, print_row
+from common import (
+    Measurement,
+    baseline,
+    describe_machine,
+    growth_exponent,
+    measure,
+    print_row,
+    ranks_within,
+)
 
 from rule54_mpo.growth.fit import fit_growth
-from rule54_mpo.methods.exact.ranks import stream_bond_dimensions
 
 OPERATORS = ("S-", "Z")
 BASELINE_TIME = 10
@@ -19,19 +25,8 @@ TARGET_TIME, TARGET_RATIO, TARGET_GIB = 50, 2.0, 2.0
 GOAL_TIME = 200
 
 
-def ranks_within(name: str, t: int, seconds: float = float("inf")) -> list[int]:
-    """The ranks up to `t`, or those that are ready after `seconds`."""
-    deadline = time.perf_counter() + seconds
-    ranks = []
-    for rank in stream_bond_dimensions(name, t):
-        if time.perf_counter() > deadline:
-            break
-        ranks.append(rank)
-    return ranks
-
-
-def run(name: str, t: int, seconds: float = float("inf")) -> Measurement:
-    return measure(ranks_within, name, t, seconds, warm_up=(name, 2))
+def run(name: str, t: int, seconds: float = 0) -> Measurement:
+    return measure(ranks_within, name, t, seconds, warm_up=(name, 2, 0))
 
 
 def report(name: str, unit: float, quimb_rank: int) -> tuple[dict[int, Measurement], bool]:

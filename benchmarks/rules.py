@@ -3,30 +3,19 @@
 python benchmarks/rules.py
 """
 
-import time
 from collections import defaultdict
 from itertools import product
 
 import numpy as np
-from common import print_row
+from common import print_row, ranks_within
 
 import rule54_mpo as r54
-from rule54_mpo.methods.exact.ranks import stream_bond_dimensions
 from rule54_mpo.models.automaton import REVERSIBLE_RULES
 
 LAST_TIME = 30
-SECONDS = 8  # where a rank grows exponentially, the run stops with the first step after this
+SECONDS = 8  # where a rank grows exponentially, the run is stopped after this time
 SHOWN_TIME = 6
 NAMED = ["N", "Z", "S-", "X", "N0 N1", "Z0 Z1", "X0 X1", "S+0 S-1 + h.c.", "Z0 X1 Z2", "X0 X1 X2"]
-
-
-def ranks_of(op: str, rule: int) -> list[int]:
-    ranks, deadline = [], time.perf_counter() + SECONDS
-    for rank in stream_bond_dimensions(op, LAST_TIME, model=r54.models.Automaton(rule)):
-        ranks.append(rank)
-        if time.perf_counter() > deadline:
-            break
-    return ranks
 
 
 def verdict(ranks: list[int]) -> str:
@@ -38,6 +27,7 @@ def verdict(ranks: list[int]) -> str:
 
 
 def rules() -> None:
+    r54.exact_bond_dimensions("S-", 2)  # so that compiling takes none of the SECONDS
     header = ["Rule"] + [
         f"{op}: {c}" for op in ("Z", "S-") for c in (f"t = {SHOWN_TIME}", "last", "O(t²)?")
     ]
@@ -45,7 +35,7 @@ def rules() -> None:
     print_row(*["--:"] * len(header))
     for rule in REVERSIBLE_RULES:
         cells: list[object] = [rule]
-        for ranks in (ranks_of(op, rule) for op in ("Z", "S-")):
+        for ranks in (ranks_within(op, LAST_TIME, SECONDS, rule) for op in ("Z", "S-")):
             cells += [ranks[SHOWN_TIME], f"{ranks[-1]} at {len(ranks) - 1}", verdict(ranks)]
         print_row(*cells)
 

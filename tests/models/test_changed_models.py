@@ -14,7 +14,6 @@ from scipy.linalg import expm
 import rule54_mpo as r54
 from rule54_mpo import models as M
 from rule54_mpo.measurements.recording import MEASUREMENTS, Measurement
-from rule54_mpo.methods.exact.ranks import stream_bond_dimensions
 from rule54_mpo.models import base
 from rule54_mpo.models.layers import Gates
 
@@ -199,11 +198,10 @@ def test_a_change_reaches_no_running_checkpoint_and_no_later_profile(tmp_path, m
         r54.track("Z", 4, model=model, **options)
 
 
-def test_exact_ranks_follow_a_change_but_a_stream_that_has_begun_does_not():
+def test_exact_ranks_follow_a_change():
     model = M.Automaton(54)
-    stream = stream_bond_dimensions("Z", 4, model=model)
+    assert r54.exact_bond_dimensions("Z", 4, model=model) == [1, 3, 6, 10, 15]
     model.rule = 201
-    assert list(stream) == [1, 3, 6, 10, 15]
     assert r54.exact_bond_dimensions("Z", 4, model=model) == [1, 3, 5, 7, 11]
 
 

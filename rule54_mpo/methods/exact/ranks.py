@@ -108,7 +108,10 @@ def exact_bond_dimensions(
     >>> exact_bond_dimensions("S-", 10)[-1]
     417
     """
-    operator, t, cut, length = _checked(op, t, cut, length)
+    length = as_limit("length", length, minimum=1)
+    operator = parse_operator(op, 2, length)
+    require_inside(operator.sites, length)
+    t, cut = as_integer("t", t), as_cut(cut, length)
     ranks = _rank_at_each_step(operator, t, cut, length, model, prime)
     found = Ranks([], operator.sites, cut)
     try:
@@ -120,31 +123,6 @@ def exact_bond_dimensions(
     except (KeyboardInterrupt, MemoryError) as error:
         raise with_partial(error, found) from None
     return found
-
-
-def stream_bond_dimensions(
-    op: OperatorLike,
-    t: int,
-    cut: int = 0,
-    *,
-    model: Model | None = None,
-    length: int | None = None,
-    prime: int | None = None,
-) -> Iterator[int]:
-    """Check the arguments of `exact_bond_dimensions` now, and yield its ranks one by one.
-
-    The work for a step depends on `t` too: it peaks near 2t/3 and then falls.
-    """
-    return _rank_at_each_step(*_checked(op, t, cut, length), model, prime)
-
-
-def _checked(
-    op: OperatorLike, t: int, cut: int, length: int | None
-) -> tuple[LocalOperator, int, int, int | None]:
-    length = as_limit("length", length, minimum=1)
-    operator = parse_operator(op, 2, length)
-    require_inside(operator.sites, length)
-    return operator, as_integer("t", t), as_cut(cut, length), length
 
 
 def _rank_at_each_step(

@@ -3,7 +3,6 @@
 from decimal import Decimal
 from fractions import Fraction
 from functools import reduce
-from itertools import islice
 
 import numpy as np
 import pytest
@@ -13,7 +12,7 @@ from known_values import RANK
 
 from rule54_mpo._tools.primes import choose_prime
 from rule54_mpo.linalg import modular_matrix
-from rule54_mpo.methods.exact.ranks import exact_bond_dimensions, stream_bond_dimensions
+from rule54_mpo.methods.exact.ranks import exact_bond_dimensions
 from rule54_mpo.operators.rationals import as_gaussian
 
 PRIME = 1_000_000_009
@@ -130,9 +129,9 @@ def test_known_ranks(name, prime):
 @pytest.mark.parametrize("cut", [-13, -4, -1, 0, 1, 6, 17])
 @pytest.mark.parametrize("op", [GENERIC, FLIP, {2: symmetrised(random_matrix(3, 5, 0.1))}])
 def test_mirror_and_light_cone_shortcuts_change_nothing(op, cut):
-    # A chain of even length has no mirror, and a distant last time keeps every site.
-    unabridged = islice(stream_bond_dimensions(op, 100, cut, length=70), 10)
-    assert exact_bond_dimensions(op, 9, cut) == list(unabridged)
+    # A chain of even length has no mirror, and a later last time keeps more sites.
+    unabridged = exact_bond_dimensions(op, 20, cut, length=70)
+    assert exact_bond_dimensions(op, 9, cut) == unabridged[:10]
 
 
 def test_a_shift_by_one_site_reverses_time():
@@ -223,14 +222,17 @@ def test_other_floats_are_refused(entry):
 )
 def test_bad_input_is_refused_before_the_first_rank(arguments, error, message):
     with pytest.raises(error, match=message):
-        stream_bond_dimensions(**{"op": "Z", "t": 2, **arguments})
+        exact_bond_dimensions(**{"op": "Z", "t": 2, **arguments})
 
 
 @pytest.mark.parametrize("op", ["Z", "S+", "X@0 Y@1", "Z@0 Z@9000"])
 def test_hopeless_work_is_refused_in_the_first_steps(op, monkeypatch):
     monkeypatch.setenv("RULE54_MPO_MEMORY_GIB", "16")
-    with pytest.raises(MemoryError, match=r"t=5000 needs about .*iB.*smaller t"):
-        list(islice(stream_bond_dimensions(op, 5000), 20))
+    with pytest.raises(MemoryError, match=r"t=5000 needs about .*iB.*smaller t") as refusal:
+        exact_bond_dimensions(op, 5000)
+    found = refusal.value.partial
+    assert 1 < len(found) < 20
+    assert found == exact_bond_dimensions(op, len(found) - 1)
 
 
 def test_a_short_chain_may_run_for_long(little_memory):
