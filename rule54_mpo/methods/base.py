@@ -33,7 +33,9 @@ class Method(NamedTuple):
     truncates: bool = True  # whether the bond dimension can fall below the rank
     # Whether O(t) is a trivial case that this method leaves to contraction. See `stand_in`.
     is_trivial: Callable[[Settings, float], bool] = lambda settings, t: False
-    # (settings, the times of the run) -> a refusal, if the last of them is sure not to fit.
+    # The memory of an operator, from which the loop forecasts that of the later steps.
+    n_bytes: Callable[[Any], int] | None = None
+    # Without steps: (settings, the times of the run) -> a refusal, if the last is sure not to fit.
     require_fits: Callable[[Settings, Sequence[float]], None] = lambda settings, times: None
 
     def first_time(self, times: Sequence[float]) -> float:
