@@ -1,12 +1,14 @@
 """The loop behind `evolve` and `track`: advance, measure, keep a checkpoint."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 
 from .._tools.interrupts import interruptible, raise_if_interrupted, with_partial
 from .._tools.progress import progress, report
 from .._tools.threads import own_threads
 from ..measurements.recording import Recording, take_snapshot
 from ..methods import METHODS
+from ..methods.forecasts import Forecast
 from ..methods.settings import Settings
 from ..methods.stand_in import measured_either_way
 from ..results.evolved import EvolvedOperator, require_entropy
@@ -15,6 +17,8 @@ from ..storage.checkpoints import Checkpoint
 from ..storage.file_format import Run
 from .choosing import leaner_method, warn_if_hopeless
 from .times import is_later, is_same_time, stops
+
+_PREDICTABLE_CUTOFF = 1e-10  # a larger one drops so much on the way that the bond may stop growing
 
 
 class OutOfMemory(MemoryError):
@@ -57,6 +61,7 @@ def run_to(
         # Such a method starts by building the first of the times, which may take long.
         raise with_partial(interrupt, result_of(_start(settings, [0], recording))) from None
     warn_if_hopeless(settings, times[-1])
+    check_forecast = _forecasting(run, times[-1])
     if saved:
         checkpoint.require_same(saved, settings, recording)
         run = _resumed(saved, run, times, checkpoint)
@@ -69,6 +74,7 @@ def run_to(
                     run = with_snapshot(run)
                 report(result_of(run))
                 for t in progress(ahead, f"evolving {settings.operator.name}"):
+                    check_forecast(run)
                     moved = run._replace(t=t, stored=advance(run.stored, settings, run.t, t))
                     run = with_snapshot(moved) if t in marks else moved
                     checkpoint.update(run)
@@ -84,6 +90,32 @@ def run_to(
             stopped.add_note(f"The run up to t={checkpoint.saved_time:g} is in {checkpoint.path}.")
         raise with_partial(stopped, result_of(run)) from None
     return result_of(run)
+
+
+def _forecasting(start: Run, last_time: float) -> Callable[[Run], None]:
+    """A check for each step, which refuses a run as soon as its steps show that it cannot fit.
+
+    Only Rule 54 is known to keep growing. In any other run, each step just checks for itself.
+    """
+    settings, method = start.settings, METHODS[start.settings.method]
+    is_rule54 = settings.schedule.is_rule54 and settings.picture == "heisenberg"
+    n_bytes, is_predictable = method.n_bytes, settings.cutoff <= _PREDICTABLE_CUTOFF
+    if not (n_bytes and is_rule54 and is_predictable):
+        return lambda run: None
+    operator, remedy = settings.operator, "use a smaller t, or truncate with max_bond"
+    what = f"evolving {operator.name} to t={last_time}"
+    forecast = Forecast(what, remedy, settings.schedule, int(abs(last_time)), len(operator.sites))
+    if method.truncates:  # which it does to dense tensors
+        forecast.bond_power, forecast.cutoff = 2, settings.cutoff
+
+    def check(run: Run) -> None:
+        stored, room = run.stored, math.inf
+        if settings.max_bond:
+            room = settings.max_bond / max(stored.stored_bond_sizes(stored.window))
+        forecast.check(int(abs(run.t)), 2 * n_bytes(stored), room)  # A step holds two operators.
+
+    check(start)
+    return check
 
 
 def _with_advice(error: MemoryError, settings: Settings) -> str:

@@ -1,17 +1,25 @@
-"""Low estimates of the memory that a run of Rule 54 needs, so that a hopeless one is refused early.
+"""Low estimates of the memory that a run needs, so that a hopeless one is refused early.
 
 Every large array is checked again when it is allocated. These estimates only spare the user the
-hours before that, and they err towards letting a run start. All rest on one law. A bond state is a
-pair of counters, and each counter adds up about t random delays. So there are of order t² states,
-and those that weigh more than ε fill an ellipse whose area is of order t ln(1/ε).
+hours before that, and they err towards letting a run go on. A method that takes steps is measured
+as it goes, by a `Forecast`. The explicit method takes none, so its needs are estimated beforehand.
+
+Both use one law of Rule 54. A bond state is a pair of counters, and each counter adds up about t
+random delays. So there are of order t² states, and those that weigh more than ε fill an ellipse
+whose area is of order t ln(1/ε).
 """
 
 import math
+from dataclasses import dataclass, field
 
 from .._tools.memory import require_memory
 from .._tools.precision import GRAM_RESOLUTION, SMALLEST_FLOAT
+from ..models.schedule import Schedule
 
 _EXPLICIT_REMEDY = "use a smaller t, or method='explicit' with a larger cutoff"
+# Rule 54 follows its law from the first steps on. Under other rules a bond may grow at first and
+# then stop, so their early steps say nothing.
+_FIRST_FORECAST_OF_RULE_54, _FIRST_FORECAST = 4, 16
 
 
 def _ellipse_area(t: int, cutoff: float, largest_radius_squared: float) -> float:
@@ -29,11 +37,41 @@ def steps_of_growth(t: float, length: int | None) -> int:
     return int(abs(t) if length is None else min(abs(t), length // 4))
 
 
-def require_exact_contraction_fits(t: int, is_diagonal: bool, what: str) -> None:
-    """The MPO was observed to have 3t³ entries if it is diagonal, and 8t³ or more if not."""
-    n_entries = (3 if is_diagonal else 8) * t**3
-    # An entry takes 8 bytes, and the MPOs of two times are alive during a step.
-    require_memory(16 * n_entries, what, "truncate with max_bond")
+@dataclass
+class Forecast:
+    """Extrapolates the memory that an operator has gained since t = 0 to the `last_step`.
+
+    The gain is taken to go on as the power of t that the latest half of the steps showed. But it
+    is never taken to grow faster than sites × bond^`bond_power`, with the bond of Rule 54.
+    """
+
+    what: str
+    remedy: str
+    schedule: Schedule
+    last_step: int
+    width: int = 0  # of the operator at t = 0
+    bond_power: int = 1  # sparse tensors grow like the bond, and dense ones like its square
+    cutoff: float = 0.0
+    sizes: dict[int, float] = field(default_factory=dict)  # by step, from 0 on
+
+    def check(self, step: int, n_bytes: float, bond_may_grow_by: float = math.inf) -> None:
+        """Note the size after this step, and raise MemoryError if the last step cannot fit."""
+        self.sizes[step] = n_bytes
+        horizon = steps_of_growth(self.last_step, self.schedule.length)
+        first = _FIRST_FORECAST_OF_RULE_54 if self.schedule.is_rule54 else _FIRST_FORECAST
+        # A resumed run lacks the early steps.
+        half = next(earlier for earlier in range(step // 2, step + 1) if earlier in self.sizes)
+        gain, earlier_gain = n_bytes - self.sizes[0], self.sizes[half] - self.sizes[0]
+        if first <= step < horizon and 0 < earlier_gain < gain:
+            power = math.log(gain / earlier_gain) / math.log(step / half)
+            area, last_area = (_ellipse_area(t, self.cutoff, t) for t in (step, horizon))
+            bonds = min(last_area / area, bond_may_grow_by)
+            most = self._n_sites(horizon) / self._n_sites(step) * bonds**self.bond_power
+            growth = math.exp(min(power * math.log(horizon / step), math.log(most)))
+            require_memory(gain * (growth - 1), self.what, self.remedy)
+
+    def _n_sites(self, step: int) -> float:
+        return min(self.width + 4 * step, self.schedule.length or math.inf)
 
 
 def require_explicit_entropy_fits(t: int, is_diagonal: bool, cutoff: float) -> None:

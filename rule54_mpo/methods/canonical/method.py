@@ -6,12 +6,10 @@ from itertools import zip_longest
 import numpy as np
 
 from ..._tools.lattice import chain_sites
-from ..._tools.memory import require_memory
 from ...models.layers import Channel, ControlledGates, Gates, Layer, MPOLayer
 from ...mpo.canonical import CanonicalMPS
 from ...mpo.operator_basis import OperatorBasis, matrix_units
 from ..base import Method, on_its_chain, window_after
-from ..forecasts import expected_bond, steps_of_growth
 from ..settings import Settings
 from .channel_layers import apply_channel
 from .charged_bonds import resolve_charges
@@ -19,7 +17,6 @@ from .controlled_layers import apply_controlled_layer
 from .gate_layers import GateMaps, apply_gate_layer
 from .mpo_layers import apply_mpo_layer
 from .passes import (
-    WORK_COPIES,
     canonical_mps,
     compress,
     extend,
@@ -32,8 +29,6 @@ from .truncation import Limits
 
 # Paired states are kept or dropped together, which would cost a smaller bond too much accuracy.
 _SMALLEST_PAIRED_BOND = 64
-_PREDICTABLE_CUTOFF = 1e-10  # above this, the cutoff decides the bond dimension
-_PREDICTABLE_SHARE = 1e-6  # and so it does if less than this share of the operator evolves
 
 
 def _first_layers(settings: Settings) -> list[Layer]:
@@ -42,7 +37,6 @@ def _first_layers(settings: Settings) -> list[Layer]:
 
 def _start(settings: Settings, times: Sequence[float], cut: int | None) -> CanonicalMPS:
     """The operator at t = 0, in the basis that makes most of the symmetries of the layers."""
-    _require_fits(settings, times[-1])
     operator, layers = settings.operator, _first_layers(settings)
     first_site, mpo = settings.initial_mpo(times[-1])
     basis = _best_basis(settings, layers, mpo.arrays)
@@ -106,29 +100,8 @@ def _stays_mirror_symmetric(settings: Settings, layers: list[Layer]) -> bool:
     )
 
 
-def _require_fits(settings: Settings, t: float) -> None:
-    """Refuse a run by a low estimate of its bond dimension. Each update checks for itself too."""
-    operator = settings.operator
-    if not (
-        settings.schedule.is_rule54
-        and settings.cutoff <= _PREDICTABLE_CUTOFF
-        and operator.traceless_share > _PREDICTABLE_SHARE
-    ):
-        return
-    growing = steps_of_growth(t, settings.length)
-    bond = expected_bond(growing, operator.is_diagonal, settings.cutoff)
-    if (bond := min(bond, settings.max_bond or bond)) <= 1:
-        return
-    physical_dim = 2 if operator.is_diagonal else 4
-    # The MPS of two times are alive during a step. Their bonds shrink towards the ends, which
-    # leaves a third of the entries of one with 4t full tensors.
-    entries = bond**2 * (WORK_COPIES * physical_dim**2 + physical_dim * 4 * growing // 3)
-    is_complex = any(array.real.any() and array.imag.any() for array in operator.mpo.arrays)
-    require_memory(
-        (16 if is_complex else 8) * entries,
-        f"contracting {operator.name} to t={t}, with a bond dimension of about {bond},",
-        "truncate with max_bond",
-    )
+def _n_bytes(mps: CanonicalMPS) -> int:
+    return sum(tensor.nbytes for tensor in mps.tensors)
 
 
-METHOD = Method("contract", "contracted", lambda settings: None, _start, _advance)
+METHOD = Method("contract", "contracted", lambda settings: None, _start, _advance, n_bytes=_n_bytes)

@@ -53,10 +53,13 @@ class EvolvedSummand:
     operator: LocalOperator  # at t = 0
     mpos: list[ModularMPO]  # one for each prime
 
+    @property
+    def n_bytes(self) -> int:
+        return sum(link.n_bytes for mpo in self.mpos for link in mpo.links.values())
+
     def advanced(self, schedule: Schedule, steps: int) -> "EvolvedSummand":
         # The old MPOs live on until the step is over, and the new ones are a little larger.
-        size = sum(link.n_bytes for mpo in self.mpos for link in mpo.links.values())
-        require_memory(1.5 * size, "the next exact step", "use a smaller t")
+        require_memory(1.5 * self.n_bytes, "the next exact step", "use a smaller t")
         mpos = [stepped(mpo, schedule, steps) for mpo in self.mpos]
         return EvolvedSummand(self.coefficient, self.operator, mpos)
 

@@ -7,7 +7,7 @@ from ...mpo.schmidt import require_spectrum_fits
 from ...mpo.stored import StoredOperator, is_zero
 from ...operators.factors import MatrixFactor
 from ..base import CIRCUIT_CUTOFF, Method
-from ..forecasts import expected_bond, require_exact_contraction_fits, steps_of_growth
+from ..forecasts import expected_bond, steps_of_growth
 from ..settings import Settings
 from .evolved_summands import MOST_SUMMANDS, Problem, evolved_summands
 from .layers import NEEDED_LAYERS
@@ -45,11 +45,9 @@ def _start(settings: Settings, times: Sequence[float], cut: int | None) -> Store
     operator = settings.operator
     growing = steps_of_growth(times[-1], settings.length)
     is_known = settings.schedule.is_rule54 and operator.traceless_share > _FAINTEST_PREDICTABLE
-    if is_known:
-        what = f"the exact contraction of {operator.name} to t={times[-1]}"
-        require_exact_contraction_fits(growing, operator.is_diagonal, what)
-        if cut is not None and operator.is_diagonal and abs(cut - operator.sites[0]) < growing:
-            require_spectrum_fits(expected_bond(growing, is_diagonal=True), 8, "use a smaller t")
+    is_in_cone = cut is not None and abs(cut - operator.sites[0]) < growing
+    if is_known and operator.is_diagonal and is_in_cone:  # its spectrum outgrows its MPO
+        require_spectrum_fits(expected_bond(growing, is_diagonal=True), 8, "use a smaller t")
     is_late = is_known and len(operator.sites) == 1 and growing > _LAST_TIME_FOR_ONE_SUMMAND
     refinement = int(is_late and operator.matrix()[0, 0] != operator.matrix()[1, 1])
     # Ranks and floats must describe the same operator, so both get the entries as floats.
@@ -67,6 +65,7 @@ METHOD = Method(
     _obstacle,
     _start,
     _advance,
+    n_bytes=lambda stored: sum(summand.n_bytes for summand in stored.summands),
     has_free_profiles=False,
     truncates=False,
     is_trivial=lambda settings, t: is_zero(settings.operator.mpo),

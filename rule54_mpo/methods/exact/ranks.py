@@ -12,7 +12,6 @@ rearranged, and the contraction needs no rounding. Only a diamond of gates is ap
 """
 
 import copy
-import math
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import repeat
@@ -31,7 +30,7 @@ from ...models.schedule import Schedule
 from ...operators.local import LocalOperator
 from ...operators.rationals import as_gaussian
 from ...operators.reading import OperatorLike, parse_operator
-from ..forecasts import steps_of_growth
+from ..forecasts import Forecast
 from .layers import NEEDED_LAYERS, apply_layer, layers_of
 from .modular_mpo import ModularMPO, Terms
 from .start import (
@@ -41,9 +40,6 @@ from .start import (
     modular_mpo,
     residue_strings,
 )
-
-_FIRST_FORECAST = 16  # earlier steps are too irregular to extrapolate
-_STEEPEST_GROWTH = 3  # t sites with t^2 states each
 
 
 def exact_bond_dimensions(
@@ -173,7 +169,14 @@ def _mirror_centre(factors: dict[int, Terms], sites: range | None) -> int | None
 
 
 def _ranks(mpo: ModularMPO, t: int, cut: int, schedule: Schedule) -> Iterator[int]:
-    forecast, layers = MemoryForecast(mpo, t, cut, schedule.length), layers_of(schedule, t)
+    # The forecast follows the light cone of the factor nearest to the cut. That cone grows freely
+    # until it meets the cut's past cone; the edges of both move two sites in a step.
+    origin = min(mpo.indices, key=lambda x: abs(x - cut))
+    free_steps = max(0, 2 * abs(t) - abs(origin - cut)) // 4
+    what = f"finding exact ranks up to t={t}"
+    remedy = "use a smaller t and extrapolate with fit_growth, or a finite length"
+    forecast, layers = Forecast(what, remedy, schedule, free_steps), layers_of(schedule, t)
+    forecast.check(0, 0)
     yield mpo.rank(cut)
     layers_left = len(layers) * abs(t)
     for step in range(1, abs(t) + 1):
@@ -183,34 +186,5 @@ def _ranks(mpo: ModularMPO, t: int, cut: int, schedule: Schedule) -> Iterator[in
             apply_layer(mpo, layer, schedule.length, past_cone)
             layers_left -= 1
         yield mpo.rank(cut)
-        forecast.check(step)
-
-
-class MemoryForecast:
-    """Extrapolates the light cone of the factor nearest to the cut, to refuse early.
-
-    It looks ahead only while that cone grows freely, so it errs towards letting a run go on.
-    """
-
-    def __init__(self, mpo: ModularMPO, t: int, cut: int, length: int | None) -> None:
-        self._mpo, self._t = mpo, t
-        self._origin = min(mpo.indices, key=lambda x: abs(x - cut))
-        self._horizon = (2 * abs(t) - abs(self._origin - cut)) // 4
-        self._horizon = steps_of_growth(max(0, self._horizon), length)
-        self._sizes: list[int] = []
-
-    def check(self, step: int) -> None:
-        cone = range(self._origin - 2 * step, self._origin + 2 * step)
-        size = self._mpo.n_bytes(cone)
-        self._sizes.append(size)
-        what = f"finding exact ranks up to t={self._t}"
-        if _FIRST_FORECAST <= step < self._horizon:
-            exponent = math.log(size / self._sizes[step // 2 - 1]) / math.log(step / (step // 2))
-            exponent = min(exponent, _STEEPEST_GROWTH)
-            require_memory(
-                size * (self._horizon / step) ** exponent - size,
-                what,
-                "use a smaller t and extrapolate with fit_growth, or a finite length",
-            )
-        elif step > 1:
-            require_memory(2 * (size - self._sizes[-2]), what, f"stop at |t|={step}")
+        forecast.check(step, size := mpo.n_bytes(range(origin - 2 * step, origin + 2 * step)))
+        require_memory(2 * max(0, size - forecast.sizes[step - 1]), what, f"stop at |t|={step}")

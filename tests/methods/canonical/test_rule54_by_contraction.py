@@ -188,8 +188,8 @@ def test_a_run_that_a_cutoff_keeps_small_is_not_refused(monkeypatch):
     monkeypatch.setenv("RULE54_MPO_MEMORY_GIB", "3")
     with pytest.warns(UserWarning, match="past reliable_until"):
         assert r54.evolve("S-", 24, cutoff=3e-2, method="contract").bond_dimension() < 100
-    with pytest.raises(MemoryError, match="t=20"):
-        r54.evolve("S-", 20, method="contract")
+    with pytest.raises(MemoryError, match="t=30"):
+        r54.evolve("S-", 30, method="contract")
 
 
 def test_a_truncated_run_gets_no_verdict_from_its_capped_bonds():
