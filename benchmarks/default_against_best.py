@@ -24,7 +24,7 @@ FAST_GROWING = (57, 99, 108, 201)
 GRID = [
     *((name, t, 54, None) for name in ("Z", "S-", "hopping") for t in (4, -10, 19, 20, 30)),
     *((name, t, 54, None) for name in ("XX", "ZZ") for t in (4, 12, -20)),
-    *(("random", t, 54, None) for t in (4, 7, 8, 11)),
+    *(("random", t, 54, None) for t in (4, 7, 9, 10)),
     *(("Z", 12 if rule in FAST_GROWING else 30, rule, None) for rule in RULES),
     *(("S-", 9 if rule in FAST_GROWING else 20, rule, None) for rule in RULES),
     *(("random", 6, rule, None) for rule in RULES),

@@ -1,9 +1,14 @@
 """Which method runs: the named one, or the fastest of those that give the same answers.
 
-The candidates are tried from the one that reaches furthest: the explicit tensors, the exact
-contraction, and the contraction in floating point. The first two have a start-up cost, so each is
-used only from some time on. Those times, and the other limits here, are where one method was
-measured to overtake the next in benchmarks/default_against_best.py.
+The exact method's work grows with t and with the number of summands, which it evolves one by one.
+The explicit tensors cost little once their machine is built, but the first call has to build it.
+Contraction treats all summands at once, but its matrices are dense. So the rules are:
+
+1. The first few steps are contracted, as their matrices are tiny.
+2. The explicit tensors run once the exact method would take longer than building their machine.
+3. Otherwise the exact method runs, unless its sparse matrices gain nothing over dense ones.
+
+benchmarks/default_against_best.py times both sides of each rule.
 """
 
 import math
@@ -12,21 +17,21 @@ from .._tools.checks import as_choice
 from .._tools.warn import warn
 from ..methods import METHODS
 from ..methods.base import CIRCUIT_CUTOFF
-from ..methods.exact.summands import MANY_SUMMANDS, count_summands
+from ..methods.exact.summands import count_summands
 from ..methods.forecasts import expected_bond
 from ..methods.settings import Settings
 
-_FIRST_EXACT_TIME, _FIRST_EXPLICIT_TIME = 5, 20
-# The exact method evolves the entries of each magnitude separately, as one summand each. With many
-# summands, the explicit tensors overtake it sooner.
-_FIRST_EXPLICIT_TIME_FOR_MANY = 8
-_STEPS_PER_SITE = 2  # the machine of a wide product is large, and pays once its factors have mixed
+_FIRST_EXACT_TIME = 5  # until then, contraction takes a tenth of a second or so
+# A summand's MPO has about t³ entries. Building a machine was measured to take as long as evolving
+# and measuring one summand at t = 20, or the 16 of a dense two-site matrix at t = 8. Operators with
+# still more summands have larger machines too, so the explicit tensors never pay before that.
+_WORK_OF_A_MACHINE, _FIRST_EXPLICIT_TIME = 20**3, 8
 # Where the bond stays small anyway, one contraction is faster than more exact evolutions than this.
 _MOST_SUMMANDS_AT_SMALL_BOND = 8
-_LONGEST_CHAIN_WITH_SMALL_BOND = 7
-_LINEAR_RULES = (51, 60, 102, 105, 150, 153, 195, 204)  # a Pauli string stays a single string
-# Under these rules the sparse MPO of a diagonal operator has become dense after this time, or after
-# two thirds as many steps as a finite chain has sites.
+_LONGEST_CHAIN_WITH_SMALL_BOND = 7  # its bond is at most 4³
+# These mirror images are the chaotic rules. Nothing in their gates shows that, so they are named.
+# The MPO of a diagonal operator was observed to be dense after this time, or after two thirds as
+# many steps as a finite chain has sites.
 _CHAOTIC_RULES, _LAST_SPARSE_TIME = (57, 99), 15
 # Contraction decomposes about t² matrices of the bond's size. S- at t = 10 has t² bond³ = 1e10, and
 # takes ten seconds.
@@ -68,9 +73,12 @@ def warn_if_hopeless(settings: Settings, t: float) -> None:
 
 
 def _fastest(settings: Settings, t: float) -> str:
-    for name, pays in (("explicit", _explicit_pays), ("exact", _exact_pays)):
-        if abs(t) >= _FIRST_EXACT_TIME and pays(settings, abs(t)):
-            return name
+    if (steps := abs(t)) < _FIRST_EXACT_TIME:
+        return "contract"
+    if _explicit_pays(settings, steps):
+        return "explicit"
+    if _can_stand_in("exact", settings) and _sparseness_pays(settings, steps):
+        return "exact"
     return "contract"
 
 
@@ -85,21 +93,21 @@ def _can_stand_in(name: str, settings: Settings) -> bool:
 
 
 def _explicit_pays(settings: Settings, steps: float) -> bool:
-    terms = settings.operator.terms
-    widest = max(factors[-1].sites[-1] - factors[0].first_site for _, factors in terms)
-    earliest = max(_FIRST_EXPLICIT_TIME_FOR_MANY, _STEPS_PER_SITE * widest)
-    if steps < earliest or not _can_stand_in("explicit", settings):
+    operator = settings.operator
+    # The machine of a wide product is large, and pays only once the factors have mixed.
+    widest = max(factors[-1].sites[-1] - factors[0].first_site for _, factors in operator.terms)
+    if steps < max(_FIRST_EXPLICIT_TIME, 2 * widest) or not _can_stand_in("explicit", settings):
         return False
-    return steps >= _FIRST_EXPLICIT_TIME or count_summands(settings.operator, 0) >= MANY_SUMMANDS
+    return max(1, count_summands(operator, 0)) * steps**3 >= _WORK_OF_A_MACHINE
 
 
-def _exact_pays(settings: Settings, steps: float) -> bool:
-    if not _can_stand_in("exact", settings):
+def _sparseness_pays(settings: Settings, steps: float) -> bool:
+    operator, schedule, length = settings.operator, settings.schedule, settings.length or math.inf
+    has_become_dense = operator.is_diagonal and steps > min(_LAST_SPARSE_TIME, 2 * length / 3)
+    if schedule.wolfram_rule in _CHAOTIC_RULES and has_become_dense:
         return False
-    operator, rule = settings.operator, settings.schedule.wolfram_rule
-    length = settings.length or math.inf
-    has_become_dense = steps > min(_LAST_SPARSE_TIME, 2 * length / 3)
-    if rule in _CHAOTIC_RULES and operator.is_diagonal and has_become_dense:
-        return False
-    has_small_bond = length <= _LONGEST_CHAIN_WITH_SMALL_BOND or rule in _LINEAR_RULES
+    # A gate adds f(left, right) to its target, modulo 2. If the four values of f have an even sum,
+    # f has no term left × right. The rule is then linear, and a Pauli string stays a single string.
+    is_linear = all(layer.new_bits()[:, 0].sum() % 2 == 0 for layer in schedule.automaton_layers())
+    has_small_bond = is_linear or length <= _LONGEST_CHAIN_WITH_SMALL_BOND
     return not has_small_bond or count_summands(operator, 0) <= _MOST_SUMMANDS_AT_SMALL_BOND

@@ -26,6 +26,8 @@ INTEGERS = np.arange(1, 17).reshape(4, 4) + 1j * np.eye(4)
         ("Z", 30, {"cutoff": 0}, "explicit"),
         (INTEGERS, 7, {}, "exact"),
         (INTEGERS, 8, {}, "explicit"),
+        ("X + 2 Z", 15, {}, "exact"),
+        ("X + 2 Z", 16, {}, "explicit"),
         ("Z@0 Z@500", 20, {}, "exact"),
         ("N@0 N@30", 20, {}, "exact"),
         ("N@0 + N@30", 20, {}, "explicit"),
@@ -47,6 +49,14 @@ def test_the_rule(op, t, options, method):
     assert r54.evolve(op, t, **options).settings.method == method
 
 
+@pytest.mark.parametrize("rule", [51, 54, 57, 60, 99, 102, 105, 108, 147, 150, 153, 156, 195, 204])
+def test_many_summands_are_contracted_where_a_pauli_string_stays_one(rule):
+    model = models.Automaton(rule)
+    is_linear = all(max(r54.exact_bond_dimensions(op, 3, model=model)) == 1 for op in "XZ")
+    method = r54.evolve(INTEGERS, 5, model=model).settings.method
+    assert method == ("contract" if is_linear else "exact")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("op", "t", "method"),
@@ -55,7 +65,7 @@ def test_the_rule(op, t, options, method):
         ("Z", 15, "exact"),
         ("(1j S- + N) / sqrt(2)", 6, "exact"),
         ("1j - 0.3 N@1", 9, "exact"),
-        (np.diag([1, 2, 3j, 5]), -9, "explicit"),
+        (np.diag([1, 2, 3j, 5]), -13, "explicit"),
     ],
 )
 def test_the_default_returns_what_contraction_does(op, t, method):
