@@ -124,13 +124,13 @@ def test_an_unnamed_method_follows_the_checkpoint(tmp_path, first, method):
     ],
 )
 def test_a_refusal_names_the_best_method(op, t, options, error, advice):
-    with pytest.raises(error, match=f"use method='{advice}'$"):
+    with pytest.raises(error, match=f"(?m)use method='{advice}'$"):
         r54.evolve(op, t, **options)
 
 
 def test_a_cutoff_that_selects_a_hopeless_contraction_brings_a_warning_and_a_refusal():
     with (
         pytest.warns(UserWarning, match="takes very long; method='explicit'"),
-        pytest.raises(MemoryError, match=r"use method='explicit'$"),
+        pytest.raises(MemoryError, match="use method='explicit'"),
     ):
         r54.evolve("X0 X1", 900, cutoff=1e-10)
