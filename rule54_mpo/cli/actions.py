@@ -1,13 +1,12 @@
 """What the command does."""
 
 import argparse
-import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Any, cast
 
 from .._tools.interrupts import uninterrupted
-from .._tools.progress import print_above_bars, reporting_to
+from .._tools.progress import reporting_to
 from ..evolution.api import track
 from ..evolution.resuming import resume
 from ..growth.fit import fit_growth
@@ -29,8 +28,9 @@ from ..storage.checkpoints import Checkpoint
 from ..storage.file_format import Run, read_run, write_run
 from ..storage.files import writable_path
 from ..storage.tables import is_csv, stacked, write_csv
-from .arguments import PROGRAM
+from .arguments import parse_arguments
 from .inputs import read_initial, read_model, read_operator, read_state
+from .messages import say
 from .printing import Printer, advice_on_growth, notes_on, table_of
 
 _PLAIN = (
@@ -45,27 +45,17 @@ _PLAIN = (
     "picture",
     "checkpoint",
 )
-# What --ranks goes with. Every other argument must be left out.
+# What --ranks goes with. Every other argument must have its default, or one of these values.
 _ANY_WITH_RANKS = ("action", "operator", "times", "ranks", "cut", "length", "rule", "csv", "save")
-_ONLY_WITH_RANKS: dict[str, list] = {
-    "model": [None, "rule54"],
-    "method": [None, "contract", "exact"],
-    "basis": ["qubit"],
-    "renyi": [[]],
-    "cone": [False],
-    "charge": [[]],
-    "picture": ["heisenberg"],
-    "conserve_sz": [False],
-}
+_ALSO_WITH_RANKS = (("model", "rule54"), ("method", "contract"), ("method", "exact"))
 
 
 def act(args: argparse.Namespace) -> None:
     if args.action == "figures":
         return _draw_figures(args)
-    if args.charge and args.cone:
-        raise ValueError("--cone prints no entropies, so it takes no --charge; leave out one")
-    if renyi_indices(args.renyi) and args.cone:
-        raise ValueError("--cone prints no entropies, so it takes no --renyi; leave out one")
+    for flag, values in (("--charge", args.charge), ("--renyi", renyi_indices(args.renyi))):
+        if values and args.cone:
+            raise ValueError(f"--cone prints no entropies, so it takes no {flag}; leave out one")
     if args.action == "show":
         return _show(args)
     if args.save:
@@ -124,7 +114,7 @@ def _print_run(start: Callable[[], Any], last_time: float, args: argparse.Namesp
         latest = run
         show(run)
         if not has_advised and (advice := advice_on_growth(quietly(run), last_time)):
-            print_above_bars(f"{PROGRAM}: note: {advice}", sys.stderr)
+            say("note", advice)
             has_advised = True
 
     def save(run: Track) -> None:
@@ -156,8 +146,9 @@ def _print_run(start: Callable[[], Any], last_time: float, args: argparse.Namesp
 
 
 def _print_ranks(args: argparse.Namespace) -> None:
+    harmless = [*vars(parse_arguments(["Z", "0"])).items(), *_ALSO_WITH_RANKS]
     for name, value in vars(args).items():
-        if name not in _ANY_WITH_RANKS and value not in _ONLY_WITH_RANKS.get(name, [None]):
+        if name not in _ANY_WITH_RANKS and (name, value) not in harmless:
             raise ValueError(
                 f"--ranks gives the ranks of an automaton and takes no --{name.replace('_', '-')}; "
                 "leave out one of the two"

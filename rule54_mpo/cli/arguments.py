@@ -186,13 +186,16 @@ def _add_output(parser: _Parser) -> Any:
     return group
 
 
+def _subcommand(name: str, description: str) -> _Parser:
+    parser = _Parser(prog=f"{PROGRAM} {name}", description=description, allow_abbrev=False)
+    parser.set_defaults(action=name)
+    return parser
+
+
 def _show_parser() -> _Parser:
-    parser = _Parser(
-        prog=f"{PROGRAM} show",
-        description="Print saved runs, checkpoints or operators. With --csv, they form one table.",
-        allow_abbrev=False,
+    parser = _subcommand(
+        "show", "Print saved runs, checkpoints or operators. With --csv, they form one table."
     )
-    parser.set_defaults(action="show")
     parser.add_argument("files", metavar="FILE", nargs="+")
     parser.add_argument("--cut", type=number, help="where to measure a saved operator (default 0)")
     _add_output(parser)
@@ -200,13 +203,11 @@ def _show_parser() -> _Parser:
 
 
 def _resume_parser() -> _Parser:
-    parser = _Parser(
-        prog=f"{PROGRAM} resume",
-        description="Go on from a checkpoint or a saved run, with the parameters that it holds, "
+    parser = _subcommand(
+        "resume",
+        "Go on from a checkpoint or a saved run, with the parameters that it holds, "
         "and keep that file up to date.",
-        allow_abbrev=False,
     )
-    parser.set_defaults(action="resume")
     add = parser.add_argument
     add("file", metavar="FILE")
     add("t", metavar="T", type=number, nargs="?", help="the last time (default: the run's own)")
@@ -216,12 +217,9 @@ def _resume_parser() -> _Parser:
 
 
 def _figures_parser() -> _Parser:
-    parser = _Parser(
-        prog=f"{PROGRAM} figures",
-        description="Recompute Figures 1 and 2 of the paper, as pictures and CSV files.",
-        allow_abbrev=False,
+    parser = _subcommand(
+        "figures", "Recompute Figures 1 and 2 of the paper, as pictures and CSV files."
     )
-    parser.set_defaults(action="figures")
     add = parser.add_argument
     add("--output", metavar="FOLDER", default="figures", help="where to write (default: figures)")
     add(

@@ -2,6 +2,7 @@
 
 import sys
 
+from .._tools.progress import print_above_bars
 from .arguments import PROGRAM
 
 
@@ -10,4 +11,4 @@ def say(kind: str, problem: object) -> None:
     # The note on `partial` is for programs.
     notes = [note for note in getattr(problem, "__notes__", []) if "`partial`" not in note]
     text = " ".join(". ".join(filter(None, [str(problem), *notes[:1]])).split() + notes[1:])
-    print(": ".join(filter(None, [PROGRAM, kind, text])), file=sys.stderr, flush=True)
+    print_above_bars(": ".join(filter(None, [PROGRAM, kind, text])), sys.stderr)
