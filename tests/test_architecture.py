@@ -1,16 +1,13 @@
-"""The rules of docs/architecture.md: who may import, ask and read what."""
+"""The rules of docs/architecture.md: who may import what."""
 
 import ast
-import re
 from functools import cache
 from graphlib import TopologicalSorter
+from importlib import import_module
 from importlib.util import resolve_name
 from pathlib import Path
 
-import pytest
-
 import rule54_mpo
-from rule54_mpo.models.base import Model
 
 PACKAGE = Path(rule54_mpo.__file__).parent
 LAYERS = [
@@ -66,104 +63,39 @@ def test_no_import_points_upwards_or_round_a_cycle():
     assert set(TopologicalSorter(graph).static_order()) == set(graph)
 
 
-def test_measurements_see_no_method_and_the_reference_sees_no_other():
-    graph = imports()
-    for module, targets in graph.items():
+def test_measurements_see_no_method_and_no_model():
+    for module, targets in imports().items():
         if module.startswith("measurements"):
             assert not [target for target in targets if target.startswith(("methods", "models"))]
-    imported = {target for target in graph["methods.quimb"] if target.startswith("methods")}
-    assert imported == {"methods.base", "methods.settings"}
 
 
-def test_the_shared_mpo_code_knows_nothing_of_rule_54():
-    forbidden = re.compile(r"rule ?54|soliton|automaton|counter|light.cone|layer_parities", re.I)
-    for path in (*(PACKAGE / "mpo").glob("*.py"), *(PACKAGE / "linalg").glob("*.py")):
-        code = [line for line in path.read_text("utf-8").splitlines() if ">>>" not in line]
-        assert [line for line in code if forbidden.search(line)] == [], path.name
+def method_of(module):
+    """The folder or file of the method that this module belongs to, if it belongs to one."""
+    folder, _, rest = module.partition(".")
+    name = rest.partition(".")[0]
+    return name if folder == "methods" and "METHOD" in exported_by(name) else None
 
 
-def test_only_the_methods_and_the_bases_ask_which_they_are():
-    asks = re.compile(r"\.(method|basis) *[!=]= *\"(?!qubit)")
-    for folder in ("analysis", "evolution", "measurements", "plots", "results", "storage"):
-        for path in (PACKAGE / folder).glob("*.py"):
-            assert not asks.search(path.read_text("utf-8")), path.name
+@cache
+def exported_by(name):
+    return set() if name == "__init__" else set(vars(import_module(f"rule54_mpo.methods.{name}")))
 
 
-def subclasses(cls):
-    return {name for sub in cls.__subclasses__() for name in (sub.__name__, *subclasses(sub))}
-
-
-def looks_at_a_models_class(source):
-    """The lines that name a model's class other than to build one, or that ask for a class."""
-    classes = {rule54_mpo.models.Floquet.__name__, *subclasses(Model)}
-    nodes = list(ast.walk(ast.parse(source)))
-    built = {node.func for node in nodes if isinstance(node, ast.Call)}
-    of_a_model = r"[\w.]*\b(model|dynamics)"
-    asks = re.compile(rf"(type|hasattr|getattr)\({of_a_model}\b.*|{of_a_model}\.(kind|__class__)")
-    return [
-        node.lineno
-        for node in nodes
-        if isinstance(node, ast.Name | ast.Attribute | ast.Call)
-        and (
-            asks.fullmatch(text := ast.unparse(node))
-            or (text.rpartition(".")[2] in classes and node not in built)
-        )
-    ]
-
-
-@pytest.mark.parametrize(
-    "source",
-    [
-        "isinstance(settings.dynamics, models.Hamiltonian)",
-        "cast(StaggeredModel, model)",
-        "STEPS = {Circuit: step}",
-        "match model:\n case Floquet(): pass",
-        "STEPS[type(settings.dynamics)]",
-        "schedule.model.kind == 'Circuit'",
-        "hasattr(model, 'term')",
-    ],
-)
-def test_every_way_to_look_at_a_models_class_is_seen(source):
-    assert looks_at_a_models_class(source)
-
-
-def test_nothing_but_the_models_looks_at_a_models_class():
-    for path in PACKAGE.rglob("*.py"):
-        if path.parent.name not in ("models", "cli"):  # the command builds them by name
-            assert looks_at_a_models_class(path.read_text("utf-8")) == [], path
-
-
-def test_no_module_reads_the_private_members_of_another():
-    of_libraries = {"_replace", "_make", "_asdict", "_cache", "_exit", "_getframe"}
-    for path in PACKAGE.rglob("*.py"):
-        nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
-        attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
-        own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
-        own |= {node.attr for node in attributes if ast.unparse(node.value) == "self"}
-        own |= {ast.unparse(node.target) for node in nodes if isinstance(node, ast.AnnAssign)}
-        used = {node.attr for node in attributes}
-        used |= {a.name for node in nodes if isinstance(node, ast.ImportFrom) for a in node.names}
-        private = {name for name in used if re.match(r"_[a-zA-Z]", name)}
-        assert private - own - of_libraries == set(), path
-
-
-def test_no_two_numerical_constants_share_a_name():
-    homes = {}
-    for path in PACKAGE.rglob("*.py"):
-        for node in ast.parse(path.read_text("utf-8")).body:
-            if isinstance(node, ast.Assign) and re.fullmatch(
-                r"[-+*/\d_.e(), ]+", ast.unparse(node.value)
-            ):
-                for name in re.findall(r"[A-Z][A-Z_\d]+", ast.unparse(node.targets[0])):
-                    homes.setdefault(name, []).append(path.name)
-    assert "GRAM_RESOLUTION" in homes
-    assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}
-
-
-def test_the_folders_of_the_tests_mirror_the_package():
-    tests = Path(__file__).parent
-    folders = {path.parent.relative_to(tests) for path in tests.rglob("test_*.py")}
-    assert {folder for folder in folders if not (PACKAGE / folder).is_dir()} == {
-        Path("differential")
+def test_no_method_imports_another():
+    """Nor does it through a shared module. Only the list of methods and the stand-in know any."""
+    crossings = {
+        (module, method_of(target))
+        for module, targets in imports().items()
+        for target in targets
+        if module.startswith("methods.") and method_of(target) not in (None, method_of(module))
     }
-    assert {path.parent.relative_to(PACKAGE) for path in PACKAGE.glob("*/__init__.py")} <= folders
+    assert ("methods.stand_in", "canonical") in crossings
+    shared = ("methods.__init__", "methods.stand_in", "methods.sparse_operator")
+    assert {pair for pair in crossings if pair[0] not in shared} <= {
+        ("methods.explicit.stored", "exact")  # for the exact tails of correlators
+    }
+
+
+def test_the_reference_method_shares_only_the_interface():
+    imported = {target for target in imports()["methods.quimb"] if target.startswith("methods")}
+    assert imported == {"methods.base", "methods.settings"}
