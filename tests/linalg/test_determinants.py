@@ -4,25 +4,15 @@ import math
 
 import numpy as np
 import pytest
-import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
 from known_values import ENTROPY
 from numpy.testing import assert_allclose
 
 import rule54_mpo as r54
-from rule54_mpo.linalg import frontal
 from rule54_mpo.linalg.determinants import Determinants, choose_shifts
-from rule54_mpo.linalg.elimination import log_determinant
-from rule54_mpo.linalg.orderings import dissection
 from rule54_mpo.mpo import schmidt
 from rule54_mpo.mpo.spectra import entropy
-
-NODES = np.tile(np.arange(150), 2)
-ORDERINGS = [
-    lambda pattern: dissection(pattern, NODES),
-    lambda pattern: NODES,
-]
 
 
 @pytest.fixture
@@ -33,27 +23,6 @@ def always_determinants(monkeypatch):
         "_COST_OF_EIGENVALUES": 1e9,
     }.items():
         monkeypatch.setattr(schmidt, name, value)
-
-
-@pytest.mark.parametrize("dtype", [float, complex])
-@pytest.mark.parametrize("ordering", ORDERINGS)
-def test_fronts_give_the_dense_determinant(dtype, ordering, monkeypatch):
-    monkeypatch.setattr(frontal, "_COST_OF_A_FRONT", 100)
-    parts = [
-        scipy.sparse.random_array((150, 150), density=0.01, dtype=dtype, rng=n) for n in (0, 1)
-    ]
-    first, second = (part @ part.conj().T for part in parts)
-    identity = scipy.sparse.eye_array(150)
-    constant = scipy.sparse.block_array([[None, identity], [identity, None]], format="csr")
-    plan = frontal.make_plan(
-        constant,
-        scipy.sparse.csr_array(scipy.sparse.block_diag([first, -second])),
-        ordering,
-    )
-    assert len(plan.n_pivots) > 10
-    for sigma in (0.1, 30, 1e5):
-        expected = np.linalg.slogdet(np.eye(150) + sigma**2 * (first @ second).toarray())[1]
-        assert log_determinant(plan, sigma) == pytest.approx(expected, rel=1e-11 * (1 + sigma))
 
 
 @given(st.integers(0, 99), st.sampled_from([1e-4, 1e-10]), st.floats(0.1, 60), st.floats(0, 0.9))

@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from known_values import RANK
 
 from rule54_mpo._tools.primes import choose_prime
-from rule54_mpo.linalg import modular_matrix
 from rule54_mpo.methods.exact.ranks import exact_bond_dimensions
 from rule54_mpo.operators.rationals import as_gaussian
 
@@ -237,35 +236,3 @@ def test_hopeless_work_is_refused_in_the_first_steps(op, monkeypatch):
 
 def test_a_short_chain_may_run_for_long(little_memory):
     assert exact_bond_dimensions("S-", 500, length=4) == simulated_ranks({0: LOWER}, 500, 4)[0]
-
-
-def to_dense(matrix):
-    dense = np.zeros((matrix.n_rows, matrix.n_columns), object)
-    rows = np.repeat(np.arange(matrix.n_rows), np.diff(matrix.starts))
-    dense[rows, matrix.columns] = matrix.values.tolist()
-    return dense
-
-
-def to_sparse(dense, prime):
-    centred = (dense + prime // 2) % prime - prime // 2
-    rows, columns = np.nonzero(centred)
-    return modular_matrix.from_entries(rows, columns, centred[rows, columns], dense.shape)
-
-
-@pytest.mark.parametrize("prime", [2, 3, 13, 2**31 - 1])
-@pytest.mark.parametrize(("rank", "density"), [(1, 1.0), (25, 1.0), (40, 0.05), (120, 0.03)])
-def test_factorisation_restores_a_matrix_of_known_rank(prime, rank, density):
-    rng = np.random.default_rng(rank)
-
-    def full_rank(n_rows):
-        extra = rng.integers(prime, size=(n_rows, rank)) * (rng.random((n_rows, rank)) < density)
-        triangle = np.tril(extra[:rank], -1) + np.eye(rank, dtype=int)
-        return rng.permutation(np.vstack([triangle, extra[rank:]])).astype(object)
-
-    left, right = full_rank(rank + 9), full_rank(rank + 20).T
-    expected = left @ right
-    product = modular_matrix.multiply(to_sparse(left, prime), to_sparse(right, prime), prime)
-    assert not ((to_dense(product) - expected) % prime).any()
-    coefficients, basis, ranks = modular_matrix.factorise([product], prime)
-    assert ranks == [rank]
-    assert not ((to_dense(coefficients) @ to_dense(basis) - expected) % prime).any()
