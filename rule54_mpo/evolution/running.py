@@ -100,7 +100,7 @@ def _forecasting(start: Run, last_time: float) -> Callable[[Run], None]:
     settings, method = start.settings, METHODS[start.settings.method]
     is_rule54 = settings.schedule.is_rule54 and settings.picture == "heisenberg"
     n_bytes, is_predictable = method.n_bytes, settings.cutoff <= _PREDICTABLE_CUTOFF
-    if not (n_bytes and is_rule54 and is_predictable):
+    if not (n_bytes and is_rule54 and is_predictable) or method.is_trivial(settings, 0):
         return lambda run: None
     operator, remedy = settings.operator, "use a smaller t, or truncate with max_bond"
     what = f"evolving {operator.name} to t={last_time}"

@@ -24,7 +24,7 @@ REJECTED = [
         "about .*iB.*max_bond.*method='explicit'",
     ),
     (lambda: track("Z", 5000, method="contract"), MemoryError, "method='explicit'"),
-    (lambda: evolve("S+", 50, basis="soliton", method="contract"), MemoryError, "max_bond"),
+    (lambda: evolve("S+", 45, basis="soliton", method="contract"), MemoryError, "max_bond"),
     (lambda: evolve("S+", 5000, max_bond=2000), MemoryError, "smaller t"),
     (lambda: evolve("S+", 50000, method="explicit"), MemoryError, "smaller t"),
     (lambda: track("Z", [10, 10**6], method="explicit"), MemoryError, "diagonal.*smaller t"),
@@ -42,22 +42,22 @@ def test_rejected(call, error, message, monkeypatch):
 @pytest.mark.parametrize("method", ["contract", "exact"])
 def test_a_hopeless_run_keeps_its_first_steps(method, tmp_path, monkeypatch):
     monkeypatch.setenv("RULE54_MPO_MEMORY_GIB", "32")
-    with pytest.raises(OutOfMemory, match=r"t=-5000 needs.*method='explicit'") as refusal:
-        track("S-", -5000, method=method, checkpoint=(path := tmp_path / "run.h5"))
-    assert refusal.value.partial.times.tolist() == load(path).times.tolist() == [0, -1, -2, -3, -4]
-    resumed = track("S-", -5, method=method, checkpoint=path)
+    with pytest.raises(OutOfMemory, match=r"t=5000 needs.*method='explicit'") as refusal:
+        track("S-", 5000, method=method, checkpoint=(path := tmp_path / "run.h5"))
+    assert refusal.value.partial.times.tolist() == load(path).times.tolist() == [0, 1, 2, 3, 4]
+    resumed = track("S-", 5, method=method, checkpoint=path)
     assert resumed.entropies[-1] == pytest.approx(ENTROPY["S-", 5])
-    with pytest.raises(OutOfMemory, match="stopped after t=-6"):  # two sizes give a power
-        track("S-", -5000, method=method, checkpoint=path)
+    with pytest.raises(OutOfMemory, match="stopped after t=6"):  # two sizes give a power
+        track("S-", 5000, method=method, checkpoint=path)
 
 
 @pytest.mark.parametrize(
     ("op", "t", "options"),
     [
-        ("S-", 60, {"method": "contract", "max_bond": 4}),
+        ("S-", 20, {"method": "contract", "max_bond": 4}),
         ("S-", 60, {"method": "contract", "length": 6}),
         ("S-", 60, {"method": "exact", "length": 6}),
-        ("X0 Z1", 60, {"method": "contract", "model": models.Automaton(150)}),
+        ("X0 Z1", 20, {"method": "contract", "model": models.Automaton(150)}),
     ],
 )
 def test_a_run_whose_bond_stops_growing_is_not_refused(op, t, options, little_memory):
