@@ -1,6 +1,7 @@
 import gc
 import os
 import signal
+from contextlib import contextmanager
 
 # Small matrices gain nothing from threads, and parallel test workers would fight over them.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
@@ -53,3 +54,20 @@ def ctrl_c():
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield lambda: signal.raise_signal(signal.SIGINT)
     signal.signal(signal.SIGINT, previous)
+
+
+@pytest.fixture
+def full_disk():
+    """Inside `with full_disk():`, no file can grow beyond a kilobyte."""
+    resource = pytest.importorskip("resource")
+
+    @contextmanager
+    def limited():
+        limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
+        try:
+            yield
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+    return limited

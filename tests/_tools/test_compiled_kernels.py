@@ -63,8 +63,7 @@ def test_compiling_is_announced_once_to_someone_who_watches(tmp_path, monkeypatc
     monkeypatch.delenv("TQDM_DISABLE", raising=False)
     compiled._announce_compilation.cache_clear()
     assert said(1) == ""  # in a pipe
-    monkeypatch.setattr(progress, "_someone_is_watching", lambda: True)
-    assert said(1) == ""  # from the cache
+    assert said(1, progbar=True) == ""  # from the cache
     assert said(1.0, progbar=False) == ""
-    assert "compiles its numerical code once" in said(1j)
-    assert said(True) == ""
+    assert "compiles its numerical code once" in said(1j, progbar=True)
+    assert said(True, progbar=True) == ""

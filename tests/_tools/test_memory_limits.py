@@ -95,7 +95,10 @@ def test_a_jobs_control_group_below_the_root(
     ],
 )
 def test_every_way_to_ask_slurm_for_memory(variables, mebibytes, monkeypatch):
-    monkeypatch.setattr(os, "environ", {f"SLURM_{k}": str(v) for k, v in variables.items()})
+    for name in [name for name in os.environ if name.startswith("SLURM_")]:
+        monkeypatch.delenv(name)
+    for name, value in variables.items():
+        monkeypatch.setenv(f"SLURM_{name}", str(value))
     assert limits._slurm_limit() == mebibytes * 2**20
 
 

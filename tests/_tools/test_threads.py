@@ -21,7 +21,6 @@ from rule54_mpo import models
 from rule54_mpo._tools import limits, memory, threads
 from rule54_mpo._tools.interrupts import raise_if_interrupted
 from rule54_mpo._tools.warn import warn
-from rule54_mpo.analysis import sweeps
 from rule54_mpo.methods.canonical import controlled_layers
 
 forks = pytest.mark.filterwarnings("ignore:.*fork.*")
@@ -220,19 +219,20 @@ def test_a_process_that_is_forked_during_a_run_has_threads_of_its_own(four_threa
             assert pool.submit(in_a_child).result(timeout=60) == (2, [1, 2])
 
 
+def state_that_reports_its_threads(site):
+    raise ValueError(f"{pool_size()} and {blas_threads()}")
+
+
 @linux
 @forks
 @pytest.mark.parametrize(("kind", "share"), [(None, 4), ("threads", 1), ("processes", 2)])
-def test_the_workers_of_a_sweep_share_the_threads(kind, share, four_threads, monkeypatch):
-    def report(*args, **kwargs):
-        raise ValueError(f"{pool_size()} and {blas_threads()}")
-
-    monkeypatch.setattr(sweeps, "evolve", report)
+def test_the_workers_of_a_sweep_share_the_threads(kind, share, four_threads):
     executor = {
         "threads": ThreadPoolExecutor(2),
         "processes": ProcessPoolExecutor(2, multiprocessing.get_context("fork")),
     }.get(kind)
-    points = r54.sweep("Z", [1, 2, 3], executor=executor)
+    options = {"length": 3, "picture": "schrodinger", "executor": executor}
+    points = r54.sweep(state_that_reports_its_threads, [1, 2, 3], **options)
     if executor:
         executor.shutdown()
     assert {point.error for point in points} == {f"ValueError: {share} and {{1}}"}

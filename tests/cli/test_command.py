@@ -107,12 +107,11 @@ def test_a_name_that_promises_compression_in_vain_is_announced(tmp_path):
         r54.track("Z", 1, method="contract").save(tmp_path / "z.h5.gz")
 
 
-def test_a_bond_that_keeps_multiplying_brings_one_suggestion(capsys, tmp_path, monkeypatch):
-    monkeypatch.setattr("rule54_mpo.cli.printing._CHEAP_BOND", 16)
+def test_a_bond_that_keeps_multiplying_brings_one_suggestion(capsys, tmp_path):
     np.save(gate := tmp_path / "haar.npy", np.linalg.qr(ref.random_matrix(4, 0))[0])
     chaotic = ["Z", 4, "--gate", gate, "--length", 8, "--method", "contract"]
     assert run(capsys, *chaotic)[2].count("--max-bond") == 1
-    assert run(capsys, *chaotic, "--max-bond", 64)[2] == ""
+    assert run(capsys, *chaotic, "--max-bond", 256)[2] == ""
     assert run(capsys, "Z", 2, 4, 8, 9, "--method", "contract")[2] == ""
 
 

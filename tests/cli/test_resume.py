@@ -71,11 +71,11 @@ def test_an_earlier_time_gets_a_row_and_leaves_the_plan(stop, command):
         assert_same_table(command(f"resume run.h5 {time} --csv"), expected)
 
 
-def test_a_result_survives_a_checkpoint_that_cannot_be_written(command, monkeypatch):
+def test_a_result_survives_a_checkpoint_that_cannot_be_written(command, full_disk):
     r54.evolve("Z", 2).save("op.h5")
-    monkeypatch.setattr("rule54_mpo.storage.checkpoints.write_run", None)
-    with warnings.catch_warnings(action="default"):
+    with full_disk(), warnings.catch_warnings(action="default"):
         assert command("resume op.h5 4 --csv").splitlines()[1].startswith("4,15,")
+    assert r54.load("op.h5").t == 2
 
 
 @pytest.mark.parametrize("times", ["5", "1 2 5", "0 2 3 3.5 4 --model xxz --length 2 --dt 2"])

@@ -13,8 +13,8 @@ from scipy.linalg import expm
 
 import rule54_mpo as r54
 from rule54_mpo import plots
+from rule54_mpo._tools.progress import reporting_to
 from rule54_mpo.cli import figures, main
-from rule54_mpo.methods.canonical import method as canonical_method
 from rule54_mpo.models.base import Model
 from rule54_mpo.models.layers import Gates
 
@@ -215,14 +215,16 @@ def test_figures_write_pictures_and_their_data(tmp_path):
     assert float(rows["Rule 54", "S+", "3"]["entropy"]) == pytest.approx(ENTROPY["S-", 3])
 
 
-def test_full_figures_go_on_from_their_checkpoints(tmp_path, monkeypatch):
+def test_full_figures_go_on_from_their_checkpoints(tmp_path):
     effort = figures.Effort(
         2, 2, 2, None, figures.Trotter(0.05, 0.05, 8), None, keeps_checkpoints=True
     )
     first = figures._row("spin1", effort, tmp_path).profile
     assert main(["resume", str(tmp_path / "spin1_Sz.h5"), "0.1"]) == 0
-    monkeypatch.setattr(canonical_method, "apply_gate_layer", None)  # nothing is evolved again
-    again = figures._row("spin1", effort, tmp_path).profile
+    reached = []
+    with reporting_to(lambda so_far: reached.append(so_far.times[-1])):
+        again = figures._row("spin1", effort, tmp_path).profile
+    assert reached == [0.1]  # nothing is evolved again
     assert again.times.tolist() == [0, 0.05, 0.1]
     assert_allclose(again.entropies[:2], first.entropies)
 

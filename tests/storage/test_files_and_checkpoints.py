@@ -16,7 +16,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 import rule54_mpo as r54
 from rule54_mpo import models
 from rule54_mpo.methods import METHODS
-from rule54_mpo.methods.explicit.stored import StoredMachine
 from rule54_mpo.storage import hdf5
 
 DATA = Path(__file__).parents[1] / "data"
@@ -85,12 +84,13 @@ def test_round_trip(name, tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["operator.h5", "track.h5"]
 
 
-def test_an_explicit_result_keeps_the_spectra_that_it_has_found(tmp_path, monkeypatch):
+def test_an_explicit_result_keeps_the_spectra_that_it_has_found(tmp_path):
     result = r54.evolve("Z", 12, method="explicit")
     entropy = result.entropy(3)
     result.save(tmp_path / "z.h5")
-    monkeypatch.setattr(StoredMachine, "find_spectra", None)
-    assert r54.load(tmp_path / "z.h5").entropy(3) == entropy
+    loaded = r54.load(tmp_path / "z.h5")
+    assert len(loaded._stored.known_spectra) == 1
+    assert loaded.entropy(3) == entropy
 
 
 def test_version_1_files_open(tmp_path):
@@ -179,14 +179,11 @@ def test_a_flipped_byte_is_noticed_or_harmless(saved):
     assert noticed > 30
 
 
-def test_a_failed_write_leaves_the_old_file(saved, monkeypatch):
-    def fail(descriptor):
-        raise OSError("No space left on device")
-
-    monkeypatch.setattr("os.fsync", fail)
-    with pytest.raises(OSError, match="No space"):
-        r54.track("Z", 3).save(saved)
-    with pytest.warns(UserWarning, match="could not update"):
+def test_a_failed_write_leaves_the_old_file(saved, full_disk):
+    run = r54.track("Z", 3)
+    with pytest.raises(OSError, match="too large"), full_disk():
+        run.save(saved)
+    with pytest.warns(UserWarning, match="could not update"), full_disk():
         assert r54.track("Z", 3, checkpoint=saved, method="contract").times[-1] == 3
     assert r54.load(saved).times[-1] == 2
     assert list(saved.parent.iterdir()) == [saved]

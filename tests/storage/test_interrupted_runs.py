@@ -16,7 +16,8 @@ from known_values import ENTROPY, RANK
 
 import rule54_mpo as r54
 from rule54_mpo._tools.interrupts import interruptible
-from rule54_mpo.analysis import sweeps
+from rule54_mpo._tools.progress import reporting_to
+from rule54_mpo.measurements.recording import MEASUREMENTS, Measurement
 from rule54_mpo.storage import hdf5
 
 XXZ = r54.models.XXZ(0.4)
@@ -105,12 +106,9 @@ def test_an_interrupt_that_a_library_mangles_comes_out_as_itself(ctrl_c, fate):
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
-def test_an_interrupted_sweep_keeps_its_points(ctrl_c, monkeypatch):
-    def evolve(op, t, **options):
-        return ctrl_c() if t == 3 else r54.evolve(op, t, **options)
-
-    monkeypatch.setattr(sweeps, "evolve", evolve)
-    with pytest.raises(KeyboardInterrupt) as caught:
+def test_an_interrupted_sweep_keeps_its_points(ctrl_c):
+    stop_at_three = reporting_to(lambda so_far: getattr(so_far, "t", 0) == 3 and ctrl_c())
+    with pytest.raises(KeyboardInterrupt) as caught, stop_at_three:
         r54.sweep("Z", [1, 2, 3], method="contract")
     assert [point.bond_dimension for point in caught.value.partial] == [3, 6]
 
@@ -147,14 +145,18 @@ def test_the_command_prints_rows_as_they_come_and_saves_them_on_a_signal(
 
 
 def test_ctrl_c_in_the_first_measurement_leaves_a_checkpoint_that_resumes(tmp_path, monkeypatch):
-    def interrupt(*_):
-        raise KeyboardInterrupt
+    interrupts = [KeyboardInterrupt]
 
-    options = {"method": "explicit", "checkpoint": tmp_path / "z.h5"}
-    with monkeypatch.context() as patch:
-        patch.setattr("rule54_mpo.evolution.running.take_snapshot", interrupt)
-        with pytest.raises(KeyboardInterrupt):
-            r54.track("Z", [5, 10], **options)
+    def interrupted_once(stored, argument):
+        if interrupts:
+            raise interrupts.pop()
+        return 1.0
+
+    monkeypatch.setitem(MEASUREMENTS, "one", Measurement(interrupted_once))
+    options = {"method": "explicit", "checkpoint": tmp_path / "z.h5", "measure": "one"}
+    with pytest.raises(KeyboardInterrupt):
+        r54.track("Z", [5, 10], **options)
+    assert (tmp_path / "z.h5").exists()
     assert r54.track("Z", [5, 10], **options).bond_dimensions.tolist() == [21, 66]
 
 

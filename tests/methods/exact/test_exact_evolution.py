@@ -12,7 +12,8 @@ from numpy.testing import assert_allclose
 
 import rule54_mpo as r54
 from rule54_mpo import models
-from rule54_mpo.methods.exact import evolved_summands, lifting, stored, summands
+from rule54_mpo._tools.progress import reporting_to
+from rule54_mpo.methods.exact import evolved_summands, stored, summands
 from rule54_mpo.models.automaton import REVERSIBLE_RULES
 
 HOPPING = "S+@0 S-@1 + h.c."
@@ -79,12 +80,10 @@ def test_elements_match_bit_simulation_at_a_long_time():
     assert 0 < sum(found) < 12
 
 
-def test_primes_are_added_as_needed(monkeypatch):
-    monkeypatch.setattr(lifting, "_SMALL", 0)
-    monkeypatch.setattr(lifting, "_MARGIN", 2**40)
-    result = exact("Z", 10)
-    assert result.entropy() == pytest.approx(ENTROPY["Z", 10], abs=1e-10)
-    assert len(result._stored.summands[0].mpos) == 2
+def test_primes_are_added_as_needed():
+    result = exact("Z", 34)
+    assert result.entropy() == pytest.approx(r54.evolve("Z", 34, method="explicit").entropy())
+    assert len(result._stored.summands[0].mpos) > 1
 
 
 def test_a_wrong_norm_brings_finer_summands_and_in_the_end_a_refusal(monkeypatch):
@@ -105,15 +104,12 @@ def test_a_wrong_norm_brings_finer_summands_and_in_the_end_a_refusal(monkeypatch
 
 
 @pytest.mark.slow
-def test_a_checkpoint_resumes_without_repeating_a_step(tmp_path, monkeypatch):
+def test_a_checkpoint_resumes_without_repeating_a_step(tmp_path):
     r54.track("Z - 0.5 X", 6, checkpoint=(path := tmp_path / "run.h5")).entropy_profiles.sum()
     whole, steps = r54.track("Z - 0.5 X", 7, method="exact"), []
-    advanced = stored.StoredResidues.advanced
-    monkeypatch.setattr(
-        stored.StoredResidues, "advanced", lambda s, n: steps.append(s.t) or advanced(s, n)
-    )
-    resumed = r54.track("Z - 0.5 X", 7, checkpoint=path)
-    assert steps == [6]
+    with reporting_to(lambda so_far: steps.append(so_far.times[-1])):
+        resumed = r54.track("Z - 0.5 X", 7, checkpoint=path)
+    assert steps == [6, 7]
     assert_allclose(resumed.entropies, whole.entropies, atol=1e-12)
     assert resumed.bond_dimensions.tolist() == whole.bond_dimensions.tolist()
     copy = pickle.loads(pickle.dumps(r54.load(path)))
