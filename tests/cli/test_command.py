@@ -109,7 +109,7 @@ def test_a_name_that_promises_compression_in_vain_is_announced(tmp_path):
 
 def test_a_bond_that_keeps_multiplying_brings_one_suggestion(capsys, tmp_path):
     np.save(gate := tmp_path / "haar.npy", np.linalg.qr(ref.random_matrix(4, 0))[0])
-    chaotic = ["Z", 4, "--gate", gate, "--length", 8, "--method", "contract"]
+    chaotic = ["Z", 6, "--gate", gate, "--length", 8, "--method", "contract"]
     assert run(capsys, *chaotic)[2].count("--max-bond") == 1
     assert run(capsys, *chaotic, "--max-bond", 256)[2] == ""
     assert run(capsys, "Z", 2, 4, 8, 9, "--method", "contract")[2] == ""
@@ -264,7 +264,6 @@ def test_a_run_that_outgrows_memory_prints_what_it_has(capsys, little_memory):
         (["Z", 3, "--gate", __file__], "cannot read"),
         (["Z", 3, "--gate", "absent.npy"], "absent.npy"),
         (["Z", 3, "--save", "absent/run.h5"], "does not exist"),
-        (["S+", 5000, "--method", "contract"], "or use method='explicit'"),
         (["Z", 3, "--rule", 30], "not a reversible"),
         (["Z", 3, "--angle", 1], "belongs to --kick"),
         (["Z", 3, "--kick", "S+", "--angle", 1], "not Hermitian"),
@@ -283,6 +282,12 @@ def test_errors_are_one_line(capsys, arguments, message):
     assert out == ""
     assert message in err
     assert err.count("\n") == 1
+
+
+def test_a_hopeless_run_prints_its_first_steps_and_one_line_of_advice(capsys):
+    status, out, err = run(capsys, "S+", 5000, "--method", "contract", "--csv")
+    assert (status, list(column(out, "t"))) == (1, [0, 1, 2, 3, 4])
+    assert err.splitlines()[-1].endswith("or use method='explicit'")
 
 
 def test_help_imports_nothing_numerical():
