@@ -201,7 +201,8 @@ class ModularMPO:
             if 0 <= centre - first_site < len(next(iter(terms))):
                 central, middle = terms, centre - first_site
         halves = _numbered(string[middle:] for string in central)
-        self._insert_strings(centre, halves)
+        self._insert(centre, block_of_strings(dict.fromkeys(halves, 1)))  # a state for each half
+        del self.links[centre - 1]
         for first_site in sorted(x for x in factors if x > centre):
             self._insert(first_site, block_of_strings(factors[first_site]))
         weights = from_entries(
@@ -212,18 +213,6 @@ class ModularMPO:
         )
         link = self.link(centre)
         self._store_centre(centre, self.indices[centre], multiply(weights, link, self.prime), link)
-
-    def _insert_strings(self, site: int, strings: dict[IndexString, int]) -> None:
-        self.indices[site] = np.array([string[0] for string in strings], np.uint8)
-        endings = _numbered(string[1:] for string in strings)
-        if () not in endings:
-            self.links[site] = from_entries(
-                range(len(strings)),
-                [endings[string[1:]] for string in strings],
-                np.ones(len(strings)),
-                (len(strings), len(endings)),
-            )
-            self._insert_strings(site + 1, endings)
 
 
 def block_of_strings(terms: Terms) -> Block:
