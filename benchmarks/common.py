@@ -16,6 +16,7 @@ import numpy as np
 from peers import plain_quimb
 
 import rule54_mpo as r54
+from rule54_mpo._tools.progress import reporting_to
 
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -71,17 +72,18 @@ def _timed(
 
 
 def ranks_within(op: str, t: int, seconds: float, rule: int = 54) -> list[int]:
-    """The exact ranks up to `t`, or those that are ready after `seconds`. A limit of 0 is none."""
-    signal.signal(signal.SIGALRM, signal.default_int_handler)
-    signal.setitimer(signal.ITIMER_REAL, seconds)
+    """The exact ranks up to `t`, or up to the first step that ends after `seconds`."""
+    deadline = time.perf_counter() + seconds
+
+    def stop_if_late(ranks: list[int]) -> None:
+        if time.perf_counter() > deadline:
+            raise TimeoutError(ranks)
+
     try:
-        return r54.exact_bond_dimensions(op, t, model=r54.models.Automaton(rule), progbar=False)
-    except KeyboardInterrupt as stop:
-        if signal.getitimer(signal.ITIMER_REAL)[0] or not seconds:  # It was not the alarm.
-            raise
-        return stop.partial
-    finally:
-        signal.setitimer(signal.ITIMER_REAL, 0)
+        with reporting_to(stop_if_late):
+            return r54.exact_bond_dimensions(op, t, model=r54.models.Automaton(rule), progbar=False)
+    except TimeoutError as late:
+        return late.args[0]
 
 
 def baseline(name: str = "S-", t: int = 10) -> Measurement:

@@ -25,8 +25,8 @@ TARGET_TIME, TARGET_RATIO, TARGET_GIB = 50, 2.0, 2.0
 GOAL_TIME = 200
 
 
-def run(name: str, t: int, seconds: float = 0) -> Measurement:
-    return measure(ranks_within, name, t, seconds, warm_up=(name, 2, 0))
+def run(name: str, t: int, seconds: float = float("inf")) -> Measurement:
+    return measure(ranks_within, name, t, seconds, warm_up=(name, 2, seconds))
 
 
 def report(name: str, unit: float, quimb_rank: int) -> tuple[dict[int, Measurement], bool]:
@@ -66,7 +66,7 @@ def report_reach(name: str, runs: dict[int, Measurement], budget: float) -> None
     ranks, seconds, peak = run(name, aim, budget)
     print(
         f"{name}, given {budget:g} s and aimed at t = {aim}: reached t = {len(ranks) - 1} "
-        f"(goal {GOAL_TIME}) with rank {ranks[-1]} in {min(seconds, budget):.0f} s and "
+        f"(goal {GOAL_TIME}) with rank {ranks[-1]} in {seconds:.0f} s and "
         f"{peak:.2f} GiB. {fit_growth(ranks)}",
         flush=True,
     )

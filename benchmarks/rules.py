@@ -13,7 +13,7 @@ import rule54_mpo as r54
 from rule54_mpo.models.automaton import REVERSIBLE_RULES
 
 LAST_TIME = 30
-SECONDS = 8  # where a rank grows exponentially, the run is stopped after this time
+SECONDS = 8  # where a rank grows exponentially, the run stops with the first step after this
 SHOWN_TIME = 6
 NAMED = ["N", "Z", "S-", "X", "N0 N1", "Z0 Z1", "X0 X1", "S+0 S-1 + h.c.", "Z0 X1 Z2", "X0 X1 X2"]
 
