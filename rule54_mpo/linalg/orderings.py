@@ -247,7 +247,7 @@ def _sweep(graph: _Graph, sides: np.ndarray, growing: int, patience: int) -> flo
         _move(vertex, growing, sides, weights, totals, moved)
         for other in neighbours[starts[vertex] : starts[vertex + 1]]:
             if sides[other] == shrinking:
-                entering.append(other)
+                entering.append(int(other))
     for vertex in moved[n_kept:]:  # each has gone one step, from `shrinking` towards `growing`
         sides[vertex] = shrinking if sides[vertex] == _SEPARATOR else _SEPARATOR
     return best
