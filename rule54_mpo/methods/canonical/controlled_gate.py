@@ -19,6 +19,7 @@ space is then found first, from random combinations of rows, and all else happen
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,40 +33,56 @@ from .passes import HARMLESS_LOSS, absorb, require_room
 from .truncation import Limits, Sector, split
 
 
-def apply_controlled(
-    mps: CanonicalMPS, index: int, maps: np.ndarray, limits: Limits, *, defer: bool = False
-) -> float:
+class _Cut(NamedTuple):
+    values: np.ndarray
+    in_space: np.ndarray  # the Schmidt vectors as rows, in the basis of the row space
+    vectors: np.ndarray  # the same in the full space, which is the new tensor
+    norm: float
+    lost: float
+
+
+def apply_controlled(mps: CanonicalMPS, index: int, maps: np.ndarray, limits: Limits) -> float:
     """Update tensor `index` under the control of its two neighbours, and return the share lost.
 
-    At the centre of a mirrored MPS, `maps` must be symmetric in the controls.
-
-    With `defer`, the caller promises that another gate will rewrite the bond g before its Schmidt
-    values are read. They may then be left as NaN, which saves an SVD.
+    At the centre of a mirrored MPS, `maps` must be symmetric in the controls. The MPS changes only
+    at the very end, so gates that share no tensor can run on threads.
     """
     at_centre = mps.mirrored and index == 0
     first = mps.tensors[1].T if at_centre else mps.weighted_tensor(index - 1)
-    first = np.ascontiguousarray(first.swapaxes(0, 1))  # legs (c, a, b)
+    first = np.ascontiguousarray(first.swapaxes(0, 1))  # c, a, b
     middle, last = mps.tensors[index : index + 2]
     size, left, bond = first.shape
     require_room(size**2 * max(left, bond) * last.shape[2] * middle.itemsize, bond)
 
+    def merged(gated: np.ndarray) -> np.ndarray:
+        """All three tensors as a matrix, whose columns are the last leg of `gated`."""
+        return (first @ gated.reshape(size, bond, -1)).reshape(-1, gated.shape[-1])
+
     shape = (size * left * size, size * last.shape[2])
-    space = _row_space(mps, index + 1, shape, partial(_random_rows, first, middle, last, maps))
+    rows: Callable = partial(_random_rows, first, middle, last, maps)
+    space = _row_space(rows, shape, mps.values[max(index, 1) : index + 3], mps.discarded_weight)
     if space is None:
         require_room(size**3 * max(left, bond) * last.shape[2] * middle.itemsize // 2, bond)
         gated = _gated_pair(middle, last, maps)
     else:
         gated = _gated_pair_within(space, middle, last, maps)
-    if defer and space is not None and (rank := space.shape[1]) <= (limits.max_bond or rank):
-        _store(mps, index + 1, np.full(rank, np.nan), space.conj().T)
-        lost = 0.0
+    g = _cut(merged(gated), space, limits, mps.values[index + 1])
+    gated = _times(gated, g.in_space.conj().T).reshape(size, bond, -1)  # c, b, (s g)
+
+    matrix, lost = merged(gated), g.lost  # (c a), (s g)
+    if at_centre:  # the new first tensor mirrors the new last one, so the bond b needs no cut
+        centre = g.vectors.conj() @ matrix  # b, (s g)
+        mps.tensors[0] = (centre / np.linalg.norm(centre)).reshape(len(centre), size, -1)
     else:
-        gated, lost = _cut_right_bond(mps, index, first, gated, space, limits)
-    gated = gated.reshape(size, bond, -1)
-    if at_centre:
-        _update_centre(mps, first, gated)
-        return lost
-    return lost + (1 - lost) * _cut_left_bond(mps, index, first, gated, limits, lost)
+        nearby = [*mps.values[max(index - 1, 1) : index + 1], g.values]
+        rows = lambda n: random_matrix(n, len(matrix)) @ matrix  # noqa: E731
+        space = _row_space(rows, matrix.shape, nearby, mps.discarded_weight + lost)
+        b = _cut(matrix if space is None else matrix @ space, space, limits, mps.values[index])
+        absorb(mps, index - 1, _times(gated, b.vectors.conj().T / b.norm))  # c, old b, new b
+        _store(mps, index, b)
+        lost += (1 - lost) * b.lost
+    _store(mps, index + 1, g)
+    return lost
 
 
 def _gated_pair(middle: np.ndarray, last: np.ndarray, maps: np.ndarray) -> np.ndarray:
@@ -73,7 +90,7 @@ def _gated_pair(middle: np.ndarray, last: np.ndarray, maps: np.ndarray) -> np.nd
     size, bond = len(maps), len(middle)
     pair = _times(middle, last.reshape(len(last), -1)).reshape(bond, size**2, -1)  # b, (r e), d
     on_pairs = np.einsum("cser,ef->cserf", maps, np.eye(size)).reshape(size, 1, size**2, size**2)
-    return (on_pairs @ pair).reshape(size, bond, size, -1)
+    return (on_pairs @ pair).reshape(size, bond, size, -1)  # summed over (r e)
 
 
 def _gated_pair_within(
@@ -83,7 +100,7 @@ def _gated_pair_within(
     size = len(maps)
     projected = last.swapaxes(0, 1) @ space.reshape(size, last.shape[2], -1)  # e, g, n
     pair = _times(middle.swapaxes(0, 1), projected)  # e, r, b, n
-    return np.ascontiguousarray(np.tensordot(maps, pair, 2).swapaxes(1, 2))
+    return np.ascontiguousarray(np.tensordot(maps, pair, 2).swapaxes(1, 2))  # summed over e, r
 
 
 def _random_rows(
@@ -98,73 +115,36 @@ def _random_rows(
     on_bond, on_physical = np.split(random_matrix(count, left + size**2), [left], axis=1)
     before_gate = np.einsum("ncs,cser->enrc", on_physical.reshape(count, size, size), maps)
     rows = before_gate @ (on_bond @ first).swapaxes(0, 1)  # e, n, r, b
-    rows = _times(rows.reshape(size, count, -1), middle.swapaxes(0, 1).reshape(-1, len(last)))
-    return (rows @ last.swapaxes(0, 1)).swapaxes(0, 1).reshape(count, -1)
-
-
-def _cut_right_bond(
-    mps: CanonicalMPS,
-    index: int,
-    first: np.ndarray,
-    gated: np.ndarray,
-    space: np.ndarray | None,
-    limits: Limits,
-) -> tuple[np.ndarray, float]:
-    """Store the new last tensor. Return the rest of `gated`, as (c, b, s, g), and the loss."""
-    merged = (first @ gated.reshape(*gated.shape[:2], -1)).reshape(-1, gated.shape[3])
-    result = split([Sector(merged)], limits, previous=mps.values[index + 1])
-    vectors = result.kept[0].vectors()
-    _store(mps, index + 1, result.values(), _in_full_space(vectors, space))
-    return _times(gated, vectors.conj().T), result.lost
-
-
-def _cut_left_bond(
-    mps: CanonicalMPS, index: int, first: np.ndarray, gated: np.ndarray, limits: Limits, lost: float
-) -> float:
-    """Store the new middle tensor, give the rest of `gated` to the first, and return the loss."""
-    merged = (first @ gated).reshape(-1, gated.shape[2])
-    space = _row_space(
-        mps, index, merged.shape, lambda n: random_matrix(n, len(merged)) @ merged, lost
-    )
-    sector = Sector(merged if space is None else merged @ space)
-    result = split([sector], limits, previous=mps.values[index])
-    vectors = _in_full_space(result.kept[0].vectors(), space)
-    _store(mps, index, result.values(), vectors)
-    absorb(mps, index - 1, _times(gated, vectors.conj().T / result.norm))
-    return result.lost
-
-
-def _update_centre(mps: CanonicalMPS, first: np.ndarray, gated: np.ndarray) -> None:
-    """By symmetry the new first tensor mirrors the new last one, so the bond b needs no cut."""
-    arm = mps.tensors[1].reshape(len(mps.tensors[1]), -1)
-    centre = arm.conj() @ (first @ gated).reshape(-1, gated.shape[2])
-    mps.tensors[0] = (centre / np.linalg.norm(centre)).reshape(len(arm), len(first), -1)
+    middle = middle.swapaxes(0, 1).reshape(-1, len(last))  # (r b), g
+    rows = _times(rows.reshape(size, count, -1), middle)  # e, n, g
+    return (rows @ last.swapaxes(0, 1)).swapaxes(0, 1).reshape(count, -1)  # n, (e d)
 
 
 def _row_space(
-    mps: CanonicalMPS,
-    bond: int,
-    shape: tuple[int, ...],
     combine_rows: Callable[[int], np.ndarray],
-    just_lost: float = 0.0,
+    shape: tuple[int, ...],
+    nearby: list[np.ndarray],
+    discarded_weight: float,
 ) -> np.ndarray | None:
     """Find the row space by randomised range finding, starting from the rank of the bonds nearby.
 
     Return None after truncation, when the matrix has full rank.
     """
-    if mps.discarded_weight + just_lost > HARMLESS_LOSS:
+    if discarded_weight > HARMLESS_LOSS:
         return None
-    guess = max(len(values) for values in mps.values[max(bond - 1, 1) : bond + 2])
-    return row_space(combine_rows, min(shape), guess)
+    return row_space(combine_rows, min(shape), max(map(len, nearby)))
 
 
-def _in_full_space(vectors: np.ndarray, space: np.ndarray | None) -> np.ndarray:
-    return vectors if space is None else vectors @ space.conj().T
+def _cut(matrix: np.ndarray, space: np.ndarray | None, limits: Limits, old: np.ndarray) -> _Cut:
+    """The columns of `matrix` are those of its row `space`. The bond had the values `old`."""
+    result = split([Sector(matrix)], limits, old)
+    in_space = result.kept[0].vectors()
+    vectors = np.ascontiguousarray(in_space if space is None else in_space @ space.conj().T)
+    return _Cut(result.values(), in_space, vectors, result.norm, result.lost)
 
 
-def _store(mps: CanonicalMPS, index: int, values: np.ndarray, vectors: np.ndarray) -> None:
-    leg = leg_of({NEUTRAL: values}, is_paired=False)
-    set_bond(mps, index, leg, values, np.ascontiguousarray(vectors))
+def _store(mps: CanonicalMPS, index: int, cut: _Cut) -> None:
+    set_bond(mps, index, leg_of({NEUTRAL: cut.values}, is_paired=False), cut.values, cut.vectors)
 
 
 def _times(tensor: np.ndarray, matrices: np.ndarray) -> np.ndarray:
@@ -177,7 +157,7 @@ def apply_at_end(mps: CanonicalMPS, index: int, maps: np.ndarray, limits: Limits
     """As `apply_controlled`, for a tensor at an end, where a missing control is a frozen zero."""
     same = np.eye(len(maps))
     if len(mps.tensors) == 1:
-        mps.tensors[0] = maps[0, :, 0] @ mps.tensors[0]
+        mps.tensors[0] = maps[0, :, 0] @ mps.tensors[0]  # sr,ard->asd
         return 0.0
     if index == 0:
         gate = np.einsum("ser,ef->serf", maps[0], same)

@@ -1,7 +1,6 @@
 """One loop over the layers of a step, which hands each to the kernel for its kind."""
 
 from collections.abc import Sequence
-from itertools import zip_longest
 
 import numpy as np
 
@@ -65,16 +64,16 @@ def _best_basis(settings: Settings, layers: list[Layer], arrays: list[np.ndarray
 
 
 def _advance(stored: CanonicalMPS, settings: Settings, t: float, next_t: float) -> CanonicalMPS:
-    mps, layers, maps = stored.copy(), settings.layers(t, next_t), GateMaps(settings)
+    mps, maps = stored.copy(), GateMaps(settings)
     limits = Limits(settings.max_bond, settings.step_cutoff(next_t - t))
     kets_only = settings.schedule.acts_on_kets_only
-    for layer, following in zip_longest(layers, layers[1:]):
+    for layer in settings.layers(t, next_t):
         extend(mps, window_after(layer, mps, settings, limits.cutoff))
         match layer:
             case Gates():
                 apply_gate_layer(mps, layer, limits, maps)
             case ControlledGates():
-                apply_controlled_layer(mps, layer, limits, kets_only, following)
+                apply_controlled_layer(mps, layer, limits, kets_only)
             case MPOLayer():
                 apply_mpo_layer(mps, layer, limits, kets_only)
             case Channel():
