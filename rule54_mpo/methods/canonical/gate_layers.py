@@ -1,7 +1,8 @@
 """A layer of gates on sites that do not overlap, such as the even bonds of a Trotter step."""
 
 import math
-from functools import lru_cache
+from collections.abc import Callable
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -17,29 +18,26 @@ from .truncation import Limits
 
 # A gate may break a symmetry by this much. The rounding error of a Trotter gate grows with dt.
 _SYMMETRY_TOLERANCE = 1e-9
-_LARGEST_REMEMBERED = 81  # entries of a gate, as for two spins 1; its map then takes 0.2 MiB
+# The maps of the latest gates are kept, for this many entries of gates in all. That is 512 gates on
+# two qubits, or 32 on four, whose maps are the largest and take up to 2 MiB each.
+_REMEMBERED_ENTRIES = 2**13
 
 
-class GateMaps:
-    """The superoperators of the gates of one step, most of which occur many times."""
+def _map_of(gate: np.ndarray, mps: CanonicalMPS, settings: Settings) -> Superoperator:
+    entries, is_real = gate.astype(complex, copy=False).tobytes(), np.isrealobj(mps.tensors[0])
+    build = _remembering(max(1, _REMEMBERED_ENTRIES // gate.size))
+    if found := build(entries, is_real, mps.basis, settings.schedule.acts_on_kets_only):
+        return found
+    raise ValueError(
+        f"dt={settings.dt} is too long for {settings.dynamics}; use a smaller dt"
+        if settings.dt
+        else f"a gate of {settings.dynamics} lacks the symmetries of its layer; leave those out"
+    )
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
-        self._known: dict[tuple[bytes, bool], Superoperator] = {}
 
-    def of(self, gate: np.ndarray, mps: CanonicalMPS) -> Superoperator:
-        key = gate.astype(complex, copy=False).tobytes(), np.isrealobj(mps.tensors[0])
-        if key not in self._known:
-            build = _remembered_map if gate.size <= _LARGEST_REMEMBERED else _map_if_symmetric
-            if not (found := build(*key, mps.basis, self._settings.schedule.acts_on_kets_only)):
-                model, dt = self._settings.dynamics, self._settings.dt
-                raise ValueError(
-                    f"dt={dt} is too long for {model}; use a smaller dt"
-                    if dt
-                    else f"a gate of {model} lacks the symmetries of its layer; leave those out"
-                )
-            self._known[key] = found
-        return self._known[key]
+@cache
+def _remembering(n_gates: int) -> Callable[..., Superoperator | None]:
+    return lru_cache(maxsize=n_gates)(_map_if_symmetric)
 
 
 def _map_if_symmetric(
@@ -55,21 +53,17 @@ def _map_if_symmetric(
     return conjugation(gate, basis, is_real, kets_only)
 
 
-# Small gates are kept from step to step. A Trotter step has about ten, and rounding gives its
-# duration a few different values.
-_remembered_map = lru_cache(maxsize=64)(_map_if_symmetric)
-
-
-def apply_gate_layer(mps: CanonicalMPS, layer: Gates, limits: Limits, maps: GateMaps) -> None:
+def apply_gate_layer(mps: CanonicalMPS, layer: Gates, limits: Limits, settings: Settings) -> None:
     stored, d = range(mps.first_site, mps.window.stop), mps.basis.local_dim
-    gates = {x - stored.start: maps.of(layer.at(x, d), mps) for x in layer.first_sites(stored)}
+    sites = layer.first_sites(stored)
+    gates = {x - stored.start: _map_of(layer.at(x, d), mps, settings) for x in sites}
     if layer.width == 1:
         for index, superoperator in gates.items():
             tensor = mps.tensors[index]
             physical = np.arange(tensor.shape[1])
             # This leaves the bonds as they are. Rounding must not mix the charges.
             matrix = superoperator(physical, np.eye(len(physical), dtype=tensor.dtype))
-            mps.tensors[index] = (matrix * mps.basis.same_charge) @ tensor
+            mps.tensors[index] = (matrix * mps.basis.same_charge) @ tensor  # ts,asb->atb
         return
 
     def apply(index: int) -> float:

@@ -13,7 +13,7 @@ from ..settings import Settings
 from .channel_layers import apply_channel
 from .charged_bonds import resolve_charges
 from .controlled_layers import apply_controlled_layer
-from .gate_layers import GateMaps, apply_gate_layer
+from .gate_layers import apply_gate_layer
 from .mpo_layers import apply_mpo_layer
 from .passes import (
     canonical_mps,
@@ -64,14 +64,13 @@ def _best_basis(settings: Settings, layers: list[Layer], arrays: list[np.ndarray
 
 
 def _advance(stored: CanonicalMPS, settings: Settings, t: float, next_t: float) -> CanonicalMPS:
-    mps, maps = stored.copy(), GateMaps(settings)
     limits = Limits(settings.max_bond, settings.step_cutoff(next_t - t))
-    kets_only = settings.schedule.acts_on_kets_only
+    mps, kets_only = stored.copy(), settings.schedule.acts_on_kets_only
     for layer in settings.layers(t, next_t):
         extend(mps, window_after(layer, mps, settings, limits.cutoff))
         match layer:
             case Gates():
-                apply_gate_layer(mps, layer, limits, maps)
+                apply_gate_layer(mps, layer, limits, settings)
             case ControlledGates():
                 apply_controlled_layer(mps, layer, limits, kets_only)
             case MPOLayer():
