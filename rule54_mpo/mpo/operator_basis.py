@@ -6,7 +6,7 @@ modulo `modulus`: 0 stands for U(1), and 1 for no symmetry.
 """
 
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
@@ -36,19 +36,6 @@ class OperatorBasis:
         overlaps = np.einsum("kab,lba->kl", self.matrices, self.matrices).real / self.local_dim
         return np.abs(overlaps).argmax(axis=1), overlaps.sum(axis=1).round()
 
-    def products_by_charge(self, n_sites: int) -> list[tuple[int, np.ndarray]]:
-        """Each total charge of this many sites, with the joint physical indices that have it."""
-        if n_sites not in self._products:
-            totals = self.wrap(reduce(np.add.outer, [self.charges] * n_sites)).ravel()
-            self._products[n_sites] = [
-                (q, np.flatnonzero(totals == q)) for q in np.unique(totals).tolist()
-            ]
-        return self._products[n_sites]
-
-    @cached_property
-    def _products(self) -> dict[int, list[tuple[int, np.ndarray]]]:
-        return {}
-
     @cached_property
     def same_charge(self) -> np.ndarray:
         return np.equal.outer(self.charges, self.charges)
@@ -58,7 +45,7 @@ class OperatorBasis:
 
     def expand(self, array: np.ndarray) -> np.ndarray:
         """An `lrud` array as a tensor with the legs (left, physical, right)."""
-        duals = self.matrices.conj() / self.local_dim
+        duals = self.matrices.conj() / self.local_dim  # lrud,kud->lkr
         return np.ascontiguousarray(np.tensordot(array, duals, ((2, 3), (1, 2))).swapaxes(1, 2))
 
 

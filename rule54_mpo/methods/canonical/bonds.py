@@ -1,11 +1,11 @@
-"""Cutting a bond sector by sector, and putting the result into the MPS."""
+"""Cutting a bond sector by sector, and passing what remains to the tensor on its left."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ...mpo.canonical import CanonicalMPS
-from .legs import Leg, SectorName, fused, leg_of, on_all_states
+from .legs import Leg, SectorName, fused, leg_of
 from .sectors import Sectors, matrix_of, sectors_of
 from .truncation import Limits, Sector, split
 
@@ -21,38 +21,24 @@ class CutBond(NamedTuple):
 
 
 def cut_bond(
-    sectors: dict[SectorName, Sector],
-    is_paired: bool,
-    limits: Limits,
-    previous: np.ndarray | None = None,
+    sectors: dict[SectorName, Sector], columns: Leg, limits: Limits, old: np.ndarray | None = None
 ) -> CutBond:
-    """`previous` is as for `split`."""
-    counted = [
-        sector._replace(copies=2) if is_paired and charge else sector
-        for (charge, _), sector in sectors.items()
-    ]
-    result = split(counted, limits, previous)
+    """The matrix has the leg `columns` on its right. The bond had the Schmidt values `old`."""
+    counted = [sector._replace(copies=columns.copies(q)) for (q, _), sector in sectors.items()]
+    result = split(counted, limits, old)
     values, vectors, remainders = {}, {}, {}
     for n, (name, part) in enumerate(zip(sectors, result.kept, strict=True)):
         if len(part.weights):
             values[name], vectors[name] = result.values(n), part.vectors()
             remainders[name] = part.remainder(result.norm)
-    leg = leg_of(values, is_paired)
-    return CutBond(leg, on_all_states(values, is_paired), vectors, remainders, result.lost)
-
-
-def set_bond(mps: CanonicalMPS, index: int, leg: Leg, values: np.ndarray, rows: np.ndarray) -> None:
-    """Make these orthonormal rows the tensor `index`, with this bond on its left."""
-    mps.tensors[index] = rows.reshape(len(leg), len(mps.basis.matrices), -1)
-    mps.values[index], mps.charges[index] = values, leg.charges
-    if leg.is_paired:
-        mps.parities[index] = leg.signs
+    on_all_states = np.concatenate(list(columns.with_opposites(values).values()))
+    return CutBond(leg_of(values, columns), on_all_states, vectors, remainders, result.lost)
 
 
 def in_new_basis(
     mps: CanonicalMPS, index: int, left: Leg, right: Leg, matrices: Sectors, new_right: Leg
 ) -> np.ndarray:
-    """The tensor `index`, with its right bond multiplied by these matrices."""
+    """The tensor `index`, as a matrix from (left, physical) to right, times these matrices."""
     tensor, rows = mps.tensors[index], fused(left, mps.basis)
     old = sectors_of(tensor, rows, right)
     new = {name: old[name] @ matrix for name, matrix in matrices.items() if name in old}

@@ -25,10 +25,9 @@ import numpy as np
 
 from ...linalg.range_finder import random_matrix, row_space
 from ...mpo.canonical import CanonicalMPS
-from .bonds import set_bond
 from .conjugation import tabulated
 from .gate import apply_gate
-from .legs import NEUTRAL, leg_of
+from .legs import NEUTRAL, bond_leg, leg_of, set_bond
 from .passes import HARMLESS_LOSS, absorb, require_room
 from .truncation import Limits, Sector, split
 
@@ -144,7 +143,8 @@ def _cut(matrix: np.ndarray, space: np.ndarray | None, limits: Limits, old: np.n
 
 
 def _store(mps: CanonicalMPS, index: int, cut: _Cut) -> None:
-    set_bond(mps, index, leg_of({NEUTRAL: cut.values}, is_paired=False), cut.values, cut.vectors)
+    leg = leg_of({NEUTRAL: cut.values}, like=bond_leg(mps, index))
+    set_bond(mps, index, leg, cut.values, cut.vectors)
 
 
 def _times(tensor: np.ndarray, matrices: np.ndarray) -> np.ndarray:

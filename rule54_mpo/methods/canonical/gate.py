@@ -15,10 +15,10 @@ Each split drops a share of what the earlier ones kept, so the losses combine ex
 import numpy as np
 
 from ...mpo.canonical import CanonicalMPS
-from .bonds import cut_bond, in_new_basis, set_bond
+from .bonds import cut_bond, in_new_basis
 from .conjugation import Superoperator
-from .legs import bond_leg, fused
-from .merged_tensor import apply_to_merged, merge
+from .legs import bond_leg, fused, set_bond
+from .merged_tensor import MergedLegs, merged_after
 from .sectors import blocks_of, matrix_of, on_rows_of, sectors_of, sectors_of_blocks
 from .truncation import Limits, Sector
 
@@ -43,7 +43,7 @@ def apply_gate(
         rows[site + 1] = fused(rows[site], basis)
     columns = fused(bonds[last + 1], basis, is_right_bond=True)
 
-    head = mps.tensors[index]
+    head = mps.tensors[index]  # a matrix from rows[site] to bonds[site], for the next site
     for site in range(index + 1, last):
         right = fused(bonds[site + 1], basis, is_right_bond=True)
         first = sectors_of(head, rows[site], bonds[site])
@@ -51,8 +51,8 @@ def apply_gate(
         product = {name: first[name] @ second[name] for name in first if name in second}
         head = matrix_of(product, rows[site], right, dtype)
     tail = blocks_of(mps.tensors[last], bonds[last], columns)
-    entries, blocks = merge(blocks_of(head, rows[last], bonds[last]), tail, rows[last], columns)
-    apply_to_merged(gate, entries, basis, width, bonds[index], bonds[last + 1], rows[last], columns)
+    legs = MergedLegs(bonds[index], bonds[last + 1], rows[last], columns, basis, width)
+    blocks = merged_after(gate, blocks_of(head, rows[last], bonds[last]), tail, legs)
     merged = sectors_of_blocks(blocks, rows[last], columns)
 
     # A gate near the identity hardly changes the tensor that is split off next.
@@ -64,13 +64,14 @@ def apply_gate(
             name: Sector(matrix, on_rows_of(name, values, rows[site], dtype), guesses.get(name))
             for name, matrix in merged.items()
         }
-        cut = cut_bond(sectors, columns.is_paired, limits, mps.values[site])
+        cut = cut_bond(sectors, columns, limits, mps.values[site])
         updates.append((site, cut.leg, cut.values, matrix_of(cut.vectors, cut.leg, columns, dtype)))
         head = matrix_of(cut.remainders, rows[site], cut.leg, dtype)
         lost += cut.lost * (1 - lost)
         if site > index + 1:
             columns = fused(cut.leg, basis, is_right_bond=True)
             merged = sectors_of(head, rows[site - 1], columns)
+            # The old vectors times the adjoint of the new ones lead from the old bond to the new.
             shared = [name for name in guesses if name in cut.vectors]
             overlaps = {name: guesses[name] @ cut.vectors[name].conj().T for name in shared}
             if overlaps:

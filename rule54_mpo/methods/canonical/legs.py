@@ -6,6 +6,8 @@ its own adjoint up to a sign, its *parity*. The states of such a leg are *paired
 a matrix between two paired legs, then obeys
 
     M[partner of a, partner of c] = sign of a * sign of c * conj(M[a, c]).
+
+`charged_bonds.py` pairs the states. After that, only this module and `sectors.py` ask if they are.
 """
 
 from dataclasses import dataclass
@@ -43,6 +45,19 @@ class Leg:
     def __len__(self) -> int:
         return len(self.charges)
 
+    def copies(self, charge: int) -> int:
+        """How many blocks that of this charge stands for. It is 0 if the block is left out."""
+        return 1 + (charge > 0) - (charge < 0) if self.is_paired else 1
+
+    def at_partners(self, places: np.ndarray) -> np.ndarray:
+        """From a place for each state, that of its partner, or -1 if the leg is not paired."""
+        return places[self.partners] if self.is_paired else np.full(len(self), -1)
+
+    def with_opposites(self, parts: dict[SectorName, np.ndarray]) -> dict[SectorName, np.ndarray]:
+        """The same part again for each sector that is left out, in the order of a bond's states."""
+        opposites = {(-q, 1): part for (q, _), part in parts.items() if self.copies(q) == 2}
+        return dict(sorted((parts | opposites).items()))
+
     @cached_property
     def states(self) -> dict[int, np.ndarray]:
         """Those of each charge. A paired leg leaves out the negative charges, which follow."""
@@ -50,7 +65,7 @@ class Leg:
         ascending = self.charges[order]
         edges = [0, *(np.flatnonzero(ascending[1:] != ascending[:-1]) + 1).tolist(), len(self)]
         found = {int(ascending[a]): order[a:b] for a, b in pairwise(edges)}
-        return {q: states for q, states in found.items() if q >= 0 or not self.is_paired}
+        return {q: states for q, states in found.items() if self.copies(q)}
 
     @cached_property
     def places_by_charge(self) -> dict[int, np.ndarray]:
@@ -96,15 +111,18 @@ def bond_leg(mps: CanonicalMPS, bond: int) -> Leg:
     return _bond_leg(mps.charges[bond].tobytes(), parities)
 
 
-def leg_of(vectors: dict[SectorName, np.ndarray], is_paired: bool) -> Leg:
-    """The bond that has one state for each of these rows, and for its partner."""
-    return _leg_with(tuple((name, len(rows)) for name, rows in vectors.items()), is_paired)
+def set_bond(mps: CanonicalMPS, index: int, leg: Leg, values: np.ndarray, rows: np.ndarray) -> None:
+    """Make these orthonormal rows the tensor `index`, with this bond on its left."""
+    mps.tensors[index] = rows.reshape(len(leg), len(mps.basis.matrices), -1)
+    mps.values[index], mps.charges[index] = values, leg.charges
+    if leg.is_paired:
+        mps.parities[index] = leg.signs
 
 
-def on_all_states(values: dict[SectorName, np.ndarray], is_paired: bool) -> np.ndarray:
-    """One number for each state of `leg_of(values)`. Partners get the same."""
-    mirrored = {(-q, 1): part for (q, _), part in values.items() if is_paired and q}
-    return np.concatenate([part for _, part in sorted((values | mirrored).items())])
+def leg_of(vectors: dict[SectorName, np.ndarray], like: Leg) -> Leg:
+    """The bond with a state for each of these rows, and for its partner if `like` is paired."""
+    counts = tuple((name, len(rows)) for name, rows in like.with_opposites(vectors).items())
+    return _leg_with(counts, like.is_paired)
 
 
 @lru_cache(maxsize=REMEMBERED_LEGS)
@@ -127,8 +145,7 @@ def fused(bond: Leg, basis: OperatorBasis, is_right_bond: bool = False) -> Leg:
 
 @lru_cache(maxsize=REMEMBERED_LEGS)
 def _leg_with(counts: tuple[tuple[SectorName, int], ...], is_paired: bool) -> Leg:
-    mirrored = [((-q, 1), count) for (q, _), count in counts if is_paired and q]
-    names, sizes = zip(*sorted([*counts, *mirrored]), strict=True)
+    names, sizes = zip(*counts, strict=True)
     charges, parities = np.repeat(np.array(names, np.int64).T, sizes, axis=1)
     return _bond_leg(charges.tobytes(), parities.astype(float).tobytes() if is_paired else None)
 

@@ -1,18 +1,24 @@
-"""The product of a few neighbouring tensors of a canonical MPS, stored one charge at a time.
+"""A gate on the product of a few neighbouring tensors, which is stored one charge at a time.
 
 ::
 
-    a--B-- ... --B--m--B--r      The merged tensor is a matrix from (a, s1, ..., sn) to (e, r). It
-       |s1       |sn   |e        is block diagonal in the charge on the bond m.
+    a--B-- ... --B--m--B--r      The merged tensor M is a matrix from (a, s) to (e, r). It is block
+       |   s     |     |e        diagonal in the charge on the bond m.
 
-The blocks lie one after another in a flat array, in which an entry has the place
-`row_starts[row] + column_numbers[column]`. A gate mixes the entries that share a and r. Between
-paired legs the blocks of negative charge are not stored, and their entries are read from, and
-written to, those of their partners.
+The gate gives M[a, s, e, r] <- Σ gate[(s, e), (s', e')] M[a, s', e', r]. It keeps the total charge
+of (s, e), so for each such charge the entries are read into a matrix, multiplied and written back.
+
+The blocks lie one after another in a flat array. By the symmetry in `legs.py`, an entry is
+
+    M[a, s, e, r] = entries[rows.own[a, s] + columns.own[e, r]]
+                  = conj(entries[rows.partner[a, s] + columns.partner[e, r]])
+                    * rows.signs[a, s] * columns.signs[e, r].
+
+A row whose block is not stored has the address -1. At least one of the two forms always exists.
 """
 
-from collections.abc import Iterator
-from functools import lru_cache
+from functools import lru_cache, reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,14 +33,40 @@ from .sectors import Blocks
 _COST_OF_MIXING = 80  # measured: the time for one entry, in multiplications of a matrix product
 
 
-def merge(head: Blocks, tail: Blocks, rows: Leg, columns: Leg) -> tuple[np.ndarray, Blocks]:
-    """The flat array, and the blocks within it. Those that the bond m lacks are zero so far."""
+class MergedLegs(NamedTuple):
+    left: Leg  # a
+    right: Leg  # r
+    rows: Leg  # (a, s)
+    columns: Leg  # (e, r)
+    basis: OperatorBasis
+    width: int  # the number of sites in (s, e)
+
+
+class _Addresses(NamedTuple):
+    own: np.ndarray
+    partner: np.ndarray
+    signs: np.ndarray
+
+
+class _Group(NamedTuple):
+    """The entries in which (s, e) has one total charge, as a matrix from (s, e) to (a, r).
+
+    The r that go with one a are consecutive, and so are their addresses. They form a *run*.
+    """
+
+    joint: np.ndarray  # the index (s, e) of each row
+    firsts: np.ndarray  # the first r of each a
+    edges: np.ndarray  # the run of a fills the columns from edges[a] to edges[a + 1]
+
+
+def merged_after(gate: Superoperator, head: Blocks, tail: Blocks, legs: MergedLegs) -> Blocks:
+    """M = head @ tail, which sums over the bond m, and then the gate."""
     dtype = np.result_type(*head.values(), *tail.values())
-    layout = list(_layout(rows, columns))
-    size = layout[-1][1].stop
-    require_room(size * dtype.itemsize, sum(map(len, tail.values())))
-    entries = np.empty(size, dtype)
-    blocks = {q: entries[place].reshape(len(rows.states[q]), -1) for q, place in layout}
+    (slices, addresses), groups = _layout(legs), _groups(legs)
+    n_entries = max(place.stop for place in slices.values())
+    require_room(n_entries * dtype.itemsize, sum(map(len, tail.values())))
+    entries = np.empty(n_entries, dtype)
+    blocks = {q: entries[at].reshape(len(legs.rows.states[q]), -1) for q, at in slices.items()}
 
     def multiply(q: int) -> None:
         if q in head and q in tail:
@@ -42,116 +74,81 @@ def merge(head: Blocks, tail: Blocks, rows: Leg, columns: Leg) -> tuple[np.ndarr
         else:
             blocks[q][:] = 0
 
+    def mix(group: _Group) -> None:
+        matrix = np.empty((len(group.joint), group.edges[-1]), dtype)
+        _read(entries, *addresses, group, matrix)
+        _write(entries, *addresses, group, np.ascontiguousarray(gate(group.joint, matrix)))
+
     parallel_map(multiply, list(blocks), [b.size * len(tail.get(q, ())) for q, b in blocks.items()])
-    return entries, blocks
+    parallel_map(mix, groups, [_COST_OF_MIXING * len(g.joint) * g.edges[-1] for g in groups])
+    return blocks
 
 
-def apply_to_merged(
-    gate: Superoperator,
-    entries: np.ndarray,
-    basis: OperatorBasis,
-    width: int,
-    left: Leg,
-    right: Leg,
-    rows: Leg,
-    columns: Leg,
-) -> None:
-    """Overwrite the entries, one total charge of the gate's sites at a time."""
-    row_starts, column_numbers = _places(rows, columns)
-    tables = row_starts, rows.partners, rows.signs, column_numbers, columns.partners, columns.signs
-
-    def mix(group: tuple[int, np.ndarray]) -> None:
-        joint, (*runs, count) = group[1], _runs(left, right, basis, group[0])
-        if count:
-            mixed = np.empty((len(joint), count), entries.dtype)
-            where = joint, *runs, len(basis.matrices), *tables, rows.is_paired
-            _exchange(entries, mixed, *where, True)
-            _exchange(entries, np.ascontiguousarray(gate(joint, mixed)), *where, False)
-
-    groups = [
-        group for group in basis.products_by_charge(width) if group[0] >= 0 or not rows.is_paired
-    ]
-    per_index = _COST_OF_MIXING * entries.size / len(basis.matrices) ** width
-    parallel_map(mix, groups, [per_index * len(joint) for _, joint in groups])
+@lru_cache(maxsize=REMEMBERED_LEGS)
+def _groups(legs: MergedLegs) -> list[_Group]:
+    left, right, _, _, basis, width = legs
+    totals, groups = basis.wrap(reduce(np.add.outer, [basis.charges] * width)).ravel(), []
+    for charge in filter(left.copies, set(totals.tolist())):
+        wanted = basis.wrap(left.charges + charge)
+        firsts, edges = right.charges.searchsorted(wanted), np.zeros(len(left) + 1, np.int64)
+        (right.charges.searchsorted(wanted, "right") - firsts).cumsum(out=edges[1:])
+        if edges[-1]:
+            groups.append(_Group((totals == charge).nonzero()[0], firsts, edges))
+    return groups
 
 
-def _layout(rows: Leg, columns: Leg) -> Iterator[tuple[int, slice]]:
-    stop = 0
+@lru_cache(maxsize=REMEMBERED_LEGS)
+def _layout(legs: MergedLegs) -> tuple[dict[int, slice], list[_Addresses]]:
+    """The place of each block in the flat array, and the addresses of the rows and the columns."""
+    rows, columns, slices, stop = legs.rows, legs.columns, {}, 0
+    of_rows, of_columns = np.full(len(rows), -1), np.zeros(len(columns), np.int64)
     for q, states in rows.states.items():
-        if q in columns.states:
-            yield q, slice(stop, stop := stop + len(states) * len(columns.states[q]))
-
-
-@lru_cache(maxsize=REMEMBERED_LEGS)
-def _places(rows: Leg, columns: Leg) -> tuple[np.ndarray, np.ndarray]:
-    """`row_starts`, which is -1 for a row that is not stored, and `column_numbers`."""
-    row_starts, column_numbers = np.full(len(rows), -1), np.zeros(len(columns), np.int64)
-    for q, place in _layout(rows, columns):
-        n_columns = len(columns.states[q])
-        row_starts[rows.states[q]] = np.arange(place.start, place.stop, n_columns)
-        column_numbers[columns.states[q]] = np.arange(n_columns)
-    return row_starts, column_numbers
-
-
-@lru_cache(maxsize=REMEMBERED_LEGS)
-def _runs(left: Leg, right: Leg, basis: OperatorBasis, charge: int) -> tuple:
-    """For each state a, the range of the states r whose charge exceeds that of a by `charge`.
-
-    It returns the starts and the stops of these ranges, and the number of such pairs (a, r).
-    """
-    wanted = basis.wrap(left.charges + charge)
-    firsts, stops = right.charges.searchsorted(wanted), right.charges.searchsorted(wanted, "right")
-    return firsts, stops, int((stops - firsts).sum())
+        if n_columns := len(columns.states.get(q, ())):
+            slices[q] = slice(start := stop, stop := stop + len(states) * n_columns)
+            of_rows[states] = np.arange(start, stop, n_columns)
+            of_columns[columns.states[q]] = np.arange(n_columns)
+    sides = (rows, of_rows, (len(legs.left), -1)), (columns, of_columns, (-1, len(legs.right)))
+    return slices, [
+        _Addresses(*(table.reshape(shape) for table in (own, leg.at_partners(own), leg.signs)))
+        for leg, own, shape in sides
+    ]
 
 
 @compiled
-def _exchange(
-    entries: np.ndarray,
-    mixed: np.ndarray,
-    joint: np.ndarray,
-    firsts: np.ndarray,
-    stops: np.ndarray,
-    size: int,
-    row_starts: np.ndarray,
-    row_partners: np.ndarray,
-    row_signs: np.ndarray,
-    column_numbers: np.ndarray,
-    column_partners: np.ndarray,
-    column_signs: np.ndarray,
-    is_paired: bool,
-    is_reading: bool,
+def _read(
+    entries: np.ndarray, rows: _Addresses, columns: _Addresses, group: _Group, matrix: np.ndarray
 ) -> None:
-    """Copy between the blocks and mixed[joint physical index, pair of bond states (a, r)].
+    """Fill the group's matrix, from the first form of each entry that exists."""
+    for n in range(len(matrix)):
+        s, e = divmod(group.joint[n], len(columns.own))
+        for a, r in enumerate(group.firsts):
+            run = matrix[n, group.edges[a] : group.edges[a + 1]]
+            if len(run) and rows.own[a, s] >= 0:
+                stored = entries[rows.own[a, s] + columns.own[e, r] :]
+                for i in range(len(run)):
+                    run[i] = stored[i]
+            elif len(run):
+                stored = entries[rows.partner[a, s] + columns.partner[e, r] :]
+                sign, signs = rows.signs[a, s], columns.signs[e, r:]
+                for i in range(len(run)):
+                    run[i] = sign * signs[i] * stored[i].conjugate()
 
-    Each a is paired with the r from `firsts[a]` to `stops[a]`, whose entries lie side by side, and
-    so do those of their partners. A site has `size` physical indices.
-    """
-    rows_of_one_a, n_right = len(row_starts) // len(firsts), len(column_numbers) // size
-    for n in range(len(joint)):
-        filled = 0
-        for a in range(len(firsts)):
-            count = stops[a] - firsts[a]
-            if count == 0:
-                continue
-            row = a * rows_of_one_a + joint[n] // size
-            column = joint[n] % size * n_right + firsts[a]
-            in_row = mixed[n, filled : filled + count]
-            filled += count
-            if row_starts[row] >= 0:
-                in_block = entries[row_starts[row] + column_numbers[column] :]
-                if is_reading:
-                    for r in range(count):
-                        in_row[r] = in_block[r]
-                    continue
-                for r in range(count):
-                    in_block[r] = in_row[r]
-            start = row_starts[row_partners[row]]
-            if is_paired and start >= 0:
-                in_block = entries[start + column_numbers[column_partners[column]] :]
-                sign, signs = row_signs[row], column_signs[column:]
-                if is_reading:
-                    for r in range(count):
-                        in_row[r] = sign * signs[r] * in_block[r].conjugate()
-                else:
-                    for r in range(count):
-                        in_block[r] = sign * signs[r] * in_row[r].conjugate()
+
+@compiled
+def _write(
+    entries: np.ndarray, rows: _Addresses, columns: _Addresses, group: _Group, matrix: np.ndarray
+) -> None:
+    """Store the group's matrix, in every form of each entry that exists."""
+    for n in range(len(matrix)):
+        s, e = divmod(group.joint[n], len(columns.own))
+        for a, r in enumerate(group.firsts):
+            run = matrix[n, group.edges[a] : group.edges[a + 1]]
+            if len(run) and rows.own[a, s] >= 0:
+                stored = entries[rows.own[a, s] + columns.own[e, r] :]
+                for i in range(len(run)):
+                    stored[i] = run[i]
+            if len(run) and rows.partner[a, s] >= 0:
+                stored = entries[rows.partner[a, s] + columns.partner[e, r] :]
+                sign, signs = rows.signs[a, s], columns.signs[e, r:]
+                for i in range(len(run)):
+                    stored[i] = sign * signs[i] * run[i].conjugate()

@@ -10,8 +10,8 @@ from ...linalg.qr import orthonormal_columns, triangular_factor
 from ...mpo.arrays import ScaledMPO
 from ...mpo.canonical import CanonicalMPS
 from ...mpo.operator_basis import OperatorBasis
-from .bonds import cut_bond, in_new_basis, set_bond
-from .legs import NEUTRAL, bond_leg, fused, leg_of
+from .bonds import cut_bond, in_new_basis
+from .legs import NEUTRAL, bond_leg, fused, leg_of, set_bond
 from .sectors import Sectors, each_sector, matrix_of, sectors_of, sectors_of_blocks
 from .symmetries import real_part
 from .truncation import Limits, Sector
@@ -135,7 +135,7 @@ def _identity_on(mps: CanonicalMPS, bond: int) -> Sectors:
 
 def _next_environment(mps: CanonicalMPS, index: int, environment: Sectors) -> Sectors:
     tensor, left, right = mps.tensors[index], bond_leg(mps, index), bond_leg(mps, index + 1)
-    rows, columns = leg_of(environment, left.is_paired), fused(right, mps.basis, is_right_bond=True)
+    rows, columns = leg_of(environment, left), fused(right, mps.basis, is_right_bond=True)
     parts = sectors_of(tensor, left, columns)
     parts = {name: environment[name] @ parts[name] for name in parts if name in environment}
     product = matrix_of(parts, rows, columns, tensor.dtype)
@@ -156,7 +156,7 @@ def _orthonormalise(mps: CanonicalMPS, index: int, environment: Sectors, limits:
     parts = sectors_of(tensor, left, columns)
     factors = each_sector(_r_and_q, {name: parts[name] for name in parts if name in environment})
     sectors = {name: Sector(environment[name] @ r) for name, (r, _) in factors.items()}
-    cut = cut_bond(sectors, left.is_paired, limits)
+    cut = cut_bond(sectors, columns, limits)
     vectors, carried = {}, {}
     for name, inner in cut.vectors.items():
         r, q = factors[name]

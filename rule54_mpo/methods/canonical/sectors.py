@@ -24,15 +24,23 @@ def sectors_of(tensor: np.ndarray, rows: Leg, columns: Leg) -> Sectors:
 
 def matrix_of(sectors: Sectors, rows: Leg, columns: Leg, dtype: np.dtype) -> np.ndarray:
     """The inverse of `sectors_of`. A sector that is missing is zero."""
-    if not rows.is_paired:
-        return matrix_of_blocks({q: part for (q, _), part in sectors.items()}, rows, columns)
-    blocks = {q: part for (q, _), part in sectors.items() if q}
-    if neutral := sectors.keys() & {(0, 1), (0, -1)}:
+    blocks = {q: part for (q, _), part in sectors.items() if q or not rows.is_paired}
+    if neutral := [name for name in sectors if name[0] not in blocks]:
         blocks[0] = np.zeros((len(rows.states[0]), len(columns.states[0])), dtype)
     for name in sorted(neutral):
         bases = (*rows.neutral_sectors(dtype)[name], *columns.neutral_sectors(dtype)[name])
         _add_from_basis(np.ascontiguousarray(sectors[name]), *bases, blocks[0])
-    return matrix_of_blocks(blocks, rows, columns)
+    some = next(iter(blocks.values()))
+    if some.shape == (len(rows), columns.n_places):
+        return np.ascontiguousarray(some)
+    matrix = np.zeros((len(rows), columns.n_places), some.dtype)
+    partners = rows.partners, rows.signs, columns.partners, columns.signs
+    for q, block in blocks.items():
+        states, is_mirrored = (rows.states[q], columns.states[q]), rows.copies(q) == 2
+        _scatter(
+            np.ascontiguousarray(block), *states, columns.places, *partners, is_mirrored, matrix
+        )
+    return matrix
 
 
 def blocks_of(tensor: np.ndarray, rows: Leg, columns: Leg) -> Blocks:
@@ -45,20 +53,6 @@ def blocks_of(tensor: np.ndarray, rows: Leg, columns: Leg) -> Blocks:
         for q, states in rows.states.items()
         if q in places
     }
-
-
-def matrix_of_blocks(blocks: Blocks, rows: Leg, columns: Leg) -> np.ndarray:
-    some = next(iter(blocks.values()))
-    if some.shape == (len(rows), columns.n_places):
-        return np.ascontiguousarray(some)
-    matrix = np.zeros((len(rows), columns.n_places), some.dtype)
-    partners = rows.partners, rows.signs, columns.partners, columns.signs
-    for q, block in blocks.items():
-        states, is_mirrored = (rows.states[q], columns.states[q]), rows.is_paired and q != 0
-        _scatter(
-            np.ascontiguousarray(block), *states, columns.places, *partners, is_mirrored, matrix
-        )
-    return matrix
 
 
 def sectors_of_blocks(blocks: Blocks, rows: Leg, columns: Leg) -> Sectors:
