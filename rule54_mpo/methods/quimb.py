@@ -60,7 +60,7 @@ def _after_noise(
     mps: CanonicalMPS, layer: Channel, settings: Settings, cutoff: float
 ) -> CanonicalMPS:
     matrix = layer.in_basis(mps.basis)
-    noisy = replace(mps, tensors=[matrix @ tensor for tensor in mps.tensors])
+    noisy = replace(mps, tensors=[matrix @ tensor for tensor in mps.tensors])  # ts,asb->atb
     arrays, log_norm = normalised(dense_arrays(noisy, mps.window))
     noisy.record_decay(log_norm, mps.discarded_weight)
     noisy.exponent += log_norm
@@ -95,14 +95,10 @@ def _compressed(mpo: Any, old: CanonicalMPS, settings: Settings, cutoff: float) 
         array.transpose(0, 2, 3, 1).reshape(len(array), -1, array.shape[1])
         for array in from_quimb(mpo)
     ]
-    mps = replace(
-        old,
-        tensors=[tensors[0] / np.linalg.norm(tensors[0]), *tensors[1:]],
-        values=values,
-        charges=[np.zeros(len(bond), np.int64) for bond in values],
-        exponent=old.exponent + math.log1p(-lost) / math.log(100),
-        discarded_weight=old.discarded_weight + lost * (1 - old.discarded_weight),
-    )
+    mps = replace(old)
+    mps.set_tensors([tensors[0] / np.linalg.norm(tensors[0]), *tensors[1:]])
+    mps.values = values
+    mps.record_loss(lost)
     return on_its_chain(mps, settings)
 
 

@@ -14,7 +14,8 @@ the tensors are *packed*: their last index only counts the right states of that 
 padded with zeros. Without charges, that is the plain tensor.
 
 A `mirrored` MPS stands for an operator that is symmetric about its first tensor. It stores that
-centre, which has norm 1, and the right half; the left half is the right half read backwards.
+centre, which has norm 1, and the right half; the left half is the right half read backwards. An
+update need only ask whether a tensor `is_centre`.
 
 With an `edge_depth`, the window is cut out of a background that repeats every two sites. Cuts that
 lie less deep in the window, or outside it, are then read at that depth.
@@ -28,11 +29,14 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy.sparse import diags_array
 
+from .._tools.memory import require_memory
 from .._tools.precision import ROUNDING_WEIGHT
 from .operator_basis import OperatorBasis
 from .scans import OnDemand
 from .spectra import Spectrum
 from .stored import SMALL_MATRIX, Matrix, SiteTensor
+
+_LISTS = ("tensors", "values", "charges", "parities")
 
 
 @dataclass
@@ -72,14 +76,68 @@ class CanonicalMPS:
     def is_diagonal(self) -> bool:
         return len(self.basis.matrices) == self.basis.local_dim
 
+    @property
+    def n_halves(self) -> int:
+        """How often each bond, and each tensor but the centre, occurs in the operator."""
+        return 2 if self.mirrored else 1
+
+    def is_centre(self, index: int) -> bool:
+        return self.mirrored and index == 0
+
     def copy(self) -> Self:
         """An MPS that can be updated freely. Arrays are shared, as none is ever changed."""
-        names = ("tensors", "values", "charges", "parities")
-        return replace(self, **{name: getattr(self, name).copy() for name in names})
+        return replace(self, **{name: getattr(self, name).copy() for name in _LISTS})
+
+    def right_half(self) -> Self:
+        """The mirrored version of an MPS that is symmetric about its middle site."""
+        middle = len(self.tensors) // 2
+        # The overlap of the left half with the reflected right half becomes part of the centre.
+        overlap = np.ones((1, 1))
+        for left, right in zip(self.tensors[:middle], self.tensors[:middle:-1], strict=True):
+            overlap = np.einsum("ba,asc,dsb->dc", overlap, left, right.conj(), optimize=True)
+        half = {name: getattr(self, name)[middle:] for name in _LISTS}
+        half["tensors"][0] = np.tensordot(overlap, self.tensors[middle], 1)  # dc,csb->dsb
+        return replace(self, first_site=self.first_site + middle, mirrored=True, **half)
+
+    def set_tensors(self, tensors: list[np.ndarray]) -> None:
+        """Take tensors in any gauge, without charges. Their Schmidt values are yet to be found."""
+        self.tensors, self.values = tensors, [np.ones(1)] * (len(tensors) + 1)
+        self.charges = [np.zeros(size, np.int64) for size in [*map(len, tensors), 1]]
+
+    def extend(self, sites: range) -> None:
+        """Store the identity explicitly until the window covers `sites`."""
+        before = 0 if self.mirrored else max(0, self.first_site - sites.start)
+        after = max(0, sites.stop - self.window.stop)
+        if not (added := before + after):
+            return
+        require_memory(500 * added, f"a window of {len(sites)} sites", "use fewer sites")
+        identity = self.basis.identity.reshape(1, -1, 1).astype(self.tensors[0].dtype)
+        self.tensors = [identity] * before + self.tensors + [identity] * after
+        for on_bonds in (self.values, self.charges, self.parities):
+            on_bonds[:] = on_bonds[:1] * before + on_bonds + on_bonds[-1:] * after
+        self.first_site -= before
+
+    def make_complex(self) -> None:
+        if np.isrealobj(self.tensors[0]):
+            self.parities = []  # complex tensors would need another basis of the paired states
+        self.tensors = [tensor.astype(complex, copy=False) for tensor in self.tensors]
+
+    def absorb(self, index: int, matrices: np.ndarray) -> float:
+        """Multiply a tensor's right bond by one matrix, or by one for each physical index.
+
+        The centre of a mirrored MPS is normalised again. It returns the norm that it divided by.
+        """
+        norm, tensor = 1.0, self.tensors[index].transpose(1, 0, 2) @ matrices  # sab,sbc->sac
+        if self.is_centre(index):
+            tensor = np.swapaxes(matrices, -1, -2) @ tensor  # sad,sac->sdc
+            norm = float(np.linalg.norm(tensor))
+            tensor /= norm
+        self.tensors[index] = np.ascontiguousarray(tensor.transpose(1, 0, 2))
+        return norm
 
     def record_loss(self, share: float) -> None:
         """Note that a truncation has dropped this share of what was left."""
-        for _ in range(2 if self.mirrored else 1):
+        for _ in range(self.n_halves):
             self.discarded_weight += share * (1 - self.discarded_weight)
             self.exponent += math.log1p(-share) / math.log(100)
 
@@ -100,7 +158,7 @@ class CanonicalMPS:
 
     def weighted_tensor(self, index: int) -> np.ndarray:
         """Tensor `index` between orthonormal bases on both sides."""
-        if self.mirrored and index == 0:
+        if self.is_centre(index):
             return self.tensors[0]
         return self.values[index][:, np.newaxis, np.newaxis] * self.tensors[index]
 
@@ -114,7 +172,7 @@ class CanonicalMPS:
         def count_identities(indices: range) -> int:
             for count, index in enumerate(indices):
                 tensor = self.weighted_tensor(index)
-                rest = tensor - np.outer(identity, identity) @ tensor
+                rest = tensor - np.outer(identity, identity) @ tensor  # ts,asb->atb
                 if np.vdot(rest, rest).real > tolerance:
                     return count
             return len(indices)

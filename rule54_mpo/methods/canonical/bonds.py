@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...mpo.canonical import CanonicalMPS
-from .legs import Leg, SectorName, fused, leg_of
+from .legs import Leg, SectorName, bond_leg, fused, leg_of
 from .sectors import Sectors, matrix_of, sectors_of
 from .truncation import Limits, Sector, split
 
@@ -36,10 +36,10 @@ def cut_bond(
 
 
 def in_new_basis(
-    mps: CanonicalMPS, index: int, left: Leg, right: Leg, matrices: Sectors, new_right: Leg
+    mps: CanonicalMPS, index: int, right: Leg, matrices: Sectors, new_right: Leg
 ) -> np.ndarray:
     """The tensor `index`, as a matrix from (left, physical) to right, times these matrices."""
-    tensor, rows = mps.tensors[index], fused(left, mps.basis)
+    tensor, rows = mps.tensors[index], fused(bond_leg(mps, index), mps.basis)
     old = sectors_of(tensor, rows, right)
     new = {name: old[name] @ matrix for name, matrix in matrices.items() if name in old}
     return matrix_of(new, rows, new_right, tensor.dtype).reshape(*tensor.shape[:2], -1)

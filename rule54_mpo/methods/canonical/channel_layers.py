@@ -4,7 +4,7 @@ import numpy as np
 
 from ...models.layers import Channel
 from ...mpo.canonical import CanonicalMPS
-from .passes import canonicalise, make_complex
+from .passes import canonicalise
 from .symmetries import is_real_matrix
 from .truncation import Limits
 
@@ -15,8 +15,8 @@ def apply_channel(mps: CanonicalMPS, layer: Channel, limits: Limits) -> None:
     if is_real_matrix(matrix):
         matrix = np.real(matrix)
     else:
-        make_complex(mps)
-    mps.tensors = [matrix @ tensor for tensor in mps.tensors]
+        mps.make_complex()
+    mps.tensors = [matrix @ tensor for tensor in mps.tensors]  # ts,asb->atb
     exponent, lost = mps.exponent, mps.discarded_weight
     log_norm = canonicalise(mps, limits)
     mps.record_decay(log_norm, lost)

@@ -28,7 +28,7 @@ from ...mpo.canonical import CanonicalMPS
 from .conjugation import tabulated
 from .gate import apply_gate
 from .legs import NEUTRAL, bond_leg, leg_of, set_bond
-from .passes import HARMLESS_LOSS, absorb, require_room
+from .passes import HARMLESS_LOSS, require_room
 from .truncation import Limits, Sector, split
 
 
@@ -46,8 +46,7 @@ def apply_controlled(mps: CanonicalMPS, index: int, maps: np.ndarray, limits: Li
     At the centre of a mirrored MPS, `maps` must be symmetric in the controls. The MPS changes only
     at the very end, so gates that share no tensor can run on threads.
     """
-    at_centre = mps.mirrored and index == 0
-    first = mps.tensors[1].T if at_centre else mps.weighted_tensor(index - 1)
+    first = mps.tensors[1].T if mps.is_centre(index) else mps.weighted_tensor(index - 1)
     first = np.ascontiguousarray(first.swapaxes(0, 1))  # c, a, b
     middle, last = mps.tensors[index : index + 2]
     size, left, bond = first.shape
@@ -69,7 +68,7 @@ def apply_controlled(mps: CanonicalMPS, index: int, maps: np.ndarray, limits: Li
     gated = _times(gated, g.in_space.conj().T).reshape(size, bond, -1)  # c, b, (s g)
 
     matrix, lost = merged(gated), g.lost  # (c a), (s g)
-    if at_centre:  # the new first tensor mirrors the new last one, so the bond b needs no cut
+    if mps.is_centre(index):  # the new first tensor mirrors the new last one, so b needs no cut
         centre = g.vectors.conj() @ matrix  # b, (s g)
         mps.tensors[0] = (centre / np.linalg.norm(centre)).reshape(len(centre), size, -1)
     else:
@@ -77,7 +76,7 @@ def apply_controlled(mps: CanonicalMPS, index: int, maps: np.ndarray, limits: Li
         rows = lambda n: random_matrix(n, len(matrix)) @ matrix  # noqa: E731
         space = _row_space(rows, matrix.shape, nearby, mps.discarded_weight + lost)
         b = _cut(matrix if space is None else matrix @ space, space, limits, mps.values[index])
-        absorb(mps, index - 1, _times(gated, b.vectors.conj().T / b.norm))  # c, old b, new b
+        mps.absorb(index - 1, _times(gated, b.vectors.conj().T / b.norm))  # c, old b, new b
         _store(mps, index, b)
         lost += (1 - lost) * b.lost
     _store(mps, index + 1, g)

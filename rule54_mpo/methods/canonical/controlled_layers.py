@@ -11,7 +11,6 @@ from ..._tools.threads import WORTH_A_THREAD, parallel_map
 from ...models.layers import ControlledGates
 from ...mpo.canonical import CanonicalMPS
 from .controlled_gate import apply_at_end, apply_controlled
-from .passes import make_complex
 from .truncation import Limits
 
 _COST_OF_A_GATE = 4  # in cubes of the size of a tensor's rows; it only decides on threads
@@ -23,7 +22,7 @@ def apply_controlled_layer(
 ) -> None:
     maps = _superoperators(layer, mps.is_diagonal, kets_only)
     if np.iscomplexobj(maps):
-        make_complex(mps)
+        mps.make_complex()
 
     def apply(index: int) -> float:
         is_at_end = mps.first_site + index in (mps.window[0], mps.window[-1])

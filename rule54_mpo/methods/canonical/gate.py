@@ -75,7 +75,7 @@ def apply_gate(
             shared = [name for name in guesses if name in cut.vectors]
             overlaps = {name: guesses[name] @ cut.vectors[name].conj().T for name in shared}
             if overlaps:
-                old = in_new_basis(mps, site - 1, bonds[site - 1], bonds[site], overlaps, cut.leg)
+                old = in_new_basis(mps, site - 1, bonds[site], overlaps, cut.leg)
             guesses = sectors_of(old, bonds[site - 1], columns) if overlaps else {}
     for update in updates:
         set_bond(mps, *update)

@@ -106,7 +106,7 @@ class Leg:
 
 def bond_leg(mps: CanonicalMPS, bond: int) -> Leg:
     """The bond to the left of tensor number `bond`."""
-    bond = max(bond, 1) if mps.mirrored else bond  # the centre has the same bond on both sides
+    bond = 1 if mps.is_centre(bond) else bond  # the centre has the same bond on both sides
     parities = mps.parities[bond].tobytes() if mps.parities else None
     return _bond_leg(mps.charges[bond].tobytes(), parities)
 

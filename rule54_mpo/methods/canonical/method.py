@@ -18,10 +18,7 @@ from .mpo_layers import apply_mpo_layer
 from .passes import (
     canonical_mps,
     compress,
-    extend,
     finish_step,
-    keep_right_half,
-    make_complex,
 )
 from .symmetries import conserved_modulus, gates_are_real, real_basis, total_charge
 from .truncation import Limits
@@ -42,12 +39,12 @@ def _start(settings: Settings, times: Sequence[float], cut: int | None) -> Canon
     mps = canonical_mps(first_site, mpo, basis)
     # The kernel of `Gates` keeps real tensors real, which needs a symmetry that allows it.
     if settings.schedule.acts_on_kets_only or not gates_are_real(layers, mps.basis):
-        make_complex(mps)
+        mps.make_complex()
     if basis.modulus != 1:
         charge = total_charge(mpo.arrays, basis.modulus) or 0
         resolve_charges(mps, basis, charge, _pairs_charges(settings, basis))
     if _stays_mirror_symmetric(settings, layers):
-        mps = keep_right_half(mps)
+        mps = mps.right_half()
     mps.discarded_weight += operator.discarded_weight
     mps.undecayed_error = operator.undecayed_error
     compress(mps, Limits(settings.max_bond, settings.cutoff))
@@ -67,7 +64,7 @@ def _advance(stored: CanonicalMPS, settings: Settings, t: float, next_t: float) 
     limits = Limits(settings.max_bond, settings.step_cutoff(next_t - t))
     mps, kets_only = stored.copy(), settings.schedule.acts_on_kets_only
     for layer in settings.layers(t, next_t):
-        extend(mps, window_after(layer, mps, settings, limits.cutoff))
+        mps.extend(window_after(layer, mps, settings, limits.cutoff))
         match layer:
             case Gates():
                 apply_gate_layer(mps, layer, limits, settings)

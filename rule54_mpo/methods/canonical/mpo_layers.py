@@ -6,7 +6,7 @@ from ...models.layers import MPOLayer
 from ...mpo.canonical import CanonicalMPS
 from ...mpo.product import adjoint, multiply
 from ..base import CIRCUIT_CUTOFF
-from .passes import compress, make_complex
+from .passes import compress
 from .truncation import Limits
 
 
@@ -15,7 +15,7 @@ def apply_mpo_layer(mps: CanonicalMPS, layer: MPOLayer, limits: Limits, kets_onl
     d = mps.basis.local_dim
     on_kets = adjoint(layer.mpo(mps.window, d))
     if any(map(np.iscomplexobj, on_kets)):
-        make_complex(mps)
+        mps.make_complex()
     if mps.is_diagonal:
         _multiply(mps, on_kets)
     else:
@@ -30,7 +30,6 @@ def apply_mpo_layer(mps: CanonicalMPS, layer: MPOLayer, limits: Limits, kets_onl
 
 def _multiply(mps: CanonicalMPS, arrays: list[np.ndarray]) -> None:
     """Apply an MPO to the physical indices, which leaves the MPS in need of `compress`."""
-    columns = [tensor.swapaxes(1, 2)[..., np.newaxis] for tensor in mps.tensors]
+    columns = [tensor.swapaxes(1, 2)[..., np.newaxis] for tensor in mps.tensors]  # as `lrud`
     product = multiply(arrays, columns, remedy="set a smaller max_bond")
-    mps.tensors = [np.ascontiguousarray(array[..., 0].swapaxes(1, 2)) for array in product]
-    mps.charges = [np.zeros(size, np.int64) for size in [*map(len, product), 1]]
+    mps.set_tensors([np.ascontiguousarray(array[..., 0].swapaxes(1, 2)) for array in product])

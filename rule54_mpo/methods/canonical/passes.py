@@ -25,63 +25,19 @@ def canonical_mps(first_site: int, mpo: ScaledMPO, basis: OperatorBasis) -> Cano
     """An MPO in this basis, but without its charges. The tensors are real if they can be."""
     tensors = [basis.expand(array) for array in mpo.arrays]
     tensors, phase = real_part(tensors) or ([tensor.astype(complex) for tensor in tensors], 1)
-    charges = [np.zeros(size, np.int64) for size in [*map(len, tensors), 1]]
-    values, basis = [np.ones(1)] * len(charges), replace(basis, modulus=1)
-    mps = CanonicalMPS(first_site, tensors, values, charges, basis, mpo.exponent, phase)
+    mps = CanonicalMPS(first_site, [], [], [], replace(basis, modulus=1), mpo.exponent, phase)
+    mps.set_tensors(tensors)
     canonicalise(mps, Limits())
     return mps
 
 
-def keep_right_half(mps: CanonicalMPS) -> CanonicalMPS:
-    """The mirrored version of an MPS that is symmetric about its middle site."""
-    middle = len(mps.tensors) // 2
-    # The overlap of the left half with the reflected right half becomes part of the centre.
-    overlap = np.ones((1, 1))
-    for left, right in zip(mps.tensors[:middle], mps.tensors[:middle:-1], strict=True):
-        overlap = np.einsum("ba,asc,dsb->dc", overlap, left, right.conj(), optimize=True)
-    return replace(
-        mps,
-        first_site=mps.first_site + middle,
-        tensors=[np.tensordot(overlap, mps.tensors[middle], 1), *mps.tensors[middle + 1 :]],
-        values=mps.values[middle:],
-        charges=mps.charges[middle:],
-        mirrored=True,
-    )
-
-
-def extend(mps: CanonicalMPS, sites: range) -> None:
-    """Store the identity explicitly until the window covers `sites`."""
-    before = 0 if mps.mirrored else max(0, mps.first_site - sites.start)
-    after = max(0, sites.stop - mps.first_site - len(mps.tensors))
-    if before or after:
-        require_memory(500 * (before + after), f"a window of {len(sites)} sites", "use fewer sites")
-        dtype = mps.tensors[0].dtype if mps.tensors else float
-        identity = mps.basis.identity.reshape(1, -1, 1).astype(dtype)
-        mps.tensors = [identity] * before + mps.tensors + [identity] * after
-        mps.values = [np.ones(1)] * before + mps.values + [np.ones(1)] * after
-        mps.charges = mps.charges[:1] * before + mps.charges + mps.charges[-1:] * after
-        mps.parities = mps.parities[:1] * before + mps.parities + mps.parities[-1:] * after
-        mps.first_site -= before
-
-
-def make_complex(mps: CanonicalMPS) -> None:
-    if np.isrealobj(mps.tensors[0]):
-        mps.parities = []  # complex tensors would need another basis of the paired states
-    mps.tensors = [tensor.astype(complex, copy=False) for tensor in mps.tensors]
-
-
-def absorb(mps: CanonicalMPS, index: int, matrices: np.ndarray) -> float:
-    """Multiply a tensor's right bond by one matrix, or by one for each physical index.
-
-    The centre of a mirrored MPS is normalised again. It returns the norm that it divided by.
-    """
-    norm, tensor = 1.0, mps.tensors[index].transpose(1, 0, 2) @ matrices
-    if mps.mirrored and index == 0:
-        tensor = np.swapaxes(matrices, -1, -2) @ tensor
-        norm = float(np.linalg.norm(tensor))
-        tensor /= norm
-    mps.tensors[index] = np.ascontiguousarray(tensor.transpose(1, 0, 2))
-    return norm
+def canonical_form(
+    first_site: int, mpo: ScaledMPO, basis: OperatorBasis, cutoff: float
+) -> CanonicalMPS:
+    """An MPO as a canonical MPS without charges, less a share of up to `cutoff` on each bond."""
+    mps = canonical_mps(first_site, mpo, basis)
+    compress(mps, Limits(cutoff=cutoff))
+    return mps
 
 
 def require_room(merged_bytes: int, bond: int) -> None:
@@ -113,7 +69,7 @@ def canonicalise(mps: CanonicalMPS, limits: Limits) -> float:
     The tensors are left with norm 1. It returns log10 of the factor that they were divided by.
     """
     log_norm = 0.0
-    if mps.mirrored:
+    if mps.is_centre(0):  # what lies on its left is the right half, so that must be orthonormal
         for index in range(len(mps.tensors) - 1, 0, -1):
             log_norm += _orthonormalise(mps, index, _identity_on(mps, index), Limits())
     # environments[i] is the left part up to bond i, with its orthonormal factor left out.
@@ -134,6 +90,7 @@ def _identity_on(mps: CanonicalMPS, bond: int) -> Sectors:
 
 
 def _next_environment(mps: CanonicalMPS, index: int, environment: Sectors) -> Sectors:
+    """The R in Σ_a environment[x, a] tensor[a, s, b] = Σ_y Q[(x s), y] R[y, b], up to a factor."""
     tensor, left, right = mps.tensors[index], bond_leg(mps, index), bond_leg(mps, index + 1)
     rows, columns = leg_of(environment, left), fused(right, mps.basis, is_right_bond=True)
     parts = sectors_of(tensor, left, columns)
@@ -165,11 +122,10 @@ def _orthonormalise(mps: CanonicalMPS, index: int, environment: Sectors, limits:
     mps.record_loss(cut.lost)
     norm = max(map(np.linalg.norm, carried.values()))
     carried = {name: matrix / norm for name, matrix in carried.items()}
-    if mps.mirrored:
-        return 2 * math.log10(norm) + math.log10(absorb(mps, index - 1, carried[NEUTRAL]))
-    before = bond_leg(mps, index - 1)
-    mps.tensors[index - 1] = in_new_basis(mps, index - 1, before, left, carried, cut.leg)
-    return math.log10(norm)
+    if mps.is_centre(index - 1):
+        return 2 * math.log10(norm) + math.log10(mps.absorb(0, carried[NEUTRAL]))
+    mps.tensors[index - 1] = in_new_basis(mps, index - 1, left, carried, cut.leg)
+    return mps.n_halves * math.log10(norm)
 
 
 def _r_and_q(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
