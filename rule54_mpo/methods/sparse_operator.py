@@ -18,8 +18,7 @@ from ..mpo.spectra import Spectrum
 from ..mpo.stored import SMALL_MATRIX, SiteTensor, StoredOperator
 from ..operators.local import LocalOperator
 from .base import harmless_cutoff
-from .canonical.passes import canonical_mps, compress
-from .canonical.truncation import Limits
+from .canonical import canonical_form
 from .small_weights import could_find_more, resolved_spectra
 
 _UNITS = matrix_units(2).matrices
@@ -145,8 +144,8 @@ class SparseOperator:
         arrays = site_arrays(self.unpruned_tensors())
         basis = matrix_units(2, self.operator.is_diagonal)
         arrays[0] = arrays[0] * self.phase
-        mps = canonical_mps(self.window[0], normalised(arrays, self.exponent), basis)
-        compress(mps, Limits(cutoff=harmless_cutoff(self.operator.traceless_share)))
+        cutoff = harmless_cutoff(self.operator.traceless_share)
+        mps = canonical_form(self.window[0], normalised(arrays, self.exponent), basis, cutoff)
         mps.shown_sites = self.sites
         return mps
 
