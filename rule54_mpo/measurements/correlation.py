@@ -29,6 +29,7 @@ from .traces import (
     move_right,
     tensors_on,
     warn_of_rounding,
+    whole_trace,
 )
 
 
@@ -52,10 +53,8 @@ def local_expectation(stored: StoredOperator, probing: Probing) -> Profile:
 
 @answerable("correlation")
 def correlation_at(stored: StoredOperator, probing: Probing, shifts: range) -> Profile:
-    traces, exponent = (
-        _traces(stored, probing, shifts),
-        stored.exponent + probing.probe.mpo.exponent,
-    )
+    traces = _traces(stored, probing, shifts)
+    exponent = stored.exponent + probing.probe.mpo.exponent
     values = stored.phase * as_floats([*traces.probed, traces.outside], exponent)
     return Profile(shifts.start, values[:-1], values[-1])
 
@@ -87,7 +86,7 @@ def _traces(stored: StoredOperator, probing: Probing, shifts: range) -> _Traces:
     def extended(right: Scaled, n_sites: int) -> Scaled:
         return move_left(right, tensors[-1 - n_sites], stacks[-1 - n_sites])
 
-    left = Scaled(end_of(stacks[0]))
+    left = end_of(stacks[0])
     rights: Iterator[Scaled]
     if isinstance(state, ChainState):  # with its bonds, the environments are too large to keep all
         n_held = 2 * math.isqrt(len(sites)) + sum(array.shape[1] for array in probe.mpo.arrays)
@@ -101,7 +100,8 @@ def _traces(stored: StoredOperator, probing: Probing, shifts: range) -> _Traces:
     else:
         rights = reversed(list(accumulate(range(len(sites)), extended, initial=left)))
     from_right = next(rights)
-    # Each environment that holds the start of a probe travels on until that probe ends.
+    # Each environment that holds the start of a probe travels on until that probe ends. Its axes
+    # are the bonds of B, ρ and O. At the end the first has size 1, and the others meet `right`.
     travelling: list[tuple[int, Scaled]] = []
     probed = []
     for site, tensor, stack, right in zip(sites, tensors, stacks, rights, strict=True):
@@ -132,11 +132,9 @@ def probe_alone(probe: LocalOperator, state: State, shift: int) -> complex:
 
 
 def _alone(probe: LocalOperator, state: State, shift: int) -> Scaled:
-    environment, identity = Scaled(np.ones((1, 1, 1))), identity_tensor(probe.local_dim)
-    stacks = state.stacks(range(probe.sites.start + shift, probe.sites.stop + shift))
-    for array, stack in zip(probe.mpo.arrays, stacks, strict=True):
-        environment = move_right(environment, identity, [array, *stack])
-    return environment
+    states = state.stacks(range(probe.sites.start + shift, probe.sites.stop + shift))
+    stacks = [[array, *stack] for array, stack in zip(probe.mpo.arrays, states, strict=True)]
+    return whole_trace([identity_tensor(probe.local_dim)] * len(stacks), stacks)
 
 
 MEASUREMENTS["correlation"] = Measurement(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from decimal import Decimal
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,7 +21,7 @@ from ..operators.foreign import is_quimb, library_of, unwrapped
 from ..operators.matrices import read_matrix
 from .state_lists import as_mps, is_ket, one_for_each_site, whole_chain_entries
 from .state_patterns import read_pattern
-from .traces import Stack, carry, end_of, identity_tensor
+from .traces import Stack, end_of, identity_tensor, move_right
 
 _STATE_TOLERANCE = 1e-7  # for states that were typed with eight digits
 
@@ -249,16 +250,18 @@ def _network_state(network: Any, local_dim: int, length: int | None) -> ChainSta
 
 def _chain_state(arrays: list[np.ndarray], exponent: float) -> ChainState:
     """The state 10**exponent times these arrays, normalised. Those of a ket have one column."""
-    # Each array is scaled to keep the partial traces near 1, so that no chain is too long.
-    power, identity = 1 + (arrays[0].shape[3] == 1), identity_tensor(arrays[0].shape[2])
-    environment, log_trace = end_of(_stacks(arrays)[0]), power * exponent
-    for site, stack in enumerate(_stacks(arrays)):
-        environment = carry(environment, identity, stack)
-        size = environment.item() if site == len(arrays) - 1 else np.abs(environment).max()
-        if not size.real > abs(size.imag) / _STATE_TOLERANCE:
-            raise ValueError("the state's trace is zero or not positive; pass a density matrix")
-        environment, log_trace = environment / size.real, log_trace + math.log10(size.real)
-        arrays[site] = arrays[site] / size.real ** (1 / power)
+    identity, stacks = identity_tensor(arrays[0].shape[2]), _stacks(arrays)
+    left, root = end_of(stacks[0]), 1 / len(stacks[0])  # a ket occurs twice in ρ
+    sizes = [(1.0, 0)]  # the largest entry of each partial trace, and its power of two
+    for stack in stacks:
+        left = move_right(left, identity, stack)
+        sizes.append((np.abs(left.array).max(), left.power))
+    if not (trace := left.array.item()).real > abs(trace.imag) / _STATE_TOLERANCE:
+        raise ValueError("the state's trace is zero or not positive; pass a density matrix")
+    log_trace = exponent / root + math.log10(trace.real) + left.power * math.log10(2)
+    # Each array is divided by the growth that it causes. Checkpoints hold, and compare, the result.
+    for site, ((before, old_power), (after, power)) in enumerate(pairwise(sizes)):
+        arrays[site] = arrays[site] / math.ldexp(after / before, power - old_power) ** root
     if abs(log_trace) > _STATE_TOLERANCE:
         warn(f"the state has the trace {Decimal(10) ** Decimal(log_trace):.9g}, and is normalised")
     return ChainState(arrays)

@@ -6,6 +6,10 @@
            |  |  |        of each factor of R, and a last one for the bond of O.
     R:   --r--r--r--
 
+With the factors R1 and R2, and O's tensor Σ_k B_k ⊗ P_k, it moves one site to the right as
+
+    E'[a', b', o'] = Σ E[a, b, o] B_k[o, o'] P_k[u, v] R1[a, a', v, w] R2[b, b', w, u].
+
 On a long chain an environment leaves the range of floats, so its scale is carried beside it.
 """
 
@@ -27,38 +31,33 @@ Stack: TypeAlias = Sequence[np.ndarray]  # the `lrud` arrays of R's factors on o
 _RELIABLE_TRACE = 1e-7  # of the operator's norm; a trace that is less certain gets a warning
 
 
-def carry(environment: np.ndarray, tensor: SiteTensor, stack: Stack) -> np.ndarray:
+def move_right(environment: Scaled, tensor: SiteTensor, stack: Stack) -> Scaled:
     """Move an environment one site to the right."""
-    rows = environment.reshape(-1, environment.shape[-1])
+    (left, power), (operators, blocks) = environment, tensor
+    rows = left.reshape(-1, left.shape[-1])  # (a b), o
     if len(stack) == 1 and stack[0].shape[:2] == (1, 1):  # a product: most basis operators drop out
-        weights = tensor.operators.reshape(len(tensor.operators), -1) @ stack[0].ravel("F")
-        parts = (w * (rows @ block) for w, block in zip(weights, tensor.blocks, strict=True) if w)
-        return sum(parts, np.zeros((1, tensor.blocks[0].shape[1])))
-    bonds = [max(array.shape[:2]) for array in stack] + [max(tensor.blocks[0].shape)]
+        weights = operators.reshape(len(operators), -1) @ stack[0].ravel("F")  # kuv,vu->k
+        parts = (w * (rows @ block) for w, block in zip(weights, blocks, strict=True) if w)
+        return rescaled(sum(parts, np.zeros((1, blocks[0].shape[1]))), power)
+    bonds = [max(array.shape[:2]) for array in stack] + [max(blocks[0].shape)]
     require_memory(
-        16 * environments_at_work(tensor.operators.shape[1]) * math.prod(bonds),
+        16 * environments_at_work(operators.shape[1]) * math.prod(bonds),
         f"a trace through the bond dimensions {' x '.join(map(str, bonds))}",
         "compress the state, or evolve with a smaller max_bond",
     )
-    moved = np.tensordot(tensor.operators, [rows @ block for block in tensor.blocks], (0, 0))
-    moved = moved.reshape(*tensor.operators.shape[1:], *environment.shape[:-1], -1)
-    # The axes are O's ket, the open leg, the left bonds to come, O's bond, and the right bonds.
-    for array in stack:
+    moved = np.tensordot(operators, [rows @ block for block in blocks], (0, 0))  # u, v, (a b), o'
+    moved = moved.reshape(*operators.shape[1:], *left.shape[:-1], -1)
+    for array in stack:  # [u, v, a, b, o'] -> [u, w, b, o', a'] -> [u, u, o', a', b']
         moved = np.moveaxis(np.tensordot(moved, array, ((1, 2), (2, 0))), -1, 1)
-    return np.moveaxis(np.trace(moved), 0, -1)
+    return rescaled(np.moveaxis(np.trace(moved), 0, -1), power)  # a', b', o'
 
 
 def environments_at_work(local_dim: int) -> int:
-    """The memory that `carry` takes, in environments.
+    """The memory that `move_right` takes, in environments.
 
     A contraction holds its input, a reordered copy and its result, each with two physical legs.
     """
     return 3 * local_dim**2 + 2
-
-
-def move_right(environment: Scaled, tensor: SiteTensor, stack: Stack) -> Scaled:
-    """`carry`, for an environment with its scale."""
-    return rescaled(carry(environment.array, tensor, stack), environment.power)
 
 
 def move_left(environment: Scaled, tensor: SiteTensor, stack: Stack) -> Scaled:
@@ -66,9 +65,17 @@ def move_left(environment: Scaled, tensor: SiteTensor, stack: Stack) -> Scaled:
     return move_right(environment, tensor.mirrored(), [array.swapaxes(0, 1) for array in stack])
 
 
-def end_of(stack: Stack) -> np.ndarray:
+def end_of(stack: Stack) -> Scaled:
     """The environment at either end."""
-    return np.ones((1,) * (len(stack) + 1))
+    return Scaled(np.ones((1,) * (len(stack) + 1)))
+
+
+def whole_trace(tensors: Sequence[SiteTensor], stacks: Sequence[Stack], step: int = 1) -> Scaled:
+    """The environment after all sites, from the left, or with the `step` -1 from the right."""
+    environment, move = end_of(stacks[0]), move_right if step > 0 else move_left
+    for site in range(len(stacks))[::step]:
+        environment = move(environment, tensors[site], stacks[site])
+    return environment
 
 
 def identity_tensor(local_dim: int) -> SiteTensor:
@@ -80,11 +87,8 @@ def tensors_on(
     stored: StoredOperator, sites: range, local_dim: int, state_bound: np.ndarray | None = None
 ) -> Sequence[SiteTensor]:
     """The operator's tensors, with the identity on those of `sites` that lie outside its window."""
-    tensors, window, identity = (
-        stored.site_tensors(state_bound),
-        stored.window,
-        identity_tensor(local_dim),
-    )
+    tensors, window = stored.site_tensors(state_bound), stored.window
+    identity = identity_tensor(local_dim)
     return OnDemand(
         len(sites), lambda n: tensors[sites[n] - window[0]] if sites[n] in window else identity
     )
@@ -94,14 +98,10 @@ def trace(
     stored: StoredOperator, tensors: Sequence[SiteTensor], stacks: Sequence[Stack]
 ) -> complex:
     """The whole trace. Where terms cancel, taking it from both ends shows the rounding error."""
-    ends, sites = [], range(len(tensors))
-    for move, order in [(move_right, sites), (move_left, sites[::-1])][: 1 + stored.can_cancel]:
-        environment = Scaled(end_of(stacks[0]))
-        for site in order:
-            environment = move(environment, tensors[site], stacks[site])
-        ends.append(environment)
-    warn_of_rounding(ends[0], ends[-1], stored.exponent)
-    return complex(stored.phase * as_floats(ends[:1], stored.exponent)[0])
+    from_left = whole_trace(tensors, stacks)
+    if stored.can_cancel:
+        warn_of_rounding(from_left, whole_trace(tensors, stacks, -1), stored.exponent)
+    return complex(stored.phase * as_floats([from_left], stored.exponent)[0])
 
 
 def warn_of_rounding(from_left: Scaled, from_right: Scaled, exponent: float) -> None:
