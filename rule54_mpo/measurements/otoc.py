@@ -2,7 +2,12 @@
 
 The commutator changes only the tensors under the probe, so its norm is local, between the Gram
 matrices of the two sides. Under the probe, OB and -BO lie side by side on a wider bond. For a probe
-on one site they are added first, and nothing cancels later.
+on one site they are added first, and nothing cancels later. With the commutator's blocks C_u on
+the last site, one for each matrix unit u, the squared norm is
+
+    Σ conj(C_u[a, b]) left[a, a'] C_u[a', b'] right[b, b'].
+
+On each earlier site under the probe, left becomes Σ_u C_u† left C_u.
 """
 
 from functools import partial

@@ -3,6 +3,10 @@
 Each tensor is the sum of its part along the identity and the rest, and the two are orthogonal. So
 the Gram matrix of a left part is a sum over its sizes, and one matrix for each size is carried
 along. The two halves meet in the middle. For L sites that is L/4 times an ordinary pass.
+
+With the block I along the identity and the other blocks B, a site and the meeting give
+
+    G_k <- I† G_k I + Σ_B B† G_(k-1) B,      share[n] = Σ_k Σ_ab left_k[a, b] right_(n-k)[a, b].
 """
 
 from collections.abc import Callable, Iterable

@@ -24,7 +24,7 @@ from ..linalg.qr import triangular_factor
 from ..models.layers import Channel, ControlledGates, Gates, Layer, MPOLayer
 from ..models.schedule import Schedule
 from ..mpo.arrays import Arrays, padded
-from ..mpo.dense import contracted
+from ..mpo.dense import contracted, joined
 from ..operators.local import LocalOperator
 
 # A spin operator commutes with parts of a usual gate, and so moves less than a random operator:
@@ -111,9 +111,7 @@ def _merged(arrays: Arrays, end: np.ndarray) -> np.ndarray:
     require_memory(64 * size, f"a gate at bond dimension {len(end)}", "compress the operator")
     part = end[:, :, np.newaxis, np.newaxis]
     for array in reversed(arrays):
-        dim = array.shape[2] * part.shape[2]
-        part = np.tensordot(array, part, (1, 0)).transpose(0, 3, 1, 4, 2, 5)
-        part = part.reshape(*part.shape[:2], dim, dim)
+        part = joined(array, part)
     return part
 
 

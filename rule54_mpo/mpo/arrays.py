@@ -44,7 +44,7 @@ def normalised(arrays: Arrays, exponent: float = 0.0) -> ScaledMPO:
     for array in arrays:
         require_memory(6 * array.nbytes, f"an MPO with bond dimension {len(array)}", "compress it")
         largest, d = np.abs(array).max() or 1, array.shape[2]
-        merged = np.tensordot(carried, array / largest, 1).transpose(0, 2, 3, 1)
+        merged = np.tensordot(carried, array / largest, 1).transpose(0, 2, 3, 1)  # al,lrud->audr
         isometry, carried = np.linalg.qr(merged.reshape(-1, array.shape[1]))
         if not (norm := np.linalg.norm(carried)):
             return ScaledMPO(identity_arrays(d, len(arrays)), -math.inf)
@@ -75,7 +75,7 @@ def overlap(first: Arrays, second: Arrays) -> complex:
     """tr(first† second) / d^L, for arrays whose left parts have norms of order 1."""
     carried = np.ones((1, 1))
     for a, b in zip(first, second, strict=True):
-        half = np.tensordot(carried, b, 1)
+        half = np.tensordot(carried, b, 1)  # kl,lrud->krud, and then kqud,krud->qr
         carried = np.tensordot(a.conj(), half, ((0, 2, 3), (0, 2, 3))) / a.shape[2]
     return complex(carried.item())
 
@@ -109,9 +109,10 @@ def split_matrix(matrix: np.ndarray, local_dim: int) -> ScaledMPO:
     rest = (matrix / largest)[np.newaxis]
     for _ in range(n_sites - 1):
         bond, size = len(rest), rest.shape[1] // d
+        # From (left bond, kets, bras) to rows (left bond, u, d) and columns (other kets and bras).
         rest = rest.reshape(bond, d, size, d, size).transpose(0, 1, 3, 2, 4).reshape(-1, size**2)
         isometry = _column_space(rest)
-        rest = (isometry.conj().T @ rest).reshape(-1, size, size)
+        rest = (isometry.conj().T @ rest).reshape(-1, size, size)  # right bond, kets, bras
         arrays.append(isometry.reshape(bond, d, d, -1).transpose(0, 3, 1, 2))
     return normalised([*arrays, rest[:, np.newaxis]], math.log10(largest))
 

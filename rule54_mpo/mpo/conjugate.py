@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING, Any
 
-from .._tools.compiled import quimb_tensor
 from .convert import copy_index_names, from_quimb, to_quimb
 from .product import adjoint, multiply
 
@@ -31,7 +30,7 @@ def conjugate(
     unitaries = from_quimb(unitary_mpo, "unitary_mpo")
     _require_matching(operators, unitaries)
     arrays = multiply(adjoint(unitaries), operators, unitaries)
-    result = _assemble(arrays, operator_mpo.exponent + 2 * unitary_mpo.exponent)
+    result = to_quimb(arrays, operator_mpo.exponent + 2 * unitary_mpo.exponent)
     result.site_tag_id = operator_mpo.site_tag_id
     copy_index_names(operator_mpo, result)
     return result
@@ -49,12 +48,3 @@ def _require_matching(operators: list[Any], unitaries: list[Any]) -> None:
                 f"on site {site}, operator_mpo is {operator.shape[2]}x{operator.shape[3]} but "
                 f"unitary_mpo has {unitary.shape[2]} rows; use one local dimension for both"
             )
-
-
-def _assemble(arrays: list[Any], exponent: float) -> "MatrixProductOperator":
-    qtn = quimb_tensor()
-    if arrays[0].shape[0] == 1:
-        return to_quimb(arrays, exponent)
-    ring = qtn.MatrixProductOperator(arrays, shape="lrud")
-    ring.exponent = exponent
-    return ring

@@ -18,13 +18,12 @@ if TYPE_CHECKING:
 
 
 def to_quimb(arrays: Sequence[Any], exponent: float = 0.0) -> "MatrixProductOperator":
-    """The open MPO of these arrays, times 10**exponent."""
-    qtn = quimb_tensor()
-    # quimb reads four-leg ends as a ring, so the outer bonds must go.
+    """The MPO of these arrays, times 10**exponent. It is a ring if the outer bonds exceed 1."""
     trimmed = list(arrays)
-    trimmed[-1] = trimmed[-1][:, 0]
-    trimmed[0] = trimmed[0][0]
-    mpo = qtn.MatrixProductOperator(trimmed, shape="lrud")
+    if arrays[0].shape[0] == 1:  # quimb reads four-leg ends as a ring, so the outer bonds must go
+        trimmed[-1] = trimmed[-1][:, 0]
+        trimmed[0] = trimmed[0][0]
+    mpo = quimb_tensor().MatrixProductOperator(trimmed, shape="lrud")
     mpo.exponent = exponent
     return mpo
 

@@ -32,7 +32,7 @@ def dense_arrays(stored: StoredOperator, sites: range) -> list[np.ndarray]:
 
 
 def site_arrays(tensors: Sequence[SiteTensor]) -> list[np.ndarray]:
-    """Site tensors as `lrud` arrays."""
+    """Site tensors as `lrud` arrays: Σ_k blocks[k][l, r] operators[k][u, d]."""
     sizes = []
     # A sparse operator builds its tensors on demand, so the widest one is asked about first.
     for tensor in chain([tensors[len(tensors) // 2]], tensors):
@@ -78,18 +78,22 @@ def contracted(arrays: Arrays, scale: float) -> np.ndarray:
     d = arrays[0].shape[2]
     _require_dense_fits(len(arrays), 24 * d ** (2 * len(arrays)))
 
-    def joined(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        """Two neighbouring MPO tensors as one tensor, with their physical legs merged."""
-        rows = left.shape[2] * right.shape[2]
-        shape = len(left), right.shape[1], rows, rows
-        _require_dense_fits(len(arrays), 3 * math.prod(shape) * max(left.itemsize, right.itemsize))
-        return np.tensordot(left, right, (1, 0)).transpose(0, 3, 1, 4, 2, 5).reshape(shape)
+    def join(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        n_entries = len(left) * right.shape[1] * (left.shape[2] * right.shape[2]) ** 2
+        _require_dense_fits(len(arrays), 3 * n_entries * max(left.itemsize, right.itemsize))
+        return joined(left, right)
 
     # The halves grow from the ends, so that only the last product has the size of the result.
     middle = len(arrays) // 2
-    left = reduce(joined, arrays[:middle], np.full((1, 1, 1, 1), scale))
-    right = reduce(lambda half, array: joined(array, half), reversed(arrays[middle:]))
-    return joined(left, right)[0, 0]
+    left = reduce(join, arrays[:middle], np.full((1, 1, 1, 1), scale))
+    right = reduce(lambda half, array: join(array, half), reversed(arrays[middle:]))
+    return join(left, right)[0, 0]
+
+
+def joined(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Two neighbouring `lrud` arrays as one: lmud,mrUD->lr(uU)(dD)."""
+    product = np.tensordot(left, right, (1, 0)).transpose(0, 3, 1, 4, 2, 5)
+    return product.reshape(*product.shape[:2], left.shape[2] * right.shape[2], -1)
 
 
 def _require_dense_fits(n_sites: int, n_bytes: int) -> None:

@@ -62,6 +62,7 @@ def _product_on_one_site(stack: Sequence[Any]) -> Any:
     )
     shape = left, right, up, _ = _product_shape(stack)
     top_left, top_right = left // len(last), right // last.shape[1]
+    # What remains is top[L, R, u, i] last[l, r, i, d] -> [L, l, R, r, u, d].
     if up**2 < top_left * top_right:
         # Many tiny matrix products are slow. Giving the last factor an identity on the upper leg
         # merges them into a few large ones. The condition keeps `bottom` smaller than the result.

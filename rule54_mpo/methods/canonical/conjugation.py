@@ -6,7 +6,6 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._tools.memory import require_memory
-from ..._tools.precision import ROUNDING_AMPLITUDE
 from ...mpo.operator_basis import OperatorBasis
 
 # (indices, block) -> new block. The rows of the block belong to these joint physical indices of
@@ -67,10 +66,6 @@ def imaginary_share(gate: np.ndarray, basis: OperatorBasis) -> float:
     return float(np.abs(images.imag).max() / np.abs(images).max())
 
 
-def is_real_map(gate: np.ndarray, basis: OperatorBasis) -> bool:
-    return imaginary_share(gate, basis) <= ROUNDING_AMPLITUDE
-
-
 def width_of(gate: np.ndarray, local_dim: int) -> int:
     return round(math.log(len(gate), local_dim))
 
@@ -85,7 +80,7 @@ def _conjugated(
     # From the legs (ket 0, bra 0, ket 1, ...) to all kets and then all bras.
     legs = [0, *range(1, 2 * width, 2), *range(2, 2 * width + 1, 2)]
     entries = _on_each_site(rows, operators, width).reshape(digits).transpose(legs)
-    images = gate.conj().T @ entries.reshape(-1, *gate.shape)
+    images = gate.conj().T @ entries.reshape(-1, *gate.shape)  # row, kets, bras
     images = images if kets_only else images @ gate
     images = images.reshape(digits).transpose(np.argsort(legs)).reshape(rows.shape)
     return _on_each_site(images, operators.conj().T / d, width)
@@ -94,5 +89,5 @@ def _conjugated(
 def _on_each_site(rows: np.ndarray, matrix: np.ndarray, width: int) -> np.ndarray:
     """Each round multiplies the first site's index, and moves it behind the others."""
     for _ in range(width):
-        rows = rows.reshape(len(rows), len(matrix), -1).swapaxes(1, 2) @ matrix
+        rows = rows.reshape(len(rows), len(matrix), -1).swapaxes(1, 2) @ matrix  # nkx,kl->nxl
     return rows.reshape(len(rows), -1)

@@ -14,7 +14,7 @@ from ..._tools.precision import ROUNDING_AMPLITUDE
 from ...models.layers import Channel, Gates, Layer, superoperator_in
 from ...mpo.arrays import Arrays, phase_between
 from ...mpo.operator_basis import OperatorBasis, matrix_units
-from .conjugation import is_real_map, width_of
+from .conjugation import imaginary_share, width_of
 
 
 def conserved_modulus(layers: Sequence[Layer], operator: Arrays) -> int:
@@ -48,7 +48,8 @@ def real_basis(layers: Sequence[Layer], operator: Arrays, modulus: int) -> Opera
 def gates_are_real(layers: Sequence[Layer], basis: OperatorBasis) -> bool:
     """Whether every `Gates` has declared symmetries that make its superoperators real."""
     is_declared = all(layer.symmetries is not None for layer in layers if isinstance(layer, Gates))
-    return is_declared and all(is_real_map(gate, basis) for gate in _symmetries(layers))
+    shares = (imaginary_share(gate, basis) for gate in _symmetries(layers))
+    return is_declared and all(share <= ROUNDING_AMPLITUDE for share in shares)
 
 
 def is_real_matrix(matrix: np.ndarray) -> bool:

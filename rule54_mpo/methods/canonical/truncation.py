@@ -166,10 +166,10 @@ def _near_guess(sector: Sector) -> Decomposition | None:
         return None
     start = np.concatenate([guess.conj(), random_matrix(spare, matrix.shape[1])])
     # No QR is needed in between: as in a Gram matrix, only weights below 1e-14 are blurred.
-    images = (start @ matrix.T).conj()
+    images = (start @ matrix.T).conj()  # vector, row
     images *= (squares := factors**2)
-    space = orthonormal_columns((images @ matrix).conj().T)
-    in_space = matrix @ space
+    space = orthonormal_columns((images @ matrix).conj().T)  # column, vector: M†M on each
+    in_space = matrix @ space  # row, vector
     weights, rotation = _eigenvectors(factors[:, np.newaxis] * in_space)
     unseen = squares @ (np.vecdot(matrix, matrix) - np.vecdot(in_space, in_space)).real
     return Decomposition(weights, rotation, space, in_space, float(unseen))
