@@ -7,16 +7,17 @@ import numpy as np
 from ...mpo.canonical import CanonicalMPS
 from .legs import Leg, SectorName, bond_leg, fused, leg_of
 from .sectors import Sectors, matrix_of, sectors_of
-from .truncation import Limits, Sector, split
+from .truncation import Decomposition, Limits, Sector, split
 
 
 class CutBond(NamedTuple):
-    """matrix = remainders @ vectors, up to a norm and to the share `lost` of its weight."""
+    """matrix = remainder @ vectors in each sector, up to `norm` and to the share `lost`."""
 
     leg: Leg
     values: np.ndarray
     vectors: Sectors
-    remainders: Sectors
+    kept: dict[SectorName, Decomposition]  # for the remainders
+    norm: float
     lost: float
 
 
@@ -24,15 +25,12 @@ def cut_bond(
     sectors: dict[SectorName, Sector], columns: Leg, limits: Limits, old: np.ndarray | None = None
 ) -> CutBond:
     """The matrix has the leg `columns` on its right. The bond had the Schmidt values `old`."""
-    counted = [sector._replace(copies=columns.copies(q)) for (q, _), sector in sectors.items()]
-    result = split(counted, limits, old)
-    values, vectors, remainders = {}, {}, {}
-    for n, (name, part) in enumerate(zip(sectors, result.kept, strict=True)):
-        if len(part.weights):
-            values[name], vectors[name] = result.values(n), part.vectors()
-            remainders[name] = part.remainder(result.norm)
-    on_all_states = np.concatenate(list(columns.with_opposites(values).values()))
-    return CutBond(leg_of(values, columns), on_all_states, vectors, remainders, result.lost)
+    counted = [Sector(*sector[:3], columns.copies(q)) for (q, _), sector in sectors.items()]
+    parts, norm, lost = split(counted, limits, old)
+    kept = {name: part for name, part in zip(sectors, parts, strict=True) if len(part.weights)}
+    leg, weights = leg_of({name: part.weights for name, part in kept.items()}, columns)
+    vectors = {name: part.vectors() for name, part in kept.items()}
+    return CutBond(leg, np.sqrt(np.concatenate(weights)) / norm, vectors, kept, norm, lost)
 
 
 def in_new_basis(

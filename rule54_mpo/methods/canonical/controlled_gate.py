@@ -19,25 +19,17 @@ space is then found first, from random combinations of rows, and all else happen
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from ...linalg.range_finder import random_matrix, row_space
 from ...mpo.canonical import CanonicalMPS
+from .bonds import CutBond, cut_bond
 from .conjugation import tabulated
 from .gate import apply_gate
-from .legs import NEUTRAL, bond_leg, leg_of, set_bond
+from .legs import NEUTRAL, bond_leg, set_bond
 from .passes import HARMLESS_LOSS, require_room
-from .truncation import Limits, Sector, split
-
-
-class _Cut(NamedTuple):
-    values: np.ndarray
-    in_space: np.ndarray  # the Schmidt vectors as rows, in the basis of the row space
-    vectors: np.ndarray  # the same in the full space, which is the new tensor
-    norm: float
-    lost: float
+from .truncation import Limits, Sector
 
 
 def apply_controlled(mps: CanonicalMPS, index: int, maps: np.ndarray, limits: Limits) -> float:
@@ -64,22 +56,22 @@ def apply_controlled(mps: CanonicalMPS, index: int, maps: np.ndarray, limits: Li
         gated = _gated_pair(middle, last, maps)
     else:
         gated = _gated_pair_within(space, middle, last, maps)
-    g = _cut(merged(gated), space, limits, mps.values[index + 1])
-    gated = _times(gated, g.in_space.conj().T).reshape(size, bond, -1)  # c, b, (s g)
+    g, new_last = _cut(mps, index + 1, merged(gated), space, limits)
+    gated = _times(gated, g.vectors[NEUTRAL].conj().T).reshape(size, bond, -1)  # c, b, (s g)
 
     matrix, lost = merged(gated), g.lost  # (c a), (s g)
     if mps.is_centre(index):  # the new first tensor mirrors the new last one, so b needs no cut
-        centre = g.vectors.conj() @ matrix  # b, (s g)
+        centre = new_last.conj() @ matrix  # b, (s g)
         mps.tensors[0] = (centre / np.linalg.norm(centre)).reshape(len(centre), size, -1)
     else:
         nearby = [*mps.values[max(index - 1, 1) : index + 1], g.values]
         rows = lambda n: random_matrix(n, len(matrix)) @ matrix  # noqa: E731
         space = _row_space(rows, matrix.shape, nearby, mps.discarded_weight + lost)
-        b = _cut(matrix if space is None else matrix @ space, space, limits, mps.values[index])
-        mps.absorb(index - 1, _times(gated, b.vectors.conj().T / b.norm))  # c, old b, new b
-        _store(mps, index, b)
+        b, new = _cut(mps, index, matrix if space is None else matrix @ space, space, limits)
+        mps.absorb(index - 1, _times(gated, new.conj().T / b.norm))  # c, old b, new b
+        set_bond(mps, index, b.leg, b.values, new)
         lost += (1 - lost) * b.lost
-    _store(mps, index + 1, g)
+    set_bond(mps, index + 1, g.leg, g.values, new_last)
     return lost
 
 
@@ -133,17 +125,13 @@ def _row_space(
     return row_space(combine_rows, min(shape), max(map(len, nearby)))
 
 
-def _cut(matrix: np.ndarray, space: np.ndarray | None, limits: Limits, old: np.ndarray) -> _Cut:
-    """The columns of `matrix` are those of its row `space`. The bond had the values `old`."""
-    result = split([Sector(matrix)], limits, old)
-    in_space = result.kept[0].vectors()
-    vectors = np.ascontiguousarray(in_space if space is None else in_space @ space.conj().T)
-    return _Cut(result.values(), in_space, vectors, result.norm, result.lost)
-
-
-def _store(mps: CanonicalMPS, index: int, cut: _Cut) -> None:
-    leg = leg_of({NEUTRAL: cut.values}, like=bond_leg(mps, index))
-    set_bond(mps, index, leg, cut.values, cut.vectors)
+def _cut(
+    mps: CanonicalMPS, bond: int, matrix: np.ndarray, space: np.ndarray | None, limits: Limits
+) -> tuple[CutBond, np.ndarray]:
+    """Cut a matrix that is given within its row `space`. The new tensor is in the full space."""
+    cut = cut_bond({NEUTRAL: Sector(matrix)}, bond_leg(mps, bond), limits, mps.values[bond])
+    rows = cut.vectors[NEUTRAL]
+    return cut, np.ascontiguousarray(rows if space is None else rows @ space.conj().T)
 
 
 def _times(tensor: np.ndarray, matrices: np.ndarray) -> np.ndarray:

@@ -66,7 +66,8 @@ def apply_gate(
         }
         cut = cut_bond(sectors, columns, limits, mps.values[site])
         updates.append((site, cut.leg, cut.values, matrix_of(cut.vectors, cut.leg, columns, dtype)))
-        head = matrix_of(cut.remainders, rows[site], cut.leg, dtype)
+        remainders = {name: part.remainder(cut.norm) for name, part in cut.kept.items()}
+        head = matrix_of(remainders, rows[site], cut.leg, dtype)
         lost += cut.lost * (1 - lost)
         if site > index + 1:
             columns = fused(cut.leg, basis, is_right_bond=True)

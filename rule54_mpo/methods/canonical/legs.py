@@ -53,11 +53,6 @@ class Leg:
         """From a place for each state, that of its partner, or -1 if the leg is not paired."""
         return places[self.partners] if self.is_paired else np.full(len(self), -1)
 
-    def with_opposites(self, parts: dict[SectorName, np.ndarray]) -> dict[SectorName, np.ndarray]:
-        """The same part again for each sector that is left out, in the order of a bond's states."""
-        opposites = {(-q, 1): part for (q, _), part in parts.items() if self.copies(q) == 2}
-        return dict(sorted((parts | opposites).items()))
-
     @cached_property
     def states(self) -> dict[int, np.ndarray]:
         """Those of each charge. A paired leg leaves out the negative charges, which follow."""
@@ -65,7 +60,7 @@ class Leg:
         ascending = self.charges[order]
         edges = [0, *(np.flatnonzero(ascending[1:] != ascending[:-1]) + 1).tolist(), len(self)]
         found = {int(ascending[a]): order[a:b] for a, b in pairwise(edges)}
-        return {q: states for q, states in found.items() if self.copies(q)}
+        return {q: states for q, states in found.items() if q >= 0 or not self.is_paired}
 
     @cached_property
     def places_by_charge(self) -> dict[int, np.ndarray]:
@@ -119,10 +114,14 @@ def set_bond(mps: CanonicalMPS, index: int, leg: Leg, values: np.ndarray, rows: 
         mps.parities[index] = leg.signs
 
 
-def leg_of(vectors: dict[SectorName, np.ndarray], like: Leg) -> Leg:
-    """The bond with a state for each of these rows, and for its partner if `like` is paired."""
-    counts = tuple((name, len(rows)) for name, rows in like.with_opposites(vectors).items())
-    return _leg_with(counts, like.is_paired)
+def leg_of(vectors: dict[SectorName, np.ndarray], like: Leg) -> tuple[Leg, tuple[np.ndarray, ...]]:
+    """The bond with a state for each of these rows, and for its partner if `like` is paired.
+
+    The rows are returned too, in the order of its states, and so twice if they have partners.
+    """
+    opposites = {(-q, 1): rows for (q, _), rows in vectors.items() if q and like.is_paired}
+    names, ordered = zip(*sorted((vectors | opposites).items()), strict=True)
+    return _leg_with(names, tuple(map(len, ordered)), like.is_paired), ordered
 
 
 @lru_cache(maxsize=REMEMBERED_LEGS)
@@ -144,8 +143,7 @@ def fused(bond: Leg, basis: OperatorBasis, is_right_bond: bool = False) -> Leg:
 
 
 @lru_cache(maxsize=REMEMBERED_LEGS)
-def _leg_with(counts: tuple[tuple[SectorName, int], ...], is_paired: bool) -> Leg:
-    names, sizes = zip(*counts, strict=True)
+def _leg_with(names: tuple[SectorName, ...], sizes: tuple[int, ...], is_paired: bool) -> Leg:
     charges, parities = np.repeat(np.array(names, np.int64).T, sizes, axis=1)
     return _bond_leg(charges.tobytes(), parities.astype(float).tobytes() if is_paired else None)
 

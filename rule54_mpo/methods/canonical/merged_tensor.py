@@ -63,7 +63,7 @@ def merged_after(gate: Superoperator, head: Blocks, tail: Blocks, legs: MergedLe
     """M = head @ tail, which sums over the bond m, and then the gate."""
     dtype = np.result_type(*head.values(), *tail.values())
     (slices, addresses), groups = _layout(legs), _groups(legs)
-    n_entries = max(place.stop for place in slices.values())
+    n_entries = slices[max(slices)].stop
     require_room(n_entries * dtype.itemsize, sum(map(len, tail.values())))
     entries = np.empty(n_entries, dtype)
     blocks = {q: entries[at].reshape(len(legs.rows.states[q]), -1) for q, at in slices.items()}
@@ -80,7 +80,7 @@ def merged_after(gate: Superoperator, head: Blocks, tail: Blocks, legs: MergedLe
         _write(entries, *addresses, group, np.ascontiguousarray(gate(group.joint, matrix)))
 
     parallel_map(multiply, list(blocks), [b.size * len(tail.get(q, ())) for q, b in blocks.items()])
-    parallel_map(mix, groups, [_COST_OF_MIXING * len(g.joint) * g.edges[-1] for g in groups])
+    parallel_map(mix, groups, [_COST_OF_MIXING * len(g.joint) * int(g.edges[-1]) for g in groups])
     return blocks
 
 

@@ -16,7 +16,7 @@ from .controlled_layers import apply_controlled_layer
 from .gate_layers import apply_gate_layer
 from .mpo_layers import apply_mpo_layer
 from .passes import (
-    canonical_mps,
+    canonical_form,
     compress,
     finish_step,
 )
@@ -36,7 +36,7 @@ def _start(settings: Settings, times: Sequence[float], cut: int | None) -> Canon
     operator, layers = settings.operator, _first_layers(settings)
     first_site, mpo = settings.initial_mpo(times[-1])
     basis = _best_basis(settings, layers, mpo.arrays)
-    mps = canonical_mps(first_site, mpo, basis)
+    mps = canonical_form(first_site, mpo, basis)
     # The kernel of `Gates` keeps real tensors real, which needs a symmetry that allows it.
     if settings.schedule.acts_on_kets_only or not gates_are_real(layers, mps.basis):
         mps.make_complex()

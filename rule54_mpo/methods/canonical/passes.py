@@ -21,21 +21,14 @@ HARMLESS_LOSS = 1e-18  # a step that drops less leaves the canonical form intact
 _LARGE_TOTAL_LOSS = 1e-3  # a difference of two such totals can no longer show that small a loss
 
 
-def canonical_mps(first_site: int, mpo: ScaledMPO, basis: OperatorBasis) -> CanonicalMPS:
+def canonical_form(
+    first_site: int, mpo: ScaledMPO, basis: OperatorBasis, cutoff: float = 0.0
+) -> CanonicalMPS:
     """An MPO in this basis, but without its charges. The tensors are real if they can be."""
     tensors = [basis.expand(array) for array in mpo.arrays]
     tensors, phase = real_part(tensors) or ([tensor.astype(complex) for tensor in tensors], 1)
     mps = CanonicalMPS(first_site, [], [], [], replace(basis, modulus=1), mpo.exponent, phase)
     mps.set_tensors(tensors)
-    canonicalise(mps, Limits())
-    return mps
-
-
-def canonical_form(
-    first_site: int, mpo: ScaledMPO, basis: OperatorBasis, cutoff: float
-) -> CanonicalMPS:
-    """An MPO as a canonical MPS without charges, less a share of up to `cutoff` on each bond."""
-    mps = canonical_mps(first_site, mpo, basis)
     compress(mps, Limits(cutoff=cutoff))
     return mps
 
@@ -92,7 +85,7 @@ def _identity_on(mps: CanonicalMPS, bond: int) -> Sectors:
 def _next_environment(mps: CanonicalMPS, index: int, environment: Sectors) -> Sectors:
     """The R in Σ_a environment[x, a] tensor[a, s, b] = Σ_y Q[(x s), y] R[y, b], up to a factor."""
     tensor, left, right = mps.tensors[index], bond_leg(mps, index), bond_leg(mps, index + 1)
-    rows, columns = leg_of(environment, left), fused(right, mps.basis, is_right_bond=True)
+    rows, columns = leg_of(environment, left)[0], fused(right, mps.basis, is_right_bond=True)
     parts = sectors_of(tensor, left, columns)
     parts = {name: environment[name] @ parts[name] for name in parts if name in environment}
     product = matrix_of(parts, rows, columns, tensor.dtype)

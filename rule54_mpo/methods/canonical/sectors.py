@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._tools.compiled import compiled
 from ..._tools.threads import map_dense
-from .legs import Leg, SectorName
+from .legs import Combinations, Leg, SectorName
 
 Blocks: TypeAlias = dict[int, np.ndarray]
 Sectors: TypeAlias = dict[SectorName, np.ndarray]
@@ -28,8 +28,8 @@ def matrix_of(sectors: Sectors, rows: Leg, columns: Leg, dtype: np.dtype) -> np.
     if neutral := [name for name in sectors if name[0] not in blocks]:
         blocks[0] = np.zeros((len(rows.states[0]), len(columns.states[0])), dtype)
     for name in sorted(neutral):
-        bases = (*rows.neutral_sectors(dtype)[name], *columns.neutral_sectors(dtype)[name])
-        _add_from_basis(np.ascontiguousarray(sectors[name]), *bases, blocks[0])
+        bases = rows.neutral_sectors(dtype)[name], columns.neutral_sectors(dtype)[name]
+        _add_to_block(np.ascontiguousarray(sectors[name]), *bases, blocks[0])
     some = next(iter(blocks.values()))
     if some.shape == (len(rows), columns.n_places):
         return np.ascontiguousarray(some)
@@ -61,7 +61,7 @@ def sectors_of_blocks(blocks: Blocks, rows: Leg, columns: Leg) -> Sectors:
         of_columns = columns.neutral_sectors(block.dtype)
         for name, basis in rows.neutral_sectors(block.dtype).items():
             if name in of_columns:
-                sectors[name] = _in_basis(block, *basis, *of_columns[name])
+                sectors[name] = _in_basis(block, basis, of_columns[name])
     return sectors
 
 
@@ -116,14 +116,9 @@ def _scatter(
 
 
 @compiled
-def _in_basis(
-    block: np.ndarray,
-    rows: np.ndarray,
-    row_amplitudes: np.ndarray,
-    columns: np.ndarray,
-    amplitudes: np.ndarray,
-) -> np.ndarray:
-    """U† block V, for two `Combinations`. By symmetry, one row of each pair is enough."""
+def _in_basis(block: np.ndarray, u: Combinations, v: Combinations) -> np.ndarray:
+    """U† block V. By symmetry, one row of each pair is enough."""
+    (rows, row_amplitudes), (columns, amplitudes) = u, v
     sector = np.empty((len(rows), len(columns)))
     for i in range(len(rows)):
         source, target, factor = block[rows[i, 0]], sector[i], 1 / row_amplitudes[i, 0]
@@ -134,15 +129,9 @@ def _in_basis(
 
 
 @compiled
-def _add_from_basis(
-    sector: np.ndarray,
-    rows: np.ndarray,
-    row_amplitudes: np.ndarray,
-    columns: np.ndarray,
-    amplitudes: np.ndarray,
-    block: np.ndarray,
-) -> None:
+def _add_to_block(sector: np.ndarray, u: Combinations, v: Combinations, block: np.ndarray) -> None:
     """Add U sector V† to the block."""
+    (rows, row_amplitudes), (columns, amplitudes) = u, v
     for i in range(len(rows)):
         for n in range(1 + (row_amplitudes[i, 1] != 0)):
             source, target, factor = sector[i], block[rows[i, n]], row_amplitudes[i, n]

@@ -72,10 +72,6 @@ class Split(NamedTuple):
     norm: float  # of the part that was kept
     lost: float  # share of the squared norm that was dropped
 
-    def values(self, sector: int = 0) -> np.ndarray:
-        """Its singular values, scaled so that those of all sectors have norm 1."""
-        return np.sqrt(self.kept[sector].weights) / self.norm
-
 
 def split(sectors: list[Sector], limits: Limits, previous: np.ndarray | None = None) -> Split:
     """Truncate the Schmidt decomposition optimally, but keep both copies of a value or neither.
