@@ -3,8 +3,6 @@
 The gates commute, and each leaves the Schmidt values of its two bonds behind, so any order will do.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ..._tools.threads import WORTH_A_THREAD, parallel_map
@@ -30,7 +28,7 @@ def apply_controlled_layer(
 
     targets = range((layer.parity - mps.first_site) % 2, len(mps.tensors), 2)[::-1]
     costs = {index: _multiplications(mps, index) for index in targets}
-    groups: list[Sequence[int]] = [[index] for index in targets]
+    groups = [range(index, index + 1) for index in targets]
     if sum(cost > WORTH_A_THREAD for cost in costs.values()) >= _FEWEST_LARGE_GATES:
         # Neighbouring gates share the tensor of a control, so every other one runs at once.
         groups = [targets[0::2], targets[1::2]]

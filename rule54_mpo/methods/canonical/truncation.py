@@ -189,7 +189,7 @@ def _too_narrow(
 def _by_svd(sector: Sector) -> Decomposition:
     matrix = sector.weighted()
     if matrix.shape[0] > 1.3 * matrix.shape[1] > 30:
-        matrix = triangular_factor(matrix)
+        matrix = triangular_factor(matrix)  # same right vectors, and no tall left ones to find
     values, vectors = _robust_svd(matrix)
     return Decomposition(values**2, vectors, None, sector.matrix)
 
