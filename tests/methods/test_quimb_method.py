@@ -14,7 +14,6 @@ from numpy.testing import assert_allclose
 import rule54_mpo as r54
 from rule54_mpo import models
 from rule54_mpo.methods import METHODS
-from rule54_mpo.methods import quimb as quimb_method
 
 GATE = ref.random_unitary(4, 0)
 GENERAL = ref.random_matrix(2, 0)
@@ -99,17 +98,15 @@ def test_a_hamiltonian_takes_the_same_trotter_steps(length, t, order):
     assert_allclose(plain.to_dense(), tuned.to_dense(), atol=1e-10)
 
 
-def test_each_step_is_one_conjugation_by_the_period(monkeypatch):
-    bonds = []
-
-    def spy(mpo, unitary):
-        bonds.append(unitary.max_bond())
-        return r54.conjugate(mpo, unitary)
-
-    monkeypatch.setattr(quimb_method, "conjugate", spy)
-    r54.evolve("Z", 3, method="quimb")
-    r54.evolve("Z", 2, method="quimb", basis="soliton")
-    assert bonds == [4, 4, 4, 3, 3]
+@pytest.mark.filterwarnings("ignore:truncation has removed")
+def test_each_step_is_one_conjugation_by_the_period():
+    """A truncation between the two layers would leave another operator."""
+    before, after = (r54.evolve(GENERAL, t, length=7, max_bond=7, method="quimb") for t in (2, 3))
+    expected = r54.conjugate(before.mpo, r54.tensors.qubit_step(7))
+    expected.left_canonize()
+    expected.right_compress(max_bond=7, cutoff=0)
+    assert after.discarded_weight > before.discarded_weight + 1e-3
+    assert_allclose(after.to_dense(), expected.to_dense(), atol=1e-10)
 
 
 @pytest.mark.parametrize("limit", [{"max_bond": 7}, {"cutoff": 2e-2}])

@@ -1,6 +1,7 @@
 """Two-site models against exact diagonalisation and free fermions."""
 
 import itertools
+import tracemalloc
 
 import dense_reference as ref
 import numpy as np
@@ -250,25 +251,24 @@ def test_rows_may_be_any_sequences():
     assert_allclose(model.term, np.add.outer(range(4), range(4)))
 
 
-@pytest.mark.parametrize("model", [models.TakhtajanBabujian(), CASES["random"][0]])
+@pytest.mark.parametrize(
+    ("model", "bond"), [(models.TakhtajanBabujian(), 60), (CASES["random"][0], 30)]
+)
 @pytest.mark.filterwarnings("ignore:truncation has removed .* past reliable_until")
-def test_searching_near_the_old_vectors_loses_what_it_says_and_little_more(model, monkeypatch):
-    options = {"model": model, "length": 6, "max_bond": 30, "dt": 0.05, "order": 2}
-    near_guess, searched = truncation._near_guess, []
-    monkeypatch.setattr(truncation, "_SMALLEST_SEARCH", 20)
-    monkeypatch.setattr(
-        truncation, "_near_guess", lambda s: searched.append(near_guess(s)) or searched[-1]
-    )
+def test_searching_near_the_old_vectors_loses_what_it_says_and_little_more(
+    model, bond, monkeypatch
+):
+    options = {"model": model, "length": 6, "max_bond": bond, "dt": 0.05, "order": 2}
     result = r54.evolve("Sz", 1.5, method="contract", **options)
-    assert sum(block is not None for block in searched) > 5
     matrix = ref.random_matrix(60, 0) * 0.8 ** np.arange(60)
     sector = truncation.Sector(matrix, np.ones(60), np.eye(10, 60))
     part = truncation.split([sector], truncation.Limits(10, 1e-13))
     kept = np.linalg.norm(matrix @ part.kept[0].vectors().conj().T) / np.linalg.norm(matrix)
-    assert searched[-1].unseen > 0
+    assert part.kept[0].unseen > 0
     assert part.lost == pytest.approx(1 - kept**2, rel=1e-10)
     monkeypatch.setattr(truncation, "_SMALLEST_SEARCH", 10**9)
     optimal = r54.evolve("Sz", 1.5, method="contract", **options)
+    assert result.discarded_weight != optimal.discarded_weight  # so the first run did search
     assert result.discarded_weight == pytest.approx(optimal.discarded_weight, rel=0.05)
     assert result.entropy() == pytest.approx(optimal.entropy(), abs=1e-3)
 
@@ -284,10 +284,13 @@ def test_a_model_that_is_changed_in_place_evolves_by_its_new_terms(name):
         getattr(model, name)[:] *= 2
 
 
-def test_a_wide_matrix_is_cut_without_its_large_gram_matrix(monkeypatch):
-    monkeypatch.setattr(truncation, "_eigenvectors", None)
-    matrix = ref.random_matrix(40, 0)[:6]
+def test_a_wide_matrix_is_cut_without_its_large_gram_matrix():
+    matrix = ref.random_matrix(80, 0).reshape(8, 800)
+    tracemalloc.start()
     part = truncation.split([truncation.Sector(matrix)], truncation.Limits(4, 1e-10))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 800**2 * matrix.itemsize / 4
     weights = np.linalg.eigvalsh(matrix @ matrix.conj().T)[::-1]
     assert_allclose(part.kept[0].weights, weights[:4])
     assert part.lost == pytest.approx(weights[4:].sum() / weights.sum())

@@ -1,11 +1,13 @@
 """Every number is the same to the last bit, whatever was read before it."""
 
+import contextlib
+import io
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
 import rule54_mpo as r54
-from rule54_mpo._tools import progress
 from rule54_mpo.mpo import schmidt
 
 OF_AN_OPERATOR = [
@@ -52,10 +54,15 @@ def test_the_order_of_reading_does_not_matter(
     assert (getattr(first, "final", first).entropy_error() > 0) == by_determinants
 
 
-def test_a_track_says_when_it_evolves_again_and_does_so_once(monkeypatch, capsys):
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+def test_a_track_says_when_it_evolves_again_and_does_so_once(monkeypatch):
     run, quiet = (r54.track("Z", 6, method="exact", progbar=progbar) for progbar in (None, False))
     monkeypatch.delenv("TQDM_DISABLE", raising=False)
-    monkeypatch.setattr(progress, "_someone_is_watching", lambda: True)
-    assert_array_equal(run.entropy_profiles, quiet.entropy_profiles)
-    assert run.bond_profiles[-1].max() == 28
-    assert capsys.readouterr().err.count("did not keep the other cuts, so it is evolved again") == 1
+    with contextlib.redirect_stderr(Terminal()) as terminal:
+        assert_array_equal(run.entropy_profiles, quiet.entropy_profiles)
+        assert run.bond_profiles[-1].max() == 28
+    assert terminal.getvalue().count("did not keep the other cuts, so it is evolved again") == 1

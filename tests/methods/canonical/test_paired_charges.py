@@ -10,7 +10,6 @@ from scipy.linalg import expm
 
 import rule54_mpo as r54
 from rule54_mpo import models
-from rule54_mpo.methods.canonical import method
 
 
 def conserving(width, seed, d=2):
@@ -50,12 +49,12 @@ def test_real_tensors(model, length):
 
 @pytest.mark.filterwarnings("ignore:truncation has removed")
 @pytest.mark.parametrize("model", [models.XXZ(0.4), models.RandomCircuit(1, conserve_sz=True)])
-def test_truncation_keeps_pairs_together_and_reports_the_norm(model, monkeypatch):
-    monkeypatch.setattr(method, "_SMALLEST_PAIRED_BOND", 4)
+def test_truncation_keeps_pairs_together_and_reports_the_norm(model):
     options = {"dt": 0.5} if model.is_continuous else {}
-    result = r54.evolve("Z", 3, model=model, length=6, max_bond=9, method="contract", **options)
+    result = r54.evolve("Z", 5, model=model, length=8, max_bond=65, method="contract", **options)
+    assert result._stored.parities
     matrix = result.to_dense()
     assert_allclose(matrix, matrix.conj().T, atol=1e-12)
-    assert result.bond_dimension() in (8, 9)
-    assert 1e-5 < result.discarded_weight == pytest.approx(1 - np.linalg.norm(matrix) ** 2 / 64)
-    assert_allclose(result.schmidt_weights(), ref.schmidt_weights(matrix, 3), atol=1e-12)
+    assert result.bond_dimension() in (64, 65)
+    assert 1e-5 < result.discarded_weight == pytest.approx(1 - np.linalg.norm(matrix) ** 2 / 256)
+    assert_allclose(result.schmidt_weights(), ref.schmidt_weights(matrix, 4), atol=1e-12)

@@ -13,7 +13,9 @@ from strategies import placed_operators
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import rule54_mpo as r54
-from rule54_mpo.methods.canonical import method, truncation
+from rule54_mpo.methods.canonical import truncation
+from rule54_mpo.models.base import Model
+from rule54_mpo.models.layers import Gates
 
 
 @pytest.mark.slow
@@ -232,18 +234,22 @@ def test_changing_the_mpo_leaves_the_result_alone():
     assert result.entropy() == pytest.approx(ENTROPY["S-", 2])
 
 
-def test_contraction_limits_blas_and_restores_the_users_setting(monkeypatch):
+def test_contraction_limits_blas_and_restores_the_users_setting():
     def thread_counts():
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
     r54.evolve("Z", 1, method="contract")  # loads every library that has a pool
     seen = []
-    monkeypatch.setattr(
-        method, "apply_controlled_layer", lambda *args: seen.append(thread_counts())
-    )
+
+    class Watched(Model):
+        name, local_dim = "watched", 2
+
+        def layers(self, step):
+            return [Gates(lambda x: seen.append(thread_counts()) or np.eye(4), 2)]
+
     with threadpool_limits(2, "blas"):
-        r54.evolve("Z", 1, method="contract")
-        assert (seen, thread_counts()) == ([{1}, {1}], {2})
+        r54.evolve("Z", 2, model=Watched(), method="contract")
+        assert (seen[-1], thread_counts()) == ({1}, {2})
 
 
 def test_svd_falls_back_to_another_driver(monkeypatch):
