@@ -8,21 +8,14 @@ tensor on every site, so its Gram matrix is the fixed point of its transfer matr
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array
 
+from ..._tools.precision import MACHINE_EPSILON
 from ...mpo import gram
 from ...mpo.schmidt import CoupledGrams
 from .cuts import Cut, Pairs, pairs_at
 from .differences import Differences, difference_matrix, environments_of_differences
 from .half_states import HalfStates, half_tensor, weigh_states
-
-# A run of states loses a few times the threshold, at its two ends. This many allows for that.
-_THRESHOLDS_LOST_PER_RUN = 8
-# A part is weighed before its environment is known, which can weigh a few units. So its own weight
-# is compared with a threshold that is this many times lower.
-_LARGEST_ENVIRONMENT_WEIGHT = 8
-# Even 1e9 states of this weight would change a sum of order 1 by no more than its rounding error.
-_UNCOUNTED_WEIGHT = 1e-25
 
 
 class KeptStates(NamedTuple):
@@ -36,10 +29,12 @@ def kept_states(cut: Cut, loss: float) -> KeptStates:
     """Drop the lightest states of the bond, whose paths together weigh at most `loss`.
 
     Half of the loss is allowed for the states at the cut, and the rest for those on the way to it.
+    There, each control state has a run for each of about t values of j_own. Weights fall steeply
+    along a run, so about one threshold is lost at each of its 2 ends, in each of the 2 halves.
     """
-    n_runs = len(cut.halves[0].order) * sum(cut.n_sites) / 4  # about t for each control state
-    threshold = loss / (_THRESHOLDS_LOST_PER_RUN * n_runs)
-    pairs = pairs_at(cut, threshold / _LARGEST_ENVIRONMENT_WEIGHT)
+    n_runs = len(cut.halves[0].order) * sum(cut.n_sites) / 4  # the window has about 4t sites
+    threshold = (loss / 2) / (2 * 2 * n_runs)
+    pairs = pairs_at(cut, threshold / _heaviest_part(cut))
     weights = pairs.weights(0) * pairs.weights(1)
     order = np.argsort(weights)
     return KeptStates(pairs.select(np.sort(order[np.cumsum(weights[order]) > loss / 2])), threshold)
@@ -47,7 +42,9 @@ def kept_states(cut: Cut, loss: float) -> KeptStates:
 
 def whole_weight(cut: Cut) -> float:
     """The sum of |value|² / 2^L over all paths, which is tr(O†O)/2^L if no two paths overlap."""
-    pairs = pairs_at(cut, _UNCOUNTED_WEIGHT)
+    # A counter has fewer values than there are sites, so the states left out add up to rounding.
+    most_states = len(cut.halves[0].order) * sum(cut.n_sites) ** 2
+    pairs = pairs_at(cut, MACHINE_EPSILON / (most_states * _heaviest_part(cut)))
     return float(pairs.weights(0) @ pairs.weights(1))
 
 
@@ -79,66 +76,72 @@ def banded_grams(
 ) -> CoupledGrams:
     """The Gram matrices of the differences D = Q L and D' = Q' R, and their coupling X = Q Q'^T.
 
-    In these terms O = D^T X^-T D'. A part is a sum of the differences of earlier states, so those
-    states are added to the bond. They have no partner in the other half.
+    Both halves number their states by one list, so that O = L^T R = D^T X^-T D'. A part L = Q^-1 D
+    is a sum over the differences of earlier states, so a half needs more than the kept states.
+    Where only one half needs a state, the other has a part 0 there, and a row of the identity in Q.
     """
     pairs, threshold = states
-    environments, earlier = [], []
-    for side, half in enumerate(pairs.halves):
-        at_cut = np.zeros(len(half.weights))
-        at_cut[pairs.numbers[side]] = pairs.weights(1 - side)
-        environments.append(environments_of_differences(half, differences[side], at_cut))
-        earlier.append(
-            np.flatnonzero((environments[side] * half.weights > threshold) & (at_cut == 0))
-        )
-    # The left half's labels name every state. In their order, both matrices Q are triangular.
-    labels = np.hstack(
-        [
-            pairs.labels(0),
-            pairs.halves[0].labels(earlier[0]),
-            cut.paired(1, pairs.halves[1].labels(earlier[1])),
-        ]
+    numbers, environments = zip(
+        *(_needed_differences(states, differences[side], side) for side in (0, 1)), strict=True
     )
-    order = np.lexsort(labels[::-1])
+    labels = [pairs.halves[side].labels(numbers[side]) for side in (0, 1)]
+    # The list is in order of the left half's labels, in which Q and Q'^T are lower triangular.
+    on_left = np.hstack([labels[0], cut.paired(1, labels[1])])
+    on_left -= on_left.min(axis=1, keepdims=True)
+    keys = np.ravel_multi_index(tuple(on_left), on_left.max(axis=1) + 1)
+    listed, all_places = np.unique(keys, return_inverse=True)
+    places, size = np.split(all_places, [len(numbers[0])]), len(listed)
 
-    def of_one_half(side: int) -> tuple:
-        half = pairs.halves[side]
-        extra = [found if n == side else np.full_like(found, -1) for n, found in enumerate(earlier)]
-        numbers = np.concatenate([pairs.numbers[side], *extra])[order]
-        used = np.flatnonzero(numbers >= 0)
-        changed = weigh_states(
-            differences[side].half, cut.limits(side), threshold / _LARGEST_ENVIRONMENT_WEIGHT
-        )
-        matrix = _gram(
-            changed, half.labels(numbers[used]), environments[side][numbers[used]], threshold
-        )
-        return (
-            _embedded(matrix, used, len(numbers)),
-            difference_matrix(half, differences[side], numbers),
-            np.append(half.weights, 0)[numbers],
-            np.append(environments[side], 0)[numbers],
-        )
+    def of_one_half(side: int) -> tuple[csr_array, csr_array]:
+        lightest, n_needed = threshold / _heaviest_part(cut), len(numbers[side])
+        differenced = weigh_states(differences[side].half, cut.limits(side), lightest)
+        overlaps = _gram(differenced, labels[side], environments[side], threshold)
+        q = difference_matrix(pairs.halves[side], differences[side], numbers[side])
+        move = _moving(np.arange(n_needed), places[side], (size, n_needed))
+        return move @ overlaps @ move.T, eye_array(size) + move @ (q - eye_array(n_needed)) @ move.T
 
-    grams, matrices, weights, partner_weights = zip(*cut.for_both_sides(of_one_half), strict=True)
-    # Where a part is missing, the environment weight of its partner stands in for its weight.
-    left, right = (np.maximum(weights[side], partner_weights[1 - side]) for side in (0, 1))
-    coupling = csr_array(matrices[0] @ matrices[1].T)
-    return CoupledGrams(grams[0], grams[1], (left, right), coupling, len(pairs.numbers[0]))
+    (left, q_left), (right, q_right) = cut.for_both_sides(of_one_half)
+    # In O, a difference multiplies its environment. So the size of the left factor of a state is
+    # that of its left part, or of the environment of its right part if that is larger or alone.
+    sizes = np.zeros((2, size))  # the axes are (side, state)
+    for side in (0, 1):
+        np.maximum.at(sizes[side], places[side], pairs.halves[side].weights[numbers[side]])
+        np.maximum.at(sizes[1 - side], places[side], environments[side])
+    n_in_both = len(all_places) - size
+    return CoupledGrams(left, right, (sizes[0], sizes[1]), csr_array(q_left @ q_right.T), n_in_both)
+
+
+def _needed_differences(
+    states: KeptStates, differences: Differences, side: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers of the states of one half whose differences matter, and their environments."""
+    pairs, half = states.pairs, states.pairs.halves[side]
+    at_cut = np.zeros(len(half.weights))
+    at_cut[pairs.numbers[side]] = pairs.weights(1 - side)
+    environments = environments_of_differences(half, differences, at_cut)
+    numbers = np.flatnonzero((at_cut > 0) | (environments * half.weights > states.threshold))
+    return numbers, environments[numbers]
+
+
+def _heaviest_part(cut: Cut) -> float:
+    """The weight with which the heavier half starts, and which its paths then share out.
+
+    A part is weighed before its environment is known, so this stands for the environment's weight.
+    """
+    return max(float(np.sum(np.abs(half.starts.values) ** 2)) for half in cut.halves)
 
 
 def _gram(
     states: HalfStates, labels: np.ndarray, environments: np.ndarray, threshold: float
 ) -> csr_array:
-    """The Gram matrix of the parts with these labels and environment weights."""
+    """The Gram matrix of the parts with these labels. A part that no path reaches is 0."""
     half = half_tensor(states, labels, environments, threshold)
     matrix = gram.stationary(half.tensor, half.start, half.environment_weights, threshold)
-    found = np.flatnonzero(half.targets >= 0)
-    return _embedded(matrix[half.targets[found]][:, half.targets[found]], found, labels.shape[1])
+    reached = np.flatnonzero(half.targets >= 0)
+    move = _moving(half.targets[reached], reached, (len(half.targets), matrix.shape[0]))
+    return move @ matrix @ move.T
 
 
-def _embedded(matrix: csr_array, indices: np.ndarray, size: int) -> csr_array:
-    """A larger matrix that has these rows and columns at the ascending `indices`."""
-    starts = matrix.indptr[np.searchsorted(indices, np.arange(size + 1))]
-    return csr_array(
-        (matrix.data, indices[matrix.indices].astype(starts.dtype), starts), (size, size)
-    )
+def _moving(old: np.ndarray, new: np.ndarray, shape: tuple[int, int]) -> csr_array:
+    """The matrix that moves the entries of a vector from the places `old` to the places `new`."""
+    return csr_array((np.ones(len(old)), (new.astype(np.int32), old.astype(np.int32))), shape)
