@@ -29,9 +29,11 @@ class HalvedMachine:
     @cached_property
     def differences(self) -> tuple[Differences, Differences]:
         left, right = self.floats
+        values = np.array([m.value for m in self.machine.transitions], object)
+        exact = halves_of(Machine(self.machine.floats.table, values))
         return (
-            differences_of(left, right.is_before_marker),
-            differences_of(right, left.is_before_marker),
+            differences_of(left, exact[0], right.is_before_marker),
+            differences_of(right, exact[1], left.is_before_marker),
         )
 
     @cached_property
