@@ -87,10 +87,22 @@ def _moves(tensor: SparseTensor, dtype: np.dtype) -> tuple[tuple, tuple]:
     """The entries by their physical index and left state, and again by their right state."""
     n_left, n_right = tensor.shape[:2]
     sources = (2 * tensor.upper + tensor.lower) * np.int64(n_left) + tensor.left
-    out = _by_row(
-        sources, tensor.right.astype(np.int64), tensor.values.astype(dtype) / 2, 4 * n_left
+    order = np.argsort(sources, kind="stable")
+    sources, targets, values = (
+        sources[order],
+        tensor.right[order],
+        tensor.values[order].astype(dtype),
     )
-    return out, _by_row(*_columns_to_rows(out), n_right)
+    order = np.argsort(targets, kind="stable")
+    # The factor 1/2 of the trace counts only once.
+    return (
+        (_row_starts(sources, 4 * n_left), targets.astype(np.uint32), values / 2),
+        (_row_starts(targets, n_right), sources[order].astype(np.uint32), values[order].conj()),
+    )
+
+
+def _row_starts(rows: np.ndarray, n_rows: int) -> np.ndarray:
+    return np.bincount(rows + 1, minlength=n_rows + 1).cumsum()
 
 
 def _filled(result: Compressed, gram: Compressed | None, rule: tuple, rows: range) -> Compressed:
@@ -131,32 +143,6 @@ def scaled(matrix: csr_array, factors: np.ndarray) -> csr_array:
     data = matrix.data * np.repeat(factors, np.diff(matrix.indptr)) * factors[matrix.indices]
     # SciPy sorts indices in place, so two matrices must never share them.
     return csr_array((data, matrix.indices.copy(), matrix.indptr.copy()), matrix.shape)
-
-
-def _columns_to_rows(matrix: tuple) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The entries of the adjoint, without the factor 1/2 of the trace, which counts only once."""
-    starts, columns, values = matrix
-    return (
-        columns.astype(np.int64),
-        np.repeat(np.arange(len(starts) - 1), np.diff(starts)),
-        2 * values.conj(),
-    )
-
-
-@compiled
-def _by_row(rows: np.ndarray, columns: np.ndarray, values: np.ndarray, n_rows: int) -> tuple:
-    """Compressed rows, by a counting sort that keeps the order within each."""
-    starts = np.zeros(n_rows + 2, np.int64)
-    for row in rows:
-        starts[row + 2] += 1
-    for row in range(n_rows):
-        starts[row + 2] += starts[row + 1]
-    sorted_columns, sorted_values = np.empty(len(rows), np.uint32), np.empty_like(values)
-    for entry in range(len(rows)):
-        place = starts[rows[entry] + 1]
-        sorted_columns[place], sorted_values[place] = columns[entry], values[entry]
-        starts[rows[entry] + 1] += 1
-    return starts[:-1], sorted_columns, sorted_values
 
 
 @compiled
