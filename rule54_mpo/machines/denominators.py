@@ -89,7 +89,8 @@ def _fronts(front: Vector, matrix: Matrix) -> Iterator[tuple[Vector, list]]:
     """
     m = min((dl for _, dl, _ in front), default=0)
     while front:
-        relative, terms = {(s, dl - m, dr): value for (s, dl, dr), value in front.items()}, []
+        relative = {(s, dl - m, dr): value for (s, dl, dr), value in front.items()}
+        terms: list = []
         while lowest := {key: value for key, value in front.items() if key[1] == m}:
             terms += lowest.items()
             higher = [(key, value) for key, value in front.items() if key[1] > m]
@@ -106,7 +107,8 @@ def _least_denominator(start: Vector, matrix: Matrix) -> Counter[Polynomial]:
     relation, and Gaussian elimination on the rows y^k f_i, in order of i + k, finds the shortest.
     """
     powers = [dl for _, dl, _ in start] or [0]
-    fronts, row_with_pivot = [], {}
+    fronts: list[Vector] = []
+    row_with_pivot: dict[tuple, Vector] = {}
     # The first fronts still hold terms of `start`, and would only make the elimination longer.
     for front, _ in islice(_fronts(start, matrix), max(powers) - min(powers), None):
         fronts.append(front)
