@@ -5,6 +5,7 @@ The numbers of equations and tables are those of docs/derivation.md.
 
 import itertools
 import math
+from collections import defaultdict
 from pathlib import Path
 
 import dense_reference as ref
@@ -14,14 +15,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 from known_values import ENTROPY
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.integrate import quad
 from scipy.linalg import block_diag
 
 import rule54_mpo as r54
+from rule54_mpo.linalg.graphs import cyclic_components
+from rule54_mpo.methods.explicit import spectra
 from rule54_mpo.methods.explicit.diagonal import spectrum
 from rule54_mpo.methods.explicit.diagonal.boundary import _tile, boundary_cases
 from rule54_mpo.methods.explicit.diagonal.decomposition import _products_of, decompose
 from rule54_mpo.methods.explicit.diagonal.left_terms import left_probability, mean_and_residual
 from rule54_mpo.methods.explicit.diagonal.random_walk import RandomWalk, binomial
+from rule54_mpo.methods.explicit.halved_machines import halved
 from rule54_mpo.mpo.spectra import entropy
 
 COMPLEX = np.diag([0.3 - 1j, 2 + 0.5j])
@@ -68,7 +73,7 @@ class History:
         return self.layers[time // 2 + self.STEPS, self.rows, x - self.SITES[0]]
 
     def edges(self, x, time, sideways, upwards, count):
-        """The α or β along a line of the lattice from an empty cell, by eq. (3)."""
+        """The α or β along a line of the lattice from an empty cell, by eq. (15)."""
         found = []
         for _ in range(count):
             assert not self.cell(x, time).any()
@@ -84,13 +89,60 @@ def free_bits(bits, site, cut, t, count):
     cases, index = boundary_cases(t, cut, site % 2 == 1), 3 * a + b
     offset, target = np.array([(case.offset, case.target) for case in cases])[index].T
     final_time = 2 * t + (site % 2 == 0)
-    origin = site + offset, final_time - 2 * target - offset  # eq. (5)
+    origin = site + offset, final_time - 2 * target - offset  # eq. (17)
     alphas, right = history.edges(*origin, 1, 1, count + 2), np.zeros((len(bits), count), int)
     for k, case in enumerate(cases):
         r = len(case.fixed_alphas)
         assert (alphas[index == k, :r] == case.fixed_alphas).all()
         right[index == k] = alphas[index == k, r : r + count]
     return index, right, history.edges(*origin, -1, 1, count), history.edges(*origin, -1, -1, count)
+
+
+def test_the_example_of_the_derivation_has_the_machine_of_table_1():
+    machine = explicit("N0 N1", 2)._stored.machine
+    assert machine.floats.n_states == 20
+    left = halved(machine).floats[0]
+    (cycle,) = (c for c in cyclic_components(left.inner.table[:, :2], 20) if c.sum() == 6)
+    cells = defaultdict(list)
+    for (source, target, ket, bra, dl, dr), value in sorted(
+        zip(left.inner.table.tolist(), left.inner.values, strict=True)
+    ):
+        if cycle[source] and cycle[target]:
+            assert (value, ket) == (1, bra)
+            cells[source, target].append(["", "x", "x²"][dl] + "y" * dr + ["(1 − N)", "N"][ket])
+    shown = [row[1:] for row in table_rows(1)]
+    assert any(
+        shown == [[" + ".join(cells[a, b]) or "0" for b in order] for a in order]
+        for order in itertools.permutations(np.flatnonzero(cycle).tolist())
+    )
+
+
+def test_the_example_of_the_derivation_has_the_gram_matrices_of_table_2():
+    cut = explicit("N0 N1", 2)._stored._cut(5)
+    states = spectra.kept_states(cut, 0)
+    left, right = (gram.toarray() for gram in spectra.plain_grams(cut, states))
+    found = states.pairs.labels(0)[1:].T, states.pairs.labels(1)[1:].T, 4 * left, 2 * right
+    shown = np.array(table_rows(2)).T[1:]
+    for matrix, column in zip(found, shown, strict=True):
+        assert_allclose(matrix, [list(map(int, cell.split(", "))) for cell in column], atol=1e-14)
+    assert_allclose(8 * left @ right.T, [[2, 1, 2], [1, 2, 0], [2, 1, 4]], atol=1e-14)
+
+    def integrand(z):
+        """Eq. (10)."""
+        return np.log((1 + z / 4) * (1 + 3 * z / 4 + 3 * z**2 / 64) / (1 + z)) / z**2
+
+    expected = r54.evolve("N0 N1", 2, method="contract").entropy()
+    assert quad(integrand, 0, np.inf)[0] == pytest.approx(expected, abs=1e-7)
+
+
+@pytest.mark.slow
+def test_the_example_of_the_derivation_has_a_narrow_band():
+    stored = explicit("N0 N1", 100)._stored
+    cut, differences = stored._cut(1 - stored.window[0]), halved(stored.machine).differences
+    assert set(differences[0].recurrences) == {(), (((0, 0, 1), (1, 0, -0.5), (2, 1, -0.5)),)}
+    states = spectra.kept_states(cut, 1e-10)
+    assert np.diff(spectra.plain_grams(cut, states)[0].indptr).mean() > 200
+    assert np.diff(spectra.banded_grams(cut, differences, states).left.indptr).max() == 7
 
 
 def test_the_empty_cells_form_a_lattice_with_one_alpha_per_row_and_one_beta_per_column():
@@ -118,23 +170,23 @@ def test_the_empty_cells_form_a_lattice_with_one_alpha_per_row_and_one_beta_per_
 
 
 def test_the_tables_of_the_derivation_are_those_of_the_rule_and_the_code():
-    for alpha, beta, *columns in table_rows(1):
+    for alpha, beta, *columns in table_rows(3):
         left, middle, right = ([int(bit) for bit in column.split(", ")] for column in columns)
         bits = np.array([[far, int(beta), 0, int(alpha), other] for far, other in all_bits(2)])
         for step in range(len(left)):
             assert (bits[:, 1:4] == [left[step], middle[step], right[step]]).all()
             bits = ref.run_bits(bits, range(-1, 4), 1)
         assert (bits[:, 2] == middle[-1]).all()
-    for bits, *columns in table_rows(2):
+    for bits, *columns in table_rows(4):
         for is_first, column in zip((True, False), columns, strict=True):
             bottom, alpha, beta = column.split(", ")
             assert _tile(*map(int, bits), is_first) == (half_steps(bottom), int(alpha), int(beta))
-    for row, (kind, _, offset, origin_time, *columns) in enumerate(table_rows(3)):
+    for row, (kind, _, offset, origin_time, *columns) in enumerate(table_rows(5)):
         t, cut, is_first = 9, 4, kind == "first"
         for b, column in enumerate(columns):
             case = boundary_cases(t, cut, is_first)[3 * (row % 3) + b]
             assert (", ".join(map(str, case.fixed_alphas)) or "none") == column
-            assert case.offset == {"c": cut, "c − 1": cut - 1}[offset]
+            assert case.offset == {"v": cut, "v − 1": cut - 1}[offset]
             assert 2 * case.target == 2 * t + (not is_first) - half_steps(origin_time) - case.offset
 
 
@@ -158,7 +210,7 @@ def test_the_free_bits_are_fair_and_depend_on_one_half_only(cut):
 @pytest.mark.parametrize("site", [0, 1])
 @pytest.mark.parametrize(("t", "cut"), [(1, 0), (1, 1), (5, 0), (5, 1), (4, 4), (4, 7)])
 def test_the_products_and_the_left_terms_add_up_to_the_simulated_projector(site, t, cut):
-    """Eqs. (6), (7) and (13)."""
+    """Eqs. (18), (19) and (25)."""
     bits = np.random.default_rng(t).integers(0, 2, (500, len(History.SITES)))
     index, *free = free_bits(bits, site, cut, t, count=8)
     right, left, past = map(partial_sums, free)
@@ -174,7 +226,7 @@ def test_the_products_and_the_left_terms_add_up_to_the_simulated_projector(site,
 
 @pytest.mark.parametrize("first", [0, 3])
 def test_the_whitening_matrix_gives_the_green_function_of_all_walks(first):
-    """Eqs. (8) to (12)."""
+    """Eqs. (20) to (24)."""
     n, j = np.array([[first, first], [5, 1], [5, 2], [7, 2], [8, 3], [9, 4]]).T
     functions = (partial_sums(all_bits(9))[:, n] == j).astype(float)
     gram = functions.T @ functions / 2**9
@@ -187,7 +239,7 @@ def test_the_whitening_matrix_gives_the_green_function_of_all_walks(first):
 
 @pytest.mark.parametrize(("offset", "target", "n"), [(6, 0, 5), (5, -1, 5), (4, 1, 3), (1, -1, 0)])
 def test_the_left_terms_are_a_conditional_mean_and_an_orthogonal_residual(offset, target, n):
-    """Eqs. (14) to (16)."""
+    """Eqs. (26) to (28)."""
     bits, m = all_bits(2 * offset + 1), np.arange(-offset, 0)
     past, walk = partial_sums(bits[:, :offset]), partial_sums(bits[:, offset:])
     terms = (m - past[:, -m] + walk[:, m + offset] == target).sum(1)
@@ -203,7 +255,7 @@ def test_the_left_terms_are_a_conditional_mean_and_an_orthogonal_residual(offset
     ("t", "cut", "loss"), [(6, 0, 0), (6, 7, 0), (24, 1, 1e-4), (24, 22, 1e-4)]
 )
 def test_the_sparse_determinant_and_the_norm_are_those_of_the_dense_matrix(t, cut, loss):
-    """Eqs. (18), (19) and (23), and the weight that pruning may remove."""
+    """Eqs. (30), (31) and (32), and the weight that pruning may remove."""
     parts = decompose(boundary_cases(t, cut, False), -0.6 + 0.8j, 1.2, loss)
     left, right = (block_diag(*(w.toarray() for w in blocks)) for blocks in parts.whitening)
     coupling = parts.coupling.toarray()
@@ -285,9 +337,10 @@ def test_a_long_run_keeps_its_promise_of_loss_when_its_states_are_needed(tmp_pat
 
 
 @pytest.mark.slow
-def test_a_long_run_builds_nothing_that_its_entropy_does_not_read(monkeypatch):
-    monkeypatch.setattr("rule54_mpo.methods.explicit.stored.OperatorMachine.floats", None)
-    assert explicit("Z", 101).entropy() == pytest.approx(ENTROPY["Z", 100], abs=0.02)
+def test_a_long_run_builds_nothing_that_its_entropy_does_not_read():
+    result = explicit("Z + 0.00123", 101)  # no other test has built this operator's machine
+    assert result.entropy() == pytest.approx(ENTROPY["Z", 100], abs=0.02)
+    assert "transitions" not in vars(result._stored.machine)
 
 
 def test_what_cannot_fit_at_long_times_is_refused(monkeypatch):

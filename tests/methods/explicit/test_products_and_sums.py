@@ -11,9 +11,10 @@ from numpy.testing import assert_allclose
 
 import rule54_mpo as r54
 from rule54_mpo.machines import products
-from rule54_mpo.methods.explicit import stored
+from rule54_mpo.methods.explicit import spectra
 from rule54_mpo.methods.explicit.halved_machines import halved
 from rule54_mpo.methods.explicit.spectra import whole_weight
+from rule54_mpo.mpo.schmidt import spectrum_by_determinants
 
 TWO_SITES = ref.random_matrix(4, 1)
 # A dense one takes ten seconds to build. These few entries still act on all three sites.
@@ -21,6 +22,7 @@ THREE_SITES = np.zeros((8, 8), complex)
 THREE_SITES[[0, 5, 6, 7], [3, 5, 1, 7]] = ref.random_matrix(2, 2).ravel()
 INTEGERS = np.array([[-1, 3, 5, 9], [-9, -7, 6, 9j], [-5, -4, 7, -1], [-4, 6, -5, -2]])
 COEFFICIENTS = st.sampled_from(["1", "2j", "0.3", "(1-2j)", "1e-4"])
+WALK = ((0, 0, 1), (1, 0, -0.5), (2, 1, -0.5))  # 1 - x/2 - x²y/2
 TERMS = st.dictionaries(
     st.integers(-1, 1), st.sampled_from(["Z", "N", "S-", "Y"]), min_size=1, max_size=2
 )
@@ -117,21 +119,40 @@ def test_beyond_the_last_rank_the_bound_says_what_it_is(tmp_path):
 @pytest.mark.parametrize(
     ("op", "t"), [("1j + Z0 Z1", 13), ("X + 0.3j Z", -6), ("S+0 S-1 + h.c.", 6), (TWO_SITES, 4)]
 )
-def test_banded_gram_matrices_give_the_entropies_of_contraction(op, t, monkeypatch):
-    monkeypatch.setattr(stored, "_FIRST_DIFFERENCED", 0)
-    monkeypatch.setattr(stored, "ALWAYS_DIAGONALISED", 0)
-    built, stepped = explicit(op, t), contracted(op, t)
-    assert 0 < built.entropy_error() < 1e-8
-    for cut, renyi in itertools.product((-t, -2, 0, 1, 3, 2 * t - 1), (1, 2, np.inf)):
-        assert built.entropy(cut, renyi) == pytest.approx(stepped.entropy(cut, renyi), abs=1e-8)
+def test_banded_gram_matrices_give_the_entropies_of_contraction(op, t):
+    """A run takes this route only at times that contraction cannot reach."""
+    stored, stepped = explicit(op, t)._stored, contracted(op, t)
+    differences, n_checked = halved(stored.machine).differences, 0
+    for site in (-t, -2, 0, 1, 3, 2 * t - 1):
+        cut = stored._cut(site + 1 - stored.window[0])
+        states = spectra.kept_states(cut, 1e-13)
+        if spectra.is_between_markers(cut, differences, states):
+            banded = spectra.banded_grams(cut, differences, states)
+            known = spectrum_by_determinants(banded, 1e-9)[0].determinants
+            for renyi in (1, 2, np.inf):
+                expected = stepped.entropy(site, renyi)
+                assert known.entropy(renyi)[0] == pytest.approx(expected, abs=1e-8)
+            n_checked += 1
+    assert n_checked
 
 
-def test_differences_make_the_gram_matrices_of_a_diagonal_operator_banded():
-    machine = explicit("N0 N1", 2)._stored.machine
-    walk = ((1, 0, 0.5), (2, 1, 0.5))
-    assert [frozenset().union(*side.recurrences) for side in halved(machine).differences] == [
-        {walk}
-    ] * 2
+@pytest.mark.slow
+@pytest.mark.parametrize(("op", "t"), [("1j + N0 N1", -70), ("S+0 N1", 45)])
+def test_a_long_run_takes_determinants_that_agree_with_its_weights(op, t):
+    result = explicit(op, t)
+    found, error = result.entropy(), result.entropy_error()
+    weights = explicit(op, t).schmidt_weights()
+    assert 0 < error < 1e-7
+    assert found == pytest.approx(-weights @ np.log(weights), abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("op", "factors"),
+    [("Z0 Z1", {WALK}), ("S+0 S-1 + h.c.", {WALK, WALK[:2], WALK[::2]}), ("S+0 N1 S-2", set())],
+)
+def test_the_recurrences_are_those_of_free_or_of_fixed_places(op, factors):
+    sides = halved(explicit(op, 2)._stored.machine).differences
+    assert {factor for side in sides for own in side.recurrences for factor in own} == factors
 
 
 def test_the_general_route_agrees_with_the_two_walks_at_a_long_time():
@@ -139,21 +160,21 @@ def test_the_general_route_agrees_with_the_two_walks_at_a_long_time():
     assert general.entropy(3) == pytest.approx(walks.entropy(3), abs=3e-7)
 
 
-def test_a_machine_is_built_once(monkeypatch):
-    explicit("X0 N1 - 2 Z1", 2).entropy()
-    monkeypatch.setattr(products, "product", None)
-    monkeypatch.setattr("rule54_mpo.machines.operator_machines.minimise", None)
+def test_a_machine_is_built_once():
+    first = explicit("X0 N1 - 2 Z1", 2)._stored.machine.transitions
     run = r54.track("X0 N1 - 2 Z1", [3, 5], method="explicit")
+    assert run.final._stored.machine.transitions is first
     assert run.entropies[-1] == pytest.approx(contracted("X0 N1 - 2 Z1", 5).entropy())
 
 
 @pytest.mark.parametrize(
     "op", ["X@0 X@40", " ".join(f"Z{x}" for x in range(60)), ref.random_matrix(64, 0), "Z0 + Z9999"]
 )
-def test_a_machine_that_would_be_too_large_is_refused_before_it_is_built(op, monkeypatch):
-    monkeypatch.setattr(products, "product", None)
+def test_a_machine_that_would_be_too_large_is_refused_before_it_is_built(op):
+    built = products._from_site_0.cache_info()
     with pytest.raises(ValueError, match=r"does not cover .*(states|spans).*; use method='"):
         explicit(op, 30)
+    assert products._from_site_0.cache_info() == built
 
 
 @pytest.mark.slow

@@ -1,6 +1,6 @@
 """The nine boundary cases: what the four bits around the cut fix in the lattice of empty cells.
 
-See sections 2 to 4 of docs/derivation.md. Times are counted in half steps here, to be integers.
+See sections 9 to 11 of docs/derivation.md. Times are counted in half steps here, to be integers.
 """
 
 import math
@@ -13,7 +13,7 @@ _CLASS_PROBABILITIES = (1 / 2, 1 / 4, 1 / 4)
 
 
 class BoundaryCase(NamedTuple):
-    """One pair of classes (a, b) in eq. (6). `offset` and `target` depend on a alone."""
+    """One pair of classes (a, b) in eq. (18). `offset` and `target` depend on a alone."""
 
     left_class: int  # a, as an index into BOUNDARY_CLASSES
     right_class: int  # b
@@ -30,7 +30,7 @@ class _Tile(NamedTuple):
 
 
 def boundary_cases(steps: int, cut: int, updates_first: bool) -> list[BoundaryCase]:
-    """Table 3, for an operator on site 0 after `steps` ≥ 1, and a `cut` of 0 or more.
+    """Table 5, for an operator on site 0 after `steps` ≥ 1, and a `cut` of 0 or more.
 
     `updates_first` says whether site 0 belongs to the layer of gates that acts first.
     """
@@ -53,13 +53,13 @@ def boundary_cases(steps: int, cut: int, updates_first: bool) -> list[BoundaryCa
             if has_own_alpha and (near_right == 1 or left_is_first):
                 fixed.append(right.alpha)
             amplitude = math.sqrt(_CLASS_PROBABILITIES[a] * _CLASS_PROBABILITIES[b])
-            target = (final_time - origin_time - offset) // 2  # eq. (5)
+            target = (final_time - origin_time - offset) // 2  # eq. (17)
             cases.append(BoundaryCase(a, b, amplitude, offset, tuple(fixed), target))
     return cases
 
 
 def _tile(left: int, bit: int, right: int, updates_first: bool) -> _Tile:
-    """Table 2: the tile of a site at time 0, from its initial bit and those of its neighbours."""
+    """Table 4: the tile of a site at time 0, from its initial bit and those of its neighbours."""
     if not updates_first:
         # Undo the site's last update. That gives the other case, half a step earlier.
         tile = _tile(left, bit ^ (left | right), right, True)

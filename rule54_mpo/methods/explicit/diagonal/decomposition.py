@@ -1,7 +1,7 @@
-"""A diagonal operator at one cut as O = u_L^T C u_R, eq. (17) of docs/derivation.md.
+"""A diagonal operator at one cut as O = u_L^T C u_R, eq. (29) of docs/derivation.md.
 
 The variables u of each half are those of its random walk, once for each boundary class and divided
-by the norm of that class. The left half has up to three more at the end, the residuals of eq. (15).
+by the norm of that class. The left half has up to three more at the end, the residuals of eq. (27).
 """
 
 from collections.abc import Sequence
@@ -21,13 +21,13 @@ from .random_walk import (
 )
 
 _MOST_PRUNED_PROBABILITY = 1e-4  # pruning more would save next to nothing
-# The norm of eq. (23) accounts for the pruned products but not for the tails of the walks, so each
+# The norm of eq. (32) accounts for the pruned products but not for the tails of the walks, so each
 # tail gets only this fraction of the probability that may be pruned.
 _WALK_TAIL_FRACTION = 1e-3
 
 
 class WalkProducts(NamedTuple):
-    """The products 1_a V(n, j) · 1_b V(q, i) of eq. (7), one for each entry of the arrays."""
+    """The products 1_a V(n, j) · 1_b V(q, i) of eq. (19), one for each entry of the arrays."""
 
     case: np.ndarray  # the index of the boundary case (a, b)
     n: np.ndarray
@@ -38,24 +38,24 @@ class WalkProducts(NamedTuple):
 
 
 class WalkDecomposition(NamedTuple):
-    """The sparse matrices from which the Schmidt values follow by eq. (18)."""
+    """The sparse matrices from which the Schmidt values follow by eq. (30)."""
 
     whitening: tuple[list[csr_array], list[csr_array]]  # the diagonal blocks of W_L and of W_R
     coupling: csr_array  # C
-    squared_norm: float  # of the pruned operator, by eq. (23)
+    squared_norm: float  # of the pruned operator, by eq. (32)
     norm_error: float  # an estimate of what cutting the walks' tails does to it
 
 
 def decompose(
     cases: Sequence[BoundaryCase], on_one: complex, step: float, loss: float
 ) -> WalkDecomposition:
-    """O = on_one + step * P of eq. (2), without products whose weights in O add up to `loss`."""
+    """O = on_one + step * P of eq. (14), without products whose weights in O add up to `loss`."""
     pruned = min(loss / step**2, _MOST_PRUNED_PROBABILITY)
     tail = max(NEGLIGIBLE_PROBABILITY, _WALK_TAIL_FRACTION * pruned)
     products = _likely_products(cases, pruned)
     on_left = sum(case.amplitude**2 * left_probability(case.offset, case.target) for case in cases)
 
-    # The left walk must also hold the V(n*, j) in which eq. (15) expands the terms with m < 0.
+    # The left walk must also hold the V(n*, j) in which eq. (27) expands the terms with m < 0.
     n_star = max(0, min(case.offset for case in cases))
     lowest = int(lower_quantile(n_star, tail))
     j_star = np.arange(lowest, n_star - lowest + 1) if on_left > tail else np.arange(0)
@@ -102,7 +102,7 @@ def _likely_products(cases: Sequence[BoundaryCase], pruned: float) -> WalkProduc
 
 
 def _products_of(index: int, case: BoundaryCase) -> WalkProducts:
-    """The products of eq. (7) in one boundary case, except those of negligible probability."""
+    """The products of eq. (19) in one boundary case, except those of negligible probability."""
     m = np.arange(max(0, -case.offset), case.target + 1)
     n, q = m + case.offset, np.maximum(m - len(case.fixed_alphas), 0)
     total = case.target - m - np.cumsum([0, *case.fixed_alphas])[m - q]  # of j and i
@@ -121,7 +121,7 @@ def _products_of(index: int, case: BoundaryCase) -> WalkProducts:
 def _left_terms(
     cases: Sequence[BoundaryCase], walk: RandomWalk, n: int, j: np.ndarray
 ) -> tuple[csr_array, csr_array]:
-    """The two parts of Q in eq. (15), each with one row for each boundary case.
+    """The two parts of Y in eq. (27), each with one row for each boundary case.
 
     The conditional mean is given in the left walk's variables, and the rest in the normalised
     residuals, of which there is one for each class unless it vanishes.

@@ -1,6 +1,6 @@
-"""The terms of eq. (6) with m < 0, which depend on the left half alone.
+"""The terms of eq. (18) with m < 0, which depend on the left half alone.
 
-Their sum in one class is the function Q of eq. (13), in section 7 of docs/derivation.md. They are
+Their sum in one class is the function Y of eq. (25), in section 13 of docs/derivation.md. They are
 negligible unless the cut is near the operator's front or beyond it.
 """
 
@@ -13,14 +13,14 @@ _RESIDUAL_NOISE = 3e-16
 
 
 def left_probability(offset: int, target: int) -> float:
-    """<Q> of eq. (14). It is also the squared norm of Q, whose values are 0 and 1."""
+    """<Y> of eq. (26). It is also the squared norm of Y, whose values are 0 and 1."""
     return float(binomial(offset, target - 2 * np.arange(-offset, 0)).sum())
 
 
 def mean_and_residual(offset: int, target: int, n: int, j: np.ndarray) -> tuple[np.ndarray, float]:
-    """Eq. (15): the conditional mean of Q for each position j after n steps, and the norm of R.
+    """Eq. (27): the conditional mean of Y for each position j after n steps, and the norm of Y⊥.
 
-    Q must not depend on later steps, so n ≥ offset - 1.
+    Y must not depend on later steps, so n ≥ offset - 1.
     """
     overlaps = _overlaps(offset, target, n)[j]
     means = overlaps / binomial(n, j)
@@ -29,7 +29,7 @@ def mean_and_residual(offset: int, target: int, n: int, j: np.ndarray) -> tuple[
 
 
 def _overlaps(offset: int, target: int, n: int) -> np.ndarray:
-    """<Q V(n, j)> for j = 0 … n, by the recursion of eq. (16)."""
+    """<Y V(n, j)> for j = 0 … n, by the recursion of eq. (28)."""
     all_m = np.arange(-offset, 0)
     likely_m = all_m[binomial(offset, target - 2 * all_m) > NEGLIGIBLE_PROBABILITY]
     j = np.arange(n + 1)

@@ -1,7 +1,7 @@
 """A random walk with steps 0 and 1, and the sparse matrix that makes its functions orthonormal.
 
 V(n, j) is 1 if the walk is at position j after n steps, and H(n, j) is 1 if it is beyond j. Their
-Gram matrices are dense, but that of the H has a sparse inverse. See section 6 of
+Gram matrices are dense, but that of the H has a sparse inverse. See section 12 of
 docs/derivation.md.
 """
 
@@ -17,7 +17,7 @@ NEGLIGIBLE_PROBABILITY = 1e-18  # a smaller one is lost in the rounding of a Gra
 
 
 def binomial(n: np.ndarray | int, j: np.ndarray | int) -> np.ndarray:
-    """The binomial distribution p(n, j) of eq. (8), which is 0 unless 0 ≤ j ≤ n."""
+    """The binomial distribution p(n, j) of eq. (20), which is 0 unless 0 ≤ j ≤ n."""
     return np.where(np.greater_equal(n, 0), scipy.stats.binom.pmf(j, np.maximum(n, 0), 0.5), 0.0)
 
 
@@ -30,7 +30,7 @@ def lower_quantile(n: np.ndarray | int, tail: float = NEGLIGIBLE_PROBABILITY) ->
 
 
 class RandomWalk:
-    """The variables u of eq. (11) that are needed to express the given V(n, j) and to whiten them.
+    """The variables u of eq. (23) that are needed to express the given V(n, j) and to whiten them.
 
     Variable 0 is the constant 1, and variable k + 1 belongs to H(self.n[k], self.j[k]). An H that
     differs from a constant with a probability below `tail` is replaced by that constant.
@@ -51,12 +51,12 @@ class RandomWalk:
         self.size = len(self._scales)
 
     def at(self, n: np.ndarray, j: np.ndarray) -> csr_array:
-        """Each V(n, j) as a row of coefficients of the variables, by eq. (9)."""
+        """Each V(n, j) as a row of coefficients of the variables, by eq. (21)."""
         return self._beyond(n, j - 1) - self._beyond(n, j)
 
     @cached_property
     def whitening(self) -> csr_array:
-        """The square matrix W of eq. (12). Its rows are orthonormal functions of the walk."""
+        """The square matrix W of eq. (24). Its rows are orthonormal functions of the walk."""
         is_later = self.n > self._first
         initial, initial_weights = self._initial_positions(self.j[~is_later])
         n, j = self.n[is_later] - 1, self.j[is_later]
@@ -93,7 +93,7 @@ def _needed_positions(
     lowest, highest = steps + 1, np.full_like(steps, -1)
     np.minimum.at(lowest, n - steps[0], j)
     np.maximum.at(highest, n - steps[0], j)
-    # V(n, j) needs H(n, j - 1) and H(n, j). By eq. (10), each H(n, j) needs H(n - 1, j - 1) and
+    # V(n, j) needs H(n, j - 1) and H(n, j). By eq. (22), each H(n, j) needs H(n - 1, j - 1) and
     # H(n - 1, j) in turn, so the range widens downwards by one for each step back.
     starts = np.minimum.accumulate((lowest - 1 - steps)[::-1])[::-1] + steps
     stops = np.maximum.accumulate((highest + 1)[::-1])[::-1]

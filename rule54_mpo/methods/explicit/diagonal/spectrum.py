@@ -1,8 +1,8 @@
 """The Schmidt spectrum of a diagonal operator, from its decomposition at the cut.
 
-The Schmidt values are the singular values of T = W_L^-T C W_R^-1, eq. (18) of docs/derivation.md.
-T is dense, so it is built only if it is small or if the weights themselves are wanted. Otherwise
-the entropies come from the sparse determinants of eq. (19).
+The Schmidt values are the singular values of Θ = W_L^-T C W_R^-1, eq. (30) of docs/derivation.md.
+Θ is dense, so it is built only if it is small or if the weights themselves are wanted. Otherwise
+the entropies come from the sparse determinants of eq. (31).
 """
 
 from functools import partial
@@ -30,12 +30,12 @@ _MOST_VARIABLES_DIAGONALISED = 1000
 # Each variable adds rounding error to ln det. About 1e-16 was observed up to t = 150, and this
 # allows a hundred times as much.
 _NOISE_PER_VARIABLE = 1e-14
-# An eigenvalue of T T† below this fraction of the largest is rounding error, and is dropped.
+# An eigenvalue of Θ Θ† below this fraction of the largest is rounding error, and is dropped.
 _SMALLEST_EIGENVALUE_RATIO = 3e-15
 
 
 class Diagonal(NamedTuple):
-    """The operator on_one + step * (1 - N(t)) of eq. (2), normalised to tr(O†O)/2^L = 1."""
+    """The operator on_one + step * (1 - N(t)) of eq. (14), normalised to tr(O†O)/2^L = 1."""
 
     steps: int  # |t|
     updates_first: bool  # whether the operator's site is in the layer that first acts on a ket
@@ -64,7 +64,7 @@ def diagonal_spectrum(
 
 
 def _by_diagonalising(parts: WalkDecomposition, coupled: list[np.ndarray]) -> Spectrum:
-    """The weights of eq. (18). `coupled` lists the rows and the columns of C that are not zero."""
+    """The weights of eq. (30). `coupled` lists the rows and the columns of C that are not zero."""
     require_spectrum_fits(max(map(len, coupled)), parts.coupling.dtype.itemsize)
     matrix = parts.coupling[coupled[0]][:, coupled[1]].toarray()
     for whitening, used in zip(parts.whitening, coupled, strict=True):
@@ -91,7 +91,7 @@ def _orthonormalise_rows(matrix: np.ndarray, whitening: list[csr_array], used: n
 
 
 def _by_determinants(parts: WalkDecomposition, rank_bound: int, tolerance: float) -> Spectrum:
-    """The determinants of eq. (19), in the order of nested dissection."""
+    """The determinants of eq. (31), in the order of nested dissection."""
     left, right = (block_diag(blocks, "csc") for blocks in parts.whitening)
     coupling = parts.coupling
     largest = largest_weight(parts)
@@ -106,7 +106,7 @@ def _by_determinants(parts: WalkDecomposition, rank_bound: int, tolerance: float
 
 
 def largest_weight(parts: WalkDecomposition) -> float:
-    """The largest eigenvalue of T T†, not yet divided by the squared norm, from sparse solves."""
+    """The largest eigenvalue of Θ Θ†, not yet divided by the squared norm, from sparse solves."""
     coupling = parts.coupling
     left_factors, right_factors = (
         splu(block_diag(w, "csc", coupling.dtype)) for w in parts.whitening
