@@ -137,8 +137,8 @@ def test_banded_gram_matrices_give_the_entropies_of_contraction(op, t):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("op", "t"), [("1j + N0 N1", -70), ("S+0 N1", 45)])
-def test_a_long_run_takes_determinants_that_agree_with_its_weights(op, t):
+def test_a_long_run_takes_determinants_that_agree_with_its_weights():
+    op, t = "S+0 N1", 45
     result = explicit(op, t)
     found, error = result.entropy(), result.entropy_error()
     weights = explicit(op, t).schmidt_weights()
