@@ -2,7 +2,7 @@
 
 An entropy is a sum Σ_i f(λ_i) over the eigenvalues of ρ, whose trace is 1. If f(λ) is fitted by
 c_0 λ + Σ_k c_k ln(1 + z_k λ), that sum is c_0 + Σ_k c_k F(z_k), so it takes one determinant for
-each *shift* z_k. Section 9 of docs/derivation.md derives this quadrature and its error bound, and
+each *shift* z_k. Section 7 of docs/derivation.md derives this quadrature and its error bound, and
 the equation numbers here are that page's.
 """
 
@@ -69,7 +69,7 @@ class Determinants(NamedTuple):
 # A fit takes milliseconds, and every reading of a track asks for one at each time, or at each cut.
 @lru_cache(maxsize=10_000)
 def _by_quadrature(packed: bytes, renyi: float) -> tuple[float, float]:
-    """The entropy of a finite index ν > 0 by eq. (22), and a bound on its error.
+    """The entropy of a finite index ν > 0 by eq. (12), and a bound on its error.
 
     The determinants come as bytes, since an array cannot be the key of a cache.
     """
@@ -93,7 +93,7 @@ def _by_quadrature(packed: bytes, renyi: float) -> tuple[float, float]:
 def _sum_over_eigenvalues(
     known: Determinants, f: Callable[[np.ndarray], np.ndarray], use_trace: bool = True
 ) -> tuple[float, float]:
-    """Σ_i f(λ_i) and a bound on its error, by eq. (21). Without `use_trace`, c_0 is 0."""
+    """Σ_i f(λ_i) and a bound on its error, by eq. (11). Without `use_trace`, c_0 is 0."""
     grid = known.largest * _FIT_GRID
     basis = np.column_stack([grid * use_trace, np.log1p(np.outer(grid, known.shifts))])
     # The misfit is measured in units of λ + 1/K, which add up to at most 2 over the eigenvalues.
@@ -133,7 +133,7 @@ def with_own_trace(known: Determinants) -> tuple[Determinants, float, float]:
 def choose_shifts(count: int, largest: float, tolerance: float) -> np.ndarray:
     """Shifts for an error of about `tolerance` in the von Neumann entropy of `count` eigenvalues.
 
-    In eq. (20), a spacing Δ in ln z leaves a relative error of about exp(-2π²/Δ) near λ = 1/z.
+    In eq. (10), a spacing Δ in ln z leaves a relative error of about exp(-2π²/Δ) near λ = 1/z.
     Eigenvalues far below 1/count can bear a larger one, and those below tolerance/count need no
     shifts at all.
     """

@@ -412,8 +412,8 @@ class EvolvedOperator:
 
     def _entropies(self, cuts: Sequence[int], renyi: object) -> np.ndarray:
         index = as_renyi_index(renyi)
-        knows_ranks = not (METHODS[self.settings.method].truncates or self._stored.bond_is_bound)
-        if index == 0 and knows_ranks and not is_zero(self._stored):
+        wants_ranks = index == 0 and not METHODS[self.settings.method].truncates
+        if wants_ranks and not self._stored.bond_is_bound and not is_zero(self._stored):
             return np.log(self._stored.bond_dimensions(cuts))
         spectra = self._spectra(cuts, index)
         return entropies_of(spectra, index, self.discarded_weight, self.settings, self._caveats)
