@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array, vstack
 
+from ....mpo.sparse import concatenated_ranges
 from .boundary import BOUNDARY_CLASSES, BoundaryCase
 from .left_terms import left_probability, mean_and_residual
 from .random_walk import (
     NEGLIGIBLE_PROBABILITY,
     RandomWalk,
     binomial,
-    concatenated_ranges,
     lower_quantile,
 )
 
