@@ -108,7 +108,7 @@ class SparseMPO:
         rows[0] = [row for row in rows[0] if row[0] in left_end]
         rows[-1] = [row for row in rows[-1] if row[1] in right_end]
         inner = [
-            _in_order([row[1] for row in before] + [row[0] for row in after]) or [None]
+            sorted({row[1] for row in before} | {row[0] for row in after}) or [None]
             for before, after in pairwise(rows)
         ]
         labels = [list(left_end[:1]), *inner, list(right_end[:1])]
@@ -313,12 +313,3 @@ def _live_labels(labels: Sequence[Any], alive: NDArray[np.bool_]) -> Any:
     if not alive.any():
         return [None]
     return labels[alive] if isinstance(labels, np.ndarray) else list(compress(labels, alive))
-
-
-def _in_order(labels: list[Any]) -> list[Any]:
-    """The distinct labels, sorted if they can be compared."""
-    distinct = list(dict.fromkeys(labels))
-    try:
-        return sorted(distinct)
-    except TypeError:
-        return distinct
