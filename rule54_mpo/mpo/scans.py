@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from itertools import accumulate, islice
 from typing import Any, TypeVar
 
 State = TypeVar("State")
@@ -29,15 +30,11 @@ def backwards(first: State, advance: Callable[[State, int], State], steps: int) 
     [120, 24, 6, 2, 1, 1]
     """
     stride = math.isqrt(steps) + 1
-    anchors, state = [first], first
-    for n in range(steps - steps % stride):
-        state = advance(state, n)
-        if (n + 1) % stride == 0:
-            anchors.append(state)
+    states = accumulate(range(steps - steps % stride), advance, initial=first)
+    anchors = list(islice(states, 0, None, stride))
     while anchors:
         start = (len(anchors) - 1) * stride
-        segment = [anchors.pop()]
-        for n in range(start, min(start + stride - 1, steps)):
-            segment.append(advance(segment[-1], n))
+        stop = min(start + stride - 1, steps)
+        segment = list(accumulate(range(start, stop), advance, initial=anchors.pop()))
         while segment:
             yield segment.pop()
