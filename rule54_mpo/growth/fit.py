@@ -21,7 +21,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import laws
-from .series import MIN_POINTS_TO_DECIDE, Series, as_series, span_of
+from .series import MIN_POINTS_TO_DECIDE, Ranks, Series, as_series
 
 Verdict: TypeAlias = Literal["yes", "no", "too few steps to tell", "the data do not grow"]
 
@@ -115,7 +115,9 @@ def fit_growth(bond_dimensions: ArrayLike, times: ArrayLike | None = None) -> Gr
             verdict = "yes"
         elif (slope := laws.exponential_law(series)) is not None:
             exponent, verdict = slope, "no"
-    if verdict == "no" and series.times[-1] < _MIN_TIME_IN_SPANS * span_of(bond_dimensions):
+    # Plain numbers say nothing of the operator.
+    span = bond_dimensions.span if isinstance(bond_dimensions, Ranks) else 0
+    if verdict == "no" and series.times[-1] < _MIN_TIME_IN_SPANS * span:
         verdict = "too few steps to tell"
     return GrowthFit(float(exponent), float(coefficient), verdict)
 

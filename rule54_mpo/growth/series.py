@@ -31,11 +31,6 @@ class Ranks(list[int]):
         return Ranks(item, self._sites, self._cut) if isinstance(index, slice) else item
 
 
-def span_of(bond_dimensions: object) -> float:
-    """The span of a `Ranks`, or 0 for plain numbers, which say nothing of the operator."""
-    return bond_dimensions.span if isinstance(bond_dimensions, Ranks) else 0
-
-
 class Series(NamedTuple):
     dimensions: np.ndarray  # positive
     times: np.ndarray  # ascending, from 0 or later
