@@ -156,7 +156,10 @@ class ModularMPO:
     def link(self, site: int) -> SparseMatrix:
         if site in self.links:
             return self.links[site]
-        return _equal_rows(len(self.indices_at(site)), [1] * len(self.indices_at(site + 1)))
+        # Across a cut where the operator is a product, the link is a matrix of ones.
+        shape = len(self.indices_at(site)), len(self.indices_at(site + 1))
+        rows, columns = np.indices(shape).reshape(2, -1)
+        return from_entries(rows, columns, np.ones_like(rows), shape)
 
     def _store_centre(
         self, site: int, indices: np.ndarray, to_left: SparseMatrix, to_right: SparseMatrix
@@ -239,9 +242,3 @@ def _from_dict(
 
 def _numbered(strings: Iterable[IndexString]) -> dict[IndexString, int]:
     return {string: number for number, string in enumerate(dict.fromkeys(strings))}
-
-
-def _equal_rows(n_rows: int, row: list[int]) -> SparseMatrix:
-    """The link across a cut where the operator is a product."""
-    rows, columns = np.divmod(np.arange(n_rows * len(row)), len(row))
-    return from_entries(rows, columns, row * n_rows, (n_rows, len(row)))
