@@ -88,11 +88,7 @@ def _agreeing(mpos: Sequence[ModularMPO]) -> list[ModularMPO]:
             )
         )
 
-    best: list[ModularMPO] = []
-    for index, mpo in enumerate(mpos):
-        if len(mpos) - index > len(best):
-            best = max(best, [other for other in mpos[index:] if same(mpo, other)], key=len)
-    return best
+    return max(([other for other in mpos if same(mpo, other)] for mpo in mpos), key=len)
 
 
 def _residues(mpos: Sequence[ModularMPO], site: int) -> np.ndarray:
