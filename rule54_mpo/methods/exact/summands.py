@@ -122,22 +122,13 @@ def _by_entry(
             for bits in product((0, 3), repeat=len(sites)):
                 string = tuple(sorted([*indices.items(), *zip(sites, bits, strict=True)]))
                 totals[string] += coefficient * math.prod(value for value, _ in choice)
-    identity = [MatrixFactor(operator.sites[0], 1, _UNITS[0] + _UNITS[3], _UNITS[0] + _UNITS[3])]
-    return [
-        (
-            value,
-            [
-                Term(
-                    1,
-                    tuple(
-                        [MatrixFactor(x, 1, _UNITS[k], _UNITS[k]) for x, k in string] or identity
-                    ),
-                )
-            ],
-        )
-        for string, value in totals.items()
-        if value
-    ]
+    identity = MatrixFactor(operator.sites[0], 1, _UNITS[0] + _UNITS[3], _UNITS[0] + _UNITS[3])
+
+    def term(string: tuple) -> Term:
+        units = tuple(MatrixFactor(x, 1, _UNITS[k], _UNITS[k]) for x, k in string)
+        return Term(1, units or (identity,))
+
+    return [(value, [term(string)]) for string, value in totals.items() if value]
 
 
 def _entries(factor: MatrixFactor) -> list[tuple[complex, dict[int, int]]]:
