@@ -12,7 +12,6 @@ from ..automaton.sites import (
 from ..mpo.sparse import SparseMPO
 from .catalogue import TERMS, as_term_number
 from .qubit import require_chain_fits
-from .tables import Table
 
 if TYPE_CHECKING:
     from quimb.tensor import MatrixProductOperator
@@ -52,12 +51,8 @@ def w_operator(k: int, x1: object, x2: object, length: int) -> "MatrixProductOpe
     if left > right or (left == right and not can_coincide):
         raise ValueError(f"x1={x1} is not on the left of x2={x2}; term {k} needs x1 < x2 here")
     require_chain_fits(sites)
-    return pin_markers(table, left, right, sites).to_quimb()
 
-
-def pin_markers(table: Table, left: int, right: int, sites: range) -> SparseMPO:
-    """The MPO of a table of W with x1 = left / 2 and x2 = right / 2."""
-
+    # `left` and `right` are 2 x1 and 2 x2.
     def activation_before(site: int) -> int:
         return (site <= left) + (site <= right)
 
@@ -69,4 +64,4 @@ def pin_markers(table: Table, left: int, right: int, sites: range) -> SparseMPO:
         ]
         for site in doubled_sites(sites)
     ]
-    return SparseMPO.from_components(tables, [(2, 0)], [(0, 0)]).trim()
+    return SparseMPO.from_components(tables, [(2, 0)], [(0, 0)]).trim().to_quimb()
