@@ -1,7 +1,7 @@
 """How much truncation a result can bear, and the warnings when it has had more."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -31,23 +31,22 @@ _MAGNIFIED = (
 
 
 class Caveats:
-    """Says each thing once. A `Track` shares one with its final operator."""
+    """Says each thing once. A `Track` shares one with its final operator.
 
-    def __init__(self) -> None:
-        self._said: set[str] = set()
+    The `silent` topics are for a caller who tells the user in its own way.
+    """
+
+    def __init__(self, silent: Iterable[str] = ()) -> None:
+        self._said = set(silent)
 
     def say(self, topic: str, message: str) -> None:
         if topic not in self._said:
             self._said.add(topic)
             warn(message)
 
-    def silence(self, topic: str) -> None:
-        """For a caller who tells the user in its own way."""
-        self._said.add(topic)
-
     @contextmanager
     def silenced(self, topic: str) -> Iterator[None]:
-        """As `silence`, but only within the block."""
+        """Make a topic silent, but only within the block."""
         unsaid = {topic} - self._said
         self._said |= unsaid
         try:

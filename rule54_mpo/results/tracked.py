@@ -443,10 +443,7 @@ def _refuse_as_operator(run: Track) -> NoReturn:
 
 def quietly(run: Track, first_row: int = 0) -> Track:
     """A copy that does not warn of truncation or bounds, for callers who show those themselves."""
-    caveats, whole = Caveats(), run._history.whole_run()
-    caveats.silence("truncation")
-    caveats.silence("trace")
-    caveats.silence("bound")
+    caveats, whole = Caveats(silent=("truncation", "trace", "bound")), run._history.whole_run()
     return Track(whole._replace(snapshots=whole.snapshots[first_row:]), caveats)
 
 
