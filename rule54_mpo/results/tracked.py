@@ -17,7 +17,6 @@ from ..measurements.recording import MEASUREMENTS, Profile, Recording
 from ..measurements.states import State
 from ..methods import METHODS
 from ..mpo.spectra import as_renyi_index, sufficient_spectra
-from ..operators.local import LocalOperator
 from ..operators.results import as_placed_operator
 from ..storage.file_format import Run, write_run
 from ..storage.files import PathLike
@@ -34,7 +33,6 @@ from .reliability import (
     trace_message,
     truncation_message,
     warn_if_errors_outlive,
-    warn_if_unresolved,
     warn_in_state,
     warn_of_bound,
 )
@@ -181,7 +179,8 @@ class Track:
             raise ValueError("this run had no state; track it again with state=[1, 0], or another")
         values = np.array(self._values("expectation"), complex)
         self._warn_in(self._history.recording["expectation"])
-        self._warn_if_unresolved("expectation", values[-1:])
+        # A value that decays stalls at its error, so the last time is the one to look at.
+        self.final._warn_if_unresolved("expectation", values[-1:])
         return real_if_possible(values, self.settings.stays_hermitian)
 
     @property
@@ -396,13 +395,6 @@ class Track:
     def _warn_in(self, state: State | None) -> None:
         warn_in_state(self._history.run.stored, self.settings, state, self._caveats)
 
-    def _warn_if_unresolved(
-        self, name: str, last_values: np.ndarray, probe: LocalOperator | None = None
-    ) -> None:
-        """A value that decays stalls at its error, so the last time is the one to look at."""
-        stored = self._history.run.stored
-        warn_if_unresolved(name, last_values, probe, stored, self.settings, self._caveats)
-
     def _profiles(self, name: str) -> np.ndarray:
         profiles, cuts = self._history.profiles(name), self._history.positions()[:-1]
         self._warn_of_truncation()
@@ -432,7 +424,7 @@ class Track:
         profiles = self._values(name)
         self._warn_in(probing.state)
         if profiles:
-            self._warn_if_unresolved(name, profiles[-1].values, probing.probe)
+            self.final._warn_if_unresolved(name, profiles[-1].values, probing.probe)
         return np.array([probing.on(profile, shifts) for profile in profiles]), probing
 
 
