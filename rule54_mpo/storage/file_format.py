@@ -62,7 +62,11 @@ def write_run(path: PathLike, run: Run) -> None:
     if run.planned_times is not None:
         tree["planned_times"] = np.array(run.planned_times)
     if run.recording is not None:
-        tree |= {"recording": recording_tree(run.recording), "steps": _steps_tree(run.snapshots)}
+        tree["recording"] = {
+            name: MEASUREMENTS[name].codec.to_tree(argument)
+            for name, argument in run.recording.items()
+        }
+        tree["steps"] = _steps_tree(run.snapshots)
     write_tree(path, tree)
 
 
@@ -95,12 +99,6 @@ def parameters_tree(settings: Settings) -> Tree:
     }
 
 
-def recording_tree(recording: Recording) -> Tree:
-    return {
-        name: MEASUREMENTS[name].codec.to_tree(argument) for name, argument in recording.items()
-    }
-
-
 def _settings(tree: Tree) -> Settings:
     known("method", tree["method"], METHODS)
     model = MODEL.from_tree(tree["model"])
@@ -111,11 +109,8 @@ def _settings(tree: Tree) -> Settings:
 
 def _steps_tree(snapshots: Sequence[Snapshot]) -> Tree:
     # A column that was measured later may be missing at some times.
-    names = (
-        [name for name in snapshots[0] if all(name in row for row in snapshots)]
-        if snapshots
-        else []
-    )
+    first = snapshots[0] if snapshots else {}
+    names = [name for name in first if all(name in row for row in snapshots)]
     return {name: _column_tree([snapshot[name] for snapshot in snapshots]) for name in names}
 
 
