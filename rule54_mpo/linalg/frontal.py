@@ -38,16 +38,15 @@ class Plan(NamedTuple):
     front_offsets: np.ndarray
     complement_offsets: np.ndarray
     row_starts: np.ndarray  # in `rows_in_parent`
-    rows_in_parent: (
-        np.ndarray
-    )  # the row of the parent's front that each row of a complement adds to
+    # The row of the parent's front that each row of a complement adds to.
+    rows_in_parent: np.ndarray
     constant: Entries
     slope: Entries
 
     @property
     def costs(self) -> np.ndarray:
         """That of each front, counted in multiplications."""
-        return _cost(self.n_pivots * 1.0, self.n_others * 1.0, _COST_OF_A_FRONT)
+        return _cost(self.n_pivots * 1.0, self.n_others * 1.0)
 
     @property
     def cost(self) -> float:
@@ -108,27 +107,25 @@ def _groups(pattern: coo_array, nodes: np.ndarray) -> np.ndarray:
     touched = csr_array((pattern.data, (pattern.row, nodes[pattern.col])), (len(nodes), n_nodes))
     rows = np.argsort(nodes, kind="stable")
     parents, others = _elimination_tree(touched.indptr, touched.indices, rows, nodes, n_nodes)
-    return _merged(parents, np.bincount(nodes) * 1.0, others * 1.0, float(_COST_OF_A_FRONT))
+    return _merged(parents, np.bincount(nodes) * 1.0, others * 1.0)
 
 
 @compiled
-def _cost(n_pivots: np.ndarray, n_others: np.ndarray, overhead: float) -> np.ndarray:
+def _cost(n_pivots: np.ndarray, n_others: np.ndarray) -> np.ndarray:
     """The multiplications for a front with this many pivots and this many other rows."""
     products = n_pivots**3 / 3 + n_pivots**2 * n_others + n_pivots * n_others**2 / 2
-    return overhead + products + _COST_OF_AN_ENTRY * (n_pivots + n_others) ** 2
+    return _COST_OF_A_FRONT + products + _COST_OF_AN_ENTRY * (n_pivots + n_others) ** 2
 
 
 @compiled
-def _merged(
-    parents: np.ndarray, pivots: np.ndarray, others: np.ndarray, overhead: float
-) -> np.ndarray:
+def _merged(parents: np.ndarray, pivots: np.ndarray, others: np.ndarray) -> np.ndarray:
     """A node joins its parent's front if that is cheaper than a front of its own."""
     joins = np.arange(len(parents))
     for node, parent in enumerate(parents):
         if parent >= 0:
-            apart = _cost(pivots[node], others[node], overhead)
-            apart += _cost(pivots[parent], others[parent], overhead)
-            if _cost(pivots[node] + pivots[parent], others[parent], overhead) < apart:
+            apart = _cost(pivots[node], others[node])
+            apart += _cost(pivots[parent], others[parent])
+            if _cost(pivots[node] + pivots[parent], others[parent]) < apart:
                 joins[node] = parent
                 pivots[parent] += pivots[node]
     for node in range(len(joins) - 1, -1, -1):
