@@ -27,7 +27,7 @@ _COARSEST_TOLERANCE = 1e-6  # a coarser one would send even index 1 to be diagon
 _PRODUCT = Spectrum(np.ones(1))
 
 
-class SparseOperator:
+class SparseOperator(StoredOperator):
     """A `StoredOperator`, once a subclass gives its tensors, Gram matrices, spectra and ranks.
 
     The tensors have tr(O†O)/2^L = 1, less `discarded_weight`. Spectra can take minutes, so each is
@@ -39,10 +39,6 @@ class SparseOperator:
     known_full_spectra: dict[int, Spectrum]
     discarded_weight: float = 0.0
     undecayed_error = 0.0
-
-    @property
-    def window(self) -> range:
-        raise NotImplementedError
 
     @property
     def sites(self) -> range:
@@ -59,12 +55,6 @@ class SparseOperator:
     def __getstate__(self) -> dict:
         """What can be rebuilt need not travel between processes."""
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
-
-    def bond_dimensions(self, cuts: Sequence[int]) -> list[int]:
-        raise NotImplementedError
-
-    def stored_bond_sizes(self, cuts: Sequence[int]) -> list[int]:
-        raise NotImplementedError
 
     def sparse_tensors(self, state_bound: np.ndarray | None = None) -> Sequence[SparseTensor]:
         """As `StoredOperator.site_tensors`."""
