@@ -7,23 +7,28 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
+from .._tools.limits import available_memory
+from .._tools.precision import SVD_RESOLUTION
 from ..mpo.arrays import normalised
 from ..mpo.canonical import CanonicalMPS
 from ..mpo.dense import site_arrays
 from ..mpo.gram_passes import Pruning, gram_pairs
 from ..mpo.operator_basis import matrix_units
 from ..mpo.scans import OnDemand
+from ..mpo.schmidt import all_weights
 from ..mpo.sparse import SparseTensor
 from ..mpo.spectra import Spectrum
 from ..mpo.stored import SMALL_MATRIX, SiteTensor, StoredOperator
 from ..operators.local import LocalOperator
 from .base import harmless_cutoff
 from .canonical import canonical_form
-from .small_weights import could_find_more, resolved_spectra
 
 _UNITS = matrix_units(2).matrices
 _FINEST_TOLERANCE = 1e-10
 _COARSEST_TOLERANCE = 1e-6  # a coarser one would send even index 1 to be diagonalised
+_SMALLEST_CLEAR_WEIGHT = 1e-9  # the eigenvalues give it to seven digits
+_LARGEST_BOND = 6000  # its SVD takes a few minutes
+_MOST_DENSE_WORK = 3e11  # the sum of the cubed bond dimensions; about ten minutes of passes
 _PRODUCT = Spectrum(np.ones(1))
 
 
@@ -87,17 +92,17 @@ class SparseOperator(StoredOperator):
     def spectra(self, cuts: Sequence[int]) -> list[Spectrum]:
         known = self.known_spectra
         if self.operator.is_near_identity:  # its whole entropy lies in the small weights
-            known |= resolved_spectra(self, self._inner_cuts(cuts, known))
+            known |= self._resolved_spectra(self._inner_cuts(cuts, known))
         # The error of an entropy from determinants need be no smaller than that from pruning.
         tolerance = min(max(_FINEST_TOLERANCE, self.discarded_weight), _COARSEST_TOLERANCE)
         for cut, spectrum in self._spectra_from_grams(self._inner_cuts(cuts, known), tolerance):
-            is_full = not (spectrum.determinants or could_find_more(self, cut, spectrum))
+            is_full = not (spectrum.determinants or self._could_find_more(cut, spectrum))
             known[cut] = spectrum._replace(is_full=is_full)
         return [known.get(cut, _PRODUCT) for cut in cuts]
 
     def full_spectra(self, cuts: Sequence[int]) -> list[Spectrum]:
         known = self.known_full_spectra
-        known |= resolved_spectra(self, self._inner_cuts(cuts, known))
+        known |= self._resolved_spectra(self._inner_cuts(cuts, known))
         # The other bonds are diagonalised, which `spectra` may have done already.
         for cut in self._inner_cuts(cuts, known):
             if cut in self.known_spectra and not self.known_spectra[cut].determinants:
@@ -110,10 +115,6 @@ class SparseOperator(StoredOperator):
 
     def answer(self, measurement: str, *arguments: Any) -> Any:
         return None
-
-    def as_canonical_mps(self) -> CanonicalMPS:
-        """Orthogonal decompositions keep the small weights that Gram matrices square away."""
-        return self._canonical
 
     def inner_bonds(self, cuts: Sequence[int]) -> list[int]:
         """The numbers of the bonds at those cuts that lie within the window."""
@@ -129,8 +130,44 @@ class SparseOperator(StoredOperator):
         for bond, spectrum in self.find_spectra(self.inner_bonds(cuts), tolerance) if cuts else ():
             yield self.window[bond - 1], spectrum
 
+    def _could_find_more(self, cut: int, eigenvalues: Spectrum) -> bool:
+        """Whether `_resolved_spectra` may give more weights than these, or more of their digits."""
+        if self.stored_bond_sizes([cut])[0] > _LARGEST_BOND:
+            return False
+        count, smallest = len(eigenvalues.weights), eigenvalues.weights[-1]
+        return smallest <= _SMALLEST_CLEAR_WEIGHT or [count] != self.bond_dimensions([cut])
+
+    def _resolved_spectra(self, cuts: list[int]) -> dict[int, Spectrum]:
+        """All the weights, at those of these ascending cuts where they are within reach.
+
+        The eigenvalues of a product of Gram matrices are enough for most entropies, but they lose
+        the weights below 1e-14. An SVD of the Gram matrices' square roots usually finds those. If
+        it finds fewer weights than the rank, the operator is brought into canonical form by a dense
+        pass.
+        """
+        sizes = zip(cuts, self.stored_bond_sizes(cuts), strict=True)
+        if not (cuts := [cut for cut, size in sizes if size <= _LARGEST_BOND]):
+            return {}
+        ranks, found = dict(zip(cuts, self.bond_dimensions(cuts), strict=True)), {}
+        for bond, left, right in self.grams_at(self.inner_bonds(cuts)):
+            cut, weights = self.window[bond - 1], all_weights(left, right)
+            if weights is None:
+                continue
+            # Weights that reach down to the rounding error of an SVD may be fewer than the rank.
+            may_be_fewer = weights[-1] < 100 * SVD_RESOLUTION
+            if len(weights) == ranks[cut] or (may_be_fewer and not self.operator.has_faint_terms):
+                found[cut] = Spectrum(weights[: ranks[cut]])
+        if (missing := [cut for cut in cuts if cut not in found]) and self._dense_pass_fits():
+            found |= zip(missing, self._canonical.spectra(missing), strict=True)
+        return found
+
+    def _dense_pass_fits(self) -> bool:
+        sizes = np.array(self.stored_bond_sizes(self.window), float)
+        return np.sum(sizes**3) < _MOST_DENSE_WORK and 300 * sizes @ sizes < available_memory()
+
     @cached_property
     def _canonical(self) -> CanonicalMPS:
+        """Orthogonal decompositions keep the small weights that Gram matrices square away."""
         arrays = site_arrays(self.unpruned_tensors())
         basis = matrix_units(2, self.operator.is_diagonal)
         arrays[0] = arrays[0] * self.phase

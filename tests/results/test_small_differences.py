@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import rule54_mpo as r54
 from rule54_mpo import models
-from rule54_mpo.methods import small_weights
+from rule54_mpo.methods import sparse_operator
 
 DATA = Path(__file__).parents[1] / "data"
 SPARSE_METHODS = ["exact", "explicit"]
@@ -90,8 +90,8 @@ def test_the_weights_of_a_faint_term_are_found_or_said_to_be_missing(method, mon
     assert_allclose(result.schmidt_weights(-1)[: len(expected)], expected, rtol=1e-4, atol=1e-23)
     with pytest.warns(UserWarning, match="too low"):
         result.entropy(-1, renyi=0)
-    monkeypatch.setattr(small_weights, "_MOST_DENSE_WORK", 0)
-    monkeypatch.setattr(small_weights, "all_weights", lambda *grams: None)
+    monkeypatch.setattr(sparse_operator, "_MOST_DENSE_WORK", 0)
+    monkeypatch.setattr(sparse_operator, "all_weights", lambda *grams: None)
     with pytest.warns(UserWarning, match="too low"):
         r54.evolve(op, -10, method=method).entropy(-1, renyi=0)
 
