@@ -8,10 +8,12 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from types import FrameType
 from typing import Any
+
+from .context import setting
 
 _raised: list[BaseException] = []  # by signal handlers, in the main thread
 _stops: ContextVar[tuple[threading.Event, ...]] = ContextVar("stops", default=())
@@ -35,14 +37,9 @@ def interruptible() -> Iterator[None]:
             raise_if_interrupted()
 
 
-@contextmanager
-def stopping_on(event: threading.Event) -> Iterator[None]:
+def stopping_on(event: threading.Event) -> AbstractContextManager:
     """For work on another thread, which no signal reaches: it ends soon after `event` is set."""
-    token = _stops.set((*_stops.get(), event))
-    try:
-        yield
-    finally:
-        _stops.reset(token)
+    return setting(_stops, (*_stops.get(), event))
 
 
 def raise_if_interrupted() -> None:

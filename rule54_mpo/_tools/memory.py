@@ -1,10 +1,10 @@
 """Refuse work that cannot fit in memory before it starts."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 
+from .context import setting
 from .limits import available_memory
 
 # Asking the system about less would cost more than the work. Small requests can pile up too, but
@@ -15,14 +15,9 @@ _unchecked = 0.0
 _n_sharing: ContextVar[int] = ContextVar("n_sharing", default=1)
 
 
-@contextmanager
-def sharing_memory(n_tasks: int) -> Iterator[None]:
+def sharing_memory(n_tasks: int) -> AbstractContextManager:
     """Inside, a request counts this many times, as that many tasks may make it at once."""
-    token = _n_sharing.set(n_tasks)
-    try:
-        yield
-    finally:
-        _n_sharing.reset(token)
+    return setting(_n_sharing, n_tasks)
 
 
 def require_memory(n_bytes: float, what: str, remedy: str) -> None:

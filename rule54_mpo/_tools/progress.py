@@ -3,12 +3,13 @@
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar
 from typing import Any, TextIO, TypeVar
 
 from .checks import as_flag
+from .context import setting
 
 Item = TypeVar("Item")
 _QUIET_SECONDS = 1.0
@@ -16,14 +17,9 @@ _progbar: ContextVar[bool | None] = ContextVar("progbar", default=None)
 _observer: ContextVar[Callable[[Any], None] | None] = ContextVar("observer", default=None)
 
 
-@contextmanager
-def showing_progress(progbar: bool | None) -> Iterator[None]:
+def showing_progress(progbar: bool | None) -> AbstractContextManager:
     """Apply the user's `progbar` to every bar inside. None leaves the choice as it is."""
-    token = _progbar.set(_progbar.get() if progbar is None else as_flag("progbar", progbar))
-    try:
-        yield
-    finally:
-        _progbar.reset(token)
+    return setting(_progbar, _progbar.get() if progbar is None else as_flag("progbar", progbar))
 
 
 def chosen_progbar() -> bool | None:
@@ -49,14 +45,9 @@ def progress(items: Iterable[Item], description: str, total: int | None = None) 
     return tqdm(items, desc=description, total=total, leave=False, delay=delay)
 
 
-@contextmanager
-def reporting_to(observer: Callable[[Any], None]) -> Iterator[None]:
+def reporting_to(observer: Callable[[Any], None]) -> AbstractContextManager:
     """Show `observer` the result so far, each time that the work inside has more."""
-    token = _observer.set(observer)
-    try:
-        yield
-    finally:
-        _observer.reset(token)
+    return setting(_observer, observer)
 
 
 def report(so_far: object) -> None:

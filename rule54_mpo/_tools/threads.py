@@ -24,6 +24,7 @@ from typing import NamedTuple, TypeVar
 
 from threadpoolctl import LibController, ThreadpoolController
 
+from .context import setting
 from .interrupts import raise_if_interrupted, stopping_on
 from .limits import address_room, available_cores
 from .memory import sharing_memory
@@ -84,7 +85,7 @@ def own_threads(n_sharing: int = 1) -> Iterator[_Threads]:
         per_thread = list(filter(_may_have_a_limit_per_thread, _blas()))
         pool = ThreadPoolExecutor(count, "rule54_mpo", partial(_set_limit, per_thread, 1))
         threads = _Threads(count, pool)
-        with _limited(_blas() if is_in_charge else per_thread, 1), pool, _using(threads):
+        with _limited(_blas() if is_in_charge else per_thread, 1), pool, setting(_threads, threads):
             yield threads
     finally:
         if is_in_charge:
@@ -96,7 +97,7 @@ def threads_lent_to_blas(cost: float) -> Iterator[None]:
     """For one dense matrix, which only BLAS can divide among the threads, if it is large enough."""
     threads = _threads.get()
     if threads and threads.size > threads.n_tasks == 1 and cost > _WORTH_BLAS_THREADS:
-        with _limited(_blas(), threads.size), _using(_Threads(1)):
+        with _limited(_blas(), threads.size), setting(_threads, _Threads(1)):
             yield
     else:
         yield
@@ -176,7 +177,7 @@ def _on_threads(
 
     def work(job: Callable[[], None]) -> list[str]:
         with (
-            _using(inside),
+            setting(_threads, inside),
             sharing_memory(inside.n_tasks),
             stopping_on(stop),
             showing_progress(False),
@@ -212,15 +213,6 @@ def _results(futures: list[Future], description: str | None) -> list[str]:
             for future in state.done:
                 future.result()  # raises its error, if it had one
     return [message for future in futures for message in future.result()]
-
-
-@contextmanager
-def _using(threads: _Threads) -> Iterator[None]:
-    token = _threads.set(threads)
-    try:
-        yield
-    finally:
-        _threads.reset(token)
 
 
 def _users_thread_count() -> int:

@@ -2,24 +2,19 @@
 
 import sys
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from pathlib import Path
+
+from .context import setting
 
 _PACKAGE = str(Path(__file__).parents[1] / "_")[:-1]  # with its trailing separator
 _collected: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 
 
-@contextmanager
-def collecting_warnings() -> Iterator[list[str]]:
+def collecting_warnings() -> AbstractContextManager[list[str]]:
     """Gather this package's warnings instead of showing them. Other threads are not affected."""
-    messages: list[str] = []
-    token = _collected.set(messages)
-    try:
-        yield messages
-    finally:
-        _collected.reset(token)
+    return setting(_collected, [])
 
 
 def warn(message: str) -> None:
