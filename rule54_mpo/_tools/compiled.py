@@ -27,8 +27,7 @@ def compiled(function: Callable) -> Any:
     kernel = numba.njit(error_model="numpy", nogil=True, no_cfunc_wrapper=True)(function)
     with contextlib.suppress(RuntimeError):  # no folder is writable
         kernel.enable_caching()
-        _forgive_failures(kernel._cache)
-    _announce_misses(kernel._cache)
+    _supervise(kernel._cache)
     return kernel
 
 
@@ -63,17 +62,26 @@ def _interpreted(function: Callable) -> Callable:
     return kernel
 
 
-def _announce_misses(kernel_cache: Any) -> None:
-    """numba compiles whatever its cache does not hold, which takes long enough to need a word."""
-    load = kernel_cache.load_overload
+def _supervise(kernel_cache: Any) -> None:
+    """numba compiles whatever its cache does not hold, which takes long enough to need a word.
+
+    A full disk, or a damaged entry, only costs such a compilation.
+    """
+    load, save = kernel_cache.load_overload, kernel_cache.save_overload
 
     def load_or_announce(*arguments: Any) -> Any:
-        found = load(*arguments)
+        found = None
+        with contextlib.suppress(Exception):
+            found = load(*arguments)
         if found is None and progress_is_shown():
             _announce_compilation(is_kept=kernel_cache.cache_path is not None)
         return found
 
-    kernel_cache.load_overload = load_or_announce
+    def save_if_possible(*arguments: Any) -> None:
+        with contextlib.suppress(Exception):
+            save(*arguments)
+
+    kernel_cache.load_overload, kernel_cache.save_overload = load_or_announce, save_if_possible
 
 
 @cache  # so that it is said only once
@@ -84,17 +92,3 @@ def _announce_compilation(is_kept: bool) -> None:
         else "in every run, until NUMBA_CACHE_DIR names a folder that is writable"
     )
     print_above_bars(f"rule54_mpo compiles its numerical code {how_often}.", sys.stderr)
-
-
-def _forgive_failures(kernel_cache: Any) -> None:
-    """A full disk, or a damaged entry, then only costs a compilation."""
-
-    def forgiving(action: Callable) -> Callable:
-        def attempt(*arguments: Any) -> Any:
-            with contextlib.suppress(Exception):
-                return action(*arguments)
-
-        return attempt
-
-    for name in ("load_overload", "save_overload"):
-        setattr(kernel_cache, name, forgiving(getattr(kernel_cache, name)))
