@@ -39,38 +39,32 @@ def available_memory() -> float:
 
 def cgroup_rooms(process: Path) -> Iterator[int]:
     """What each control group that holds the process has left: Slurm's, Docker's, and so on."""
-    for folder, kind in _limited_cgroups(process):
+    for folder, kind in _cgroups(process, "memory"):
         limit_file, usage_file, caches = _CGROUP_FILES[kind]
-        with contextlib.suppress(OSError, ValueError):
+        with contextlib.suppress(OSError, ValueError):  # the file is absent, or says "max"
             limit, used = (int((folder / name).read_text()) for name in (limit_file, usage_file))
+            if limit >= 2**60:  # as the first version of control groups writes "max"
+                continue
             statistics = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
             yield limit - used + sum(int(statistics.get(name, 0)) for name in caches)
 
 
 @cache
-def _limited_cgroups(process: Path) -> list[tuple[Path, str]]:
-    """The groups that limit the memory."""
-    found = []
-    for folder, kind in _cgroups(process, "memory"):
-        with contextlib.suppress(OSError, ValueError):  # the file is absent, or says "max"
-            if int((folder / _CGROUP_FILES[kind][0]).read_text()) < 2**60:
-                found.append((folder, kind))
-    return found
-
-
-def _cgroups(process: Path, controller: str) -> Iterator[tuple[Path, str]]:
+def _cgroups(process: Path, controller: str) -> list[tuple[Path, str]]:
     """The folders of the process's own group and of those above it, each with its kind."""
     try:  # both files hold paths, which may be any bytes
         memberships, mounts = (
             os.fsdecode((process / name).read_bytes()) for name in ("cgroup", "mountinfo")
         )
     except OSError:  # not Linux
-        return
+        return []
+    found = []
     for root, mount, kind in re.findall(r"(?m)^(?:\S+ ){3}(\S+) (\S+) .* - (cgroup2?) ", mounts):
         controllers = "" if kind == "cgroup2" else rf"[^:\n]*\b{controller}\b[^:\n]*"
         for group in map(Path, re.findall(rf"(?m)^\d+:{controllers}:(.*)$", memberships)):
             inner = group.relative_to(root) if group.is_relative_to(root) else Path()
-            yield from ((Path(mount, level), kind) for level in (inner, *inner.parents))
+            found += [(Path(mount, level), kind) for level in (inner, *inner.parents)]
+    return found
 
 
 def available_cores() -> int:
