@@ -24,7 +24,7 @@ class Gaussian:
         """The number that `value` stores. For a float, that is its binary value."""
         if isinstance(value, Gaussian):
             return value
-        return cls(_fraction(value.real), _fraction(value.imag))
+        return cls(stored_fraction(value.real), stored_fraction(value.imag))
 
     @property
     def parts(self) -> tuple[Fraction, Fraction]:
@@ -93,7 +93,7 @@ def size_of(value: Any) -> Fraction:
     return max(map(abs, Gaussian.of(value).parts))
 
 
-def _fraction(part: Any) -> Fraction:
+def stored_fraction(part: Any) -> Fraction:
     if isinstance(part, numbers.Rational):
         return Fraction(int(part.numerator), int(part.denominator))
     return Fraction(*part.as_integer_ratio())

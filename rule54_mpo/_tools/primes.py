@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection, Iterator
-from fractions import Fraction
 from functools import cache
 
 from .checks import as_integer
@@ -40,7 +39,7 @@ def _objection(entries: Collection[Gaussian], prime: int) -> str:
         return "has no square root of -1 for the complex entries, which needs prime % 4 == 1"
     if any(part.denominator % prime == 0 for entry in entries for part in entry.parts):
         return "divides the denominator of an entry"
-    with_zero = {*entries, Gaussian(Fraction(0), Fraction(0))}
+    with_zero = {*entries, Gaussian.of(0)}
     if len({entry.residue(prime) for entry in with_zero}) < len(with_zero):
         return "makes different entries equal, or a nonzero entry zero"
     return ""

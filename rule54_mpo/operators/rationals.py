@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from .._tools.gaussian import Gaussian
+from .._tools.gaussian import Gaussian, stored_fraction
 from .local import LocalOperator
 
 _SHORT_RATIO = 2**20  # two floats of 53 bits do not have so simple a ratio by chance
 
 
+@lru_cache(maxsize=4096, typed=True)
 def as_gaussian(value: Any) -> Gaussian:
     """The exact number that an integer, fraction, float or complex entry stands for.
 
@@ -33,10 +34,8 @@ def as_gaussian(value: Any) -> Gaussian:
 
 
 def _as_fraction(part: Any) -> Fraction:
-    if isinstance(part, numbers.Rational):
-        return Fraction(int(part.numerator), int(part.denominator))
-    stored = Fraction(*part.as_integer_ratio())
-    if isinstance(part, Decimal):
+    stored = stored_fraction(part)
+    if isinstance(part, numbers.Rational | Decimal):
         return stored
     # Short readings use 5/8 of the significant bits. A few in a million doubles have one, so a
     # rounded irrational is unlikely to pass.
@@ -79,7 +78,7 @@ def is_rational(operator: LocalOperator) -> bool:
 def _are_rational(values: Iterable[Any]) -> bool:
     try:
         for value in values:
-            _short_reading(value)
+            as_gaussian(value)
     except ValueError:
         return False
     return True
@@ -93,13 +92,8 @@ def _have_rational_ratios(values: Collection[Any]) -> bool:
     return all(abs(part.numerator) * part.denominator < _SHORT_RATIO for part in ratios)
 
 
-@lru_cache(maxsize=4096, typed=True)
-def _short_reading(entry: Any) -> Gaussian:
-    return as_gaussian(entry)
-
-
 def nearest_reading(entry: Any) -> Gaussian:
     try:
-        return _short_reading(entry)
+        return as_gaussian(entry)
     except ValueError:
         return Gaussian.of(entry)
