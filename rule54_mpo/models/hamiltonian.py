@@ -3,7 +3,7 @@
 import copy
 import reprlib
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -207,7 +207,7 @@ class Hamiltonian(Model):
         checked = 4 if order is None else as_integer("order", order)
         if checked not in ORDERS:
             raise ValueError(f"order={order} is not a Trotter order on offer; use 1, 2 or 4")
-        step = self._default_dt if dt is None else as_positive("dt", dt)
+        step = default_step(self._terms.fastest_frequency) if dt is None else as_positive("dt", dt)
         if (phase := self._terms.largest_entry() * step) * MACHINE_EPSILON > TOLERABLE_ROUNDING:
             warn(
                 f"a step of dt={step:g} under {self} has phases of {phase:.1g}, so rounding can "
@@ -217,20 +217,9 @@ class Hamiltonian(Model):
         return step, checked
 
     def relative_step(self, dt: float) -> float:
-        weakest = min(1, self._weakest_coupling * self._default_dt / _WEAK_ANGLE)
-        return min(1, dt / self._default_dt) * weakest
-
-    @cached_property
-    def _default_dt(self) -> float:
-        return default_step(self._terms.fastest_frequency())
-
-    @cached_property
-    def _weakest_coupling(self) -> float:
-        return self._terms.weakest_coupling()
-
-    @cached_property
-    def _symmetries(self) -> list[np.ndarray]:
-        return self._terms.symmetries()
+        default_dt = default_step(self._terms.fastest_frequency)
+        weakest = min(1, self._terms.weakest_coupling * default_dt / _WEAK_ANGLE)
+        return min(1, dt / default_dt) * weakest
 
     def layers(self, step: Step) -> list[Layer]:
         """The Trotter formula for k parts of H, if its widest term has k sites.
@@ -247,7 +236,7 @@ class Hamiltonian(Model):
         # Two-site terms have Suzuki's formula, with which their checkpoints were written.
         sequence = trotter_sequence if width == 2 else optimised_sequence
         return [
-            Gates(partial(gate_at, time=share * step.duration), width, part, self._symmetries, True)
+            Gates(partial(gate_at, time=share * step.duration), width, part, terms.symmetries, True)
             for part, share in sequence(width, step.order)
         ]
 

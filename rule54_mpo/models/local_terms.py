@@ -14,7 +14,7 @@ So the generators of all gates add up to H exactly, with its ends and its consta
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -116,6 +116,7 @@ class LocalTerms(Unchanging):
         terms = [self.generator(self.place(n, self.length), narrowest=2) for n in self._numbers()]
         return np.array(terms) if self.length else terms[0]
 
+    @cached_property
     def fastest_frequency(self) -> float:
         """The largest difference between two energies of a gate's generator."""
         return float(np.ptp(np.linalg.eigvalsh(self._inner_generators()), axis=1).max())
@@ -123,6 +124,7 @@ class LocalTerms(Unchanging):
     def largest_entry(self) -> float:
         return float(max(np.abs(term).max() for term in self.by_width.values()))
 
+    @cached_property
     def weakest_coupling(self) -> float:
         """The smallest coefficient of a gate's generator in products of Pauli-like matrices."""
         d, width, generators = self.local_dim, self.width, self._inner_generators()
@@ -137,6 +139,7 @@ class LocalTerms(Unchanging):
         moving = sizes[:, 1:]  # the first is the identity's
         return float(moving[moving > 10 * ROUNDING_AMPLITUDE * sizes.max()].min(initial=math.inf))
 
+    @cached_property
     def symmetries(self) -> list[np.ndarray]:
         """Unitaries whose common symmetries are those of every term, and so of every gate."""
         d = self.local_dim
