@@ -13,10 +13,9 @@ import scipy.linalg
 
 from .. import models
 from .._tools.checks import as_real
-from ..measurements.state_lists import shape_of
 from ..measurements.state_patterns import is_pattern, read_pattern
 from ..models.base import Model
-from ..models.inputs import as_hermitian, matrix_on_sites
+from ..models.inputs import as_hermitian, is_stack, matrix_on_sites
 from .matrix_files import names_a_file, read_array
 from .matrix_text import Chain
 from .text_lists import array_in_brackets
@@ -81,15 +80,9 @@ def read_model(args: argparse.Namespace) -> Model | None:
     if args.delta is not None and args.model != "xxz":
         raise ValueError(f"--delta {args.delta} belongs to the XXZ chain; add --model xxz")
     model = _noiseless_model(args)
-    jumps = [jump for text in args.jump or [] for jump in _one_or_several(read_operator(text))]
+    given = map(read_operator, args.jump or [])
+    jumps = [jump for value in given for jump in (value if is_stack(value) else [value])]
     return models.Noisy(model, jumps) if args.jump else model
-
-
-def _one_or_several(value: Any) -> list[Any]:
-    """The matrices of a stack or the names of a list, or else just this one."""
-    items = list(value) if isinstance(value, list | np.ndarray) and np.iterable(value) else []
-    are_operators = all(isinstance(item, str) or len(shape_of(item)) == 2 for item in items)
-    return items if items and are_operators else [value]
 
 
 def _noiseless_model(args: argparse.Namespace) -> Model | None:

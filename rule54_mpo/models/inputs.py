@@ -137,7 +137,7 @@ def as_unitary(name: str, matrix: np.ndarray) -> np.ndarray:
 
 def one_or_each(name: str, value: Any, read: Callable[[str, Any], np.ndarray]) -> np.ndarray:
     """One matrix for the whole chain, or a stack with one for each bond or site, from the left."""
-    if not _is_stack(value):
+    if not is_stack(value):
         return read(name, value)
     if value[0] is None:
         raise TypeError(
@@ -153,7 +153,7 @@ def one_or_each(name: str, value: Any, read: Callable[[str, Any], np.ndarray]) -
     return np.array(matrices)
 
 
-def _is_stack(value: Any) -> bool:
+def is_stack(value: Any) -> bool:
     if isinstance(value, np.ndarray) and value.dtype != object:
         return value.ndim in (3, 5) and len(value) > 0
     if not (isinstance(value, list | tuple | np.ndarray) and len(value)):
