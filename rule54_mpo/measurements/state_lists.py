@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from .._tools.compiled import quimb_tensor
-from .._tools.lattice import chain_sites
 from .._tools.precision import ROUNDING_WEIGHT
 from .._tools.warn import warn
 from ..operators.foreign import is_instance, library_of, unwrapped
+
+OR_REPEAT = (
+    ", or to repeat a few vectors, pass a function such as lambda x: vectors[x % len(vectors)]"
+)
 
 
 def shape_of(value: Any) -> tuple[int, ...]:
@@ -50,14 +53,6 @@ def is_list_of_states(value: Any, d: int, length: int | None) -> bool:
     return not is_table
 
 
-def one_for_each_site(value: Any, d: int, length: int | None) -> dict[int, Any] | None:
-    """The entries of a list of states by their sites, from the left. None if it is no such list."""
-    if not is_list_of_states(value, d, length):
-        return None
-    _require_chain(f"the state lists {len(value)} sites", len(value), length)
-    return dict(zip(chain_sites(len(value)), value, strict=True))
-
-
 def whole_chain_entries(value: Any, d: int, length: int | None) -> Any:
     """The entries of a ket or a square matrix of several sites. None if it is neither."""
     shape = shape_of(value)
@@ -65,7 +60,7 @@ def whole_chain_entries(value: Any, d: int, length: int | None) -> Any:
     if size <= d or d ** (n_sites := round(math.log(size, d))) != size:
         return None
     kind = "ket" if is_ket(value) else "matrix"
-    _require_chain(f"the state is a {kind} of {n_sites} sites", n_sites, length)
+    require_chain(f"the state is a {kind} of {n_sites} sites", n_sites, length, OR_REPEAT)
     entries, dims = unwrapped("the state", value)
     if dims not in (None, [size], [d] * n_sites):
         raise ValueError(
@@ -95,10 +90,7 @@ def _has_unit_rows(table: Any) -> bool:
     return array.dtype.kind in "biufc" and np.allclose(np.linalg.norm(array, axis=1), 1)
 
 
-def _require_chain(what: str, n_sites: int, length: int | None) -> None:
+def require_chain(what: str, n_sites: int, length: int | None, other_remedy: str = "") -> None:
     if length != n_sites:
         chain = "the chain is infinite" if length is None else f"the chain has {length}"
-        raise ValueError(
-            f"{what}, but {chain}; evolve with length={n_sites}, or to repeat a few vectors, pass "
-            "a function such as lambda x: vectors[x % len(vectors)]"
-        )
+        raise ValueError(f"{what}, but {chain}; evolve with length={n_sites}{other_remedy}")

@@ -19,7 +19,14 @@ from ..mpo.product import adjoint
 from ..mpo.scans import OnDemand
 from ..operators.foreign import is_quimb, library_of, unwrapped
 from ..operators.matrices import read_matrix
-from .state_lists import as_mps, is_ket, one_for_each_site, whole_chain_entries
+from .state_lists import (
+    OR_REPEAT,
+    as_mps,
+    is_ket,
+    is_list_of_states,
+    require_chain,
+    whole_chain_entries,
+)
 from .state_patterns import read_pattern
 from .traces import Stack, end_of, identity_tensor, move_right
 
@@ -151,9 +158,11 @@ def as_state(state: Any, local_dim: int, length: int | None) -> State:
         return _network_state(state, local_dim, length)
     if is_function_of_site(state):
         return ProductState(state, local_dim)
-    if (listed_states := one_for_each_site(state, local_dim, length)) is not None:
-        product = ProductState(listed_states.__getitem__, local_dim)
-        product.stacks(chain_sites(len(listed_states)))
+    if is_list_of_states(state, local_dim, length):
+        require_chain(f"the state lists {len(state)} sites", len(state), length, OR_REPEAT)
+        by_site = dict(zip(chain_sites(length), state, strict=True))
+        product = ProductState(by_site.__getitem__, local_dim)
+        product.stacks(chain_sites(length))
         return product
     if (entries := whole_chain_entries(state, local_dim, length)) is not None:
         if is_ket(state):
@@ -227,11 +236,7 @@ def warn_unless_hermitian(arrays: Arrays, remedy: str) -> None:
 
 
 def _network_state(network: Any, local_dim: int, length: int | None) -> ChainState:
-    if length != network.L:
-        chain = "the chain is infinite" if length is None else f"the chain has {length}"
-        raise ValueError(
-            f"the state has {network.L} sites, but {chain}; evolve with length={network.L}"
-        )
+    require_chain(f"the state has {network.L} sites", network.L, length)
     is_pure = is_quimb(network, "MatrixProductState")
     n_entries = sum(tensor.size for tensor in network.tensors)
     require_memory(16 * n_entries, "a copy of the state", "compress the state")
