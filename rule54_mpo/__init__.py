@@ -13,6 +13,7 @@ from .version import __version__
 if TYPE_CHECKING:
     from . import automaton, models, plots, tensors
     from .analysis.convergence import Convergence, check_convergence
+    from .analysis.proofs import Proof, prove
     from .analysis.sweeps import SweepPoint, sweep
     from .evolution.api import evolve, load, track
     from .evolution.running import OutOfMemory
@@ -27,6 +28,7 @@ __all__ = [
     "EvolvedOperator",
     "GrowthFit",
     "OutOfMemory",
+    "Proof",
     "SweepPoint",
     "Track",
     "__version__",
@@ -39,6 +41,7 @@ __all__ = [
     "load",
     "models",
     "plots",
+    "prove",
     "sweep",
     "tensors",
     "track",
@@ -55,6 +58,7 @@ _HOMES = {
     "evolution.running": ("OutOfMemory",),
     "results.tracked": ("Track",),
     "mpo.conjugate": ("conjugate",),
+    "analysis.proofs": ("Proof", "prove"),
     "analysis.sweeps": ("SweepPoint", "sweep"),
 }
 

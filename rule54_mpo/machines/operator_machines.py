@@ -33,8 +33,8 @@ class OperatorMachine:
     cone: range  # the light cone, less 2|t| sites on each side
 
     @cached_property
-    def transitions(self) -> list[Transition]:
-        """The merged machine, whose last two control states are the identity."""
+    def moving_transitions(self) -> list[Transition]:
+        """The merged machine of all strings but the identity."""
         sites = range(self.cone.start - MARGINS[0], self.cone.stop + MARGINS[1])
         transitions = []
         # The coefficients come last, so that the strings can share their left parts. The other
@@ -42,10 +42,14 @@ class OperatorMachine:
         for string in progress([s for s in self.coefficients if s], "building the machine"):
             backwards = reversed_machine(string_machine(string, self.forwards, sites))
             transitions += summand(backwards, string, self.coefficients[string])
-        transitions = tidied(
+        return tidied(
             padded_machine(reversed_machine(minimise(transitions)), -MARGINS[0], -MARGINS[1])
         )
-        # The identity gets two more control states, for the even and the odd bonds.
+
+    @cached_property
+    def transitions(self) -> list[Transition]:
+        """With the identity, which has the last two control states, for even and odd bonds."""
+        transitions = self.moving_transitions
         even = len({m.target for m in transitions} - {None})
         return [
             Transition(None, even),

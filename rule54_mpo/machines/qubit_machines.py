@@ -71,10 +71,10 @@ def one_site_machine(name: str, forwards: bool) -> list[Transition]:
 
 @cache
 def _term_machine(term: str | int) -> list[Transition]:
-    return minimise(list(_on_qubits(term_transitions(term))))
+    return minimise(list(on_qubits(term_transitions(term))))
 
 
-def _on_qubits(by_kind: TransitionsByKind) -> Iterator[Transition]:
+def on_qubits(by_kind: TransitionsByKind) -> Iterator[Transition]:
     """The transitions of M† · term · M, each through a qubit and the half-integer site after it."""
     dl, remainder_l = divmod(_START_L, _HALF_SITES_PER_SOLITON)
     dr, remainder_r = divmod(_START_R, _HALF_SITES_PER_SOLITON)

@@ -1,13 +1,17 @@
 """Bond dimensions, entropies and spectra."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
+from ..analysis.proofs import one_site_bound
 from ..growth.fit import fit_growth
+from ..machines.strings import strings_of
+from ..methods import METHODS
 from ..results.evolved import EvolvedOperator
 from ..results.reliability import tolerable_loss
 from ..results.tracked import Track, has_bounds, resolved_steps, step_index
@@ -24,7 +28,8 @@ def bond_dimension(
 ) -> Axes:
     """The bond dimension against t, with the t² law where the fit supports it.
 
-    `run` is a `Track`, or the ranks at t = 0, 1, ... from `exact_bond_dimensions`.
+    `run` is a `Track`, or the ranks at t = 0, 1, ... from `exact_bond_dimensions`. For a track
+    of a one-site operator on the infinite Rule 54 chain, the proved bound is drawn too.
 
     >>> bond_dimension([1, 3, 6, 10]).get_ylabel()
     'bond dimension'
@@ -50,9 +55,20 @@ def bond_dimension(
         ax.plot(
             ends, fit.coefficient * ends**2, "--", color=line.get_color(), linewidth=1, label=law
         )
+    if isinstance(run, Track) and _has_a_quick_bound(run):
+        steps = np.abs(times[times != 0])
+        bound = one_site_bound(run.settings.operator, steps)
+        ax.plot(steps, bound, "-.", color=line.get_color(), linewidth=1, label="proved bound")
     ax.set(yscale="log", ylabel="bond dimension")
     draw_legend(ax)
     return ax
+
+
+def _has_a_quick_bound(run: Track) -> bool:
+    """The machine of a wider operator would take seconds to build."""
+    settings, operator = run.settings, run.settings.operator
+    is_covered = not METHODS["explicit"].obstacle(replace(settings, max_bond=None))
+    return len(operator.sites) == 1 and is_covered and any(strings_of(operator))
 
 
 def entropy_growth(run: Track, ax: Axes | None = None, *, label: str | None = None) -> Axes:

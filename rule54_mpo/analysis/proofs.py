@@ -1,0 +1,153 @@
+"""`prove`: the theorem that an operator's machine is right, and its rank O(t²), for all times."""
+
+import math
+import textwrap
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from .._tools.checks import as_integer
+from .._tools.progress import progress, showing_progress
+from ..machines.checker import FIRST_TIME, ProofError, check
+from ..machines.operator_machines import OperatorMachine, machine_of
+from ..machines.state_count import most_states
+from ..machines.strings import strings_of
+from ..methods import METHODS
+from ..methods.settings import Settings
+from ..operators.local import LocalOperator
+from ..operators.rationals import is_rational
+from ..operators.reading import OperatorLike, parse_operator
+
+_MATRIX_UNITS = {"N": (1, 1), "S-": (1, 0), "S+": (0, 1)}  # as (ket, bra)
+# At |t| <= 1, two layers of bond dimension 2 act on the ket and on the bra of each string.
+_RANK_OF_A_STRING_AT_FIRST = 16
+
+
+class Proof:
+    """The theorem that `prove` has established. Printing it states the theorem.
+
+    Attributes
+    ----------
+    coefficient
+        That of t² in `bound`.
+    """
+
+    def __init__(self, name: str, polynomial: np.ndarray, checked: str) -> None:
+        # The lower orders are rounded up, so that they are easy to quote.
+        self._polynomial = [polynomial[0], *map(math.ceil, polynomial[1:])]
+        self._name, self._checked, self.coefficient = name, checked, float(polynomial[0])
+
+    def bound(self, t: int) -> int:
+        """The Schmidt rank of O(t) is at most this, at every cut.
+
+        >>> prove("Z").bound(100)
+        10533
+        """
+        (a, b, c), steps = self._polynomial, abs(as_integer("t", t))
+        return math.floor(a * steps**2 + b * steps + c)
+
+    def __repr__(self) -> str:
+        a, b, c = self._polynomial
+        factor = "" if a == 1 else f"({a}) " if a.denominator > 1 else f"{a} "
+        paragraphs = [
+            f"Theorem. Let O be {self._name}, or any translation of it, on the infinite Rule 54 "
+            "chain. For every integer t with |t| ≥ 2, the MPO of the explicit method equals "
+            "U^-t O U^t. For every integer t, the Schmidt rank at every cut is at most",
+            f"    {factor}t² + {b} |t| + {c}.",
+            f"Checked: {self._checked} All arithmetic was exact, and no random point was used, so "
+            "the probability that one hid an error is 0.",
+        ]
+        return "\n\n".join(textwrap.fill(paragraph, 80) for paragraph in paragraphs)
+
+
+def prove(op: OperatorLike, *, progbar: bool | None = None) -> Proof:
+    """Prove that the explicit tensors give U^-t O U^t in Rule 54 at all times, with O(t²) states.
+
+    It takes any operator that method="explicit" covers. One site takes about a second, and any
+    matrix on two sites less than a minute. Products of distant factors take much longer. If a check
+    fails, it raises a ValueError that names the shortest configuration's length.
+
+    Examples
+    --------
+    >>> prove("Z").coefficient
+    1.0
+    """
+    operator = parse_operator(op, 2).as_floats()
+    settings = Settings(operator, None, "qubit", "explicit", None, None, 0.0, None, None)
+    if obstacle := METHODS["explicit"].obstacle(settings):
+        raise ValueError(
+            f"the proof does not cover {obstacle}; for the ranks at early times, use "
+            "exact_bond_dimensions or track"
+        )
+    if not any(strings_of(operator)):
+        checked = "it is a multiple of the identity, which does not evolve."
+        return Proof(operator.name, np.array([Fraction(n) for n in (0, 0, 1)]), checked)
+    with showing_progress(progbar):
+        machines = _machines(operator)
+        # Floats only approximate irrational entries. The strings give the theorem for any entries.
+        parts = [] if is_rational(operator) else _of_each_string(machines)
+        n_vectors = sum(_checked(each, operator) for each in progress(machines + parts, "proving"))
+    what = "the operator's machine" + f" and those of its {len(parts) // 2} strings" * bool(parts)
+    checked = (
+        f"for {what}, in both directions of time: that no marker lies outside the light cone; the "
+        "base case |t| = 2 and the step from every |t| to the next, by a certificate of "
+        f"{n_vectors} vectors with polynomial entries; and the inequalities that confine the two "
+        "counters. A shift by one site reverses time, so both sublattices are covered."
+    )
+    return Proof(operator.name, _rank_bound(parts or machines), checked)
+
+
+def one_site_bound(operator: LocalOperator, times: np.ndarray) -> np.ndarray:
+    """The proved bound on the rank at these times, from the machines of N, S- and S+.
+
+    It skips the check, which the tests make for those three.
+    """
+    polynomial = _rank_bound(_of_each_string(_machines(operator.as_floats())))
+    return np.polyval(polynomial.astype(float), np.abs(times))
+
+
+def _machines(operator: LocalOperator) -> list[OperatorMachine]:
+    return [machine_of(operator, t)[0] for t in (FIRST_TIME, -FIRST_TIME)]
+
+
+def _of_each_string(machines: list[OperatorMachine]) -> list[OperatorMachine]:
+    return [
+        replace(machine, coefficients={string: 1})
+        for machine in machines
+        for string in machine.coefficients
+        if string
+    ]
+
+
+def _checked(machine: OperatorMachine, operator: LocalOperator) -> int:
+    products = [
+        (value, {site: _MATRIX_UNITS[name] for site, name in string})
+        for string, value in machine.coefficients.items()
+        if string
+    ]
+    try:
+        return check(machine.moving_transitions, products, machine.cone, _rule_54, machine.forwards)
+    except ProofError as error:
+        direction = "positive" if machine.forwards else "negative"
+        raise ProofError(
+            f"the proof for {operator.name} fails at {direction} times: {error}; do not trust "
+            "method='explicit' for this operator, and use method='exact'"
+        ) from None
+
+
+def _rule_54(left: int, right: int) -> int:
+    """A qubit flips if either neighbour is 1."""
+    return left | right
+
+
+def _rank_bound(machines: list[OperatorMachine]) -> np.ndarray:
+    """The bonds of a sum add, and the identity has one more state."""
+    bounds = []
+    for forwards in (True, False):
+        chosen = [machine for machine in machines if machine.forwards == forwards]
+        width = chosen[0].cone.stop - chosen[0].cone.start
+        bounds.append(sum(most_states(machine.moving_transitions, width) for machine in chosen))
+        n_strings = sum(len(machine.coefficients) for machine in chosen)
+        bounds.append(np.array([0, 0, _RANK_OF_A_STRING_AT_FIRST * n_strings], object))
+    return np.max(bounds, axis=0) + np.array([0, 0, 1])
