@@ -63,6 +63,7 @@ def test_names_signatures_and_flags(capsys):
         flags(capsys, "figures"),
         flags(capsys, "show"),
         flags(capsys, "resume"),
+        flags(capsys, "prove"),
     ]
     assert found == PINNED.read_text("utf-8").splitlines()
 

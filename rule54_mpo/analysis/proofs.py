@@ -4,6 +4,7 @@ import math
 import textwrap
 from dataclasses import replace
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,17 @@ _MATRIX_UNITS = {"N": (1, 1), "S-": (1, 0), "S+": (0, 1)}  # as (ket, bra)
 _RANK_OF_A_STRING_AT_FIRST = 16
 
 
+class _Polynomial(NamedTuple):
+    """a t² + b |t| + c."""
+
+    a: Fraction
+    b: int
+    c: int
+
+    def at(self, t: int) -> int:
+        return math.floor(self.a * t**2 + self.b * abs(t) + self.c)
+
+
 class Proof:
     """The theorem that `prove` has established. Printing it states the theorem.
 
@@ -33,19 +45,17 @@ class Proof:
         That of t² in `bound`.
     """
 
-    def __init__(self, name: str, polynomial: np.ndarray, checked: str) -> None:
-        # The lower orders are rounded up, so that they are easy to quote.
-        self._polynomial = [polynomial[0], *map(math.ceil, polynomial[1:])]
-        self._name, self._checked, self.coefficient = name, checked, float(polynomial[0])
+    def __init__(self, name: str, polynomial: _Polynomial, checked: str) -> None:
+        self._name, self._polynomial, self._checked = name, polynomial, checked
+        self.coefficient = float(polynomial.a)
 
     def bound(self, t: int) -> int:
         """The Schmidt rank of O(t) is at most this, at every cut.
 
         >>> prove("Z").bound(100)
-        10533
+        10523
         """
-        (a, b, c), steps = self._polynomial, abs(as_integer("t", t))
-        return math.floor(a * steps**2 + b * steps + c)
+        return self._polynomial.at(as_integer("t", t))
 
     def __repr__(self) -> str:
         a, b, c = self._polynomial
@@ -82,7 +92,7 @@ def prove(op: OperatorLike, *, progbar: bool | None = None) -> Proof:
         )
     if not any(strings_of(operator)):
         checked = "it is a multiple of the identity, which does not evolve."
-        return Proof(operator.name, np.array([Fraction(n) for n in (0, 0, 1)]), checked)
+        return Proof(operator.name, _Polynomial(Fraction(0), 0, 1), checked)
     with showing_progress(progbar):
         machines = _machines(operator)
         # Floats only approximate irrational entries. The strings give the theorem for any entries.
@@ -98,13 +108,13 @@ def prove(op: OperatorLike, *, progbar: bool | None = None) -> Proof:
     return Proof(operator.name, _rank_bound(parts or machines), checked)
 
 
-def one_site_bound(operator: LocalOperator, times: np.ndarray) -> np.ndarray:
+def one_site_bound(operator: LocalOperator, times: np.ndarray) -> list[int]:
     """The proved bound on the rank at these times, from the machines of N, S- and S+.
 
     It skips the check, which the tests make for those three.
     """
     polynomial = _rank_bound(_of_each_string(_machines(operator.as_floats())))
-    return np.polyval(polynomial.astype(float), np.abs(times))
+    return [polynomial.at(int(t)) for t in times]
 
 
 def _machines(operator: LocalOperator) -> list[OperatorMachine]:
@@ -141,13 +151,14 @@ def _rule_54(left: int, right: int) -> int:
     return left | right
 
 
-def _rank_bound(machines: list[OperatorMachine]) -> np.ndarray:
+def _rank_bound(machines: list[OperatorMachine]) -> _Polynomial:
     """The bonds of a sum add, and the identity has one more state."""
     bounds = []
     for forwards in (True, False):
         chosen = [machine for machine in machines if machine.forwards == forwards]
         width = chosen[0].cone.stop - chosen[0].cone.start
-        bounds.append(sum(most_states(machine.moving_transitions, width) for machine in chosen))
-        n_strings = sum(len(machine.coefficients) for machine in chosen)
-        bounds.append(np.array([0, 0, _RANK_OF_A_STRING_AT_FIRST * n_strings], object))
-    return np.max(bounds, axis=0) + np.array([0, 0, 1])
+        bounds.append(np.sum([most_states(m.moving_transitions, width) for m in chosen], axis=0))
+        n_strings = sum(bool(string) for machine in chosen for string in machine.coefficients)
+        bounds.append([0, 0, _RANK_OF_A_STRING_AT_FIRST * n_strings])
+    a, b, c = map(max, zip(*bounds, strict=True))
+    return _Polynomial(a, math.ceil(b), math.ceil(c) + 1)

@@ -7,6 +7,7 @@ from typing import Any, cast
 
 from .._tools.interrupts import uninterrupted
 from .._tools.progress import reporting_to
+from ..analysis.proofs import prove
 from ..evolution.api import track
 from ..evolution.resuming import resume
 from ..growth.fit import fit_growth
@@ -53,6 +54,8 @@ _ALSO_WITH_RANKS = (("model", "rule54"), ("method", "contract"), ("method", "exa
 def act(args: argparse.Namespace) -> None:
     if args.action == "figures":
         return _draw_figures(args)
+    if args.action == "prove":
+        return print(prove(read_operator(args.operator)))
     for flag, values in (("--charge", args.charge), ("--renyi", renyi_indices(args.renyi))):
         if values and args.cone:
             raise ValueError(f"--cone prints no entropies, so it takes no {flag}; leave out one")

@@ -22,9 +22,10 @@ examples:
                                               the mean of Z at every site, from a Néel state
   {PROGRAM} show run.h5                      print a saved file
   {PROGRAM} resume run.h5 20                 go on from a checkpoint
+  {PROGRAM} prove S-                         the O(t²) law, proved for all times
   {PROGRAM} figures                          the paper's figures
 
-'show', 'resume' and 'figures' have a --help of their own.
+'show', 'resume', 'prove' and 'figures' have a --help of their own.
 
 A MATRIX is a name or sum such as 'Z0 Z1 + 0.5 X0', a list such as '[[1,2],[3,4j]]', or a
 file: .npy, .npz, .mat or text. FILE:NAME picks one of the arrays in a .npz or .mat file.
@@ -48,7 +49,9 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
         )
     # Operators, numbers and files may start with a minus, which argparse overlooks behind a space.
     words = [f" {word}" if re.fullmatch(r"-[^-h].*|-h.+", word) else word for word in argv]
-    args = _evolution_parser().parse_intermixed_args(words)
+    is_proof = words[:1] == ["prove"]
+    parser = _prove_parser() if is_proof else _evolution_parser()
+    args = parser.parse_intermixed_args(words[1:] if is_proof else words)
     as_typed = dict(zip(words, argv, strict=True))
     for name, value in vars(args).items():
         if isinstance(value, str):
@@ -213,6 +216,16 @@ def _resume_parser() -> _Parser:
     add("t", metavar="T", type=number, nargs="?", help="the last time (default: the run's own)")
     add = _add_output(parser).add_argument
     add("--save", metavar="FILE", help="also write the run to an HDF5 file, or the table to a .csv")
+    return parser
+
+
+def _prove_parser() -> _Parser:
+    parser = _subcommand(
+        "prove",
+        "Prove that the explicit tensors give this operator in Rule 54 at all times, and that its "
+        "Schmidt rank is O(t²).",
+    )
+    parser.add_argument("operator", metavar="MATRIX", help="such as Z, S-, 'X0 X1' or op.csv")
     return parser
 
 

@@ -16,7 +16,7 @@ import heapq
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from itertools import count, product
+from itertools import count
 from typing import Any, NamedTuple, TypeAlias
 
 from flint import fmpz_mpoly, fmpz_mpoly_ctx
@@ -27,7 +27,7 @@ FIRST_TIME = 2
 START, END = "start", "end"
 _X, _Y = fmpz_mpoly_ctx.get(("x", "y"), "lex").gens()
 _ONE = _X**0
-_BIT_PAIRS = list(product((0, 1), repeat=2))  # of a ket and a bra
+_BIT_PAIRS = [(0, 0), (0, 1), (1, 0), (1, 1)]  # of a ket and a bra
 
 Vector: TypeAlias = dict[Any, fmpz_mpoly]  # a polynomial for each state that has one
 Gate: TypeAlias = Callable[[int, int], int]  # 1 if a qubit with these two neighbours flips, or 0
@@ -97,7 +97,7 @@ def with_memory(
     """
     leaving, entering = _by_source(edges), defaultdict(list)
     number: dict[Hashable, Hashable] = {(START, at_start): START}
-    queue = [(START, at_start)]
+    queue: list[tuple[Hashable, Any]] = [(START, at_start)]
     for state, memory in queue:
         for old in leaving[state]:
             for edge, later in moves(old, memory):
@@ -108,7 +108,8 @@ def with_memory(
                     entering[number[target]].append(
                         Edge(number[state, memory], number[target], *edge[2:])
                     )
-    useful, kept = [END], []
+    useful: list[Hashable] = [END]
+    kept = []
     for state in useful:
         kept += (found := entering.pop(state, []))
         useful += [edge.source for edge in found]
@@ -154,10 +155,13 @@ def _by_source(edges: Iterable[Edge]) -> dict[Hashable, list[Edge]]:
 def _sum(machines: Iterable[tuple[Any, list[Edge]]]) -> list[Edge]:
     """The machines side by side, each times its coefficient."""
     return [
-        Edge(START if a == START else (n, a), END if b == END else (n, b), *rest, value * factor)
+        edge._replace(
+            source=START if edge.source == START else (n, edge.source),
+            target=END if edge.target == END else (n, edge.target),
+            value=edge.value * (coefficient if edge.source == START else 1),
+        )
         for n, (coefficient, edges) in enumerate(machines)
-        for a, b, *rest, value in edges
-        for factor in [coefficient if a == START else 1]
+        for edge in edges
     ]
 
 

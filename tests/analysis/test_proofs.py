@@ -6,6 +6,7 @@ import dense_reference as ref
 import pytest
 
 import rule54_mpo as r54
+from rule54_mpo.cli import main
 
 proved = cache(r54.prove)
 COMPLEX = "(1-2j) S-0 + 0.3 N0 N1 + 2"
@@ -73,5 +74,12 @@ def test_the_picture_shows_the_proved_bound_where_it_applies():
         return [line.get_ydata() for line in lines if line.get_label() == "proved bound"]
 
     (drawn,) = bounds(r54.track("Z", 4))
-    assert drawn == pytest.approx([proved("Z").bound(t) for t in (1, 2, 3, 4)], abs=2)
+    assert list(drawn) == [proved("Z").bound(t) for t in (1, 2, 3, 4)]
     assert bounds(r54.track("Z", 2, length=5)) == bounds(r54.track("Z0 Z1", 2)) == []
+
+
+def test_the_command_prints_the_theorem_or_one_line_of_refusal(capsys):
+    assert main(["prove", "-Z"]) == 0
+    assert capsys.readouterr().out.strip() == str(r54.prove("-Z"))
+    assert main(["prove", "X0 X40"]) == 2
+    assert "does not cover" in capsys.readouterr().err

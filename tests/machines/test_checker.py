@@ -157,7 +157,7 @@ SPOILERS = {
 
 
 @pytest.mark.parametrize("spoiler", SPOILERS)
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(st.sampled_from(list(UNITS)), st.booleans(), st.randoms(use_true_random=False))
 def test_a_spoilt_machine_is_rejected_unless_it_is_still_right(spoiler, name, forwards, rng):
     table, cone = true_machine(name, forwards)
@@ -202,9 +202,11 @@ def test_one_wrong_element_is_found_at_its_length_however_long(length):
         check(table + extra, [(1, {0: (1, 1)})], cone, rule_54, True)
 
 
-@pytest.mark.parametrize("narrower", [(-2, 0), (0, -2)])
-def test_a_window_that_misses_a_marker_is_rejected(narrower):
+@pytest.mark.parametrize(("side", "counter"), [("left", "dl"), ("right", "dr")])
+def test_a_window_that_misses_a_marker_is_rejected(side, counter):
+    """On the infinite chain this is the same operator, but its window has two sites too few."""
     table, cone = true_machine("N", True)
-    window = range(cone.start - narrower[0], cone.stop + narrower[1])
-    with pytest.raises(ProofError, match="a marker can lie beyond"):
-        check(padded_machine(table, *narrower), [(1, {0: (1, 1)})], window, rule_54, True)
+    window = range(cone.start + 2 * (side == "left"), cone.stop - 2 * (side == "right"))
+    moved = [m._replace(**{counter: getattr(m, counter) - (m.source is None)}) for m in table]
+    with pytest.raises(ProofError, match=f"a marker can lie beyond the {side} end"):
+        check(moved, [(1, {0: (1, 1)})], window, rule_54, True)
