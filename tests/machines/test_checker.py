@@ -204,9 +204,9 @@ def test_one_wrong_element_is_found_at_its_length_however_long(length):
 
 @pytest.mark.parametrize(("side", "counter"), [("left", "dl"), ("right", "dr")])
 def test_a_window_that_misses_a_marker_is_rejected(side, counter):
-    """On the infinite chain this is the same operator, but its window has two sites too few."""
+    """On the infinite chain this is the same operator, but its window has eight sites too few."""
     table, cone = true_machine("N", True)
-    window = range(cone.start + 2 * (side == "left"), cone.stop - 2 * (side == "right"))
-    moved = [m._replace(**{counter: getattr(m, counter) - (m.source is None)}) for m in table]
+    window = range(cone.start + 8 * (side == "left"), cone.stop - 8 * (side == "right"))
+    moved = [m._replace(**{counter: getattr(m, counter) - 4 * (m.source is None)}) for m in table]
     with pytest.raises(ProofError, match=f"a marker can lie beyond the {side} end"):
         check(moved, [(1, {0: (1, 1)})], window, rule_54, True)

@@ -56,7 +56,8 @@ def test_every_picture_draws_on_the_given_axes_and_labels_them(run):
 
 
 def test_bond_dimension_shows_the_law():
-    data, law = plots.bond_dimension(r54.track("Z", 12, method="contract")).lines
+    data, law, bound = plots.bond_dimension(r54.track("Z", 12, method="contract")).lines
+    assert all(bound.get_ydata() > data.get_ydata())
     assert data.get_ydata()[-1] == 91
     assert_allclose(law.get_xydata(), [[1, 0.5], [12, 72]])
     assert len(plots.bond_dimension([t**3 for t in range(12)]).lines) == 1
