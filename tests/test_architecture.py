@@ -99,3 +99,8 @@ def test_no_method_imports_another():
 def test_the_reference_method_shares_only_the_interface():
     imported = {target for target in imports()["methods.quimb"] if target.startswith("methods")}
     assert imported == {"methods.base", "methods.settings"}
+
+
+def test_the_proof_trusts_nothing_that_builds_a_machine():
+    assert imports()["machines.checker"] == {"_tools.progress"}
+    assert imports()["machines.state_count"] == {"machines.checker"}

@@ -17,7 +17,7 @@ from ..machines.strings import strings_of
 from ..methods import METHODS
 from ..methods.settings import Settings
 from ..operators.local import LocalOperator
-from ..operators.rationals import is_rational
+from ..operators.rationals import is_rational, nearest_reading
 from ..operators.reading import OperatorLike, parse_operator
 
 _MATRIX_UNITS = {"N": (1, 1), "S-": (1, 0), "S+": (0, 1)}  # as (ket, bra)
@@ -61,12 +61,13 @@ class Proof:
         a, b, c = self._polynomial
         factor = "" if a == 1 else f"({a}) " if a.denominator > 1 else f"{a} "
         paragraphs = [
-            f"Theorem. Let O be {self._name}, or any translation of it, on the infinite Rule 54 "
-            "chain. For every integer t with |t| ≥ 2, the MPO of the explicit method equals "
-            "U^-t O U^t. For every integer t, the Schmidt rank at every cut is at most",
+            f"Theorem. Let O be {self._name} on the infinite Rule 54 chain. For every integer t "
+            "with |t| ≥ 2, the explicit method's machine, before rounding and pruning, equals "
+            "U^-t O U^t. For every integer t and every translation of O, the Schmidt rank at every "
+            "cut is at most",
             f"    {factor}t² + {b} |t| + {c}.",
-            f"Checked: {self._checked} All arithmetic was exact, and no random point was used, so "
-            "the probability that one hid an error is 0.",
+            f"Checked: {self._checked} All arithmetic was exact and deterministic, so the "
+            "probability that a random choice hid an error is 0.",
         ]
         return "\n\n".join(textwrap.fill(paragraph, 80) for paragraph in paragraphs)
 
@@ -76,20 +77,22 @@ def prove(op: OperatorLike, *, progbar: bool | None = None) -> Proof:
 
     It takes any operator that method="explicit" covers. One site takes about a second, and any
     matrix on two sites less than a minute. Products of distant factors take much longer. If a check
-    fails, it raises a ValueError that names the shortest configuration's length.
+    fails, it raises a ValueError that names the shortest length at which it does.
 
     Examples
     --------
     >>> prove("Z").coefficient
     1.0
     """
-    operator = parse_operator(op, 2).as_floats()
+    given = parse_operator(op, 2)
+    operator = given.as_floats()
     settings = Settings(operator, None, "qubit", "explicit", None, None, 0.0, None, None)
     if obstacle := METHODS["explicit"].obstacle(settings):
         raise ValueError(
             f"the proof does not cover {obstacle}; for the ranks at early times, use "
             "exact_bond_dimensions or track"
         )
+    _require_nothing_rounded(given)
     if not any(strings_of(operator)):
         checked = "it is a multiple of the identity, which does not evolve."
         return Proof(operator.name, _Polynomial(Fraction(0), 0, 1), checked)
@@ -100,10 +103,10 @@ def prove(op: OperatorLike, *, progbar: bool | None = None) -> Proof:
         n_vectors = sum(_checked(each, operator) for each in progress(machines + parts, "proving"))
     what = "the operator's machine" + f" and those of its {len(parts) // 2} strings" * bool(parts)
     checked = (
-        f"for {what}, in both directions of time: that no marker lies outside the light cone; the "
-        "base case |t| = 2 and the step from every |t| to the next, by a certificate of "
-        f"{n_vectors} vectors with polynomial entries; and the inequalities that confine the two "
-        "counters. A shift by one site reverses time, so both sublattices are covered."
+        f"for {what}, in both directions of time: that empty sites outside the light cone change "
+        "nothing; the base case |t| = 2 and the step from every |t| to the next, by a certificate "
+        f"of {n_vectors} vectors with polynomial entries; and the inequalities that confine the "
+        "two counters. A shift by one site turns U into U^-1, so both sublattices are covered."
     )
     return Proof(operator.name, _rank_bound(parts or machines), checked)
 
@@ -115,6 +118,17 @@ def one_site_bound(operator: LocalOperator, times: np.ndarray) -> list[int]:
     """
     polynomial = _rank_bound(_of_each_string(_machines(operator.as_floats())))
     return [polynomial.at(int(t)) for t in times]
+
+
+def _require_nothing_rounded(operator: LocalOperator) -> None:
+    """The machine is built from floats, and the theorem must not be about another operator."""
+    for factor in (factor.as_matrix() for _, factors in operator.terms for factor in factors):
+        for exact, rounded in zip(factor.entries.flat, factor.matrix.flat, strict=True):
+            if nearest_reading(exact) != nearest_reading(rounded):
+                raise ValueError(
+                    f"the entry {exact} has more digits than the explicit method keeps; prove the "
+                    "large and the small parts of the operator separately, and add their bounds"
+                )
 
 
 def _machines(operator: LocalOperator) -> list[OperatorMachine]:

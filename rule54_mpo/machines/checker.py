@@ -3,11 +3,11 @@
 This is the code that the proof trusts. It takes a table of transitions and a gate, knows nothing of
 how the table was made, and works in exact arithmetic, with no random numbers.
 
-On an infinite empty chain, the terms of a machine with t >= 2 form a series A(x, y). Let S be one
-period of the circuit, followed by a multiplication with xy, and let O be the series of the operator
-at t = 0. The sum of all evolved operators from t = 2 on is the only solution of
+On an infinite empty chain, the terms of a machine with t >= 2 form a series A(x, y). Let Φ be one
+period of the circuit, followed by a multiplication with xy, and let A_0 be the series of the
+operator at t = 0. The sum of all evolved operators from t = 2 on is the only solution of
 
-    A = S(S(O)) + S(A).
+    A = Φ(Φ(A_0)) + Φ(A).
 
 The difference of the two sides is again a machine, and linear algebra shows whether it is zero.
 """
@@ -66,11 +66,13 @@ def check(
     if gate(0, 0) or not all(any(map(any, factors.values())) for _, factors in operator):
         raise ProofError("the gate must keep the empty chain, and each product must vanish on it")
     machine = _from_time(edges_of(table), window.stop - window.start + 4 * FIRST_TIME)
-    _require_markers_inside(machine, "left")
-    _require_markers_inside(mirrored(machine), "right")
+    _require_empty_sites_harmless(machine, "left")
+    _require_empty_sites_harmless(mirrored(machine), "right")
+    parities = (0, 1) if forwards else (1, 0)  # of the layers' targets, from the innermost one
+    _require_light_cone_inside(operator, window, parities[0])
 
     def stepped(edges: list[Edge]) -> list[Edge]:
-        for parity in (0, 1) if forwards else (1, 0):
+        for parity in parities:
             edges = _conjugated(edges, gate, is_first_a_target=window.start % 2 == parity)
         return [e._replace(dl=e.dl + 1, dr=e.dr + 1) if e.source == START else e for e in edges]
 
@@ -165,12 +167,18 @@ def _sum(machines: Iterable[tuple[Any, list[Edge]]]) -> list[Edge]:
     ]
 
 
+def _require_light_cone_inside(operator: Products, window: range, first_parity: int) -> None:
+    """The first layer spreads a factor by 0, 1 or 2 sites, and each of the 2t - 1 others by one."""
+    for x, (ket, bra) in (factor for _, factors in operator for factor in factors.items()):
+        spread = 1 if x % 2 == first_parity else 0 if ket == bra else 2
+        if x - spread + 1 < window.start or x + spread - 1 >= window.stop:
+            raise ProofError(f"the light cone of the factor on site {x} does not fit in the window")
+
+
 def _at_every_position(operator: Products, window: range) -> list[Edge]:
-    """The series O. A pair of sites left of the window gives 1/x, and one right of it 1/y."""
+    """The series A_0. A pair of sites left of the window gives 1/x, and one right of it 1/y."""
     # The operator need not fit into the window, so two pairs on each side are spelt out with it.
     sites = range(window.start - 4, window.stop + 4)
-    if not all(x in sites for _, factors in operator for x in factors):
-        raise ProofError(f"the operator does not lie within the sites {sites}")
     outside = [Edge(START, sites.start, dl=-2, dr=-2), Edge(sites.stop, END)]
     for bit in (0, 1):
         for end, name, dl, dr in (sites.start, "left", -1, 0), (sites.stop, "right", 0, -1):
@@ -230,7 +238,7 @@ def _from_time(edges: list[Edge], shortest: int) -> list[Edge]:
     return with_memory(edges, earliest, moves)
 
 
-def _require_markers_inside(edges: list[Edge], side: str) -> None:
+def _require_empty_sites_harmless(edges: list[Edge], side: str) -> None:
     """Two more empty sites on the left, times x, may only add terms with positive powers of x.
 
     Nor may empty sites on the left lower the power of y without limit.
@@ -249,7 +257,7 @@ def _require_markers_inside(edges: list[Edge], side: str) -> None:
         [e for e in edges if not (e.n_sites and (e.ket or e.bra))], lambda e: e.dr
     )
     if powers_of_x.get(END, 1) <= 0 or -math.inf in powers_of_y.values():
-        raise ProofError(f"a marker can lie beyond the {side} end of the window")
+        raise ProofError(f"empty sites beyond the {side} end of the window change the operator")
 
 
 def _as_real(edges: list[Edge]) -> list[Edge]:
@@ -326,8 +334,8 @@ def _require_zero(edges: list[Edge]) -> int:
     failure, dimension = first_failure(lambda vector, _: sum(map(len, vector.values())))
     if failure is not None:
         raise ProofError(
-            "the machine is wrong for a configuration of length "
-            f"{first_failure(lambda _, length: length)[0]} on an otherwise empty chain, and for no "
+            "the base case or the step in time fails on a configuration of length "
+            f"{first_failure(lambda _, length: length)[0]} in an otherwise empty chain, and on no "
             "shorter one"
         )
     return dimension

@@ -1,5 +1,6 @@
 """`prove`, and its bound against ranks that the exact contraction finds."""
 
+from fractions import Fraction
 from functools import cache
 
 import dense_reference as ref
@@ -40,7 +41,7 @@ def test_the_theorem_is_stated_with_its_bound():
     text = " ".join(str(proved("S-")).split())
     assert "equals U^-t O U^t" in text
     assert "(20/3) t² + 17 |t| + 33" in text
-    assert "the probability that one hid an error is 0" in text
+    assert "exact and deterministic" in text
     assert proved("S-").bound(3) == 20 * 3 + 17 * 3 + 33
 
 
@@ -60,6 +61,13 @@ def test_what_the_explicit_method_does_not_cover_is_refused():
         r54.prove("X0 X40")
     with pytest.raises(TypeError, match="t="):
         proved("Z").bound("soon")
+
+
+@pytest.mark.parametrize("entry", [10**17 + 1, Fraction(10**30 + 1, 10**13)])
+def test_an_entry_that_a_float_cannot_hold_is_not_rounded_into_a_false_theorem(entry):
+    with pytest.raises(ValueError, match="more digits than the explicit method keeps"):
+        r54.prove([[10**17, 0], [0, entry]])
+    assert r54.prove([[1, 0], [0, Fraction(1, 3)]]).coefficient == 1
 
 
 @pytest.mark.slow

@@ -86,7 +86,7 @@ def test_the_tables_as_printed_are_rejected(misprint):
 
 @pytest.mark.parametrize("name", TERMS)
 def test_the_printed_direction_of_time_is_rejected(name):
-    with pytest.raises(ProofError, match="wrong for a configuration"):
+    with pytest.raises(ProofError, match="fails on a configuration"):
         check_term(name, TERMS[name].counters, TERMS[name].w, forwards=True)
 
 
@@ -180,10 +180,10 @@ def test_the_wrong_gate_is_rejected(gate):
         check(table, [(1, {0: (1, 1)})], cone, gate, True)
 
 
-@pytest.mark.parametrize("operator", [(2, {0: (1, 0)}), (1, {0: (0, 1)}), (1, {2: (1, 0)})])
+@pytest.mark.parametrize("operator", [(2, {0: (1, 0)}), (1, {0: (0, 1)}), (1, {0: (1, 1)})])
 def test_the_wrong_operator_is_rejected(operator):
     table, cone = true_machine("S-", True)
-    with pytest.raises(ProofError, match="wrong for a configuration"):
+    with pytest.raises(ProofError, match="fails on a configuration"):
         check(table, [operator], cone, rule_54, True)
 
 
@@ -208,5 +208,14 @@ def test_a_window_that_misses_a_marker_is_rejected(side, counter):
     table, cone = true_machine("N", True)
     window = range(cone.start + 8 * (side == "left"), cone.stop - 8 * (side == "right"))
     moved = [m._replace(**{counter: getattr(m, counter) - 4 * (m.source is None)}) for m in table]
-    with pytest.raises(ProofError, match=f"a marker can lie beyond the {side} end"):
+    with pytest.raises(ProofError, match=f"empty sites beyond the {side} end"):
         check(moved, [(1, {0: (1, 1)})], window, rule_54, True)
+
+
+@pytest.mark.parametrize(("left", "right"), [(1, 0), (0, 2)])
+def test_a_window_inside_the_light_cone_is_rejected(left, right):
+    """This table has the right elements only while the sites that it has lost are empty."""
+    table, cone = true_machine("N", True)
+    window = range(cone.start + left, cone.stop - right)
+    with pytest.raises(ProofError, match="does not fit in the window"):
+        check(padded_machine(table, -left, -right), [(1, {0: (1, 1)})], window, rule_54, True)
