@@ -3,6 +3,9 @@
 The nodes are integers from 0 on, and an edge may occur more than once.
 """
 
+from collections import defaultdict
+from graphlib import TopologicalSorter
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, get_index_dtype
@@ -50,3 +53,20 @@ def cyclic_components(edges: np.ndarray, n_nodes: int) -> np.ndarray:
     graph = csr_array((np.ones(len(edges)), tuple(edges.T)), (n_nodes, n_nodes))
     labels = connected_components(graph, connection="strong")[1]
     return labels == np.flatnonzero(np.bincount(labels) > 1)[:, np.newaxis]
+
+
+def components_in_order(edges: np.ndarray, n_nodes: int) -> list[set[int]]:
+    """All strongly connected components, each after those that lead to it.
+
+    >>> components_in_order(np.array([[2, 0], [0, 1], [1, 0]]), 3)
+    [{2}, {0, 1}]
+    """
+    graph = csr_array((np.ones(len(edges)), tuple(edges.T)), (n_nodes, n_nodes))
+    labels = connected_components(graph, connection="strong")[1]
+    members = defaultdict(set)
+    for node, label in enumerate(labels.tolist()):
+        members[label].add(node)
+    earlier: dict[int, set[int]] = {label: set() for label in members}
+    for source, target in labels[edges].tolist():
+        earlier[target] |= {source} - {target}
+    return [members[label] for label in TopologicalSorter(earlier).static_order()]

@@ -21,20 +21,23 @@ are the factors of the denominator of Σ τ(m, n) x^m y^n, which is 1 - x/2 - x�
 the cost but not the result, since D = Q L is only a change of basis.
 """
 
-from collections import Counter
+import math
+from collections import Counter, defaultdict
 from fractions import Fraction
 from functools import cache
-from typing import NamedTuple, TypeAlias
+from itertools import product
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...machines.denominators import Matrix, Polynomial, applied, denominators, times
-from ...machines.machine import SOURCE, TARGET, Machine
+from ...linalg.graphs import reachable
+from ...machines.machine import OUTSIDE, SOURCE, TARGET, Machine
+from ...machines.ratios import Terms, far_from_the_end, terms_of
 from .half_states import HalfStates, environment_weights
 from .halves import Half
 
-Factors: TypeAlias = tuple[Polynomial, ...]
+Factors: TypeAlias = tuple[Terms, ...]
 
 
 class Differences(NamedTuple):
@@ -53,7 +56,7 @@ def differences_of(half: Half, exact: Half, is_past_both_markers: np.ndarray) ->
         for dl, dr, coefficient in _expanded(*(found[row[TARGET]] - found[row[SOURCE]]).elements()):
             rows.append([*row, own + dl, other + dr])
             values.append(coefficient * value)
-    recurrences = [tuple(found[control].elements()) for control in range(len(found))]
+    recurrences = [tuple(sorted(own.elements())) for own in found]
     return Differences(half._replace(inner=Machine(np.array(rows), np.array(values))), recurrences)
 
 
@@ -90,37 +93,37 @@ def environments_of_differences(
         rows = np.array([[c, c, 0, 0, dl, dr] for c in controls for dl, dr, _ in recurrence[1:]])
         # By Cauchy-Schwarz, |Σ c x|² is at most Σ|c| times Σ|c| |x|². Where Σ|c| exceeds 1, the
         # factors are scaled to add up to 1 instead, so that the estimate cannot grow exponentially.
-        sizes = np.abs([complex(coefficient) for _, _, coefficient in recurrence[1:]])
+        sizes = np.abs([float(coefficient) for _, _, coefficient in recurrence[1:]])
         factors = np.tile(sizes * min(sizes.sum(), 1 / sizes.sum()), len(controls))
         found = environment_weights(states, rows, factors, found)
     return found
 
 
 @cache
-def _expanded(*factors: Polynomial) -> list[tuple[int, int, float]]:
-    """The terms (dl, dr, coefficient) of the product of these polynomials. Q must be real."""
-    product = times({(0, 0, 0): 1}, Counter(factors))
-    return [(dl, dr, complex(value).real) for (_, dl, dr), value in product.items()]
+def _expanded(*factors: Terms) -> list[tuple[int, int, float]]:
+    """The terms (dl, dr, coefficient) of the product of these polynomials."""
+    total: dict[tuple[int, int], Any] = defaultdict(int)
+    for terms in product(*factors):
+        dl, dr, coefficients = zip((0, 0, 1), *terms, strict=True)
+        total[sum(dl), sum(dr)] += math.prod(coefficients)
+    return [(dl, dr, float(value)) for (dl, dr), value in total.items() if value]
 
 
-def _denominators_of_traces(
-    half: Half, is_past_both_markers: np.ndarray
-) -> dict[int, Counter[Polynomial]]:
-    """The traces are b (1 - T)^-1, where T = (<0|.|0> + <1|.|1>) / 2 past the first marker.
+def _denominators_of_traces(half: Half, is_past_both_markers: np.ndarray) -> list[Counter[Terms]]:
+    """For each control state, the factors in the denominator of its trace and of all earlier ones.
 
-    The vector b holds the traces of the states before that marker, far from the end of the chain.
+    The traces are sums over the paths of T = (<0|.|0> + <1|.|1>) / 2.
     """
-    before: Matrix = {control: [] for control in range(len(half.order))}
-    after: Matrix = {control: [] for control in before}
-    for row, value in zip(half.inner.table.tolist(), half.inner.values, strict=True):
-        source, target, ket, bra, dl, dr = row
-        share = Fraction(ket == bra and not is_past_both_markers[target].item(), 2)
-        matrix = before if half.is_before_marker[target] else after
-        matrix[source].append((target, dl, dr, value * share))
-    starts = zip(half.starts.table.tolist(), half.starts.values, strict=True)
-    bond = applied({(0, 0, 0): 1}, {0: [(row[TARGET], *row[-2:], value) for row, value in starts]})
-    # Such a state remembers only the last few sites, and at most as many as there are such states.
-    for _ in range(np.count_nonzero(half.is_before_marker)):
-        bond = applied(bond, before)
-    # Even and odd bonds have different states, so b is made of two bonds.
-    return denominators(bond | applied(bond, before), after)
+    rows, values = (np.concatenate(pair) for pair in zip(half.starts, half.inner, strict=True))
+    edges = [
+        (source, target, dl, dr, value * Fraction(1, 1 if source == OUTSIDE else 2))
+        for (source, target, ket, bra, dl, dr), value in zip(rows.tolist(), values, strict=True)
+        if ket == bra and (half.is_before_marker[target] or not is_past_both_markers[target])
+    ]
+    traces = far_from_the_end(edges, OUTSIDE, set(np.flatnonzero(half.is_before_marker).tolist()))
+    found: list[Counter[Terms]] = [Counter() for _ in half.order]
+    for (control, _), trace in traces.items():
+        own = Counter(map(terms_of, trace.poles()))
+        for later in reachable(half.inner.table[:, :2], [control]) if own - found[control] else ():
+            found[later] |= own
+    return found
