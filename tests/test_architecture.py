@@ -91,9 +91,7 @@ def test_no_method_imports_another():
     }
     assert ("methods.stand_in", "canonical") in crossings
     shared = ("methods.__init__", "methods.stand_in", "methods.sparse_operator")
-    assert {pair for pair in crossings if pair[0] not in shared} <= {
-        ("methods.explicit.stored", "exact")  # for the exact tails of correlators
-    }
+    assert {pair for pair in crossings if pair[0] not in shared} == set()
 
 
 def test_the_reference_method_shares_only_the_interface():

@@ -29,16 +29,23 @@ def rescaled(array: np.ndarray, power: int = 0) -> Scaled:
 
 
 def as_floats(numbers: Sequence[Scaled], exponent: float = 0.0) -> np.ndarray:
-    """10**exponent times these single numbers, as complex floats.
+    """10**exponent times these single numbers, by `times_power_of_ten`."""
+    digits = np.array([number.array.item() for number in numbers], complex)
+    return times_power_of_ten(digits, exponent, np.array([n.power for n in numbers], np.int64))
+
+
+def times_power_of_ten(
+    digits: np.ndarray, exponent: float, powers: np.ndarray | int = 0
+) -> np.ndarray:
+    """digits * 10**exponent * 2**powers, as complex floats.
 
     It refuses if one overflows, and warns if even the largest underflows. Values that are
     negligible beside the largest become 0 with no warning.
     """
     if exponent == -math.inf:
-        return np.zeros(len(numbers), complex)
+        return np.zeros(len(digits), complex)
     whole, fraction = divmod(exponent * math.log2(10), 1)
-    digits = np.array([number.array.item() for number in numbers], complex) * 2**fraction
-    powers = np.array([number.power for number in numbers], np.int64) + int(whole)
+    digits, powers = digits * 2**fraction, np.broadcast_to(powers + int(whole), digits.shape)
     is_number = np.abs(digits) > 0
     orders = np.log10(np.abs(digits[is_number])) + powers[is_number] * math.log10(2)
     require_in_range(orders.max(initial=-math.inf))

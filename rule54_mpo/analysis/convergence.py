@@ -11,7 +11,7 @@ from ..evolution.running import run_to
 from ..methods import METHODS
 from ..methods.settings import Settings
 from ..results.reliability import entropy_error_of, entropy_scale
-from ..results.tracked import Track, longest_gap, quietly, recording_of
+from ..results.tracked import Track, cut_of, longest_gap, quietly
 from ..storage.checkpoints import Checkpoint
 
 
@@ -72,7 +72,7 @@ def check_convergence(
         raise TypeError(f"run is a {type(run).__name__}; pass the result of track()")
     settings, gap = run.settings, longest_gap(run)
     limit = as_positive("tolerance", tolerance) * float(f"{entropy_scale(settings):.3g}")
-    recording = {"spectrum": recording_of(run)["spectrum"]}
+    recording = {"spectrum": settings.site_basis.cut_position(cut_of(run), None)}
 
     def rerun(finer: Settings) -> Track:
         with showing_progress(progbar):

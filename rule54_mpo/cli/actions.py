@@ -73,6 +73,10 @@ def _start(args: argparse.Namespace) -> None:
         raise ValueError("--cone shows a probe at every site; add one, as in --probe Z")
     model = read_model(args)
     options = {name: getattr(args, name) for name in _PLAIN}
+    if args.no_entropy:
+        if args.cut or args.renyi or args.charge:
+            raise ValueError("--no-entropy takes no --cut, --renyi or --charge; leave out one")
+        options["cut"] = None
     options["probe"] = read_operator(args.probe)
     options["state"] = read_state(args, model)
     times = args.times if len(args.times) > 1 else args.times[0]
@@ -235,7 +239,7 @@ def _as_track(run: Run, path: str, cut: float | None) -> Track:
     if not len(result.times):
         raise ValueError(f"{path} was stopped before its first time; repeat the run to resume it")
     if cut not in (None, result.cut):
-        raise ValueError(f"{path} was tracked at cut {result.cut:g}, not {cut}; leave out --cut")
+        raise ValueError(f"{path} was tracked at cut {result.cut}, not {cut}; leave out --cut")
     return quietly(result)
 
 

@@ -13,6 +13,7 @@ examples:
   {PROGRAM} Z 12                             every step, with the verdict on O(t²)
   {PROGRAM} S- 50 --ranks                    exact ranks
   {PROGRAM} Z 10 100 1000 --method explicit  long times, at a list of times
+  {PROGRAM} Z 1000 --probe X --no-entropy    the correlator and the OTOC alone
   {PROGRAM} Sz 4 --model xxz --max-bond 64   another chain
   {PROGRAM} Z 4 --kick X --angle 0.1         Rule 54, with exp(-0.1i X) after each step
   {PROGRAM} N 10 --state 'm|0' --renyi 2     the density at a domain wall
@@ -145,6 +146,11 @@ def _evolution_parser() -> _Parser:
     group.add_argument("--order", type=number, help="the Trotter order: 1, 2 or 4 (default)")
 
     add = parser.add_argument_group("measurements").add_argument
+    add(
+        "--no-entropy",
+        action="store_true",
+        help="measure no entropy and no bond dimension, so that a probe reaches long times",
+    )
     add(
         "--probe",
         metavar="MATRIX",

@@ -69,9 +69,10 @@ def table_of(run: Track, args: argparse.Namespace) -> Columns:
 
 def advice_on_growth(run: Track, last_time: float) -> str | None:
     """A suggestion of --max-bond, once a large bond has kept doubling in each unit of time."""
+    if run.cut is None or run.settings.max_bond or not METHODS[run.settings.method].truncates:
+        return None
     times, bonds = np.abs(run.times[-3:]), run.bond_dimensions[-3:]
-    can_be_capped = run.settings.max_bond is None and METHODS[run.settings.method].truncates
-    if not can_be_capped or len(bonds) < 3 or bonds[-1] < _CHEAP_BOND:
+    if len(bonds) < 3 or bonds[-1] < _CHEAP_BOND:
         return None
     if times[-1] >= abs(last_time) or (np.diff(np.log2(bonds)) < np.diff(times)).any():
         return None
@@ -85,7 +86,8 @@ def advice_on_growth(run: Track, last_time: float) -> str | None:
 def notes_on(run: Track, with_verdict: bool = True) -> list[str]:
     notes = []
     if run.reliable_until() != run.times[-1]:
-        notes.append(f"Truncation makes the entropy unreliable after t={run.reliable_until():g}.")
+        what = "values" if run.cut is None else "entropy"
+        notes.append(f"Truncation makes the {what} unreliable after t={run.reliable_until():g}.")
     if message := spoilt_trace(run):
         notes.append(f"{message[0].upper()}{message[1:]}.")
     if (probing := recording_of(run).get("otoc")) and 0 not in probing.shifts(probing.probe.sites):
@@ -99,7 +101,7 @@ def notes_on(run: Track, with_verdict: bool = True) -> list[str]:
         )
     if has_bounds(run):
         notes.append("The bond dimension is an upper bound on the rank; --ranks gives the rank.")
-    if with_verdict and not run.settings.dynamics.is_continuous:
+    if with_verdict and run.cut is not None and not run.settings.dynamics.is_continuous:
         notes.append(str(run.growth()))
         if resolved_steps(run) < len(run.times):
             notes.append("The verdict leaves out the steps whose rank was truncated.")

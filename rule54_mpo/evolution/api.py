@@ -108,7 +108,7 @@ def track(
     op: OperatorLike,
     t: float | Iterable[float],
     *,
-    cut: float = 0,
+    cut: float | None = 0,
     profiles: bool | None = None,
     probe: OperatorLike | None = None,
     state: Any = None,
@@ -132,7 +132,8 @@ def track(
     t
         The last time, to measure at 0 and after every step; or a list of times of growing |t|.
     cut
-        Where to keep the Schmidt weights: between site `cut` and the next.
+        Where to keep the Schmidt weights: between site `cut` and the next. With None, no entropy
+        and no bond dimension is measured, which for a `probe` in Rule 54 is very much faster.
     profiles
         Whether to keep the bond dimension and entropy at all cuts. By default contraction does.
         For the other methods each cut costs as much as the first, so they find them only when
@@ -161,12 +162,13 @@ def track(
     )
     # The profiles come first, as they include the cut.
     is_profiled = (
-        METHODS[settings.method].has_free_profiles
+        METHODS[settings.method].has_free_profiles and cut is not None
         if profiles is None
         else as_flag("profiles", profiles)
     )
     recording: Recording = {"profiles": True} if is_profiled else {}
-    recording["spectrum"] = settings.site_basis.cut_position(cut, settings.length)
+    if cut is not None:
+        recording["spectrum"] = settings.site_basis.cut_position(cut, settings.length)
     if (log_trace := conserved_log_trace(settings)) is not None:
         recording["trace_error"] = log_trace
     if state is not None:

@@ -124,12 +124,13 @@ def _with_advice(error: MemoryError, settings: Settings) -> str:
 
 
 def _start(settings: Settings, times: Sequence[float], recording: Recording | None) -> Run:
-    cut = None if recording is None else recording["spectrum"]
-    METHODS[settings.method].require_fits(settings, times)
-    stored = METHODS[settings.method].start(settings, times, cut)
-    if recording is not None:
+    method, cut = METHODS[settings.method], (recording or {}).get("spectrum")
+    if has_entropies := cut is not None or "profiles" in (recording or {}):
+        method.require_entropy_fits(settings, times)
+    stored = method.start(settings, times, cut)
+    if has_entropies:
         require_entropy(stored, settings)
-    first_time = METHODS[settings.method].first_time(times)
+    first_time = method.first_time(times)
     return Run(settings, first_time, stored, recording, planned_times=times)
 
 

@@ -12,5 +12,6 @@ j_r. Each has of order t values, which is why the bond dimension grows as t².
 
 `machine` defines the table of such a tensor. `qubit_machines` builds it for N, S- and S+,
 `products` multiplies two, and `operator_machines` adds up the products that `strings` finds in an
-operator. `merging` keeps the tables small on the way.
+operator. `merging` keeps the tables small on the way. `traced` adds a probe and takes the trace,
+`generating_functions` sums that over all paths, and `series` reads off the coefficients.
 """

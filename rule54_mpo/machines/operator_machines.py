@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._tools.gaussian import Gaussian, quotient, size_of
+from .._tools.gaussian import size_of
 from .._tools.progress import progress
 from ..models.schedule import RULE54
 from ..operators.local import LocalOperator
@@ -16,7 +16,7 @@ from .machine import Machine, padded_machine, reversed_machine, summand, table_o
 from .merging import minimise
 from .products import string_machine
 from .qubit_machines import MARGINS
-from .strings import String, norm_of, strings_of
+from .strings import String, norm_of, relative_strings
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,14 +102,11 @@ def machine_of(operator: LocalOperator, t: int) -> tuple[OperatorMachine, comple
 
     The machine is built only once for each sign of t.
     """
-    strings = strings_of(operator)
-    largest = Gaussian.of(max(strings.values(), key=size_of))
-    direction = complex(largest / size_of(largest))
-    relative = tuple((string, quotient(value, largest)) for string, value in strings.items())
+    strings, phase, _ = relative_strings(operator)
     window = RULE54.light_cone(operator.sites, t, operator.is_diagonal)
     cone = range(window.start + 2 * abs(t), window.stop - 2 * abs(t))
-    machine = _cached_machine(relative, t > 0, cone.start, cone.stop)
-    return machine, direction / abs(direction)
+    machine = _cached_machine(tuple(strings.items()), t > 0, cone.start, cone.stop)
+    return machine, phase
 
 
 @lru_cache(maxsize=32)

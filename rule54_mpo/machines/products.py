@@ -6,6 +6,7 @@ product therefore keeps the counters of the first factor, and holds the two diff
 control state.
 """
 
+from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
@@ -64,29 +65,39 @@ def _from_site_0(string: String, forwards: bool) -> list[Transition]:
 def product(first: list[Transition], second: list[Transition]) -> list[Transition]:
     """The operator product of two machines on the same sites."""
     top, low = table_of(first), table_of(second)
-    i, k = matching_pairs(_joining_keys(top, BRA), _joining_keys(low, KET))
+    return [
+        first[a]._replace(
+            source=source, target=target, bra=second[b].bra, value=first[a].value * second[b].value
+        )
+        for source, target, a, b in joined_paths(
+            top, low, _joining_keys(top, BRA), _joining_keys(low, KET)
+        )
+    ]
+
+
+def joined_paths(
+    top: np.ndarray, low: np.ndarray, top_keys: np.ndarray, low_keys: np.ndarray
+) -> Iterator[tuple[int | None, int | None, int, int]]:
+    """The pairs of paths of two tables that have equal keys throughout, and equal totals.
+
+    For each transition of their joint machine, yield its source, its target, and its two rows.
+    """
+    i, k = matching_pairs(top_keys, low_keys)
     width = int(low[:, :2].max()) + 2
     pairs = (top[i, :2] + 1) * width + low[k, :2] + 1  # numbers for pairs of states; 0 is outside
     is_used = on_a_path(pairs, [0], [0])
     i, k, pairs = i[is_used], k[is_used], np.unique(pairs[is_used], return_inverse=True)[1]
     pairs, steps = pairs.reshape(-1, 2), top[i, DL:] - low[k, DL:]
     # The differences that occur are not known beforehand, so the search widens until none is near
-    # its bound. A path that was still missed would show in the norm, which every spectrum checks.
+    # its bound. For a product, `prove` shows that no path is missed.
     bound = 1 + _SPARE_DIFFERENCE
     while True:
         rows, edges, largest = _paths_within(pairs, steps, bound)
         if len(rows) and largest + _SPARE_DIFFERENCE <= bound:
             break
         bound += max(2, bound // 2)
-    found = []
     for (source, target), a, b in zip(edges.tolist(), i[rows], k[rows], strict=True):
-        _, _, ket, _, dl, dr, value = first[a]
-        found.append(
-            Transition(
-                source or None, target or None, ket, second[b].bra, dl, dr, value * second[b].value
-            )
-        )
-    return found
+        yield source or None, target or None, a, b
 
 
 def _joining_keys(table: np.ndarray, digit: int) -> np.ndarray:

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._tools.gaussian import simplest
+from .._tools.gaussian import Gaussian, quotient, simplest, size_of
 from ..operators.factors import Factor
 from ..operators.local import LocalOperator
 from ..operators.rationals import nearest_reading
@@ -48,6 +48,23 @@ def strings_of(operator: LocalOperator) -> dict[String, Any]:
             string = tuple(item for part, _ in choice for item in part)
             totals[string] += math.prod((value for _, value in choice), start=start)
     return {string: simplest(value) for string, value in totals.items() if value}
+
+
+def relative_strings(operator: LocalOperator) -> tuple[dict[String, Any], complex, float]:
+    """The coefficients over the largest of them, and that one's phase and decimal logarithm."""
+    strings = strings_of(operator)
+    largest = Gaussian.of(max(strings.values(), key=size_of))
+    size = size_of(largest)  # which may lie beyond the range of floats
+    direction = complex(largest / size)
+    exponent = math.log10(size.numerator) - math.log10(size.denominator)
+    relative = {string: quotient(value, largest) for string, value in strings.items()}
+    return relative, direction / abs(direction), exponent + math.log10(abs(direction))
+
+
+def mean_of(strings: dict[String, Any]) -> Any:
+    """tr(O)/2^L, exactly. Each N has the mean 1/2, and S- and S+ have none."""
+    diagonal = (string for string in strings if all(name == "N" for _, name in string))
+    return sum(strings[string] * Fraction(1, 2 ** len(string)) for string in diagonal)
 
 
 def norm_of(strings: dict[String, Any]) -> float:

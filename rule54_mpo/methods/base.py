@@ -35,8 +35,8 @@ class Method(NamedTuple):
     is_trivial: Callable[[Settings, float], bool] = lambda settings, t: False
     # The memory of an operator, from which the loop forecasts that of the later steps.
     n_bytes: Callable[[Any], int] | None = None
-    # Without steps: (settings, the times of the run) -> a refusal, if the last is sure not to fit.
-    require_fits: Callable[[Settings, Sequence[float]], None] = lambda settings, times: None
+    # Without steps: (settings, the times of the run) -> a refusal, if the last entropy cannot fit.
+    require_entropy_fits: Callable[[Settings, Sequence[float]], None] = lambda settings, times: None
 
     def first_time(self, times: Sequence[float]) -> float:
         """The time of the operator that `start` returns. It has the type of the others."""

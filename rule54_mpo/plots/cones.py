@@ -1,8 +1,9 @@
 """Correlators and OTOCs in space and time."""
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize, SymLogNorm
+from matplotlib.colors import Colormap, Normalize, SymLogNorm
 from matplotlib.ticker import MaxNLocator
 
 from .._tools.display import shortened
@@ -14,8 +15,9 @@ from .style import as_track, axes, is_reliable, time_label
 def correlation_cone(run: Track, ax: Axes | None = None) -> Axes:
     """The correlator of a run tracked with `probe=`, or its modulus if it is complex.
 
-    The colour scale is logarithmic down to a hundredth of the peak, and linear below. For a density
-    matrix tracked without `state=`, it draws `local_expectations` instead, on a linear scale.
+    The colour scale is logarithmic down to a hundredth of the peak, or lower if the last time needs
+    that, and linear below. For a density matrix tracked without `state=`, it draws
+    `local_expectations` instead, on a linear scale.
 
     >>> from rule54_mpo import track
     >>> correlation_cone(track("Z", 3, probe="Z")).get_xlabel()
@@ -32,8 +34,12 @@ def correlation_cone(run: Track, ax: Axes | None = None) -> Axes:
     if np.iscomplexobj(values):
         values, label = np.abs(values), f"|{label}|"
     peak = np.nanmax(np.abs(values)) or 1
-    norm = Normalize(-peak, peak) if is_mean else SymLogNorm(peak / 100, 1, -peak, peak)
-    return _cone(run, values, axes(ax), "RdBu_r", norm, label)
+    # The fronts fall as 1/√t, and must still show at the last time.
+    last = np.nanmax(np.abs(values[-1])) or peak
+    faintest = peak / 10 ** np.clip(np.ceil(np.log10(peak / last)), 2, 4)
+    norm = Normalize(-peak, peak) if is_mean else SymLogNorm(faintest, 1, -peak, peak)
+    # With an odd number of colours, rounding errors of either sign get the same one.
+    return _cone(run, values, axes(ax), colormaps["RdBu_r"].resampled(255), norm, label)
 
 
 def otoc_cone(run: Track, ax: Axes | None = None) -> Axes:
@@ -48,9 +54,12 @@ def otoc_cone(run: Track, ax: Axes | None = None) -> Axes:
     return _cone(run, values, axes(ax), "viridis", Normalize(0, np.nanmax(values) or 1), label)
 
 
-def _cone(run: Track, values: np.ndarray, ax: Axes, cmap: str, norm: Normalize, label: str) -> Axes:
+def _cone(
+    run: Track, values: np.ndarray, ax: Axes, cmap: Colormap | str, norm: Normalize, label: str
+) -> Axes:
     times = np.abs(run.times)
     mesh = ax.pcolormesh(_edges(np.array(run.sites)), _edges(times), values, cmap=cmap, norm=norm)
+    mesh.set_rasterized(True)  # or a PDF would hold every cell
     ax.figure.colorbar(mesh, ax=ax, label=f"${label}$")
     if not (trusted := is_reliable(run)).all():
         span = _edges(times)[trusted.sum()], _edges(times)[-1]

@@ -28,7 +28,7 @@ def name_curve(
     line: Line2D,
     label: str | None,
     result: Track | EvolvedOperator,
-    cut: float = 0,
+    cut: float | None = 0,
     ending: str = "",
     names_operator: bool = True,
 ) -> None:

@@ -64,6 +64,7 @@ if TYPE_CHECKING:
 
 # A larger bond dimension would keep a repr waiting for the entropy, or for the rank.
 _QUICK_ENTROPY, _QUICK_RANK = 1000, 100_000
+_QUICK_WINDOW = 4100  # sites, as at t = 1000; on more, even counting the bond's states is slow
 _Arguments = ParamSpec("_Arguments")
 _Value = TypeVar("_Value")
 
@@ -289,6 +290,7 @@ class EvolvedOperator:
 
         The `state` is as for `expectation`, and by default ρ = 1/d^L. Where B_x would stick out of
         a finite chain, the value is NaN. An imaginary part that is rounding error is dropped.
+        With no state, the explicit method reaches t = 10,000 in seconds.
 
         >>> import rule54_mpo as r54
         >>> r54.evolve("Z", 2).correlation("Z")[1:-1].round(12).tolist()
@@ -321,6 +323,8 @@ class EvolvedOperator:
     @_reading
     def otoc(self, probe: OperatorLike) -> np.ndarray:
         """tr([O(t), B_x]† [O(t), B_x]) / (2 d^L) for each x of `sites`, as for `correlation`.
+
+        The explicit method reaches t = 10,000 in seconds.
 
         >>> import rule54_mpo as r54
         >>> r54.evolve("Z", 1).otoc("X").round(12).tolist()
@@ -427,6 +431,8 @@ class EvolvedOperator:
     def _facts(self) -> dict[str, str]:
         stored, facts = self._stored, {"sites": f"{self.sites[0]}..{self.sites[-1]}"}
         has_free_profiles = METHODS[self.settings.method].has_free_profiles
+        if len(stored.window) > _QUICK_WINDOW and not has_free_profiles:
+            return {**facts, "discarded weight": f"{self.discarded_weight:.1e}"}
         size = 0 if is_zero(stored) else stored.stored_bond_sizes([self._position(0)])[0]
         bond = size if size > _QUICK_RANK else self._bond_dimension(0)
         if stored.bond_is_bound or (size > _QUICK_RANK and not has_free_profiles):

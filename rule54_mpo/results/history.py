@@ -35,6 +35,15 @@ class History:
     def __len__(self) -> int:
         return len(self.run.snapshots)
 
+    @property
+    def cut(self) -> int:
+        if "spectrum" not in self.recording:
+            raise ValueError(
+                "this run has cut=None, and so no entropies or bond dimensions; track it again "
+                "with a cut, or measure its .final"
+            )
+        return self.recording["spectrum"]
+
     def values(self, name: str) -> list[Any]:
         return [self._row(row)[name] for row in range(len(self))]
 
@@ -48,16 +57,16 @@ class History:
         return range(min(starts, default=0), max(stops, default=0))
 
     def spectra(self) -> list[Spectrum]:
+        cut = self.cut
         # An older release may have spoilt a spectrum, which was then left out on loading.
         saved = [SPECTRUM.from_tree(self._row(row)) for row in range(len(self))]
         lacking = [row for row, s in enumerate(saved) if not (len(s.weights) or s.determinants)]
-        cut = self.recording["spectrum"]
         self._measure(lacking, "the spectra", lambda o: SPECTRUM.to_tree(o.spectra([cut])[0]))
         return [SPECTRUM.from_tree(self._row(row)) for row in range(len(self))]
 
     def full_spectra(self, rows: Sequence[int]) -> list[Spectrum]:
         def take(stored: StoredOperator) -> Snapshot:
-            (spectrum,) = stored.full_spectra([self.recording["spectrum"]])
+            (spectrum,) = stored.full_spectra([self.cut])
             return {"full_weights": spectrum.weights, "full_floor": spectrum.floor}
 
         lacking = [row for row in rows if "full_weights" not in self._row(row)]

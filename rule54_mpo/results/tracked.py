@@ -65,15 +65,14 @@ class Track:
         self.settings = run.settings
 
     @property
-    def cut(self) -> float:
-        """The cut of `bond_dimensions`, `entropies` and `schmidt_weights`.
+    def cut(self) -> float | None:
+        """The cut of `bond_dimensions`, `entropies` and `schmidt_weights`, if the run has one.
 
         >>> import rule54_mpo as r54
         >>> r54.track("Z", 2, cut=1).cut
         1
         """
-        position = self._history.recording["spectrum"]
-        return self.settings.site_basis.coordinates(range(position, position + 1))[0]
+        return cut_of(self) if "spectrum" in self._history.recording else None
 
     @property
     def times(self) -> np.ndarray:
@@ -93,6 +92,7 @@ class Track:
         >>> r54.track("S-", 3).bond_dimensions.tolist()
         [1, 3, 10, 22]
         """
+        cut_of(self)
         self._warn_of_bounds()
         return np.array(self._values("bond_dimension"))
 
@@ -279,8 +279,9 @@ class Track:
         >>> print(r54.track("Z", 10).growth())
         Bond dimension O(t²): yes (exponent 2.00, coefficient of t² 0.5)
         """
+        cut = cut_of(self)
         count = min(
-            resolved_steps(self), steps_before_the_ends(self.times, self.cut, self.settings.length)
+            resolved_steps(self), steps_before_the_ends(self.times, cut, self.settings.length)
         )
         # Ranks are followed by bounds where the times grow too long, and the jump would mislead.
         n_ranks = _leading_count(~self._history.column("bond_is_bound").astype(bool))
@@ -288,9 +289,7 @@ class Track:
             count = min(count, n_ranks)
         else:
             self._warn_of_bounds()
-        ranks = Ranks(
-            self._history.column("bond_dimension"), self.settings.operator.sites, self.cut
-        )
+        ranks = Ranks(self._history.column("bond_dimension"), self.settings.operator.sites, cut)
         return fit_growth(ranks[:count], np.abs(self.times[:count]))
 
     def save(self, path: PathLike) -> None:
@@ -311,19 +310,17 @@ class Track:
         the `expectation` if there was a state, and the `correlation` and `otoc` with the
         probe on its own sites if there was one, and then a density matrix's `local_expectation`.
         What may be complex is split, as into `expectation_real` and `expectation_imag`. Last come
-        those of `measure` that are numbers.
+        those of `measure` that are numbers. A run with `cut=None` lacks the second and the third.
 
         >>> import rule54_mpo as r54
         >>> list(r54.track("Z", 2, probe="Z").to_dict(renyi=2))[2:]
         ['entropy', 'discarded_weight', 'renyi_2', 'correlation', 'otoc']
         """
         # The names depend on what was asked for, never on the values, so rows can be streamed.
-        columns = {
-            "t": self.times,
-            "bond_dimension": self.bond_dimensions,
-            "entropy": self.entropies,
-            "discarded_weight": self.discarded_weights,
-        }
+        columns = {"t": self.times}
+        if self.cut is not None:
+            columns |= {"bond_dimension": self.bond_dimensions, "entropy": self.entropies}
+        columns["discarded_weight"] = self.discarded_weights
         if "trace_error" in self._history.recording:
             columns["trace_error"] = self._history.column("trace_error")
         for index in renyi_indices(renyi):
@@ -453,8 +450,15 @@ def cone_table(run: Track) -> Columns:
     return {name: values.tolist() for name, values in columns.items()}
 
 
+def cut_of(run: Track) -> float:
+    """It refuses a run that has no cut."""
+    position = run._history.cut
+    return run.settings.site_basis.coordinates(range(position, position + 1))[0]
+
+
 def title_of(run: Track) -> str:
-    return f"{run.settings.operator.name} at cut {run.cut:g} ({describe(run.settings)})"
+    place = "" if run.cut is None else f" at cut {run.cut:g}"
+    return f"{run.settings.operator.name}{place} ({describe(run.settings)})"
 
 
 def spoilt_trace(run: Track) -> str | None:
@@ -469,7 +473,7 @@ def spoilt_trace(run: Track) -> str | None:
 
 def has_bounds(run: Track) -> bool:
     """Whether any of the bond dimensions is only an upper bound on the rank."""
-    return any(run._history.values("bond_is_bound"))
+    return run.cut is not None and any(run._history.values("bond_is_bound"))
 
 
 def longest_gap(run: Track) -> float:

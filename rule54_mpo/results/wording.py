@@ -35,7 +35,7 @@ class Identity(NamedTuple):
     """Everything in which two runs can differ."""
 
     settings: Settings
-    cut: float = 0
+    cut: float | None = 0
     recording: Mapping[str, Any] = {}
     times: Sequence[float] = ()
 
@@ -83,7 +83,7 @@ def _further_facts(run: Identity) -> dict[str, tuple[str, Any]]:
         "picture": (settings.picture, None),
         "basis": (f"{settings.basis} basis", None),
         "length": (f"length={settings.length}" if settings.length else "infinite chain", None),
-        "cut": (f"cut {run.cut:.15g}", None),
+        "cut": ("no cut" if run.cut is None else f"cut {run.cut:.15g}", None),
         "max_bond": (f"max_bond={settings.max_bond}", None),
         "dt": (f"dt={settings.dt:g}" if settings.dt else "", settings.dt),
         "order": (f"order={settings.order}" if settings.dt else "", None),

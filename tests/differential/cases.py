@@ -60,7 +60,8 @@ class Case(NamedTuple):
 
     @property
     def track_keywords(self):
-        return self.keywords | self.recorded
+        # Every other case that needs no cut runs with none.
+        return self.keywords | ({"cut": None} if self.seed % 2 else {}) | self.recorded
 
     def __str__(self):
         facts = {

@@ -28,7 +28,6 @@ from ...operators.factors import Factor, MatrixFactor
 from ...operators.local import LocalOperator, Term
 
 REFINEMENTS = range(4)
-MANY_SUMMANDS = 4  # with this many, the exact method is too slow to lend a correlator its tails
 # For each refinement, the offsets of the sites that split a diagonal entry and an off-diagonal one.
 _SPLIT_BY = {1: ([1], []), 2: ([-1, 1], []), 3: ([-2, -1, 1, 2], [-1, 1])}
 _DOMINATED = 0.1  # the identity dominates a matrix whose rest is smaller than this share of it

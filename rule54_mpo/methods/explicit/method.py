@@ -105,5 +105,5 @@ METHOD = Method(
     has_free_profiles=False,
     truncates=False,
     is_trivial=_has_no_counters,
-    require_fits=_require_entropy_fits,
+    require_entropy_fits=_require_entropy_fits,
 )

@@ -13,8 +13,6 @@ from ..._tools.progress import progress
 from ..._tools.threads import parallel_stream
 from ..._tools.warn import warn
 from ...machines.operator_machines import OperatorMachine, machine_of
-from ...measurements.correlation import correlation_at
-from ...models import Rule54
 from ...models.schedule import RULE54
 from ...mpo import gram
 from ...mpo.gram_passes import Pruning
@@ -30,15 +28,13 @@ from ...mpo.spectra import Spectrum
 from ...mpo.stored import SiteTensor, StoredOperator
 from ...operators.local import LocalOperator
 from ...operators.rationals import is_rational
-from ..exact.evolved_summands import Problem, evolved_summands
-from ..exact.stored import StoredResidues
-from ..exact.summands import MANY_SUMMANDS, count_summands
-from ..forecasts import require_explicit_tensors_fit
+from ..forecasts import require_explicit_entropy_fits, require_explicit_tensors_fit
 from ..sparse_operator import SparseOperator
 from .counting import runs_on_paths
 from .cuts import Cut
 from .diagonal import Diagonal, diagonal_spectrum
 from .halved_machines import halved
+from .probes import from_generating_function
 from .pruning import BondStates, all_states, heavy_states, site_tensor
 from .ranks import rank_at
 from .spectra import banded_grams, is_between_markers, kept_states, plain_grams, whole_weight
@@ -55,9 +51,6 @@ _MOST_BLOCKS = 8  # observed: the states of a bond fall into at most this many l
 # Estimates that decide on threads: the first in units of `Cut.cost`, the second in multiplications.
 _COST_OF_SPECTRUM, _COST_PER_DIAGONAL_STEP = 5, 1e6
 _FIRST_DIFFERENCED = 45  # measured: at earlier times the bands are as wide as the bond itself
-# Earlier, rounding leaves the tails of a correlator seven digits anyway. Later, the exact
-# contraction loses them too.
-_EXACT_TAILS = range(16, 37)
 # A rank takes up to t³ steps, and memory for t² times the machine's states. At these limits that is
 # some minutes and a few GiB.
 _LAST_RANK, _MOST_STATES_FOR_RANK = 500, 3e7
@@ -128,6 +121,7 @@ class StoredMachine(SparseOperator):
     ) -> Iterator[tuple[int, Spectrum]]:
         loss = max(self.discarded_weight, _UNRESOLVED_LOSS)
         if (diagonal := self._diagonal) is None:
+            require_explicit_entropy_fits(self.t, self.operator.is_diagonal, loss)
             spectra = parallel_stream(
                 lambda bond: self._spectrum(bond, loss, tolerance),
                 bonds,
@@ -195,24 +189,11 @@ class StoredMachine(SparseOperator):
         return super().compact() if self.threshold == 0 else self
 
     def answer(self, measurement: str, *arguments: Any) -> Any:
-        """Near the fronts, a machine gives a correlator of order 4^-t as a difference of order 1.
-
-        The exact contraction does not, for as long as it needs no finer summands.
-        """
-        if measurement != "correlation" or arguments[0].state or not self._with_exact_tails:
+        if measurement not in ("correlation", "otoc") or arguments[0].state:
             return None
-        return correlation_at(self._with_exact_tails, *arguments)
-
-    @cached_property
-    def _with_exact_tails(self) -> StoredResidues | None:
-        if (
-            self.threshold != 0
-            or abs(self.t) not in _EXACT_TAILS
-            or count_summands(self.operator, 0) >= MANY_SUMMANDS
-        ):
-            return None
-        problem = Problem(self.operator, Rule54())
-        return StoredResidues(problem, self.t, 0, evolved_summands(problem, 0, self.t) or [])
+        (probing, shifts), is_otoc = arguments, measurement == "otoc"
+        found = from_generating_function(self, self.machine, self.t, probing.probe, is_otoc)
+        return found and found._replace(first=shifts.start, values=found.on(shifts))
 
     def _threshold_for(self, loss: float) -> float:
         """The threshold at which the site tensors are expected to lose nearly this much.
