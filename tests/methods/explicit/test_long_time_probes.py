@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 
 import rule54_mpo as r54
 from rule54_mpo.cli import main
@@ -85,6 +86,25 @@ def test_the_correlator_of_z_keeps_its_digits_beyond_the_peaks_at_a_long_time():
     for x in (1001, -1100, 1301, 1600, -1701):
         assert values[x] == pytest.approx(closed_form(x, 1000), rel=1e-10, abs=0)
     assert 0 < values[1701] < 1e-100
+
+
+def test_the_generating_functions_in_the_manual_are_those_of_exact_contraction():
+    t, q = 12, np.convolve([1, 0, 1], [4, 0, 3, 0, 1])
+    result = r54.evolve("Z", t, method="exact")
+    for values, top, bottom in (
+        (result.correlation("Z"), [0, 2, 2], q),
+        (result.otoc("X"), [32, 0, 36, 0, 9, 0, -6, 0, -3], np.convolve([4, -4], q)),
+    ):
+        series = lfilter(top, bottom, np.eye(2 * t + 1)[0])
+        for x in range(1, 2 * t + 1):
+            series = lfilter([0, 0.5, 0, 0.5], 1, series)
+            assert_allclose(values[[2 * t - x, 2 * t + x]], series[2 * t], atol=1e-13)
+
+
+def test_the_otocs_add_up_to_the_mean_size():
+    sizes = r54.evolve("Y", 6, method="exact").size_distribution()
+    total = sum(explicit("Y", 6).otoc(probe).sum() for probe in "XYZ")
+    assert total / 4 == pytest.approx(sizes @ np.arange(len(sizes)), rel=1e-12)
 
 
 @pytest.mark.slow
