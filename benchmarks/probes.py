@@ -1,4 +1,4 @@
-"""Correlators and OTOCs of Rule 54 at long times, in units of plain quimb's time for S- at t = 10.
+"""Correlators, OTOCs and quenches at long times, in units of plain quimb's time for S- at t = 10.
 
 python benchmarks/probes.py [--goals]
 """
@@ -18,6 +18,7 @@ AT_ONE_TIME = [
     ("X0 X1", "X0 X1", "X0 X1", 10_000, 3),
 ]
 GOALS = [("Z", "Z", "X", 100_000, 1)]
+QUENCHES = [(op, (0.6, 0.48 + 0.64j), 10_000, 1) for op in ("Z", "S-")]
 LIGHT_CONE = ("Z", "X + Z", 1000, 1)
 
 
@@ -31,6 +32,10 @@ def light_cone(op: str, probe: str, t: int) -> None:
     _ = r54.track(op, t, probe=probe, cut=None).otocs
 
 
+def quench(op: str, ket: tuple, t: int) -> None:
+    r54.evolve(op, t).expectation(ket)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--goals", action="store_true", help="also t = 100,000")
@@ -41,6 +46,7 @@ def main() -> int:
     # The warm-up has another operator, so building the machine and its generating function counts.
     jobs = [(at_one_time, case, ("N0 N1", "N", "X", 20)) for case in cases]
     jobs.append((light_cone, LIGHT_CONE, ("N0 N1", "X", 20)))
+    jobs += [(quench, case, ("N0 N1", (1, 0), 50)) for case in QUENCHES]
     missed = 0
     for function, (*arguments, target), warm_up in jobs:
         one, plain = (measure(function, *arguments, warm_up=warm_up, threads=n) for n in (1, None))

@@ -38,10 +38,15 @@ def generating_function(edges: list[TracedEdge]) -> tuple[Ratio, Ratio]:
 
 
 def _outside(edges: list[TracedEdge], side: int) -> set:
-    """The states beyond the marker of that side, where its counter can fall without limit."""
+    """The states beyond the marker of that side."""
     counters = [
         Edge(a, b, dl=dl - (region == LEFT), dr=dr - (region == RIGHT))
         for a, b, dl, dr, _, region in edges
     ]
-    least = least_sums(mirrored(counters) if side == LEFT else counters, lambda edge: edge.dr)
+    return waiting_states(mirrored(counters) if side == LEFT else counters)
+
+
+def waiting_states(edges: list[Edge]) -> set:
+    """The states beyond the right marker, where its counter can fall without limit."""
+    least = least_sums(edges, lambda edge: edge.dr)
     return {state for state, total in least.items() if total == -math.inf} - {START, END}

@@ -8,6 +8,7 @@ it.
 import math
 import re
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,6 +17,7 @@ def is_pattern(value: object) -> bool:
     return isinstance(value, str) and bool(re.fullmatch(r"([\dm+-]+\|)?[\dm+-]+", value.strip()))
 
 
+@lru_cache(maxsize=64)
 def read_pattern(name: str, text: str, local_dim: int) -> Callable[[int], np.ndarray]:
     """The state of each site. Errors call the pattern by this `name`."""
     basis = np.eye(local_dim)

@@ -45,6 +45,7 @@ class ProductState:
     ) -> None:
         self._given, self._local_dim = given, local_dim
         self._known: dict[int, np.ndarray] = {}
+        self._checked: dict[Any, np.ndarray] = {}
         self._was_rescaled = False
 
     def __getstate__(self) -> dict:
@@ -59,19 +60,23 @@ class ProductState:
         if site not in self._known:
             if self._given is None:  # a saved state knows only the sites that its run asked for
                 return np.full((self._local_dim, self._local_dim), np.nan)
-            given, d = self._given, self._local_dim
-            given = read_pattern("the state", given, d) if isinstance(given, str) else given
-            matrix = _density_matrix(
-                f"the state on site {site}", given(site) if callable(given) else given, d
-            )
-            if (
-                abs((trace := np.trace(matrix).real) - 1) > _STATE_TOLERANCE
-                and not self._was_rescaled
-            ):
-                warn(f"the state on site {site} has the trace {trace:.9g}, and is normalised")
-                self._was_rescaled = True
-            self._known[site] = matrix / trace
+            given = self._given
+            if isinstance(given, str):
+                given = read_pattern("the state", given, self._local_dim)
+            self._known[site] = self._normalised(site, given(site) if callable(given) else given)
         return self._known[site]
+
+    def _normalised(self, site: int, value: Any) -> np.ndarray:
+        # A long chain repeats a few arrays, and checking each of them once is enough.
+        key = type(value) is np.ndarray and (value.shape, value.dtype, value.tobytes())
+        if key and key in self._checked:
+            return self._checked[key]
+        matrix = _density_matrix(f"the state on site {site}", value, self._local_dim)
+        if abs((trace := np.trace(matrix).real) - 1) > _STATE_TOLERANCE and not self._was_rescaled:
+            warn(f"the state on site {site} has the trace {trace:.9g}, and is normalised")
+            self._was_rescaled = True
+        self._checked[key] = matrix / trace
+        return self._checked[key]
 
     def span(self, sites: range) -> range:
         """The sites over which a trace must run, if only `sites` hold more than the identity."""
@@ -86,7 +91,8 @@ class ProductState:
 
     def log_purity(self, window: range) -> float:
         """log10 of tr(ρ²) on these sites."""
-        return sum(math.log10(np.linalg.norm(self.at(site)) ** 2) for site in window)
+        matrices = np.array([self.at(site) for site in window])
+        return float(2 * np.log10(np.linalg.norm(matrices, axis=(1, 2))).sum())
 
     def agrees_with(self, saved: "State | None") -> bool:
         return isinstance(saved, ProductState) and all(

@@ -26,7 +26,7 @@ REJECTED = [
     (lambda: track("Z", 5000, method="contract"), MemoryError, "method='explicit'"),
     (lambda: evolve("S+", 45, basis="soliton", method="contract"), MemoryError, "max_bond"),
     (lambda: evolve("S+", 5000, max_bond=2000), MemoryError, "smaller t"),
-    (lambda: evolve("S+", 50000, method="explicit"), MemoryError, "smaller t"),
+    (lambda: evolve("S+", 50000, method="explicit").entropy(), MemoryError, "smaller t"),
     (lambda: track("Z", [10, 10**6], method="explicit"), MemoryError, "diagonal.*smaller t"),
     (lambda: evolve("Z", 1, model=XXZ, dt=1e-14), MemoryError, "larger dt"),
 ]

@@ -36,6 +36,7 @@ from .diagonal import Diagonal, diagonal_spectrum
 from .halved_machines import halved
 from .probes import from_generating_function
 from .pruning import BondStates, all_states, heavy_states, site_tensor
+from .quenches import in_periodic_state
 from .ranks import rank_at
 from .spectra import banded_grams, is_between_markers, kept_states, plain_grams, whole_weight
 
@@ -189,6 +190,8 @@ class StoredMachine(SparseOperator):
         return super().compact() if self.threshold == 0 else self
 
     def answer(self, measurement: str, *arguments: Any) -> Any:
+        if measurement == "expectation":
+            return in_periodic_state(self, self.machine, self.t, *arguments)
         if measurement not in ("correlation", "otoc") or arguments[0].state:
             return None
         (probing, shifts), is_otoc = arguments, measurement == "otoc"
