@@ -346,6 +346,10 @@ def test_a_long_run_builds_nothing_that_its_entropy_does_not_read():
 def test_what_cannot_fit_at_long_times_is_refused(monkeypatch):
     monkeypatch.setattr("rule54_mpo._tools.memory.available_memory", lambda: 2**30)
     result = explicit("Z", 2000)
-    for measure in (result.schmidt_weights, result.size_distribution, explicit("Z", 10**6).entropy):
+    for measure in (
+        result.schmidt_weights,
+        result.size_distribution,
+        explicit("Z", 300_000).entropy,
+    ):
         with pytest.raises(MemoryError, match="smaller t"):
             measure()
