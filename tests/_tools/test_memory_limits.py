@@ -48,7 +48,7 @@ def test_the_limit_holds_on_every_path_and_refuses_nothing_that_fits():
 def test_a_real_cap_is_seen(setup, environment):
     calls = [
         "r54.evolve('Z', 3, method='contract').entropy()",
-        "r54.evolve('S-', 17, method='contract').t",
+        "r54.evolve('S-', 40, method='contract').t",
     ]
     (small, large), _ = in_child(calls, setup, **environment)
     assert small == pytest.approx(ENTROPY["Z", 3])
