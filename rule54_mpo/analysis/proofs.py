@@ -13,14 +13,13 @@ from .._tools.progress import progress, showing_progress
 from ..machines.checker import FIRST_TIME, ProofError, check
 from ..machines.operator_machines import OperatorMachine, machine_of
 from ..machines.state_count import most_states
-from ..machines.strings import strings_of
+from ..machines.strings import MATRIX_UNITS, strings_of
 from ..methods import METHODS
 from ..methods.settings import Settings
 from ..operators.local import LocalOperator
 from ..operators.rationals import is_rational, nearest_reading
 from ..operators.reading import OperatorLike, parse_operator
 
-_MATRIX_UNITS = {"N": (1, 1), "S-": (1, 0), "S+": (0, 1)}  # as (ket, bra)
 # At |t| <= 1, two layers of bond dimension 2 act on the ket and on the bra of each string.
 _RANK_OF_A_STRING_AT_FIRST = 16
 
@@ -42,7 +41,7 @@ class Proof:
     Attributes
     ----------
     coefficient
-        That of t² in `bound`.
+        The coefficient of t² in `bound`.
     """
 
     def __init__(self, name: str, polynomial: _Polynomial, checked: str) -> None:
@@ -146,7 +145,7 @@ def _of_each_string(machines: list[OperatorMachine]) -> list[OperatorMachine]:
 
 def _checked(machine: OperatorMachine, operator: LocalOperator) -> int:
     products = [
-        (value, {site: _MATRIX_UNITS[name] for site, name in string})
+        (value, {site: MATRIX_UNITS[name] for site, name in string})
         for string, value in machine.coefficients.items()
         if string
     ]

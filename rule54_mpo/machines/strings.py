@@ -19,6 +19,8 @@ from ..operators.rationals import nearest_reading
 # A string lists (site, matrix) from left to right. The empty string is the identity.
 String: TypeAlias = tuple[tuple[int, str], ...]
 
+MATRIX_UNITS = {"N": (1, 1), "S-": (1, 0), "S+": (0, 1)}  # each is |ket><bra|, as (ket, bra)
+
 # |ket><bra| as a sum of those matrices.
 _KET_BRA_AS_STRINGS = {
     (0, 0): [("", 1), ("N", -1)],

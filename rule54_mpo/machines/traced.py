@@ -17,10 +17,9 @@ from ..tensors.transitions import Transition
 from .checker import END, START, Edge, edges_of, with_memory
 from .machine import OUTSIDE
 from .products import joined_paths
-from .strings import String
+from .strings import MATRIX_UNITS, String
 
 LEFT, UNDER, RIGHT = range(3)
-_UNITS = {"": [(0, 0), (1, 1)], "N": [(1, 1)], "S-": [(1, 0)], "S+": [(0, 1)]}  # as (ket, bra)
 
 
 class TracedEdge(NamedTuple):
@@ -37,7 +36,7 @@ class TracedEdge(NamedTuple):
 def correlator_edges(
     table: list[Transition], probe: Mapping[String, Any], sites: range
 ) -> list[TracedEdge]:
-    """Those of tr(O B)/2^L, for the strings B of a probe on these sites."""
+    """The edges for tr(O B)/2^L, for the strings B of a probe on these sites."""
     edges = _with_probe(table, probe, sites, is_commutator=False)
     return [_traced(edge, step, len(sites)) for edge, step in edges if edge.ket == edge.bra]
 
@@ -45,7 +44,7 @@ def correlator_edges(
 def otoc_edges(
     table: list[Transition], probe: Mapping[String, Any], sites: range
 ) -> list[TracedEdge]:
-    """Those of tr(K† K)/2^L, for K = [O, B]. Two paths of K add to it if they spell one element."""
+    """The edges for tr(K† K)/2^L, with K = [O, B]. They pair paths that spell the same element."""
     edges, steps = zip(*_with_probe(table, probe, sites, is_commutator=True), strict=True)
     ends = {START: OUTSIDE, END: OUTSIDE}
     rows = np.array([[ends.get(a, a), ends.get(b, b), *rest] for a, b, *rest, _ in edges])
@@ -88,7 +87,7 @@ def _with_probe(
         for name, factor in choices[names].items():
             later = (is_first, (*names, name)) if len(names) + 1 < width else RIGHT
             value = edge.value * factor * (-1 if is_first and not names else 1)
-            for ket, bra in _UNITS[name]:
+            for ket, bra in [MATRIX_UNITS[name]] if name else [(0, 0), (1, 1)]:
                 if is_first and bra == edge.ket:
                     yield edge._replace(ket=ket, value=(value, len(names))), later
                 elif not is_first and ket == edge.bra:

@@ -34,7 +34,7 @@ from .traces import (
 
 
 class _Traces(NamedTuple):
-    """They lack the phase and the exponent of O, and the exponent of B."""
+    """These traces still lack the phase and the exponent of O, and the exponent of B."""
 
     probed: list[Scaled]  # tr(ρ O B_x) for each shift x
     outside: Scaled  # the same where B_x lies beyond the operator, if that does not depend on x

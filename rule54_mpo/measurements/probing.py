@@ -26,7 +26,7 @@ class Probing(NamedTuple):
     state: State | None = None
 
     def shifts(self, window: range = EVERY_SITE) -> range:
-        """Those at which the probe lies on the chain and touches `window`."""
+        """The shifts at which the probe lies on the chain and touches `window`."""
         first, last = self.probe.sites[0], self.probe.sites[-1]
         room = clip(range(window.start - last + first, window.stop + last - first), self.length)
         return range(room.start - first, max(room.start - first, room.stop - last))

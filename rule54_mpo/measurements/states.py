@@ -75,8 +75,10 @@ class ProductState:
         if abs((trace := np.trace(matrix).real) - 1) > _STATE_TOLERANCE and not self._was_rescaled:
             warn(f"the state on site {site} has the trace {trace:.9g}, and is normalised")
             self._was_rescaled = True
-        self._checked[key] = matrix / trace
-        return self._checked[key]
+        matrix = matrix / trace
+        if key:
+            self._checked[key] = matrix
+        return matrix
 
     def span(self, sites: range) -> range:
         """The sites over which a trace must run, if only `sites` hold more than the identity."""
@@ -130,7 +132,7 @@ class ChainState:
 
     @property
     def bond_dimension(self) -> int:
-        """The largest of the density matrix."""
+        """The largest bond dimension of the density matrix, which is the square of a ket's."""
         return max(len(array) ** (1 + (array.shape[3] == 1)) for array in self._arrays)
 
     def stacks(self, sites: range) -> Sequence[Stack]:
