@@ -28,6 +28,14 @@ def rescaled(array: np.ndarray, power: int = 0) -> Scaled:
     return Scaled(array * 2.0 ** -(shift // 2) * 2.0 ** (shift // 2 - shift), power + shift)
 
 
+def added(*terms: Scaled) -> Scaled:
+    """Their sum, on the scale of the largest."""
+    terms = tuple(rescaled(*term) for term in terms)
+    power = max((term.power for term in terms if term.array.any()), default=0)
+    parts = (term.array * 2.0 ** min(0, term.power - power) for term in terms)
+    return Scaled(np.asarray(sum(parts)), power)
+
+
 def as_floats(numbers: Sequence[Scaled], exponent: float = 0.0) -> np.ndarray:
     """10**exponent times these single numbers, by `times_power_of_ten`."""
     digits = np.array([number.array.item() for number in numbers], complex)

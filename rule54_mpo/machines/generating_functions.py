@@ -23,8 +23,8 @@ def generating_function(edges: list[TracedEdge]) -> tuple[Ratio, Ratio]:
     """The real and the imaginary part of F."""
     on_left, under, on_right = ([e for e in edges if e.region == r] for r in (LEFT, UNDER, RIGHT))
     on_right = [e._replace(source=e.target, target=e.source) for e in on_right]
-    left = sum_over_paths(far_from_the_end(on_left, START, _outside(edges, LEFT)), under)
-    right = far_from_the_end(on_right, END, _outside(edges, RIGHT))
+    left = sum_over_paths(far_from_the_end(on_left, START, waiting_states(edges, LEFT)), under)
+    right = far_from_the_end(on_right, END, waiting_states(edges, RIGHT))
     # Terms with equal denominators are added first, which keeps the numerators short.
     sums: list[dict[str, Ratio]] = [{}, {}]
     for (state, part), other_part in product(left, (0, 1)):
@@ -37,16 +37,11 @@ def generating_function(edges: list[TracedEdge]) -> tuple[Ratio, Ratio]:
     return real, imag
 
 
-def _outside(edges: list[TracedEdge], side: int) -> set:
-    """The states beyond the marker of that side."""
+def waiting_states(edges: list[TracedEdge], side: int) -> set:
+    """The states beyond the marker of that side, where its counter can fall without limit."""
     counters = [
         Edge(a, b, dl=dl - (region == LEFT), dr=dr - (region == RIGHT))
         for a, b, dl, dr, _, region in edges
     ]
-    return waiting_states(mirrored(counters) if side == LEFT else counters)
-
-
-def waiting_states(edges: list[Edge]) -> set:
-    """The states beyond the right marker, where its counter can fall without limit."""
-    least = least_sums(edges, lambda edge: edge.dr)
+    least = least_sums(mirrored(counters) if side == LEFT else counters, lambda edge: edge.dr)
     return {state for state, total in least.items() if total == -math.inf} - {START, END}

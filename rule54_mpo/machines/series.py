@@ -12,49 +12,60 @@ as its result, so the values there keep their relative accuracy.
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from fractions import Fraction
-from itertools import count
+from itertools import chain, count
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.linalg.blas import daxpy
 
 from .._tools.interrupts import raise_if_interrupted
 from .._tools.progress import progress
+from .._tools.scaled import Scaled
 from .ratios import Ratio, Terms, terms_of
+
+
+class Row(NamedTuple):
+    """The coefficients of one total degree, from the power `first` of x on."""
+
+    degree: int
+    first: int
+    values: Scaled
+
+
+Rows: TypeAlias = Iterator[Row]  # of ascending degrees; those that are missing have no terms
 
 
 class Series:
     """It keeps its latest rows, so that a track goes on from one time to the next."""
 
-    def __init__(self, ratio: Ratio) -> None:
-        self._ratio = ratio
+    def __init__(self, rows: Callable[[], Rows]) -> None:
+        self._rows = rows
         # A call takes these out while it works, so that a thread or a Ctrl-C cannot spoil them.
-        self._paused: deque[tuple[int, Iterator]] = deque(maxlen=1)
+        self._paused: deque[tuple[Row, Rows]] = deque(maxlen=1)
 
-    def row(self, degree: int) -> tuple[int, np.ndarray]:
-        """The first power of x, and from there on the coefficients of this total degree."""
-        if not self._ratio.top:
-            return 0, np.zeros(0)
+    def row(self, degree: int) -> Row:
         try:
             last, rows = self._paused.pop()
         except IndexError:
-            last = degree
-        if last >= degree:
-            rows = _rows_of(self._ratio)
-        for _, (reached, first, row) in zip(progress(count(), "summing the series"), rows):  # noqa: B905
-            if reached >= degree:
-                self._paused.append((reached, rows))
-                return first, row * (reached == degree)
+            last = None
+        if last is None or last.degree > degree:
+            last, rows = None, self._rows()
+        for row in progress(chain([last] if last else [], rows), "summing the series"):
+            if row.degree >= degree:
+                self._paused.append((row, rows))
+                if row.degree == degree:
+                    return row
+                break
             raise_if_interrupted()
-        raise AssertionError("a series has no last row")
+        return Row(degree, 0, Scaled(np.zeros(0)))
 
 
-def _rows_of(ratio: Ratio) -> Iterator[tuple[int, int, np.ndarray]]:
-    """For every other total degree, yield that degree, the first power of x, and the row.
-
-    Rule 54 repeats every two sites, so the degrees in between have no terms.
-    """
+def rows_of_ratio(ratio: Ratio) -> Rows:
+    """Rule 54 repeats every two sites, so only every other degree has terms."""
+    if not ratio.top:
+        return
     first_x, first_y, scale = terms_of(ratio.bottom)[0]  # what is left beside the poles
     top = _by_degree(terms_of(ratio.top), scale)
     # A factor with terms of odd degree has a partner, and only their product is even.
@@ -73,7 +84,7 @@ def _rows_of(ratio: Ratio) -> Iterator[tuple[int, int, np.ndarray]]:
                     old = earlier[-(n // 2)]
                     row = daxpy(old, row, len(old), -value, offy=power)
             earlier.append(row.copy())
-        yield degree - first_x - first_y, -first_x, row
+        yield Row(degree - first_x - first_y, -first_x, Scaled(row))
 
 
 def _by_degree(terms: Terms, scale: Fraction | int) -> list[tuple[int, int, float]]:

@@ -32,6 +32,12 @@ class TracedEdge(NamedTuple):
     value: Any
     region: int
 
+    @classmethod
+    def of(cls, edge: Edge, value: Any, region: int) -> "TracedEdge":
+        dl = 2 * edge.dl + edge.n_sites * (region == LEFT)
+        dr = 2 * edge.dr + edge.n_sites * (region == RIGHT)
+        return cls(edge.source, edge.target, dl, dr, value, region)
+
 
 def correlator_edges(
     table: list[Transition], probe: Mapping[String, Any], sites: range
@@ -61,10 +67,7 @@ def otoc_edges(
 
 def _traced(edge: Edge, step: int, width: int) -> TracedEdge:
     region = LEFT if step < 0 else UNDER if step < width else RIGHT
-    dl = 2 * edge.dl + edge.n_sites * (region == LEFT)
-    dr = 2 * edge.dr + edge.n_sites * (region == RIGHT)
-    value = edge.value * Fraction(1, 2**edge.n_sites)
-    return TracedEdge(edge.source, edge.target, dl, dr, value, region)
+    return TracedEdge.of(edge, edge.value * Fraction(1, 2**edge.n_sites), region)
 
 
 def _with_probe(

@@ -4,7 +4,7 @@ Nothing is pruned, and the cost is a constant for each site and time up to t.
 """
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..._tools.memory import require_memory
 from ..._tools.scaled import times_power_of_ten
 from ...machines.generating_functions import generating_function
 from ...machines.operator_machines import OperatorMachine
-from ...machines.series import Series
+from ...machines.series import Series, rows_of_ratio
 from ...machines.strings import String, count_strings, mean_of, relative_strings
 from ...machines.traced import correlator_edges, otoc_edges
 from ...measurements.recording import Profile
@@ -47,7 +47,8 @@ def from_generating_function(
     require_memory(
         _BYTES_PER_SITE * len(powers), f"a row of {len(powers)} sites", "use a smaller t"
     )
-    real, imag = (Profile(*part.row(len(window) - width)).on(powers) for part in parts)
+    rows = [part.row(len(window) - width) for part in parts]
+    real, imag = (Profile(row.first, row.values.array).on(powers) for row in rows)
     exponent += stored.exponent + math.log10(machine.scale)
     if is_otoc:
         values, exponent = np.append(np.maximum(real, 0) / 2, 0), 2 * exponent
@@ -73,4 +74,4 @@ def _generating_function(
 ) -> list[Series]:
     edges_of = otoc_edges if is_otoc else correlator_edges
     edges = edges_of(machine.moving_transitions, dict(probe), sites)
-    return [Series(part) for part in generating_function(edges)]
+    return [Series(partial(rows_of_ratio, part)) for part in generating_function(edges)]

@@ -36,7 +36,7 @@ from .diagonal import Diagonal, diagonal_spectrum
 from .halved_machines import halved
 from .probes import from_generating_function
 from .pruning import BondStates, all_states, heavy_states, site_tensor
-from .quenches import in_periodic_state
+from .quenches import correlation_in_state, mean_in_state
 from .ranks import rank_at
 from .spectra import banded_grams, is_between_markers, kept_states, plain_grams, whole_weight
 
@@ -191,9 +191,14 @@ class StoredMachine(SparseOperator):
 
     def answer(self, measurement: str, *arguments: Any) -> Any:
         if measurement == "expectation":
-            return in_periodic_state(self, self.machine, self.t, *arguments)
-        if measurement not in ("correlation", "otoc") or arguments[0].state:
+            return mean_in_state(self, self.machine, self.t, *arguments)
+        if measurement not in ("correlation", "otoc"):
             return None
+        if arguments[0].state:
+            is_known = measurement == "correlation"
+            return (
+                correlation_in_state(self, self.machine, self.t, *arguments) if is_known else None
+            )
         (probing, shifts), is_otoc = arguments, measurement == "otoc"
         found = from_generating_function(self, self.machine, self.t, probing.probe, is_otoc)
         return found and found._replace(first=shifts.start, values=found.on(shifts))
