@@ -1,10 +1,9 @@
-"""States at t = 100 and controlled gates, on one thread: python benchmarks/experiments.py"""
+"""Controlled gates against quimb, on one thread: python benchmarks/experiments.py"""
 
-import sys
 import warnings
 
 import numpy as np
-from common import against_target, baseline, describe_machine, measure
+from common import against_target, describe_machine, measure
 from scipy.linalg import expm
 
 import rule54_mpo as r54
@@ -14,17 +13,6 @@ MODELS = {
     "Rule 54 with a kick": r54.models.Automaton(54, kick=expm(-0.1j * X)),
     "Floquet PXP": r54.models.Controlled(expm(-0.7j * np.kron(np.kron(EMPTY, X), EMPTY))),
 }
-# The site, and the published value there at t = 100.
-STATES = {"domain wall": (197, (1 - (-0.5) ** 2) / 3), "quench": (0, 1 / 6)}
-
-
-def in_a_state(name: str, t: int) -> float:
-    def state(x: int) -> object:
-        if name == "quench":
-            return [1, 0] if x % 2 else [0.9**0.5, 0.1**0.5]
-        return np.eye(2) / 2 if x <= 0 else [1, 0]
-
-    return r54.evolve({STATES[name][0]: "N"}, t, method="explicit").expectation(state).real
 
 
 def truncated(model: object, t: int, method: str) -> tuple[float, int]:
@@ -33,16 +21,8 @@ def truncated(model: object, t: int, method: str) -> tuple[float, int]:
     return result.entropy(), result.bond_dimension()
 
 
-def main() -> int:
+def main() -> None:
     print(describe_machine())
-    unit, gaps = baseline().seconds, []
-    for name, (_, published) in STATES.items():
-        run = measure(in_a_state, name, 100, warm_up=(name, 2))
-        gaps.append(abs(run.result - published))
-        print(
-            f"{name}: {run.seconds:.1f} s, {run.seconds / unit:.2f} units, off by {gaps[-1]:.0e}",
-            flush=True,
-        )
     for name, model in MODELS.items():
         tuned, plain = (
             measure(truncated, model, 6, m, warm_up=(model, 1, m)) for m in ("contract", "quimb")
@@ -53,8 +33,7 @@ def main() -> int:
             f"{plain.result[0]:.4f}\n  {against_target(plain.seconds / tuned.seconds, 3)}",
             flush=True,
         )
-    return int(max(gaps) > 1e-6)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

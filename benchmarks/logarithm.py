@@ -17,7 +17,7 @@ from common import print_row
 import rule54_mpo as r54
 from rule54_mpo.methods.explicit.diagonal.boundary import boundary_cases
 from rule54_mpo.methods.explicit.diagonal.decomposition import decompose
-from rule54_mpo.methods.explicit.diagonal.spectrum import largest_weight
+from rule54_mpo.methods.explicit.diagonal.spectrum import factorised, largest_weight
 from rule54_mpo.storage.tables import stacked, write_csv
 
 TIMES = (2, 3, 5, 7, 10, 14, 20, 28, 40, 56, 80, 112, 160, 224, 320, 448, 640, 1280, 2560, 5120)
@@ -61,7 +61,8 @@ def purity_exponent(times: np.ndarray, entropies: np.ndarray, powers: np.ndarray
 def least_entropy_of_z(t: int) -> float:
     """The entropy of index ∞, without the determinants that `entropy` would compute as well."""
     cases = boundary_cases(t, cut=0, updates_first=False)
-    return -math.log(largest_weight(decompose(cases, on_one=-1, step=2, loss=1e-8)))
+    parts = decompose(cases, on_one=-1, step=2, loss=1e-8)
+    return -math.log(largest_weight(parts.coupling, *factorised(parts)))
 
 
 def slopes(times: np.ndarray, entropies: np.ndarray) -> np.ndarray:

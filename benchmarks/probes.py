@@ -18,7 +18,9 @@ AT_ONE_TIME = [
     ("X0 X1", "X0 X1", "X0 X1", 10_000, 3),
 ]
 GOALS = [("Z", "Z", "X", 100_000, 1)]
-QUENCHES = [(op, (0.6, 0.48 + 0.64j), 10_000, 1) for op in ("Z", "S-")]
+KET = (0.6, 0.48 + 0.64j)
+QUENCHES = [(op, KET, 10_000, 1) for op in ("Z", "S-")] + [("N", "m|0", 10_000, 1)]
+IN_A_STATE = ("Z", "Z", KET, 10_000, 1)
 LIGHT_CONE = ("Z", "X + Z", 1000, 1)
 
 
@@ -32,8 +34,12 @@ def light_cone(op: str, probe: str, t: int) -> None:
     _ = r54.track(op, t, probe=probe, cut=None).otocs
 
 
-def quench(op: str, ket: tuple, t: int) -> None:
-    r54.evolve(op, t).expectation(ket)
+def quench(op: str, state: object, t: int) -> None:
+    r54.evolve(op, t).expectation(state)
+
+
+def correlator_in_state(op: str, probe: str, state: object, t: int) -> None:
+    r54.evolve(op, t).correlation(probe, state)
 
 
 def main() -> int:
@@ -47,6 +53,7 @@ def main() -> int:
     jobs = [(at_one_time, case, ("N0 N1", "N", "X", 20)) for case in cases]
     jobs.append((light_cone, LIGHT_CONE, ("N0 N1", "X", 20)))
     jobs += [(quench, case, ("N0 N1", (1, 0), 50)) for case in QUENCHES]
+    jobs.append((correlator_in_state, IN_A_STATE, ("N0 N1", "X", KET, 50)))
     missed = 0
     for function, (*arguments, target), warm_up in jobs:
         one, plain = (measure(function, *arguments, warm_up=warm_up, threads=n) for n in (1, None))

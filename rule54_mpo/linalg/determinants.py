@@ -158,15 +158,19 @@ def largest_eigenvalue(
 
 
 def determinants(
-    plan: Plan, count: int, trace: float, largest: float, tolerance: float, noise: float = 0.0
+    plan: Plan,
+    count: int,
+    trace: float,
+    largest: float,
+    tolerance: float,
+    noise: float = 0.0,
+    constant: float = 0.0,
 ) -> Determinants:
-    """Evaluate F for ρ / `trace`, given a plan whose |det| at σ is a constant times det(1 + σ²ρ).
+    """Evaluate F for ρ / `trace`, given a plan whose |det| at σ is e^constant det(1 + σ²ρ).
 
     ρ has at most `count` nonzero eigenvalues, and the `largest` is given before that division.
     """
     shifts = choose_shifts(count, largest / trace, tolerance)
-    sigmas = np.sqrt(np.append(0, shifts) / trace).tolist()
-    constant, *logs = parallel_map(
-        partial(log_determinant, plan), sigmas, description="determinants"
-    )
+    sigmas = np.sqrt(shifts / trace).tolist()
+    logs = parallel_map(partial(log_determinant, plan), sigmas, description="determinants")
     return Determinants(count, largest / trace, shifts, np.subtract(logs, constant), noise)

@@ -27,6 +27,9 @@ _GROUP_SIZES = (3, 2, 4, 5)  # how many vertices are merged into one, in each of
 _COST_OF_A_LINK = 40  # in one attempt, in units in which a separator costs its size cubed
 _FEW_VERTICES = 300  # a smaller graph gets one attempt, from one seed
 _N_SEEDS = 4  # vertices from which a side is grown
+# A vertex with more links than this times the root of the size goes last, as in the AMD ordering of
+# Amestoy, Davis and Duff. It would otherwise merge parts of the graph that lie far apart.
+_DENSE = 10
 _PATIENCE = 20  # fruitless moves in a sweep, beyond one for each vertex of the separator
 
 
@@ -50,7 +53,8 @@ def dissection(pattern: coo_array, nodes: np.ndarray) -> np.ndarray:
     del sources, targets, is_link, links
     # A piece that is still to be split is order[start : start + lengths[start]].
     order, lengths, start = np.arange(size), np.zeros(size, np.int64), 0
-    _arrange(graph, np.zeros(size, np.int64), order, lengths)
+    is_dense = np.diff(starts) > _DENSE * np.sqrt(size)
+    _arrange(graph, is_dense * np.int64(_SEPARATOR), order, lengths)
     while start < size:
         start = _split_pieces(graph, order, lengths, start)
         raise_if_interrupted()

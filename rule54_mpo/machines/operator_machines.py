@@ -3,11 +3,12 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import product
 from typing import Any
 
 import numpy as np
 
-from .._tools.gaussian import size_of
+from .._tools.gaussian import quotient, size_of
 from .._tools.progress import progress
 from ..models.schedule import RULE54
 from ..operators.local import LocalOperator
@@ -61,6 +62,25 @@ class OperatorMachine:
                 value=self.coefficients.get((), 0),
             ),
         ]
+
+    @cached_property
+    def mirror_centre(self) -> int | None:
+        """The site about which the Schmidt spectra are symmetric, if there is one.
+
+        Rule 54 is real, and symmetric about each site. So it is enough that the reflected operator
+        is a multiple of O, or of its transpose, its complex conjugate or its adjoint.
+        """
+        sites = [site for string in self.coefficients for site, _ in string]
+        twice = min(sites) + max(sites)
+        for names, is_conjugated in product(({}, {"S-": "S+", "S+": "S-"}), (False, True)):
+            ratios = set()
+            for string, value in self.coefficients.items():
+                image = tuple((twice - site, names.get(name, name)) for site, name in string[::-1])
+                value = value.conjugate() if is_conjugated else value
+                ratios.add(quotient(self.coefficients.get(image, 0), value))
+            if twice % 2 == 0 and len(ratios) == 1 and any(ratios):
+                return twice // 2
+        return None
 
     @cached_property
     def most_overlaps(self) -> int:

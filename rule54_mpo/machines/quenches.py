@@ -97,13 +97,13 @@ def _between_the_markers(edges: list[TracedEdge]) -> list[Edge]:
     backwards = [e._replace(source=e.target, target=e.source) for e in edges if e.source in late]
     right = _far_from(backwards, END)
     return [
-        *(Edge(START, state, 0, 0, *powers, value) for (state, *powers), value in left),
+        *(Edge(START, state, 0, 0, dl, dr, value) for (state, dl, dr), value in left),
         *(
             Edge(source, target, 0, 0, dl, dr, value)
             for source, target, dl, dr, value, _ in edges
             if source != START and target != END and target not in early and source not in late
         ),
-        *(Edge(state, END, 0, 0, *powers, value) for (state, *powers), value in right),
+        *(Edge(state, END, 0, 0, dl, dr, value) for (state, dl, dr), value in right),
     ]
 
 

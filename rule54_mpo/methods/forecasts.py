@@ -83,6 +83,14 @@ def require_explicit_entropy_fits(t: int, is_diagonal: bool, cutoff: float) -> N
     )
 
 
+def require_explicit_sizes_fit(t: int, cutoff: float) -> None:
+    """The Gram matrix of the ancestors is dense. Z at t = 60 takes several times this."""
+    n_states = _ellipse_area(t, max(cutoff, GRAM_RESOLUTION), abs(t) / 6) * abs(t) ** 0.5
+    require_memory(
+        10 * n_states**2, f"the size distribution after {abs(t)} steps", _EXPLICIT_REMEDY
+    )
+
+
 def require_diagonal_entropy_fits(t: int, cutoff: float) -> None:
     """For a diagonal operator on one site. The 7000 bytes are from the peak at t = 10,000."""
     area = _ellipse_area(t, min(max(cutoff, GRAM_RESOLUTION), 1e-4), math.inf)

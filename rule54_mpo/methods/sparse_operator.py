@@ -1,7 +1,7 @@
 """What the exact and the explicit method share: an operator on qubits with sparse tensors."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -95,9 +95,13 @@ class SparseOperator(StoredOperator):
             known |= self._resolved_spectra(self._inner_cuts(cuts, known))
         # The error of an entropy from determinants need be no smaller than that from pruning.
         tolerance = min(max(_FINEST_TOLERANCE, self.discarded_weight), _COARSEST_TOLERANCE)
-        for cut, spectrum in self._spectra_from_grams(self._inner_cuts(cuts, known), tolerance):
-            is_full = not (spectrum.determinants or self._could_find_more(cut, spectrum))
-            known[cut] = spectrum._replace(is_full=is_full)
+        missing = self._inner_cuts(cuts, known)
+        sizes = cache(lambda: dict(zip(missing, self.stored_bond_sizes(missing), strict=True)))
+        for cut, spectrum in self._spectra_from_grams(missing, tolerance):
+            lacks_some = spectrum.determinants or (
+                sizes()[cut] <= _LARGEST_BOND and self._could_find_more(cut, spectrum)
+            )
+            known[cut] = spectrum._replace(is_full=not lacks_some)
         return [known.get(cut, _PRODUCT) for cut in cuts]
 
     def full_spectra(self, cuts: Sequence[int]) -> list[Spectrum]:
@@ -132,10 +136,10 @@ class SparseOperator(StoredOperator):
 
     def _could_find_more(self, cut: int, eigenvalues: Spectrum) -> bool:
         """Whether `_resolved_spectra` may give more weights than these, or more of their digits."""
-        if self.stored_bond_sizes([cut])[0] > _LARGEST_BOND:
-            return False
         count, smallest = len(eigenvalues.weights), eigenvalues.weights[-1]
-        return smallest <= _SMALLEST_CLEAR_WEIGHT or [count] != self.bond_dimensions([cut])
+        if self.discarded_weight or smallest <= _SMALLEST_CLEAR_WEIGHT:
+            return True
+        return [count] != self.bond_dimensions([cut])
 
     def _resolved_spectra(self, cuts: list[int]) -> dict[int, Spectrum]:
         """All the weights, at those of these ascending cuts where they are within reach.

@@ -21,7 +21,7 @@ from .sparse import SparseTensor
 
 # Missing entries make a Gram matrix indefinite, and the Cholesky factor magnifies that. So they
 # must be much lighter than the states that are pruned.
-_SHARE_OF_THRESHOLD = 0.01
+SHARE_OF_THRESHOLD = 0.01
 _NEGLIGIBLE_OVERLAP = 1e-16  # of an overlap between parts of norm 1
 Compressed: TypeAlias = tuple[np.ndarray, np.ndarray, np.ndarray]  # row starts, columns, entries
 REMEDY = "use a smaller t or a larger cutoff"
@@ -38,7 +38,7 @@ def push(
     assert gram.shape[0] == n_left, "the kernel does not check its indices"
     dtype = np.result_type(gram.dtype, tensor.values)
     norms = np.ones(n_right) if other_weights is None else np.sqrt(other_weights)
-    rule = (*_moves(tensor, dtype), norms, _SHARE_OF_THRESHOLD * threshold)
+    rule = (*_moves(tensor, dtype), norms, SHARE_OF_THRESHOLD * threshold)
     capacity = min(gram.nnz * 3 // 2 + 8 * n_right, n_right**2) + n_right
     arrays = _filled(
         _empty(n_right, capacity, dtype), _arrays_of(gram, dtype), rule, range(n_right)
@@ -49,21 +49,31 @@ def push(
 
 
 def stationary(
-    tensor: SparseTensor, start: np.ndarray, other_weights: np.ndarray, threshold: float
+    tensor: SparseTensor,
+    start: np.ndarray,
+    other_weights: np.ndarray,
+    threshold: float,
+    size_factor: complex | None = None,
 ) -> csr_array:
     """The Gram matrix after infinitely many sites that all have this tensor.
 
     Far to the left, the first few states have the amplitudes `start`. Each of the others must be
     entered only from states before it. Its row of G = Σ T† G T then follows from earlier rows, so
     one pass over the states replaces the pass along the chain. Only the first rows are iterated.
+
+    With a `size_factor` z, each string adds z^size times its overlap.
     """
     size, n_first = tensor.shape[0], len(start)
-    dtype = np.result_type(start, tensor.values)
-    rule = (*_moves(tensor, dtype), np.sqrt(other_weights), _SHARE_OF_THRESHOLD * threshold)
+    dtype = np.result_type(start, tensor.values, size_factor or 1)
+    moves = (
+        _moves(tensor, dtype) if size_factor is None else _moves_by_size(tensor, dtype, size_factor)
+    )
+    rule = (*moves, np.sqrt(other_weights), SHARE_OF_THRESHOLD * threshold)
     latest = csr_array(np.outer(start.conj(), start), dtype=dtype)
     latest.resize(size, size)
     bonds = [_arrays_of(latest, dtype)]
-    while len(bonds) < 3 or not _has_settled(bonds[0], bonds[2], n_first):
+    has_settled = _has_settled if size_factor is None else _has_nearly_settled
+    while len(bonds) < 3 or not has_settled(bonds[0], bonds[2], n_first):
         empty = _empty(size, 2 * bonds[-1][0][n_first] + 64, dtype)
         bonds = [*bonds[-2:], _filled(empty, bonds[-1], rule, range(n_first))]
     for starts, _, _ in bonds:
@@ -83,6 +93,15 @@ def _has_settled(before: Compressed, after: Compressed, n_rows: int) -> bool:
     return bool(np.allclose(old, new, rtol=10 * _NEGLIGIBLE_OVERLAP, atol=0))
 
 
+def _has_nearly_settled(before: Compressed, after: Compressed, n_rows: int) -> bool:
+    """With a size factor, terms no longer cancel exactly, so small entries change for ever."""
+    old, new = (
+        csr_array((entries, columns, starts[: n_rows + 1]), (n_rows, len(starts) - 1), copy=True)
+        for starts, columns, entries in (before, after)
+    )
+    return bool(abs(new - old).max() <= 100 * _NEGLIGIBLE_OVERLAP * abs(new).max())
+
+
 def _moves(tensor: SparseTensor, dtype: np.dtype) -> tuple[tuple, tuple]:
     """The entries by their physical index and left state, and again by their right state."""
     n_left, n_right = tensor.shape[:2]
@@ -99,6 +118,23 @@ def _moves(tensor: SparseTensor, dtype: np.dtype) -> tuple[tuple, tuple]:
         (_row_starts(sources, 4 * n_left), targets.astype(np.uint32), values / 2),
         (_row_starts(targets, n_right), sources[order].astype(np.uint32), values[order].conj()),
     )
+
+
+def _moves_by_size(tensor: SparseTensor, dtype: np.dtype, factor: complex) -> tuple[tuple, tuple]:
+    """With 1 and Z in the places of the two projectors, and the `factor` on all but the 1."""
+    is_diagonal, n_left = tensor.upper == tensor.lower, tensor.shape[0]
+    parts = [tensor.select(is_diagonal & (tensor.upper == bit)) for bit in (0, 1)]
+    empty, full = (csr_array((p.values, (p.left, p.right)), tensor.shape[:2]) for p in parts)
+    columns = [tensor.select(~is_diagonal)[1:]]
+    for bit, matrix in enumerate([(empty + full).tocoo(), (empty - full).tocoo()]):
+        bits = np.full(matrix.nnz, bit, np.int8)
+        columns.append((matrix.row, matrix.col, bits, bits, matrix.data / 2))
+    out, into = _moves(
+        SparseTensor(tensor.shape, *map(np.concatenate, zip(*columns, strict=True))), dtype
+    )
+    # The squared norm of 1 and of Z is twice that of a matrix unit.
+    out[2][:] *= np.repeat([2, factor, factor, 2 * factor], np.diff(out[0][::n_left]))
+    return out, into
 
 
 def _row_starts(rows: np.ndarray, n_rows: int) -> np.ndarray:

@@ -9,6 +9,7 @@ which stay as sparse as the Gram matrices themselves, unlike their product. If t
 sides are coupled as O = L^T X^-T R, then ρ = G_L X^-T G_R^T X^-1, and X and X^T replace the ones.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -122,13 +123,21 @@ def require_spectrum_fits(block_size: int, itemsize: int, remedy: str = REMEDY) 
     )
 
 
-def spectrum_by_determinants(bond: CoupledGrams, tolerance: float) -> tuple[Spectrum, float, float]:
-    """Of an operator whose norm is 1 but for a small loss. Also its trace, and that one's error."""
+def spectrum_by_determinants(
+    bond: CoupledGrams, tolerance: float, budget: float = math.inf
+) -> tuple[Spectrum, float, float] | None:
+    """Of an operator whose norm is 1 but for a small loss. Also its trace, and that one's error.
+
+    None if the determinants would take more multiplications than the `budget`.
+    """
     bond = _balanced(bond, tolerance)
     costs = [_COST_OF_PLANNING * (bond.left.nnz + bond.right.nnz)] * 2
     tasks: list[Callable[[CoupledGrams], Any]] = [_largest, _plan]
     largest, plan = parallel_map(lambda task: task(bond), tasks, costs)
-    known, trace, error = with_own_trace(determinants(plan, bond.n_states, 1.0, largest, tolerance))
+    if plan.cost * len(choose_shifts(bond.n_states, largest, tolerance)) > budget:
+        return None
+    known = determinants(plan, bond.n_states, 1.0, largest, tolerance)
+    known, trace, error = with_own_trace(known)
     return Spectrum(np.zeros(0), known, GRAM_RESOLUTION, is_full=False), trace, error
 
 
@@ -145,7 +154,8 @@ def _by_determinants(
     plan = _plan(bond)
     if plan.cost * len(choose_shifts(count, 1e-2, tolerance)) > budget:
         return None
-    known = determinants(plan, count, overlap(bond.left, bond.right), _largest(bond), tolerance)
+    trace = overlap(bond.left, bond.right)
+    known = determinants(plan, count, trace, _largest(bond), tolerance)
     return Spectrum(np.zeros(0), known, GRAM_RESOLUTION, is_full=False)
 
 

@@ -257,6 +257,8 @@ class EvolvedOperator:
     def entropy_profile(self, renyi: float = 1) -> np.ndarray:
         """The entropy at every cut between stored sites, which are the cuts `sites[:-1]`.
 
+        The explicit method reaches t = 100 to 200 in a few minutes.
+
         >>> import rule54_mpo as r54
         >>> r54.evolve("Z", 1).entropy_profile().round(3).tolist()
         [0.562, 1.04, 1.04, 0.562]
@@ -271,7 +273,8 @@ class EvolvedOperator:
         `state` is a pattern such as "01" or "m|0", one vector or density matrix for all sites, or a
         function from a site's coordinate to one. On a finite chain it may also be a list with one
         for each site from the left, a ket or a density matrix of the whole chain, or a quimb MPS
-        or density MPO. In a periodic product state, Rule 54 reaches t = 10,000 in seconds.
+        or density MPO. If a product state repeats on each side of a wall, Rule 54 reaches
+        t = 10,000 in seconds.
 
         >>> import rule54_mpo as r54
         >>> wall = lambda x: np.eye(2) / 2 if x <= 0 else [1, 0]
@@ -290,7 +293,7 @@ class EvolvedOperator:
 
         The `state` is as for `expectation`, and by default ρ = 1/d^L. Where B_x would stick out of
         a finite chain, the value is NaN. An imaginary part that is rounding error is dropped.
-        With no state, the explicit method reaches t = 10,000 in seconds.
+        With no state or a periodic product state, Rule 54 reaches t = 10,000 in seconds.
 
         >>> import rule54_mpo as r54
         >>> r54.evolve("Z", 2).correlation("Z")[1:-1].round(12).tolist()
@@ -338,6 +341,8 @@ class EvolvedOperator:
     @_reading
     def size_distribution(self) -> np.ndarray:
         """Item k is the share of tr(O†O) on strings with k sites that are not the identity.
+
+        The explicit method reaches t = 60 for Z in a few minutes.
 
         >>> import rule54_mpo as r54
         >>> r54.evolve("N@0 N@1", 0).size_distribution().round(12).tolist()

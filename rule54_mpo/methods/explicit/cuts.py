@@ -33,6 +33,11 @@ class Cut(NamedTuple):
         """Roughly, that of weighing the states of one half."""
         return _COST_PER_STATE_AND_SITE * len(self.halves[0].order) * sum(self.n_sites)
 
+    def moved(self, side: int, n_sites: int) -> "Cut":
+        """The bond that has this many sites on that side."""
+        rest = sum(self.n_sites) - n_sites
+        return Cut(self.halves, (rest, n_sites) if side else (n_sites, rest))
+
     def for_both_sides(self, task: Callable[[int], Value]) -> list[Value]:
         """[task(0), task(1)], side by side if the halves are large."""
         return parallel_map(task, (0, 1), [self.cost] * 2)
@@ -96,6 +101,11 @@ def pairs_at(cut: Cut, threshold: float | None) -> Pairs:
     left, right = cut.for_both_sides(
         lambda n: weigh_states(cut.halves[n], cut.limits(n), threshold)
     )
+    return pairs_of(cut, left, right)
+
+
+def pairs_of(cut: Cut, left: HalfStates, right: HalfStates) -> Pairs:
+    """The states of this bond whose parts are both among these, and have a weight."""
     found: list[np.ndarray] = [np.zeros((2, 0), np.int64)]
     for start in range(0, len(left.weights), _STATES_PAIRED_AT_ONCE):
         states = start + np.flatnonzero(left.weights[start : start + _STATES_PAIRED_AT_ONCE] > 0)

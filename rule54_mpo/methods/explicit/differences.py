@@ -47,9 +47,9 @@ class Differences(NamedTuple):
     recurrences: list[Factors]  # for each control state, the factors of its traces' denominator
 
 
-def differences_of(half: Half, exact: Half, is_past_both_markers: np.ndarray) -> Differences:
-    """Take the differences of the parts between the two markers. `exact` has the exact values."""
-    found = _denominators_of_traces(exact, is_past_both_markers)
+def differences_of(half: Half, exact: Half) -> Differences:
+    """For a half that has no `Border`. `exact` is the same half, with exact values."""
+    found = _denominators_of_traces(exact)
     # A transition takes on the factors that its target has and its source lacks.
     rows, values = [], []
     for (*row, own, other), value in zip(half.inner.table.tolist(), half.inner.values, strict=True):
@@ -61,20 +61,20 @@ def differences_of(half: Half, exact: Half, is_past_both_markers: np.ndarray) ->
 
 
 def difference_matrix(
-    states: HalfStates, differences: Differences, numbers: np.ndarray
+    states: HalfStates, differences: Differences, numbers: np.ndarray, places: np.ndarray
 ) -> csr_array:
-    """Q on the states with these numbers. The parts of all other states count as zero."""
+    """Q on the states with these numbers. The others have the place -1, and count as zero."""
     labels, entries = states.labels(numbers), []
     for chosen in set(differences.recurrences):
         rows = np.flatnonzero(
             np.array([own == chosen for own in differences.recurrences])[labels[0]]
         )
         for dl, dr, coefficient in _expanded(*chosen):
-            earlier = states.numbers(labels[:, rows] - [[0], [dl], [dr]])
-            is_used = np.isin(earlier, numbers)
+            earlier = places[states.numbers(labels[:, rows] - [[0], [dl], [dr]])]
+            is_used = earlier >= 0
             entries.append((np.full(is_used.sum(), coefficient), rows[is_used], earlier[is_used]))
     values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
-    return csr_array((values, (rows, columns)), (len(numbers), len(states.weights)))[:, numbers]
+    return csr_array((values, (rows, columns)), (len(numbers), len(numbers)))
 
 
 def environments_of_differences(
@@ -109,7 +109,7 @@ def _expanded(*factors: Terms) -> list[tuple[int, int, float]]:
     return [(dl, dr, float(value)) for (dl, dr), value in total.items() if value]
 
 
-def _denominators_of_traces(half: Half, is_past_both_markers: np.ndarray) -> list[Counter[Terms]]:
+def _denominators_of_traces(half: Half) -> list[Counter[Terms]]:
     """For each control state, the factors in the denominator of its trace and of all earlier ones.
 
     The traces are sums over the paths of T = (<0|.|0> + <1|.|1>) / 2.
@@ -118,7 +118,7 @@ def _denominators_of_traces(half: Half, is_past_both_markers: np.ndarray) -> lis
     edges = [
         (source, target, dl, dr, value * Fraction(1, 1 if source == OUTSIDE else 2))
         for (source, target, ket, bra, dl, dr), value in zip(rows.tolist(), values, strict=True)
-        if ket == bra and (half.is_before_marker[target] or not is_past_both_markers[target])
+        if ket == bra
     ]
     traces = far_from_the_end(edges, OUTSIDE, set(np.flatnonzero(half.is_before_marker).tolist()))
     found: list[Counter[Terms]] = [Counter() for _ in half.order]

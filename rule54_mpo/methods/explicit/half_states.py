@@ -33,6 +33,10 @@ class CounterLimits(NamedTuple):
     largest_own: int
     least_other: np.ndarray  # for each control state
 
+    @classmethod
+    def of_own(cls, largest_own: int, half: Half) -> "CounterLimits":
+        return cls(largest_own, np.full(len(half.order), -_BEYOND))
+
 
 class HalfStates(NamedTuple):
     """The numbered states of a half. Run number j_own * len(half.order) + k has `half.order[k]`."""
@@ -58,6 +62,13 @@ class HalfStates(NamedTuple):
         states = self.starts[runs] + j_other - self.first_other[runs]
         is_there &= (self.starts[runs] <= states) & (states < self.starts[runs + 1])
         return np.where(is_there, states, -1)
+
+    def up_to(self, largest_own: int) -> "HalfStates":
+        """The first states, which keep their numbers."""
+        starts = self.starts[: (largest_own + 1) * len(self.half.order) + 1]
+        return HalfStates(
+            self.half, self.first_other[: len(starts) - 1], starts, self.weights[: starts[-1]]
+        )
 
 
 class HalfTensor(NamedTuple):
@@ -126,35 +137,60 @@ def half_tensor(
     A state on the way is left out if weight × environment weight is at most `threshold`.
     """
     half, numbers = states.half, states.numbers(targets)
-    table, values = half.inner
     is_there = numbers >= 0
     found = np.zeros(len(states.weights))
     found[numbers[is_there]] = environments[is_there]
-    found = environment_weights(states, table, _factors(half, threshold), found)
+    found = environment_weights(states, half.inner.table, _factors(half, threshold), found)
     with np.errstate(invalid="ignore", over="ignore"):  # counts of paths may be infinite
         is_kept = states.weights * found > (threshold or 0.0)
     is_kept[numbers[is_there]] = True
+    kept, indices, tensor, start = tensor_on(states, is_kept)
+    found[kept[: len(start)]] = 1.0
+    return HalfTensor(tensor, start, found[kept], indices[numbers])
+
+
+def tensor_on(
+    states: HalfStates, is_wanted: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, SparseTensor, np.ndarray]:
+    """The tensor between the wanted states.
+
+    Return the state of each bond index, the index of each state or -1, the tensor, and the boundary
+    vector.
+    """
+    half = states.half
+    table, values = half.inner
     # Every path passes through the states before the marker, so they are all kept, and put first.
     first = states.numbers(np.array(list(_weights_before_marker(half, True))).T)
-    is_kept[first], found[first] = False, 1.0
-    kept = np.concatenate([first, np.flatnonzero(is_kept)])
-    indices = np.full(len(found) + 1, -1)
+    kept = np.concatenate([first, np.setdiff1d(np.flatnonzero(is_wanted), first, True)])
+    indices = np.full(len(is_wanted) + 1, -1)
     indices[kept] = np.arange(len(kept))
 
     labels = states.labels(kept)
     n_transitions = np.bincount(table[:, SOURCE], minlength=len(half.order))[labels[0]].sum()
     require_memory(_BYTES_PER_TRANSITION * n_transitions, f"a tensor of {len(kept)} states", REMEDY)
-    left, rows = (n.astype(np.int32) for n in matching_pairs(labels[0], table[:, SOURCE]))
-    labels = labels[:, left]  # of the source of each transition, and then of its target
-    labels[0] = table[rows, TARGET]
-    labels[1:] += table[rows, DL:].T
+    left, rows, labels = steps_from(half, labels)
     right = indices[states.numbers(labels)].astype(np.int32)
     left, right, rows = (column[right >= 0] for column in (left, right, rows))
     kets, bras = (table[:, column].astype(np.int8)[rows] for column in (KET, BRA))
     tensor = SparseTensor((len(kept), len(kept), 2, 2), left, right, kets, bras, values[rows])
     first_states = indices[states.numbers(half.starts.table[:, [TARGET, DL, DR]].T)]
-    start = sums_by_position(first_states, half.starts.values, len(first))
-    return HalfTensor(tensor, start, found[kept], indices[numbers])
+    return kept, indices, tensor, sums_by_position(first_states, half.starts.values, len(first))
+
+
+def steps_from(half: Half, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each transition out of these states: its source among them, its row, and its target."""
+    table = half.inner.table
+    sources, rows = (n.astype(np.int32) for n in matching_pairs(labels[0], table[:, SOURCE]))
+    reached = labels[:, sources]
+    reached[0] = table[rows, TARGET]
+    reached[1:] += table[rows, DL:].T
+    return sources, rows, reached
+
+
+def waiting_states(half: Half) -> np.ndarray:
+    """The labels of the states before the marker that occur far from the end of the chain."""
+    weights = _weights_before_marker(half, False)
+    return np.array([state for state, weight in weights.items() if weight]).T
 
 
 def _factors(half: Half, threshold: float | None) -> np.ndarray:

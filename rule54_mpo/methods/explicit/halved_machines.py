@@ -10,7 +10,7 @@ from ..._tools.primes import choose_prime
 from ...machines.machine import Machine
 from ...machines.operator_machines import OperatorMachine
 from .differences import Differences, differences_of
-from .halves import Half, halves_of
+from .halves import Half, halves_of, without_borders
 
 
 @lru_cache(maxsize=32)
@@ -28,13 +28,10 @@ class HalvedMachine:
 
     @cached_property
     def differences(self) -> tuple[Differences, Differences]:
-        left, right = self.floats
         values = np.array([m.value for m in self.machine.transitions], object)
         exact = halves_of(Machine(self.machine.floats.table, values))
-        return (
-            differences_of(left, exact[0], right.is_before_marker),
-            differences_of(right, exact[1], left.is_before_marker),
-        )
+        left, right = map(differences_of, without_borders(self.floats), without_borders(exact))
+        return left, right
 
     @cached_property
     def prime(self) -> int:

@@ -56,6 +56,16 @@ def halves_of(machine: Machine) -> tuple[Half, Half]:
     return _left_half(machine), _left_half(Machine(mirrored, machine.values))
 
 
+def without_borders(halves: tuple[Half, Half]) -> tuple[Half, Half]:
+    """The halves with no transition into a state that has passed both markers."""
+
+    def shortened(half: Half, other: Half) -> Half:
+        is_kept = (half.is_before_marker | ~other.is_before_marker)[half.inner.table[:, TARGET]]
+        return half._replace(inner=Machine(half.inner.table[is_kept], half.inner.values[is_kept]))
+
+    return shortened(*halves), shortened(*halves[::-1])
+
+
 def _left_half(machine: Machine) -> Half:
     """Change from j_l to j_own. By the equation in `Half`, a transition c -> c' then adds
 

@@ -13,22 +13,21 @@ from ..._tools.progress import progress
 from ..._tools.threads import parallel_stream
 from ..._tools.warn import warn
 from ...machines.operator_machines import OperatorMachine, machine_of
+from ...machines.strings import mean_of
 from ...models.schedule import RULE54
 from ...mpo import gram
 from ...mpo.gram_passes import Pruning
 from ...mpo.scans import OnDemand
-from ...mpo.schmidt import (
-    ALWAYS_DIAGONALISED,
-    require_spectrum_fits,
-    spectrum_by_determinants,
-    spectrum_of,
-)
 from ...mpo.sparse import SparseTensor
 from ...mpo.spectra import Spectrum
 from ...mpo.stored import SiteTensor, StoredOperator
 from ...operators.local import LocalOperator
 from ...operators.rationals import is_rational
-from ..forecasts import require_explicit_entropy_fits, require_explicit_tensors_fit
+from ..forecasts import (
+    require_explicit_entropy_fits,
+    require_explicit_sizes_fit,
+    require_explicit_tensors_fit,
+)
 from ..sparse_operator import SparseOperator
 from .counting import runs_on_paths
 from .cuts import Cut
@@ -38,7 +37,9 @@ from .probes import from_generating_function
 from .pruning import BondStates, all_states, heavy_states, site_tensor
 from .quenches import correlation_in_state, mean_in_state
 from .ranks import rank_at
-from .spectra import banded_grams, is_between_markers, kept_states, plain_grams, whole_weight
+from .routes import Request, spectra_at
+from .sizes import moving_shares
+from .spectra import kept_states, plain_grams, whole_weight
 
 DEFAULT_LOSS = 1e-10  # the entropy is then good to about 1e-9
 MEASURABLE_LOSS = 1e-14  # the loss is a difference of two sums of order 1
@@ -48,10 +49,7 @@ _UNRESOLVED_LOSS = 1e-13  # what a spectrum may always leave out, as its Gram ma
 _ERROR_PER_LOSS = 10
 _EDGE_STATES = 1 / 24  # for each control state, over t²; observed: 1/23 at most, and often 1/40
 _FIRST_AIM, _LATER_AIM = 1 / 3, 0.7  # shares of the allowed loss; aiming low saves another try
-_MOST_BLOCKS = 8  # observed: the states of a bond fall into at most this many large blocks
-# Estimates that decide on threads: the first in units of `Cut.cost`, the second in multiplications.
-_COST_OF_SPECTRUM, _COST_PER_DIAGONAL_STEP = 5, 1e6
-_FIRST_DIFFERENCED = 45  # measured: at earlier times the bands are as wide as the bond itself
+_COST_PER_DIAGONAL_STEP = 1e6  # multiplications; this estimate only decides on threads
 # A rank takes up to t³ steps, and memory for t² times the machine's states. At these limits that is
 # some minutes and a few GiB.
 _LAST_RANK, _MOST_STATES_FOR_RANK = 500, 3e7
@@ -120,26 +118,11 @@ class StoredMachine(SparseOperator):
     def find_spectra(
         self, bonds: list[int], tolerance: float | None
     ) -> Iterator[tuple[int, Spectrum]]:
-        loss = max(self.discarded_weight, _UNRESOLVED_LOSS)
-        if (diagonal := self._diagonal) is None:
-            require_explicit_entropy_fits(self.t, self.operator.is_diagonal, loss)
-            spectra = parallel_stream(
-                lambda bond: self._spectrum(bond, loss, tolerance),
-                bonds,
-                lambda bond: _COST_OF_SPECTRUM * self._cut(bond).cost,
-            )
-            yield from zip(progress(bonds, "cuts"), spectra, strict=True)
-            return
-        # The operator is symmetric about its site, the middle of the window.
-        cuts = {bond: abs(2 * bond - len(self.window)) // 2 for bond in bonds}
-        distinct = sorted(set(cuts.values()))
-        spectra = parallel_stream(
-            lambda cut: diagonal_spectrum(diagonal, cut, loss, tolerance),
-            distinct,
-            lambda _: _COST_PER_DIAGONAL_STEP * abs(self.t),
-        )
-        for cut, spectrum in zip(progress(distinct, "cuts"), spectra, strict=True):
-            yield from ((bond, spectrum) for bond in bonds if cuts[bond] == cut)
+        sources = {bond: self._mirror_image(bond) for bond in bonds}
+        distinct = sorted(set(sources.values()))
+        spectra = self._distinct_spectra(distinct, tolerance)
+        for source, spectrum in zip(progress(distinct, "cuts"), spectra, strict=True):
+            yield from ((bond, spectrum) for bond in bonds if sources[bond] == source)
 
     def grams_at(self, bonds: list[int]) -> Iterator[tuple[int, csr_array, csr_array]]:
         for bond in bonds:
@@ -192,6 +175,8 @@ class StoredMachine(SparseOperator):
     def answer(self, measurement: str, *arguments: Any) -> Any:
         if measurement == "expectation":
             return mean_in_state(self, self.machine, self.t, *arguments)
+        if measurement == "size_distribution":
+            return self._size_distribution()
         if measurement not in ("correlation", "otoc"):
             return None
         if arguments[0].state:
@@ -259,25 +244,44 @@ class StoredMachine(SparseOperator):
     def _cut(self, bond: int) -> Cut:
         return Cut(halved(self.machine).floats, (bond, len(self.window) - bond))
 
-    def _spectrum(self, bond: int, loss: float, tolerance: float | None) -> Spectrum:
-        cut = self._cut(bond)
+    def _mirror_image(self, bond: int) -> int:
+        """The bond, or one on its right that has the same spectrum by symmetry."""
+        if (centre := self.machine.mirror_centre) is None:
+            return bond
+        image = 2 * (centre - self.window[0]) + 1 - bond
+        return image if bond < image < len(self.window) else bond
+
+    def _distinct_spectra(self, bonds: list[int], tolerance: float | None) -> Iterator[Spectrum]:
+        loss = max(self.discarded_weight, _UNRESOLVED_LOSS)
+        if diagonal := self._diagonal:
+            middle = len(self.window) // 2
+            return parallel_stream(
+                lambda bond: diagonal_spectrum(diagonal, bond - 1 - middle, loss, tolerance),
+                bonds,
+                lambda _: _COST_PER_DIAGONAL_STEP * abs(self.t),
+            )
+        require_explicit_entropy_fits(self.t, self.operator.is_diagonal, loss)
+        request = Request(self._loss_of_paths(loss), tolerance, self._check_norm)
+        return spectra_at(
+            [self._cut(bond) for bond in bonds], halved(self.machine), self.t, request
+        )
+
+    def _loss_of_paths(self, loss: float) -> float:
+        """What the pruned paths may weigh, if the entropy is to have an error of this order."""
         # Beside a string that it overlaps, one that is ε times fainter weighs ε² but moves the
         # entropy by ε. So dropping a weight w gives an error w / ε, and w is lowered to match.
         faintness = min(1, _ERROR_PER_LOSS * max(self.machine.faintest_overlap, loss))
-        states = kept_states(cut, faintness * loss / self.machine.most_overlaps)
-        count = len(states.pairs.numbers[0])
-        is_large = abs(self.t) >= _FIRST_DIFFERENCED and count > ALWAYS_DIAGONALISED
-        differences = halved(self.machine).differences if tolerance and is_large else None
-        if tolerance and differences and is_between_markers(cut, differences, states):
-            banded = banded_grams(cut, differences, states)
-            spectrum, trace, error = spectrum_by_determinants(banded, tolerance)
-            self._check_norm(float(np.clip(1, trace - error, trace + error)))
-            return spectrum
-        n_blocks = 1 if self.operator.is_diagonal else _MOST_BLOCKS
-        require_spectrum_fits(count // n_blocks, self.machine.floats.values.itemsize)
-        left, right = plain_grams(cut, states)
-        self._check_norm(gram.overlap(left, right))
-        return spectrum_of(left, right, states.threshold, tolerance)
+        return faintness * loss / self.machine.most_overlaps
+
+    def _size_distribution(self) -> np.ndarray:
+        machine, cut = self.machine, self._cut(len(self.window) // 2)
+        share = max(self.operator.traceless_share, float(FAINTEST_PART**2))
+        loss = max(self.discarded_weight, _UNRESOLVED_LOSS * share)
+        require_explicit_sizes_fit(self.t, loss / share)
+        shares = np.maximum(moving_shares(cut, self._loss_of_paths(loss)), 0)
+        shares[0] = abs(complex(mean_of(machine.coefficients)) * machine.scale) ** 2
+        self._check_norm(shares.sum())
+        return shares / shares.sum()
 
     @cached_property
     def _pruned(self) -> _PrunedTensors:

@@ -21,6 +21,7 @@ from scipy.linalg import block_diag
 import rule54_mpo as r54
 from rule54_mpo.linalg.graphs import cyclic_components
 from rule54_mpo.methods.explicit import spectra
+from rule54_mpo.methods.explicit.banded_bonds import SharedHalves
 from rule54_mpo.methods.explicit.diagonal import spectrum
 from rule54_mpo.methods.explicit.diagonal.boundary import _tile, boundary_cases
 from rule54_mpo.methods.explicit.diagonal.decomposition import _products_of, decompose
@@ -142,7 +143,8 @@ def test_the_example_of_the_derivation_has_a_narrow_band():
     assert set(differences[0].recurrences) == {(), (((0, 0, 1), (1, 0, -0.5), (2, 1, -0.5)),)}
     states = spectra.kept_states(cut, 1e-10)
     assert np.diff(spectra.plain_grams(cut, states)[0].indptr).mean() > 200
-    assert np.diff(spectra.banded_grams(cut, differences, states).left.indptr).max() == 7
+    (bond,) = SharedHalves([cut], differences, 1e-10).bonds()
+    assert np.diff(bond.sides()[0].gram.indptr).max() == 7
 
 
 def test_the_empty_cells_form_a_lattice_with_one_alpha_per_row_and_one_beta_per_column():

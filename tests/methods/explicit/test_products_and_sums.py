@@ -11,10 +11,8 @@ from numpy.testing import assert_allclose
 
 import rule54_mpo as r54
 from rule54_mpo.machines import products
-from rule54_mpo.methods.explicit import spectra
 from rule54_mpo.methods.explicit.halved_machines import halved
 from rule54_mpo.methods.explicit.spectra import whole_weight
-from rule54_mpo.mpo.schmidt import spectrum_by_determinants
 
 TWO_SITES = ref.random_matrix(4, 1)
 # A dense one takes ten seconds to build. These few entries still act on all three sites.
@@ -113,27 +111,6 @@ def test_beyond_the_last_rank_the_bound_says_what_it_is(tmp_path):
     with pytest.warns(UserWarning, match="only an upper bound .* long times"):
         assert run.bond_dimensions[0] == 10 < 502 * 503 / 2 < run.bond_dimensions[1]
     assert "at most" in repr(run.final)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("op", "t"), [("1j + Z0 Z1", 13), ("X + 0.3j Z", -6), ("S+0 S-1 + h.c.", 6), (TWO_SITES, 4)]
-)
-def test_banded_gram_matrices_give_the_entropies_of_contraction(op, t):
-    """A run takes this route only at times that contraction cannot reach."""
-    stored, stepped = explicit(op, t)._stored, contracted(op, t)
-    differences, n_checked = halved(stored.machine).differences, 0
-    for site in (-t, -2, 0, 1, 3, 2 * t - 1):
-        cut = stored._cut(site + 1 - stored.window[0])
-        states = spectra.kept_states(cut, 1e-13)
-        if spectra.is_between_markers(cut, differences, states):
-            banded = spectra.banded_grams(cut, differences, states)
-            known = spectrum_by_determinants(banded, 1e-9)[0].determinants
-            for renyi in (1, 2, np.inf):
-                expected = stepped.entropy(site, renyi)
-                assert known.entropy(renyi)[0] == pytest.approx(expected, abs=1e-8)
-            n_checked += 1
-    assert n_checked
 
 
 @pytest.mark.slow

@@ -6,6 +6,7 @@ negligible unless the cut is near the operator's front or beyond it.
 
 import numpy as np
 
+from ....mpo.sparse import concatenated_ranges
 from .random_walk import NEGLIGIBLE_PROBABILITY, binomial
 
 # A residual's squared norm is a difference of two probabilities, and so is rounding below this.
@@ -32,12 +33,19 @@ def _overlaps(offset: int, target: int, n: int) -> np.ndarray:
     """<Y V(n, j)> for j = 0 … n, by the recursion of eq. (28)."""
     all_m = np.arange(-offset, 0)
     likely_m = all_m[binomial(offset, target - 2 * all_m) > NEGLIGIBLE_PROBABILITY]
-    j = np.arange(n + 1)
+    # Term m is nonzero only at the 1 - m positions from target - m on.
+    starts, stops = (
+        np.clip(edge, 0, n + 1) for edge in (target - likely_m, target - 2 * likely_m + 1)
+    )
+    which, j = concatenated_ranges(starts, stops)
+    m_of = likely_m[which]
+    values = binomial(m_of + offset, j) * binomial(-m_of, j + m_of - target)
+    terms = dict(zip(likely_m, np.split(values, np.cumsum(stops - starts)), strict=False))
     overlaps = np.zeros(n + 1)
     for m in range(likely_m.min(initial=0), n - offset + 1):
         # The terms so far take one step of the walk, and then term m joins them.
         overlaps[1:] += overlaps[:-1].copy()
         overlaps /= 2
-        if m in likely_m:
-            overlaps += binomial(m + offset, j) * binomial(-m, j + m - target)
+        if m in terms:
+            overlaps[max(0, target - m) :][: len(terms[m])] += terms[m]
     return overlaps

@@ -5,13 +5,14 @@ The Schmidt values are the singular values of Θ = W_L^-T C W_R^-1, eq. (30) of 
 the entropies come from the sparse determinants of eq. (31).
 """
 
+import math
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 from scipy.sparse import block_array, block_diag, csr_array
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from ...._tools.precision import GRAM_RESOLUTION
 from ...._tools.threads import threads_lent_to_blas
@@ -94,23 +95,27 @@ def _by_determinants(parts: WalkDecomposition, rank_bound: int, tolerance: float
     """The determinants of eq. (31), in the order of nested dissection."""
     left, right = (block_diag(blocks, "csc") for blocks in parts.whitening)
     coupling = parts.coupling
-    largest = largest_weight(parts)
+    factors = factorised(parts)
+    constant = 2 * math.fsum(np.log(abs(np.concatenate([lu.U.diagonal() for lu in factors]))))
+    largest = largest_weight(coupling, *factors)
+    del factors
     plan = make_plan(
         block_diag([left.T @ left, -right.T @ right], "csr"),
         block_array([[None, coupling], [coupling.T.conj(), None]], format="csr"),
         partial(dissection, nodes=np.arange(sum(coupling.shape))),
     )
     noise = parts.norm_error + _NOISE_PER_VARIABLE * sum(coupling.shape)
-    known = determinants(plan, rank_bound, parts.squared_norm, largest, tolerance, noise)
+    known = determinants(plan, rank_bound, parts.squared_norm, largest, tolerance, noise, constant)
     return Spectrum(np.zeros(0), known, GRAM_RESOLUTION, is_full=False)
 
 
-def largest_weight(parts: WalkDecomposition) -> float:
+def factorised(parts: WalkDecomposition) -> list[SuperLU]:
+    """The LU decompositions of W_L and W_R."""
+    return [splu(block_diag(blocks, "csc", parts.coupling.dtype)) for blocks in parts.whitening]
+
+
+def largest_weight(coupling: csr_array, left_factors: SuperLU, right_factors: SuperLU) -> float:
     """The largest eigenvalue of Θ Θ†, not yet divided by the squared norm, from sparse solves."""
-    coupling = parts.coupling
-    left_factors, right_factors = (
-        splu(block_diag(w, "csc", coupling.dtype)) for w in parts.whitening
-    )
     adjoint = coupling.T.conj()
 
     def multiply(vector: np.ndarray) -> np.ndarray:
