@@ -17,11 +17,14 @@ if TYPE_CHECKING:
     from .analysis.sweeps import SweepPoint, sweep
     from .evolution.api import evolve, load, track
     from .evolution.running import OutOfMemory
+    from .evolution.thermal import thermal_state
+    from .evolution.transport import transport
     from .growth.fit import GrowthFit, fit_growth
     from .methods.exact.ranks import exact_bond_dimensions
     from .mpo.conjugate import conjugate
     from .results.evolved import EvolvedOperator
     from .results.tracked import Track
+    from .results.transport import Transport
 
 __all__ = [
     "Convergence",
@@ -31,6 +34,7 @@ __all__ = [
     "Proof",
     "SweepPoint",
     "Track",
+    "Transport",
     "__version__",
     "automaton",
     "check_convergence",
@@ -44,7 +48,9 @@ __all__ = [
     "prove",
     "sweep",
     "tensors",
+    "thermal_state",
     "track",
+    "transport",
 ]
 
 # Names load on first use, so that the command's --help needs no numerical library.
@@ -57,6 +63,9 @@ _HOMES = {
     "growth.fit": ("GrowthFit", "fit_growth"),
     "evolution.running": ("OutOfMemory",),
     "results.tracked": ("Track",),
+    "evolution.thermal": ("thermal_state",),
+    "evolution.transport": ("transport",),
+    "results.transport": ("Transport",),
     "mpo.conjugate": ("conjugate",),
     "analysis.proofs": ("Proof", "prove"),
     "analysis.sweeps": ("SweepPoint", "sweep"),

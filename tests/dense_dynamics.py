@@ -79,3 +79,17 @@ def under_noisy_circuit(matrix, period, noise, t, picture):
         else:
             vector = unitary.conj().T @ expm_multiply(noise.conj().T, vector)
     return vector.reshape(matrix.shape)
+
+
+def damped(matrix, size, gamma, d=2):
+    """Each string of k > size sites that are not the identity, times exp(-γ (k - size))."""
+    n_sites, parts = round(np.log(len(matrix)) / np.log(d)), [matrix]
+    for site in range(n_sites):
+        shape = [d**site, d, d ** (n_sites - site - 1)] * 2
+        plain = [
+            np.einsum("aibcid,jk->ajbckd", part.reshape(shape), np.eye(d) / d).reshape(matrix.shape)
+            for part in parts
+        ]
+        others = [part - own for part, own in zip(parts, plain, strict=True)]
+        parts = [a + b for a, b in zip([*plain, 0], [0, *others], strict=True)]
+    return sum(part * np.exp(-gamma * max(0, k - size)) for k, part in enumerate(parts))

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, cast
 
+from .._tools.display import csv_table
 from .._tools.interrupts import uninterrupted
 from .._tools.progress import reporting_to
 from ..analysis.proofs import prove
@@ -24,6 +25,7 @@ from ..results.tracked import (
     steps_before_the_ends,
     title_of,
 )
+from ..results.transport import Transport, is_transport
 from ..results.wording import Identity, describe, distinctions
 from ..storage.checkpoints import Checkpoint
 from ..storage.file_format import Run, read_run, write_run
@@ -191,8 +193,14 @@ def _print_ranks(args: argparse.Namespace) -> None:
 
 
 def _show(args: argparse.Namespace) -> None:
-    runs = [_as_track(read_run(path), path, args.cut) for path in args.files]
-    _print_tables(args.files, runs, args)
+    saved = [(path, read_run(path)) for path in args.files]
+    tracks = [
+        (path, _as_track(run, path, args.cut)) for path, run in saved if not is_transport(run)
+    ]
+    if tracks:
+        _print_tables([path for path, _ in tracks], [run for _, run in tracks], args)
+    for result in (Transport(run) for _, run in saved if is_transport(run)):
+        print(csv_table(result.to_dict()) if args.csv else result)
 
 
 def _print_tables(paths: list[str], runs: list[Track], args: argparse.Namespace) -> None:

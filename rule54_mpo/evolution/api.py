@@ -10,10 +10,11 @@ from ..measurements.recording import Recording, requested
 from ..methods import METHODS
 from ..models.base import Model
 from ..operators.reading import OperatorLike
-from ..results.evolved import EvolvedOperator
+from ..results.evolved import EvolvedOperator, warn_if_moved_after_evolving
 from ..results.probes_and_states import checked_probe, checked_state, require_qubits
 from ..results.reliability import conserved_log_trace
 from ..results.tracked import Track
+from ..results.transport import Transport, is_transport
 from ..storage.checkpoints import Checkpoint
 from ..storage.file_format import read_run
 from ..storage.files import PathLike
@@ -174,6 +175,7 @@ def track(
     if state is not None:
         recording["expectation"] = checked_state(state, settings)
     if probe is not None:
+        warn_if_moved_after_evolving(probe)
         recording["otoc"] = probing = checked_probe(probe, settings)
         recording["correlation"] = probing._replace(state=recording.get("expectation"))
         # A checkpoint of release 0.2 or earlier lacks it, and goes on without.
@@ -189,7 +191,7 @@ def track(
         return cast(Track, run_to(settings, times, recording, file, saved))
 
 
-def load(path: PathLike) -> EvolvedOperator | Track:
+def load(path: PathLike) -> EvolvedOperator | Track | Transport:
     """Open a file written by `save`, or a checkpoint, as the kind of result that was saved.
 
     A damaged, foreign or newer file raises a ValueError that names the cause.
@@ -200,4 +202,5 @@ def load(path: PathLike) -> EvolvedOperator | Track:
     >>> load("z.h5").bond_dimension()
     10
     """
-    return result_of(read_run(path))
+    run = read_run(path)
+    return Transport(run) if is_transport(run) else result_of(run)

@@ -55,6 +55,11 @@ def make_settings(
     dynamics = model or Rule54()
     dt_given, (dt, order) = dt, dynamics.time_step(dt, order)
     schedule = Schedule(dynamics, length, order, _as_picture(picture, length))
+    if dynamics.is_for_observables and schedule.picture != "heisenberg":
+        raise ValueError(
+            f"{dynamics} is defined only for observables, and not for picture={picture!r}; use "
+            "picture='heisenberg', or the model inside it"
+        )
     if schedule.acts_on_kets_only and schedule.is_noisy:
         raise ValueError(
             f"{dynamics} has no evolution operator for picture='propagator'; "

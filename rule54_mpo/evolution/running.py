@@ -27,7 +27,7 @@ class OutOfMemory(MemoryError):
     Attributes
     ----------
     partial
-        The `Track` or `EvolvedOperator` up to the last finished step.
+        The `Track`, `EvolvedOperator` or `Transport` up to the last finished step.
     """
 
     partial: Track | EvolvedOperator
@@ -83,13 +83,20 @@ def run_to(
         finally:
             checkpoint.update(run, force=True)
     except (MemoryError, KeyboardInterrupt) as error:
-        stopped = error
-        if isinstance(error, MemoryError):
-            stopped = OutOfMemory(f"stopped after t={run.t:g}: {_with_advice(error, settings)}")
-        if checkpoint.saved_time is not None:
-            stopped.add_note(f"The run up to t={checkpoint.saved_time:g} is in {checkpoint.path}.")
+        stopped = stopped_early(error, settings, run.t, checkpoint)
         raise with_partial(stopped, result_of(run)) from None
     return result_of(run)
+
+
+def stopped_early(
+    error: BaseException, settings: Settings, t: float, checkpoint: Checkpoint
+) -> BaseException:
+    """What to raise for a MemoryError or an interruption after the time t."""
+    if isinstance(error, MemoryError):
+        error = OutOfMemory(f"stopped after t={t:g}: {_with_advice(error, settings)}")
+    if checkpoint.saved_time is not None:
+        error.add_note(f"The run up to t={checkpoint.saved_time:g} is in {checkpoint.path}.")
+    return error
 
 
 def _forecasting(start: Run, last_time: float) -> Callable[[Run], None]:

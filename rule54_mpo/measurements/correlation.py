@@ -15,9 +15,12 @@ import numpy as np
 from .._tools.lattice import hull
 from .._tools.memory import require_memory
 from .._tools.scaled import Scaled, as_floats
+from ..mpo.canonical import CanonicalMPS
+from ..mpo.operator_basis import matrix_units
 from ..mpo.scans import backwards
 from ..mpo.stored import StoredOperator, answerable
 from ..operators.local import LocalOperator
+from .expectation import expectation
 from .probing import PROBING, Probing, probe_profile
 from .recording import MEASUREMENTS, Measurement, Profile
 from .states import ChainState, ProductState, State
@@ -44,6 +47,17 @@ class _Traces(NamedTuple):
 def correlation(stored: StoredOperator, probing: Probing, is_tracked: bool = False) -> Profile:
     """With a state, the value differs from site to site beyond the window, so `outside` is NaN."""
     return probe_profile(correlation_at, stored, probing, is_tracked)
+
+
+def disconnected(stored: StoredOperator, probing: Probing) -> Profile:
+    """tr(ρ O) tr(ρ B_x), at the shifts that `correlation` has."""
+    d = probing.probe.local_dim
+    state, basis = probing.state or ProductState(np.eye(d) / d, d), matrix_units(d, diagonal=True)
+    identity = CanonicalMPS(stored.window[0], [], [], [], basis, shown_sites=stored.sites)
+    identity.set_tensors([basis.identity.reshape(1, d, 1)])
+    first, values, outside = correlation(identity, probing)
+    mean = expectation(stored, state)
+    return Profile(first, mean * values, mean * outside)
 
 
 def local_expectation(stored: StoredOperator, probing: Probing) -> Profile:

@@ -10,33 +10,39 @@ the last site, one for each matrix unit u, the squared norm is
 On each earlier site under the probe, left becomes Σ_u C_u† left C_u.
 """
 
+import math
 from functools import partial
+from itertools import islice
+from typing import cast
 
 import numpy as np
 from scipy.sparse import issparse, kron
 
+from .._tools.lattice import hull
+from .._tools.memory import require_memory
 from .._tools.scaled import Scaled, as_floats
 from ..mpo.arrays import add
+from ..mpo.dense import site_arrays
+from ..mpo.operator_basis import matrix_units
+from ..mpo.product import adjoint
+from ..mpo.scans import backwards
 from ..mpo.stored import Matrix, SiteTensor, StoredOperator, answerable
+from ..operators.local import LocalOperator
 from .probing import PROBING, Probing, probe_profile
 from .recording import MEASUREMENTS, Measurement, Profile
-from .traces import tensors_on
+from .states import State
+from .traces import Stack, end_of, environments_at_work, move_left, move_right, tensors_on
 
 
 def otoc(stored: StoredOperator, probing: Probing, is_tracked: bool = False) -> Profile:
-    return probe_profile(_otoc, stored, probing, is_tracked)
+    return probe_profile(_otoc_in_state if probing.state else _otoc, stored, probing, is_tracked)
 
 
 @answerable("otoc")
 def _otoc(stored: StoredOperator, probing: Probing, shifts: range) -> Profile:
     """At each of the `shifts`, the probe meets the operator's window."""
     probe, window, d = probing.probe, stored.window, probing.probe.local_dim
-    width, unit = len(probe.sites), np.eye(d)
-    # As MPOs on the pairs (ket, bra): multiplying by B from the right, less from the left.
-    arrays = probe.mpo.arrays
-    commutator = add(
-        [np.kron(unit, b.swapaxes(2, 3)) for b in arrays], [np.kron(b, unit) for b in arrays], -1
-    )
+    width, commutator = len(probe.sites), _commutator(probe)
     sites = range(window.start - width + 1, window.stop + width - 1)
     under: list[SiteTensor] = []
     squares = []
@@ -54,6 +60,56 @@ def _otoc(stored: StoredOperator, probing: Probing, shifts: range) -> Profile:
     halves = [Scaled(np.maximum(square, 0.0), -1) for square in squares]
     values = as_floats(halves, 2 * (stored.exponent + probe.mpo.exponent)).real
     return Profile(shifts.start, values)
+
+
+def _otoc_in_state(stored: StoredOperator, probing: Probing, shifts: range) -> Profile:
+    """tr(K ρ K†)/2 with K = [O, B_x]. Its environments have the bonds of ρ, of O† and of O."""
+    probe, state, d = probing.probe, cast(State, probing.state), probing.probe.local_dim
+    reached = range(shifts.start + probe.sites[0], shifts.stop + probe.sites[-1])
+    sites = state.span(hull(stored.window, reached) if shifts else stored.window)
+    bond = max(stored.stored_bond_sizes(stored.window))
+    require_memory(
+        16
+        * (2 * math.isqrt(len(sites)) + environments_at_work(d))
+        * bond**2
+        * getattr(state, "bond_dimension", 1),
+        f"an OTOC in this state, of an operator with bond dimension {bond},",
+        "compress the state, or evolve with a smaller max_bond",
+    )
+    arrays = site_arrays(tensors_on(stored, sites, d, np.ones((len(stored.window), d, d))))
+    stacks, units, commutator = state.stacks(sites), matrix_units(d), _commutator(probe)
+
+    def on_site(site: int, array: np.ndarray) -> tuple[SiteTensor, Stack]:
+        tensor = SiteTensor(units.matrices, list(units.expand(array).swapaxes(0, 1)))
+        return tensor, [*stacks[site], *adjoint([array])]
+
+    def from_right(right: Scaled, n_sites: int) -> Scaled:
+        return move_left(right, *on_site(-1 - n_sites, arrays[-1 - n_sites]))
+
+    left = end_of(on_site(0, arrays[0])[1])
+    rights = islice(backwards(left, from_right, len(sites)), len(probe.sites), None)
+    halves = []
+    for first, right in enumerate(rights):
+        if sites[first] - probe.sites[0] in shifts:
+            part = left
+            for site, array in enumerate(commutator, first):
+                entries = arrays[site].reshape(*arrays[site].shape[:2], -1)
+                product = np.einsum("lrup,abp->larbu", array, entries)
+                part = move_right(
+                    part, *on_site(site, product.reshape(len(array) * len(entries), -1, d, d))
+                )
+            square = np.sum(part.array * right.array).real
+            halves.append(Scaled(np.maximum(square, 0.0), part.power + right.power - 1))
+        left = move_right(left, *on_site(first, arrays[first]))
+    return Profile(shifts.start, as_floats(halves, 2 * (stored.exponent + probe.mpo.exponent)).real)
+
+
+def _commutator(probe: LocalOperator) -> list[np.ndarray]:
+    """As an MPO on the pairs (ket, bra): multiplying by B from the right, less from the left."""
+    arrays, unit = probe.mpo.arrays, np.eye(probe.local_dim)
+    return add(
+        [np.kron(unit, b.swapaxes(2, 3)) for b in arrays], [np.kron(b, unit) for b in arrays], -1
+    )
 
 
 def _blocks(tensor: SiteTensor, array: np.ndarray) -> list[Matrix]:

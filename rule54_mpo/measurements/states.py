@@ -18,7 +18,9 @@ from ..mpo.convert import as_column, open_arrays
 from ..mpo.product import adjoint
 from ..mpo.scans import OnDemand
 from ..operators.foreign import is_quimb, library_of, unwrapped
+from ..operators.local import LocalOperator
 from ..operators.matrices import read_matrix
+from ..operators.results import as_placed_operator
 from .state_lists import (
     OR_REPEAT,
     as_mps,
@@ -142,8 +144,12 @@ class ChainState:
         return np.ones((len(window), *[self._arrays[0].shape[2]] * 2))
 
     def log_purity(self, window: range) -> float:
-        """An upper bound, which a pure state reaches."""
-        return 0.0
+        """An upper bound. Tracing out a site raises tr(ρ²) at most by the factor d."""
+        if self._arrays[0].shape[3] == 1:
+            return 0.0
+        n_factors = 2 * len(self._chain) - len(window)
+        of_sites = n_factors * math.log10(self._arrays[0].shape[2])
+        return min(0.0, 2 * normalised(self._arrays).exponent + of_sites)
 
     def agrees_with(self, saved: "State | None") -> bool:
         return isinstance(saved, ChainState) and same_values(self.to_tree(), saved.to_tree())
@@ -164,6 +170,8 @@ def as_state(state: Any, local_dim: int, length: int | None) -> State:
     """Check a state in any of the forms that `EvolvedOperator.expectation` lists."""
     if is_quimb(state, "MatrixProductState") or is_quimb(state, "MatrixProductOperator"):
         return _network_state(state, local_dim, length)
+    if placed := as_placed_operator(state):
+        return _result_as_state(placed[0], local_dim, length)
     if is_function_of_site(state):
         return ProductState(state, local_dim)
     if is_list_of_states(state, local_dim, length):
@@ -259,6 +267,18 @@ def _network_state(network: Any, local_dim: int, length: int | None) -> ChainSta
             arrays, "a mean may lose its imaginary part, so for tr(ρ O B) use correlation(B, ρ)"
         )
     return state
+
+
+def _result_as_state(rho: LocalOperator, local_dim: int, length: int | None) -> ChainState:
+    """Such as a thermal state, or a density matrix that has evolved."""
+    require_chain(f"the state {rho.name} has {len(rho.sites)} sites", len(rho.sites), length)
+    if rho.local_dim != local_dim:
+        raise ValueError(
+            f"the state has local dimension {rho.local_dim}; pass one of dimension {local_dim}"
+        )
+    (factor,) = rho.mpo_factors
+    warn_unless_hermitian(factor.arrays, "pass a thermal state, or an evolved density matrix")
+    return _chain_state(list(factor.arrays), factor.exponent)
 
 
 def _chain_state(arrays: list[np.ndarray], exponent: float) -> ChainState:

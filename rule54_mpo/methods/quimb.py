@@ -15,7 +15,7 @@ from .._tools.compiled import quimb_tensor
 from .._tools.lattice import shared_sites
 from .._tools.precision import ROUNDING_WEIGHT
 from .._tools.threads import threads_lent_to_blas
-from ..models.layers import Channel, UnitaryLayer
+from ..models.layers import Channel, Damping, UnitaryLayer
 from ..mpo.arrays import normalised
 from ..mpo.canonical import CanonicalMPS
 from ..mpo.conjugate import conjugate
@@ -41,7 +41,7 @@ def _advance(mps: CanonicalMPS, settings: Settings, t: float, next_t: float) -> 
     waiting: list[UnitaryLayer] = []
     layers = settings.layers(t, next_t)
     for layer, following in zip_longest(layers, layers[1:]):
-        if isinstance(layer, Channel):
+        if isinstance(layer, Channel | Damping):
             mps = _after_noise(mps, layer, settings, cutoff)
         elif settings.dt:
             # The many layers of a Trotter step have too large a product, and too wide a light cone.
@@ -49,7 +49,7 @@ def _advance(mps: CanonicalMPS, settings: Settings, t: float, next_t: float) -> 
             mps = _conjugated(mps, [layer], sites, settings, cutoff)
         else:
             waiting.append(layer)
-            if isinstance(following, Channel | None):
+            if isinstance(following, Channel | Damping | None):
                 sites = settings.schedule.reach(mps.window, waiting, settings.operator.is_diagonal)
                 sites = shared_sites(sites, mps.sites) if settings.length else sites
                 mps, waiting = _conjugated(mps, waiting, sites, settings, cutoff), []
@@ -57,10 +57,10 @@ def _advance(mps: CanonicalMPS, settings: Settings, t: float, next_t: float) -> 
 
 
 def _after_noise(
-    mps: CanonicalMPS, layer: Channel, settings: Settings, cutoff: float
+    mps: CanonicalMPS, layer: Channel | Damping, settings: Settings, cutoff: float
 ) -> CanonicalMPS:
-    matrix = layer.in_basis(mps.basis)
-    noisy = replace(mps, tensors=[matrix @ tensor for tensor in mps.tensors])  # ts,asb->atb
+    noisy = replace(mps)
+    noisy.set_tensors(layer.applied(mps.tensors, mps.basis))
     arrays, log_norm = normalised(dense_arrays(noisy, mps.window))
     noisy.record_decay(log_norm, mps.discarded_weight)
     noisy.exponent += log_norm

@@ -7,6 +7,7 @@ matrices on several sites put the left site first, as `np.kron` does.
 from .automaton import Automaton, Rule54
 from .circuit import Circuit
 from .controlled import Controlled
+from .daoe import DAOE
 from .floquet import Floquet
 from .hamiltonian import Hamiltonian
 from .noisy import Noisy
@@ -14,6 +15,7 @@ from .random_circuit import RandomCircuit
 from .spin_chains import XXZ, TakhtajanBabujian, TiltedIsing
 
 __all__ = [
+    "DAOE",
     "XXZ",
     "Automaton",
     "Circuit",

@@ -36,6 +36,12 @@ class Model:
     # Whether all steps have the same layers. Only then can the first step speak for the whole run,
     # and show that an operator stays diagonal or mirror symmetric, or that the model is classical.
     is_periodic: bool = False
+    # If it is known, the shift of the infinite chain that leaves the dynamics as it is. Trotter
+    # errors do not count. Such a model must also repeat in time: at any time if that is continuous
+    # and otherwise after each step, or else after its `time_period`.
+    site_period: int | None = None
+    time_period: float | None = None
+    is_for_observables: bool = False  # if it has a meaning only in the Heisenberg picture
     why_not_backwards: str | None = None  # if it has no negative times
     # If one of these is changed, the class reads it again as it reads an argument.
     checked_attributes: ClassVar[tuple[str, ...]] = ()
@@ -45,6 +51,8 @@ class Model:
     def __init_subclass__(cls) -> None:
         if "kind" in vars(cls):
             _KINDS[cls.kind] = cls
+        if "layers" in vars(cls) and "site_period" not in vars(cls):  # other layers may not repeat
+            cls.site_period = None
         for method in {"__init__", "__post_init__"} & vars(cls).keys():
             setattr(cls, method, noting_as_built(vars(cls)[method]))
 

@@ -31,7 +31,7 @@ class Circuit(Model):
 
     kind = "Circuit"
     shortest_chain = 2
-    is_periodic = True
+    is_periodic, site_period = True, 2
     checked_attributes, derived_attributes = ("gate",), ("local_dim", "length")
 
     def __init__(self, gate: Any, name: str = "Circuit") -> None:

@@ -68,7 +68,7 @@ class Hamiltonian(Model):
     """
 
     kind = "Hamiltonian"
-    is_continuous = True
+    is_continuous, site_period = True, 1
     checked_attributes = ("term", "field")
     derived_attributes = ("local_dim", "length", "delta", "hx", "hz")  # as in XXZ and TiltedIsing
     __array_ufunc__ = None  # or NumPy would add a Hamiltonian to each entry of a matrix
@@ -221,22 +221,25 @@ class Hamiltonian(Model):
         weakest = min(1, self._terms.weakest_coupling * default_dt / _WEAK_ANGLE)
         return min(1, dt / default_dt) * weakest
 
-    def layers(self, step: Step) -> list[Layer]:
+    def layers(self, step: Step, is_imaginary: bool = False) -> list[Layer]:
         """The Trotter formula for k parts of H, if its widest term has k sites.
 
-        Part n holds the gates on x, ..., x + k - 1 for all x with x % k == n.
+        Part n holds the gates on x, ..., x + k - 1 for all x with x % k == n. In imaginary
+        time they are exp(-τh), up to a factor.
         """
         terms, width = self._terms, self._terms.width
         chain = None if step.length is None else chain_sites(step.length)
         gate = terms.exponentials()
 
-        def gate_at(x: int, time: float) -> np.ndarray:
+        def gate_at(x: int, time: complex) -> np.ndarray:
             return gate(terms.place(chain.index(x) if chain else 0, step.length), time)
 
         # Two-site terms have Suzuki's formula, with which their checkpoints were written.
         sequence = trotter_sequence if width == 2 else optimised_sequence
+        duration = -1j * step.duration if is_imaginary else step.duration
+        traits = {"is_near_identity": True, "is_unitary": not is_imaginary}
         return [
-            Gates(partial(gate_at, time=share * step.duration), width, part, terms.symmetries, True)
+            Gates(partial(gate_at, time=share * duration), width, part, terms.symmetries, **traits)
             for part, share in sequence(width, step.order)
         ]
 

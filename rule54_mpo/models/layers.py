@@ -2,8 +2,8 @@
 
 Three kinds are a unitary V, which maps an operator O to V† O V: `Gates` on sites that do not
 overlap, `ControlledGates`, and one `MPOLayer`. Outside an operator's window, V† V is taken to be
-the identity, so one of these that is not unitary is refused. The fourth kind is a noisy `Channel`,
-and only that may change the norm.
+the identity, so one of these that is not unitary is refused. Two more kinds change the norm: a
+noisy `Channel`, and the `Damping` of long strings.
 
 Each layer knows its adjoint, how far it spreads an operator, and its symmetries.
 """
@@ -16,7 +16,8 @@ from typing import Self, TypeAlias
 import numpy as np
 
 from .._tools.lattice import EVERY_SITE, spread
-from .._tools.precision import MATRIX_TOLERANCE
+from .._tools.memory import require_memory
+from .._tools.precision import MATRIX_TOLERANCE, ROUNDING_AMPLITUDE
 from ..mpo.arrays import distance, identity_arrays, normalised, split_matrix
 from ..mpo.operator_basis import OperatorBasis
 from ..mpo.product import adjoint, multiply
@@ -42,6 +43,7 @@ class Gates:
     symmetries: Sequence[np.ndarray] | None = None
     is_near_identity: bool = False  # as in a Trotter step, which allows a faster truncation
     is_adjoint: bool = False
+    is_unitary: bool = True  # or else the layer must fill a finite chain, and the norm is not kept
     keeps_diagonal = False
     # The entries of the gates that were found unitary. Most sites share one gate.
     _checked: set[bytes] = field(default_factory=set, init=False, repr=False)
@@ -63,7 +65,7 @@ class Gates:
                 f"the model's gate at site {x} has shape {gate.shape}; a layer of width "
                 f"{self.width} needs {size}x{size} matrices"
             )
-        if (entries := gate.tobytes()) not in self._checked:
+        if self.is_unitary and (entries := gate.tobytes()) not in self._checked:
             _require_unitary(gate, f"the model's gate at site {x}")
             self._checked.add(entries)
         return gate.conj().T if self.is_adjoint else gate
@@ -182,11 +184,13 @@ class Channel:
         is_diagonal = np.eye(math.isqrt(len(self.generator)), dtype=bool).ravel()
         return not self.generator[~is_diagonal][:, is_diagonal].any()
 
-    def in_basis(self, basis: OperatorBasis) -> np.ndarray:
-        """The matrix that acts on a physical index. Rounding must not mix the charges."""
+    def applied(self, tensors: Sequence[np.ndarray], basis: OperatorBasis) -> list[np.ndarray]:
+        """To tensors with the legs (left, physical, right). Rounding must not mix the charges."""
         # Without the small constant, strong noise could underflow to an operator of norm zero.
         matrix = self.matrix + _SMALLEST_SURVIVAL * np.eye(len(self.matrix))
-        return superoperator_in(basis, matrix) * basis.same_charge
+        matrix = superoperator_in(basis, matrix) * basis.same_charge
+        matrix = matrix.real if is_real_matrix(matrix) else matrix
+        return [matrix @ tensor for tensor in tensors]  # ts,asb->atb
 
     def adjoint(self) -> Self:
         return replace(self, matrix=self.matrix.conj().T, generator=self.generator.conj().T)
@@ -195,8 +199,53 @@ class Channel:
         return sites
 
 
+@dataclass(frozen=True)
+class Damping:
+    """A string with k > `size` sites that are not the identity is multiplied by exp(-γ (k - size)).
+
+    It is an MPO on the physical indices, whose bond counts those sites up to `size`.
+    """
+
+    size: int
+    gamma: float
+    symmetries = ()
+    keeps_diagonal, is_mirror_symmetric = True, False  # a mirrored MPS has no bond for the count
+
+    def applied(self, tensors: Sequence[np.ndarray], basis: OperatorBasis) -> list[np.ndarray]:
+        """As for a `Channel`. Each state of an inner bond becomes a run of equally many."""
+        n_counts, on_identity = min(self.size, len(tensors)) + 1, np.outer(*[basis.identity] * 2)
+        require_memory(
+            2 * n_counts**2 * sum(tensor.nbytes for tensor in tensors),
+            f"damping the strings beyond size={self.size}",
+            "set a smaller size or a smaller max_bond",
+        )
+        damped, counts = [], np.arange(n_counts)
+        for tensor in tensors:
+            plain, (left, physical, right) = on_identity @ tensor, tensor.shape
+            product = np.zeros((left, n_counts, physical, right, n_counts), tensor.dtype)
+            product[:, counts, ..., counts] = plain
+            product[:, counts[:-1], ..., counts[1:]] = tensor - plain
+            product[:, -1, ..., -1] += (math.exp(-self.gamma) + _SMALLEST_SURVIVAL) * (
+                tensor - plain
+            )
+            damped.append(product.reshape(left * n_counts, physical, -1))
+        damped[0] = damped[0][:1]  # the count starts at 0, and may end anywhere
+        damped[-1] = damped[-1].sum(axis=2, keepdims=True)
+        return damped
+
+    def adjoint(self) -> Self:
+        return self
+
+    def reach(self, sites: range, is_diagonal: bool) -> range:
+        return sites
+
+
 UnitaryLayer: TypeAlias = Gates | ControlledGates | MPOLayer
-Layer: TypeAlias = UnitaryLayer | Channel
+Layer: TypeAlias = UnitaryLayer | Channel | Damping
+
+
+def is_real_matrix(matrix: np.ndarray) -> bool:
+    return bool(np.abs(matrix.imag).max() <= ROUNDING_AMPLITUDE * np.abs(matrix).max())
 
 
 def superoperator_in(basis: OperatorBasis, matrix: np.ndarray) -> np.ndarray:

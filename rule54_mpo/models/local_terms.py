@@ -89,22 +89,22 @@ class LocalTerms(Unchanging):
                 shares.append(np.kron(np.kron(np.eye(d**left), term), np.eye(d**right)) / n_gates)
         return sum(shares[1:], shares[0])
 
-    def exponentials(self) -> Callable[[Place, float], np.ndarray]:
+    def exponentials(self) -> Callable[[Place, complex], np.ndarray]:
         """(place, time) -> exp(-i time h), where h is the generator at that place.
 
-        Each h is diagonalised once for all steps.
+        Each h is diagonalised once for all steps. An imaginary time leaves out the constant in h.
         """
         known = _eigensystems.setdefault(self, {})
 
         @cache
-        def exponential(place: Place, time: float) -> np.ndarray:
+        def exponential(place: Place, time: complex) -> np.ndarray:
             if place not in known:
                 # A large constant would cost the other energies their digits.
                 generator = self.generator(place)
                 mean = np.trace(generator).real / len(generator)
                 known[place] = mean, *scipy.linalg.eigh(generator - mean * np.eye(len(generator)))
             mean, energies, states = known[place]
-            phases = np.exp(-1j * time * mean) * np.exp(-1j * time * energies)
+            phases = np.exp(-1j * time.real * mean) * np.exp(-1j * time * energies)
             return (states * phases) @ states.conj().T
 
         return exponential

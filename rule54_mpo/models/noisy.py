@@ -18,6 +18,7 @@ from .checking import require_model
 from .inputs import PRINTED_TOLERANCE, matrix_on_sites, non_hermiticity, one_or_each
 from .layers import Channel, Layer
 from .trotter import TOLERABLE_ROUNDING, default_step, trotter_sequence
+from .wrapping import Wrapping
 
 # A Trotter formula is accurate only if the noise changes little in one step. The fourth order also
 # runs the noise backwards for a while, and was observed to blow up beyond the second of these.
@@ -25,7 +26,7 @@ _ACCURATE_RATE_TIMES_DT, _STABLE_RATE_TIMES_DT = 1, 3
 _RUINOUS_ROUNDING = 1e-3  # an error in one step that would show in a plot
 
 
-class Noisy(Model):
+class Noisy(Wrapping):
     """`model` with the dissipator D(ρ) = Σ_x Σ_L (L ρ L† - {L†L, ρ}/2).
 
     For a Hamiltonian, dρ/dt = -i[H, ρ] + D(ρ). With discrete time, exp(D) acts on the state after
@@ -58,20 +59,19 @@ class Noisy(Model):
 
     def __init__(self, model: Model | None, jumps: Any) -> None:
         require_model(model)
-        self.model: Model = model or Rule54()
+        self.model = model or Rule54()
         inner = copy.deepcopy(self.model)  # which is up to date with any changes
-        self.local_dim, self.length = inner.local_dim, inner.length
+        if inner.is_for_observables:
+            raise ValueError(
+                f"{inner} is damped, and noise comes first; use DAOE(Noisy(model, ...))"
+            )
+        self._follow(inner)
         self.jumps = _read_jumps(jumps, self.local_dim)
         while isinstance(self.model, Noisy):
             self.model = self.model.model or Rule54()
         if isinstance(inner, Noisy):  # the dissipators add
             self.jumps, inner = np.concatenate([inner.jumps, self.jumps]), inner.model
         self.name = f"{inner.name} with noise{_name_of(jumps, self.jumps)}"
-        self.shortest_chain, self.is_periodic = inner.shortest_chain, inner.is_periodic
-
-    @property
-    def is_continuous(self) -> bool:  # type: ignore[override]
-        return self.model is not None and self.model.is_continuous
 
     def rebuilt(self, changed: set[str]) -> Model:
         if type(self).parameters is not Noisy.parameters:  # a subclass with its own
@@ -81,14 +81,6 @@ class Noisy(Model):
     def _around(self, model: Model) -> "Noisy":
         with collecting_warnings():  # the first reading of the jumps gave them
             return Noisy(model, self.jumps)
-
-    def on_chain(self, length: int | None) -> Model:
-        placed = self.model.on_chain(length)
-        if placed is self.model:
-            return self
-        noisy = self._around(placed)
-        noisy.name = self.name
-        return noisy
 
     def parameters(self) -> Tree:
         return {"model": MODEL.to_tree(self.model), "jumps": self.jumps}
@@ -135,9 +127,6 @@ class Noisy(Model):
         if error > _RUINOUS_ROUNDING:
             raise ValueError(complaint)
         warn(complaint)
-
-    def relative_step(self, dt: float) -> float:
-        return self.model.relative_step(dt)
 
     def layers(self, step: Step) -> list[Layer]:
         if not self.is_continuous:

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from .._tools.lattice import EVERY_SITE, clip
-from .._tools.precision import SMALLEST_FLOAT
+from .._tools.precision import ROUNDING_AMPLITUDE, SMALLEST_FLOAT
 from .automaton import Rule54
 from .base import Model, Step
-from .layers import Channel, ControlledGates, Layer
+from .layers import Channel, ControlledGates, Gates, Layer
 
 PICTURES = ("heisenberg", "schrodinger", "propagator")
 
@@ -51,6 +51,34 @@ class Schedule:
         # Every Trotter step has the same kinds of layers, and a short one cannot overflow.
         layers = self.layers(0, SMALLEST_FLOAT if self.model.is_continuous else 1)
         return any(isinstance(layer, Channel) for layer in layers)
+
+    @property
+    def site_period(self) -> int | None:
+        """See `Model`. A finite chain has none."""
+        return None if self.length else self.model.site_period
+
+    @property
+    def keeps_identity(self) -> bool:
+        """Whether the maximally mixed state is stationary."""
+        identity = np.eye(self.model.local_dim).ravel()
+        layers = self.layers(0, SMALLEST_FLOAT if self.model.is_continuous else 1)
+        generators = [layer.generator for layer in layers if isinstance(layer, Channel)]
+        return all(abs(identity @ g).max() <= ROUNDING_AMPLITUDE * abs(g).max() for g in generators)
+
+    def is_reversed_by_transposing(self, dt: float) -> bool:
+        """Whether the adjoint of every step is its complex conjugate, as for a real Hamiltonian."""
+        layers, d = self.layers(0, dt), self.model.local_dim
+
+        def is_transpose(a: Layer, b: Layer) -> bool:
+            if isinstance(a, Gates) and isinstance(b, Gates) and a.offset == b.offset:
+                difference = a.at(a.offset, d) - b.at(b.offset, d).T
+            elif isinstance(a, Channel) and isinstance(b, Channel):
+                difference = a.matrix - b.matrix.T
+            else:
+                return False
+            return bool(abs(difference).max() <= ROUNDING_AMPLITUDE)
+
+        return not self.model.time_period and all(map(is_transpose, layers, reversed(layers)))
 
     @cached_property
     def keeps_diagonal(self) -> bool:

@@ -13,7 +13,7 @@ class StaggeredModel(Model):
     """U = K U_even U_odd, where U_even updates the even sites and K kicks every site."""
 
     local_dim = 2
-    is_periodic = True
+    is_periodic, site_period = True, 2
     derived_attributes = ("local_dim", "unitaries")
     unitaries: np.ndarray  # as for `ControlledGates`
     kick: np.ndarray | None = None

@@ -3,25 +3,29 @@
 import re
 import reprlib
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property, wraps
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 
-from .._tools.checks import as_integer, is_list
+from .._tools.checks import as_flag, as_integer, is_list
 from .._tools.display import html_summary
 from .._tools.interrupts import interruptible
 from .._tools.lattice import require_inside
 from .._tools.progress import chosen_progbar, showing_progress
 from .._tools.threads import own_threads
-from ..measurements.correlation import correlation, local_expectation
+from .._tools.warn import warn
+from ..measurements.correlation import correlation, disconnected, local_expectation
 from ..measurements.expectation import expectation
 from ..measurements.otoc import otoc
+from ..measurements.probing import Probing
 from ..measurements.recording import Profile
 from ..measurements.size import size_distribution
+from ..measurements.states import State
 from ..measurements.trace_error import log_trace_change, trace_error
 from ..measurements.traces import element
-from ..methods import METHODS
+from ..methods import METHODS, evolved_anew
 from ..methods.settings import Settings
 from ..methods.stand_in import contracted_instead
 from ..mpo.dense import dense_arrays, dense_matrix, scaled_mpo
@@ -272,9 +276,9 @@ class EvolvedOperator:
 
         `state` is a pattern such as "01" or "m|0", one vector or density matrix for all sites, or a
         function from a site's coordinate to one. On a finite chain it may also be a list with one
-        for each site from the left, a ket or a density matrix of the whole chain, or a quimb MPS
-        or density MPO. If a product state repeats on each side of a wall, Rule 54 reaches
-        t = 10,000 in seconds.
+        for each site from the left, a ket or a density matrix of the whole chain, a quimb MPS
+        or density MPO, or a result such as a `thermal_state`. If a product state repeats on each
+        side of a wall, Rule 54 reaches t = 10,000 in seconds.
 
         >>> import rule54_mpo as r54
         >>> wall = lambda x: np.eye(2) / 2 if x <= 0 else [1, 0]
@@ -288,20 +292,34 @@ class EvolvedOperator:
         return real_if_possible(value, self.settings.stays_hermitian).item()
 
     @_reading
-    def correlation(self, probe: OperatorLike, state: Any = None) -> np.ndarray:
+    def correlation(
+        self, probe: OperatorLike, state: Any = None, *, connected: bool = False
+    ) -> np.ndarray:
         """tr(ρ O(t) B_x) for each x of `sites`, where B_x is the `probe` moved by x sites.
 
-        The `state` is as for `expectation`, and by default ρ = 1/d^L. Where B_x would stick out of
-        a finite chain, the value is NaN. An imaginary part that is rounding error is dropped.
-        With no state or a periodic product state, Rule 54 reaches t = 10,000 in seconds.
+        The `state` is as for `expectation`, and by default ρ = 1/d^L. With `connected`, the product
+        of the two means is subtracted. Where B_x would stick out of a finite chain, the value is
+        NaN. An imaginary part that is rounding error is dropped. With no state or a periodic
+        product state, Rule 54 reaches t = 10,000 in seconds.
+
+        If the probe is a result B(s), then B_x(s) is its operator, moved by x sites and then
+        evolved. So at infinite temperature, s = -t gives the correlator at the time 2t. That
+        reaches beyond `sites`, and `transport` gives all of it.
 
         >>> import rule54_mpo as r54
         >>> r54.evolve("Z", 2).correlation("Z")[1:-1].round(12).tolist()
         [0.0625, 0.125, -0.1875, 0.125, -0.1875, 0.125, 0.0625]
         """
         checked = None if state is None else checked_state(state, self.settings)
-        probing = checked_probe(probe, self.settings, checked)
-        values = probing.on(correlation(self._stored, probing), self._stored.sites)
+        is_connected = as_flag("connected", connected)
+
+        def measure(probing: Probing) -> np.ndarray:
+            values = probing.on(correlation(self._stored, probing), self._stored.sites)
+            if is_connected:
+                values -= disconnected(self._stored, probing).on(self._stored.sites)
+            return values
+
+        values, probing = self._probed(probe, checked, measure)
         warn_in_state(self._stored, self.settings, checked, self._caveats)
         self._warn_if_unresolved("correlation", values, probing.probe)
         return tidy_correlation(values, probing, self.settings)
@@ -324,17 +342,21 @@ class EvolvedOperator:
         return tidy_correlation(values, probing, self.settings)
 
     @_reading
-    def otoc(self, probe: OperatorLike) -> np.ndarray:
-        """tr([O(t), B_x]† [O(t), B_x]) / (2 d^L) for each x of `sites`, as for `correlation`.
+    def otoc(self, probe: OperatorLike, state: Any = None) -> np.ndarray:
+        """tr(ρ [O(t), B_x]† [O(t), B_x]) / 2 for each x of `sites`, as for `correlation`.
 
-        The explicit method reaches t = 10,000 in seconds.
+        With no state, Rule 54 reaches t = 10,000 in seconds. In a state, the work grows as the
+        cube of the bond dimension of O(t), times that of the state.
 
         >>> import rule54_mpo as r54
         >>> r54.evolve("Z", 1).otoc("X").round(12).tolist()
         [0.5, 1.0, 1.25, 1.0, 0.5]
         """
-        probing = checked_probe(probe, self.settings)
-        values = probing.on(otoc(self._stored, probing), self._stored.sites)
+        checked = None if state is None else checked_state(state, self.settings)
+        values, probing = self._probed(
+            probe, checked, lambda one: one.on(otoc(self._stored, one), self._stored.sites)
+        )
+        warn_in_state(self._stored, self.settings, checked, self._caveats)
         self._warn_if_unresolved("otoc", values, probing.probe)
         return values
 
@@ -370,6 +392,14 @@ class EvolvedOperator:
         return html_summary(
             self._title(), [], list(self._either_way(EvolvedOperator._facts).items())
         )
+
+    def _probed(
+        self, probe: OperatorLike, state: State | None, measure: Callable[[Probing], np.ndarray]
+    ) -> tuple[np.ndarray, Probing]:
+        """`measure` gives a value for each of `sites`. A result as probe may need several."""
+        probings = [checked_probe(one, self.settings, state) for one in _sublattices(probe)]
+        rows = np.mod(self._stored.sites, len(probings))
+        return np.array(list(map(measure, probings)))[rows, range(len(rows))], probings[0]
 
     def _either_way(self, measure: Callable[["EvolvedOperator"], _Value]) -> _Value:
         """What the exact method cannot measure, contraction does, unless the method was named."""
@@ -483,6 +513,34 @@ def _as_start_of_another_run(result: EvolvedOperator) -> tuple[LocalOperator, in
     name = f"({earlier[1]}, evolved)" if earlier else f"({name} at t={result.t:g})"
     operator = LocalOperator((Term(1, (factor,)),), settings.operator.local_dim, name)
     return operator, int(result.sites[0])
+
+
+def _sublattices(probe: OperatorLike) -> list[OperatorLike]:
+    """Item n of these p probes, moved by x sites, is B_x wherever x % p == n."""
+    if not isinstance(probe, EvolvedOperator) or not (
+        period := probe.settings.schedule.site_period
+    ):
+        warn_if_moved_after_evolving(probe)
+        return [probe]
+    probes: list[OperatorLike] = [probe]
+    for x in range(1, period if probe.t else 1):
+        settings = replace(probe.settings, operator=probe.settings.operator.moved(x.__add__))
+        moved = EvolvedOperator(settings, probe.t, evolved_anew(settings, int(probe.t)))
+        probes.append(_as_start_of_another_run(moved)[0].moved((-x).__add__))
+    return probes
+
+
+def warn_if_moved_after_evolving(probe: OperatorLike) -> None:
+    """For a result that serves as a probe at every shift, although its dynamics differs there."""
+    if not (isinstance(probe, EvolvedOperator) and probe.t):
+        return
+    settings = probe.settings
+    if settings.schedule.site_period != 1 and len(probe._stored.window) != settings.length:
+        warn(
+            f"the probe has evolved under {settings.dynamics}, which on its chain differs from "
+            "site to site, but it is moved as it stands and not evolved anew; for tr(O(t) B_x) at "
+            "all x use transport, or if that is meant, pass {probe.sites[0]: probe}"
+        )
 
 
 def run_of(result: EvolvedOperator) -> Run:

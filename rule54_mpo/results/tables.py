@@ -11,7 +11,7 @@ from ..mpo.spectra import as_renyi_index
 Columns: TypeAlias = dict[str, list[Any]]
 Indices: TypeAlias = float | Iterable[float]
 
-_FORMATS = {"t": "g", "discarded_weight": ".1e", "trace_error": ".1e"}
+_FORMATS = {"t": "g", "discarded_weight": ".1e", "trace_error": ".1e", "sum_rule_error": ".1e"}
 
 
 def renyi_indices(renyi: Any) -> list[float]:

@@ -31,7 +31,7 @@ class Checkpoint:
             saved = read_run(self.path)
         except ValueError as error:
             raise ValueError(f"{error}. To start afresh, name another checkpoint file") from None
-        self._written = saved.t, len(saved.snapshots)
+        self._written = _progress_of(saved)
         return saved
 
     def require_same(self, saved: Run, settings: Settings, recording: Recording | None) -> None:
@@ -69,7 +69,7 @@ class Checkpoint:
 
     def update(self, run: Run, force: bool = False) -> None:
         """Write the run if enough work has been done since the last write."""
-        start, state = time.monotonic(), (run.t, len(run.snapshots))
+        start, state = time.monotonic(), _progress_of(run)
         if self.path is None or state == self._written or (start < self._next_write and not force):
             return
         with uninterrupted():
@@ -83,13 +83,21 @@ class Checkpoint:
         self._next_write = start + (1 + _WORK_PER_WRITE) * (time.monotonic() - start)
 
 
+def _progress_of(run: Run) -> tuple[float, int]:
+    """With time doubling, the last measurement is later than the operator."""
+    return max([run.t, *(row["t"] for row in run.snapshots[-1:])], key=abs), len(run.snapshots)
+
+
 def _identity(settings: Settings, recording: Recording | None) -> Tree:
-    function = "evolve" if recording is None else "track"
+    function = (
+        "evolve" if recording is None else "transport" if "transport" in recording else "track"
+    )
     return {**parameters_tree(settings), "function": function}
 
 
 def _label(value: Any) -> str:
     if isinstance(value, dict):
         return value["name"]
+    value = getattr(value, "probing", value)
     is_plain = isinstance(value, str | int | float | None)
     return repr(value) if is_plain else value.probe.name if hasattr(value, "probe") else "<given>"

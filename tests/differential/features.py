@@ -36,6 +36,16 @@ def faint(picture, family=None, is_noisy=None, route=None):
     return Feature(family, is_noisy=is_noisy, chain="short", picture=picture, **fixed)
 
 
+def observable(family=None, **fixed):
+    return Feature(
+        family, **{"picture": "heisenberg", "is_noisy": False, "route": "evolve"} | fixed
+    )
+
+
+def transport(family, **fixed):
+    return observable(family, chain="infinite", measurement="transport", **fixed)
+
+
 CHARGE, TRACK = "schmidt_weights by charge", "track a list of times"
 FEATURES = {
     "a random circuit": Feature(models.random_circuit, chain="infinite"),
@@ -74,6 +84,14 @@ FEATURES = {
     "local expectations of a state": state(pictures.state_as_mps)._replace(
         route=TRACK, measurement="local_expectation"
     ),
+    "a connected correlator": observable(measurement="connected correlation"),
+    "an OTOC in a state": observable(chain="short", measurement="otoc in a state"),
+    "transport in a circuit": transport(models.circuit),
+    "transport in an automaton": transport(models.other_automaton),
+    "transport under noise": transport(hamiltonians.xxz, is_noisy=True),
+    "a thermal state": observable(hamiltonians.disordered_hamiltonian, measurement="thermal_state"),
+    "DAOE": observable(models.damped, route=None),
+    "DAOE by quimb": observable(models.damped, method="quimb"),
 }
 
 

@@ -4,14 +4,18 @@ A measurement takes (result, reference, case, rng) and yields a `Check` for each
 """
 
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 import rule54_mpo as r54
 
 from . import mps
 from .charges import weights_by_charge
+from .dynamics import embedded
+from .hamiltonians import total
 from .operators import pick
 from .reference import Reference, span
 from .routes import Row
@@ -323,6 +327,55 @@ def otoc(result, reference, case, rng):
     yield Check("otoc(probe)", result.otoc(probe.given), expected, tolerance)
 
 
+def connected_correlation(result, reference, case, rng):
+    sites, state, probe = probed_sites(result, reference, case.probe), case.state, case.probe
+    density = state.tensors(sites)
+    identity = SimpleNamespace(
+        **{name: getattr(reference, name) for name in ("window", "length", "d")},
+        tensors=lambda sites: mps.identity(len(sites), reference.d),
+    )
+    mean = mps.trace_of_product(density, reference.tensors(sites))
+    whole, alone = (correlations(result, one, probe, state) for one in (reference, identity))
+    found = result.correlation(probe.given, state.given, connected=True)
+    tolerance = 2 * state_tolerance(result, reference, case) * case.operator.size * probe.size
+    yield Check("connected correlation", found, whole - mean * alone, tolerance, ("state",))
+
+
+def otoc_in_a_state(result, reference, case, rng):
+    """By dense matrices, so the chain must be short."""
+    sites, probe, expected = result.sites, case.probe, []
+    matrix, rho = (mps.merged(x.tensors(sites))[0, :, :, 0] for x in (reference, case.state))
+    for first in np.subtract(sites, sites.start) + probe.sites.start:
+        if 0 <= first <= len(sites) - len(probe.sites):
+            own = probe.sparse_matrix(probe.sites).toarray()
+            moved = embedded(own, reference.d, first, len(sites))
+            commutator = matrix @ moved - moved @ matrix
+            expected.append(np.trace(commutator @ rho @ commutator.conj().T).real / 2)
+        else:
+            expected.append(np.nan)
+    tolerance = (
+        4 * state_tolerance(result, reference, case) * (case.operator.size * probe.size) ** 2
+    )
+    found = result.otoc(probe.given, case.state.given)
+    yield Check("otoc(probe, state)", found, expected, tolerance, ("state",))
+
+
+def transport(result, reference, case, rng):
+    keywords = {name: value for name, value in case.keywords.items() if name != "picture"}
+    run = r54.transport(case.operator.given, case.times, probe=case.probe.given, **keywords)
+    expected = correlations(run, reference, case.probe)
+    tolerance = 2 * value_tolerance(result, reference) * case.operator.size * case.probe.size
+    yield Check("transport", run.correlations[-1], expected, tolerance)
+
+
+def thermal_state(result, reference, case, rng):
+    """The time serves as the inverse temperature."""
+    energy = total(case.model.terms(result.sites), reference.d, result.sites)
+    expected = scipy.linalg.expm(-case.t * energy)
+    found = r54.thermal_state(case.model.given, case.t, case.length).to_dense()
+    yield Check("thermal_state", found, expected / np.trace(expected), 1e-5)
+
+
 def size_distribution(result, reference, case, rng):
     expected = np.abs(mps.size_distribution(reference.tensors(reference.window)))
     found, expected = padded(result.size_distribution(), expected)
@@ -356,4 +409,9 @@ MEASUREMENTS = {
     "local_expectation": Measurement(local_expectation, 1, "mpo", ("probe",)),
     "otoc": Measurement(otoc, 2, "mpo", ("probe",)),
     "size_distribution": Measurement(size_distribution, 1, "mpo", ("measure",)),
+    # These are drawn only as features, since they need a certain picture, chain or model.
+    "connected correlation": Measurement(connected_correlation, 0, "mpo"),
+    "otoc in a state": Measurement(otoc_in_a_state, 0, "mpo"),
+    "transport": Measurement(transport, 0, "mpo"),
+    "thermal_state": Measurement(thermal_state, 0, "mpo"),
 }

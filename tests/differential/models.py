@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import dense_dynamics
 import numpy as np
 import quimb.tensor as qtn
 import scipy.linalg
@@ -10,7 +11,7 @@ import scipy.linalg
 from rule54_mpo import models
 
 from . import hamiltonians, mps
-from .dynamics import Model, conserve_sz, stepwise
+from .dynamics import Map, Model, conserve_sz, stepwise
 from .operators import pick, random_hermitian, random_matrix
 
 # Flipping the middle bit of a neighbourhood must flip its image.
@@ -148,6 +149,21 @@ def floquet(rng, length):
     return Model("Floquet with a random staircase", given, layers)
 
 
+def damped(rng, length):
+    """The reference damps the whole chain at once, so that must be short."""
+    model = pick(rng, [rule54, kicked_automaton, circuit])(rng, length)
+    size, gamma = pick(rng, [1, 2, 3]), pick(rng, [0.1, 1.0])
+
+    def apply(stack):
+        return np.array([dense_dynamics.damped(one, size, gamma, model.d) for one in stack])
+
+    def step(sites, n):
+        return [*model.layers(sites, 1), [(sites[0], Map(model.d ** len(sites), apply))]]
+
+    given, name = models.DAOE(model.given, size, gamma), f"{model.name}, damped beyond {size}"
+    return Model(name, given, stepwise(step), model.d, is_noisy=True)
+
+
 class Family(NamedTuple):
     draw: Callable  # (rng, length) -> Model
     frequency: float
@@ -164,6 +180,7 @@ MODELS = [
     Family(disordered_circuit, 1, needs_short_chain=True),
     Family(floquet, 2, needs_short_chain=True),
     Family(random_circuit, 3),
+    Family(damped, 1e-9, needs_short_chain=True),  # only as a feature, for the Heisenberg picture
     Family(hamiltonians.xxz, 1),
     Family(hamiltonians.tilted_ising, 1),
     Family(hamiltonians.takhtajan_babujian, 1, needs_short_chain=True),

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._tools.lattice import chain_sites
-from ...models.layers import Channel, ControlledGates, Gates, Layer, MPOLayer
+from ...models.layers import Channel, ControlledGates, Damping, Gates, Layer, MPOLayer
 from ...mpo.canonical import CanonicalMPS
 from ...mpo.operator_basis import OperatorBasis, matrix_units
 from ..base import Method, on_its_chain, window_after
@@ -17,6 +17,7 @@ from .gate_layers import apply_gate_layer
 from .mpo_layers import apply_mpo_layer
 from .passes import (
     canonical_form,
+    canonicalise,
     compress,
     finish_step,
 )
@@ -63,7 +64,7 @@ def _best_basis(settings: Settings, layers: list[Layer], arrays: list[np.ndarray
 def _advance(stored: CanonicalMPS, settings: Settings, t: float, next_t: float) -> CanonicalMPS:
     limits = Limits(settings.max_bond, settings.step_cutoff(next_t - t))
     mps, kets_only = stored.copy(), settings.schedule.acts_on_kets_only
-    for layer in settings.layers(t, next_t):
+    for layer in (layers := settings.layers(t, next_t)):
         mps.extend(window_after(layer, mps, settings, limits.cutoff))
         match layer:
             case Gates():
@@ -72,9 +73,12 @@ def _advance(stored: CanonicalMPS, settings: Settings, t: float, next_t: float) 
                 apply_controlled_layer(mps, layer, limits, kets_only)
             case MPOLayer():
                 apply_mpo_layer(mps, layer, limits, kets_only)
-            case Channel():
+            case Channel() | Damping():
                 apply_channel(mps, layer, limits)
-    finish_step(mps, stored.discarded_weight)
+    if any(isinstance(layer, Gates) and not layer.is_unitary for layer in layers):
+        canonicalise(mps, Limits())
+    else:
+        finish_step(mps, stored.discarded_weight)
     return on_its_chain(mps, settings)
 
 

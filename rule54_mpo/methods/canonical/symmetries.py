@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._tools.precision import ROUNDING_AMPLITUDE
-from ...models.layers import Channel, Gates, Layer, superoperator_in
+from ...models.layers import Channel, Gates, Layer, is_real_matrix, superoperator_in
 from ...mpo.arrays import Arrays, phase_between
 from ...mpo.operator_basis import OperatorBasis, matrix_units
 from .conjugation import imaginary_share, width_of
@@ -50,10 +50,6 @@ def gates_are_real(layers: Sequence[Layer], basis: OperatorBasis) -> bool:
     is_declared = all(layer.symmetries is not None for layer in layers if isinstance(layer, Gates))
     shares = (imaginary_share(gate, basis) for gate in _symmetries(layers))
     return is_declared and all(share <= ROUNDING_AMPLITUDE for share in shares)
-
-
-def is_real_matrix(matrix: np.ndarray) -> bool:
-    return bool(np.abs(matrix.imag).max() <= ROUNDING_AMPLITUDE * np.abs(matrix).max())
 
 
 def _symmetries(layers: Sequence[Layer]) -> list[np.ndarray]:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import block_array, block_diag, csr_array, eye_array, vstack
 
 from ..._tools.memory import require_memory
+from ..._tools.threads import parallel_map
 from ...linalg.triangular import between_inverses
 from ...mpo.gram import REMEDY, SHARE_OF_THRESHOLD
 from ...mpo.schmidt import CoupledGrams
@@ -48,7 +49,11 @@ class SharedHalves:
             return weigh_states(halves[side], limits, self.threshold / heaviest)
 
         self._weighed = for_both_sides(weighed)
-        self.pairs = [heaviest_pairs(pairs_of(cut, *self._weighed), loss) for cut in cuts]
+        self.pairs = parallel_map(
+            lambda cut: heaviest_pairs(pairs_of(cut, *self._weighed), loss),
+            cuts,
+            [cut.cost for cut in cuts],
+        )
         self._exits: list[Exits] = [exits_of(cuts[0], side) for side in (0, 1)]
         exit_bonds = [self._exits[n].bonds(self._farthest[n], self._weighed[n]) for n in (0, 1)]
 

@@ -180,10 +180,7 @@ class StoredMachine(SparseOperator):
         if measurement not in ("correlation", "otoc"):
             return None
         if arguments[0].state:
-            is_known = measurement == "correlation"
-            return (
-                correlation_in_state(self, self.machine, self.t, *arguments) if is_known else None
-            )
+            return correlation_in_state(self, self.machine, self.t, *arguments)
         (probing, shifts), is_otoc = arguments, measurement == "otoc"
         found = from_generating_function(self, self.machine, self.t, probing.probe, is_otoc)
         return found and found._replace(first=shifts.start, values=found.on(shifts))
