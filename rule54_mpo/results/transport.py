@@ -169,7 +169,7 @@ class Transport:
         times, variances = np.abs(self.times), self.variances
         if len(times) < 2:
             return np.full(len(times), np.nan)
-        return np.gradient(variances, times, edge_order=min(2, len(times) - 1)) / 2  # type: ignore[arg-type]
+        return np.gradient(variances, times, edge_order=2 if len(times) > 2 else 1) / 2
 
     @property
     def discarded_weights(self) -> np.ndarray:

@@ -80,13 +80,15 @@ def borders(
 
     An E counts if it is among the `weighed` states. `gram` is that of the `half`.
     """
+    last = cut.n_sites[exits.side]
+    if (first := min(exits.bonds(cut, weighed), default=last)) == last:
+        return
     tensor, size, n_parts = half.tensor, gram.shape[0], exits.of_border.shape[1]
     sources = (2 * tensor.upper + tensor.lower) * np.int64(size) + tensor.left
     step = csr_array((tensor.values / 2, (sources, tensor.right)), (4 * size, size))
     floor = SHARE_OF_THRESHOLD * half.threshold / half.environment
     overlaps, own = csr_array((n_parts, size)), np.zeros((n_parts, n_parts))
-    last = cut.n_sites[exits.side]
-    for n_sites in range(min(exits.bonds(cut, weighed), default=last), last):
+    for n_sites in range(first, last):
         labels, is_on_bond = exits.on(cut.moved(exits.side, n_sites))
         present = np.flatnonzero(is_on_bond & (weighed.numbers(labels) >= 0))
         leaving = half.parts(half.rows_of(labels[:, present]))
