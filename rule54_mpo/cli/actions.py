@@ -89,6 +89,10 @@ def _start(args: argparse.Namespace) -> None:
 def _resume(args: argparse.Namespace) -> None:
     file = Checkpoint(args.file)
     saved = file.read() or read_run(args.file)  # which says why a missing file cannot be read
+    if is_transport(saved):
+        raise ValueError(
+            f"{args.file} is from transport(); to go on, call that again with this checkpoint"
+        )
     if args.cone and "otoc" not in (saved.recording or {}):
         raise ValueError(
             f"--cone shows a probe at every site, but {args.file} has none; leave it out"

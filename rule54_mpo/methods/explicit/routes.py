@@ -32,7 +32,7 @@ _COST_OF_SPECTRUM = 5  # in units of `Cut.cost`; this estimate only decides on t
 # Near a front the bond is small, but the differences that make up its parts are not few. There,
 # diagonalising was measured to cost this times the cube of the bond, in the units of `Plan.cost`.
 _COST_OF_DIAGONALISING = 0.3
-_MOST_DIAGONALISED = 8000  # states, whose dense matrices take 1.3 GB, or twice that if complex
+_LARGEST_DENSE_MATRIX = 1.2e9  # bytes; diagonalising it takes 3 GB, and determinants far less
 
 
 class Request(NamedTuple):
@@ -62,7 +62,8 @@ def _banded(request: Request, bond: BandedBond) -> Spectrum:
     sides = bond.sides()
     count = len(sides[0].at_cut)
     if request.tolerance and count > ALWAYS_DIAGONALISED:
-        budget = _COST_OF_DIAGONALISING * count**3 if count <= _MOST_DIAGONALISED else math.inf
+        is_too_large = count**2 * sides[0].gram.dtype.itemsize > _LARGEST_DENSE_MATRIX
+        budget = math.inf if is_too_large else _COST_OF_DIAGONALISING * count**3
         if found := spectrum_by_determinants(
             coupled_grams(bond.cut, sides), request.tolerance, budget
         ):

@@ -33,7 +33,7 @@ def test_banded_halves_give_the_profile_of_contraction(monkeypatch, op, t, by_de
     monkeypatch.setattr(routes, "_FIRST_DIFFERENCED", 0)
     if by_determinants:
         monkeypatch.setattr(routes, "ALWAYS_DIAGONALISED", 25)
-        monkeypatch.setattr(routes, "_MOST_DIAGONALISED", 0)
+        monkeypatch.setattr(routes, "_LARGEST_DENSE_MATRIX", 0)
     found, expected = explicit(op, t), r54.evolve(op, t, method="contract")
     for renyi in (1, 2, math.inf):
         assert_allclose(found.entropy_profile(renyi), expected.entropy_profile(renyi), atol=1e-8)
