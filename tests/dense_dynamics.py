@@ -53,11 +53,12 @@ def hamiltonian(name, sites):
     return models.Hamiltonian(term, field), total + sum(ref.embed(field, x, sites) for x in sites)
 
 
-def dissipator(jumps, sites, d=2):
+def dissipator(jumps, sites, d=2, places=None):
     """D, as a matrix that acts on ρ.ravel()."""
     one = np.eye(d ** len(sites))
     total = np.zeros((one.size, one.size), complex)
-    for jump in (ref.embed(np.asarray(jump), x, sites, d) for jump in jumps for x in sites):
+    placed = [(np.asarray(jump), x) for jump in jumps for x in places or sites]
+    for jump in (ref.embed(j, x, sites, d) for j, x in placed if len(j) == d or x != sites[-1]):
         rate = jump.conj().T @ jump
         total += np.kron(jump, jump.conj()) - (np.kron(rate, one) + np.kron(one, rate.T)) / 2
     return total

@@ -136,7 +136,20 @@ def _evolution_parser() -> _Parser:
         "--jump",
         metavar="MATRIX",
         action="append",
-        help="a jump operator on every site, such as 'sqrt(0.1) Z'; may be repeated",
+        help="a jump operator on one or two sites, such as 'sqrt(0.1) Z'; may be repeated",
+    )
+    group.add_argument(
+        "--kraus",
+        metavar="MATRIX",
+        action="append",
+        help="an operator of a one-site channel after each step; repeat it for the others",
+    )
+    group.add_argument(
+        "--noise-site",
+        metavar="X",
+        type=number,
+        action="append",
+        help="let the noise act only here, instead of everywhere; may be repeated",
     )
     group.add_argument("--kick", metavar="MATRIX", help="a unitary on each site after each step")
     group.add_argument("--angle", type=float, help="kick with exp(-i ANGLE KICK) instead")

@@ -80,9 +80,18 @@ def read_model(args: argparse.Namespace) -> Model | None:
     if args.delta is not None and args.model != "xxz":
         raise ValueError(f"--delta {args.delta} belongs to the XXZ chain; add --model xxz")
     model = _noiseless_model(args)
-    given = map(read_operator, args.jump or [])
-    jumps = [jump for value in given for jump in (value if is_stack(value) else [value])]
-    return models.Noisy(model, jumps) if args.jump else model
+    if not (args.jump or args.kraus):
+        if args.noise_site is not None:
+            raise ValueError("--noise-site belongs to --jump or --kraus; add one of those")
+        return model
+    kraus = _matrices(args.kraus) if args.kraus else None
+    return models.Noisy(model, _matrices(args.jump or []), kraus, args.noise_site)
+
+
+def _matrices(texts: list[str]) -> list[Any]:
+    """A file may hold a stack of them."""
+    given = map(read_operator, texts)
+    return [matrix for value in given for matrix in (value if is_stack(value) else [value])]
 
 
 def _noiseless_model(args: argparse.Namespace) -> Model | None:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from .._tools.lattice import hull, shared_sites
 from .._tools.precision import ROUNDING_WEIGHT
-from ..models.layers import Gates, Layer
+from ..models.layers import Channel, Gates, Layer
 from ..mpo.canonical import CanonicalMPS
 from ..mpo.stored import StoredOperator
 from .settings import Settings
@@ -63,7 +63,7 @@ def window_after(layer: Layer, mps: CanonicalMPS, settings: Settings, cutoff: fl
     Gates are left out where they meet only sites that are the identity to within `cutoff`.
     """
     occupied = mps.window
-    if isinstance(layer, Gates):
+    if isinstance(layer, Gates | Channel):
         occupied = mps.support(max(cutoff, ROUNDING_WEIGHT), layer.width - 1)
     window = hull(mps.window, layer.reach(occupied, mps.is_diagonal)) if occupied else mps.window
     return shared_sites(window, mps.sites) if settings.length else window

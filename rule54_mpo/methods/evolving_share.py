@@ -62,7 +62,7 @@ def evolving_share(operator: LocalOperator, schedule: Schedule) -> float:
         if factor * by_gates >= most:
             return most
         for layer in layers:
-            if isinstance(layer, Channel):
+            if isinstance(layer, Channel) and layer.first_sites(range(start, start + 1)):
                 part = _merged([arrays[start - window.start]], ends[1])
                 change = part.reshape(-1, d * d) @ (layer.matrix - np.eye(d * d)).T
                 by_noise += _weight(change.reshape(part.shape))

@@ -59,12 +59,28 @@ def _advance(mps: CanonicalMPS, settings: Settings, t: float, next_t: float) -> 
 def _after_noise(
     mps: CanonicalMPS, layer: Channel | Damping, settings: Settings, cutoff: float
 ) -> CanonicalMPS:
-    noisy = replace(mps)
-    noisy.set_tensors(layer.applied(mps.tensors, mps.basis))
-    arrays, log_norm = normalised(dense_arrays(noisy, mps.window))
+    noisy = mps.copy()
+    noisy.extend(window_after(layer, mps, settings, cutoff))
+    noisy.set_tensors(_noisy_tensors(noisy, layer))
+    arrays, log_norm = normalised(dense_arrays(noisy, noisy.window))
     noisy.record_decay(log_norm, mps.discarded_weight)
     noisy.exponent += log_norm
     return _compressed(_unit_mpo(arrays), noisy, settings, cutoff)
+
+
+def _noisy_tensors(mps: CanonicalMPS, layer: Channel | Damping) -> list[np.ndarray]:
+    if isinstance(layer, Damping):
+        return layer.applied(mps.tensors, mps.basis)
+    tensors, matrix = list(mps.tensors), layer.in_basis(mps.basis)
+    for n in (x - mps.first_site for x in layer.first_sites(mps.window)):
+        if layer.width == 1:
+            tensors[n] = matrix @ tensors[n]  # ts,asb->atb
+            continue
+        pair = np.tensordot(tensors[n], tensors[n + 1], 1)
+        merged = matrix @ pair.reshape(len(pair), len(matrix), -1)
+        q, r = np.linalg.qr(merged.reshape(len(pair) * pair.shape[1], -1))
+        tensors[n : n + 2] = q.reshape(*pair.shape[:2], -1), r.reshape(-1, *pair.shape[2:])
+    return tensors
 
 
 def _conjugated(

@@ -50,9 +50,15 @@ def matrix_on_sites(name: str, value: Any, n_sites: int, local_dim: int = 2) -> 
                 "with I for an idle site"
             )
         # Each of a list of fields does have a site of its own.
-        is_everywhere = name in ("field", "kick") or name.startswith("jumps")
+        is_everywhere = name in ("field", "kick") or (
+            n_sites == 1 and name[:5] in ("jumps", "kraus")
+        )
         if is_everywhere and (operator.sites[0] or _names_a_site(value)):
-            warn(f"{name}={operator.name!r} acts on every site, not just on the one that it names")
+            unless = "" if name in ("field", "kick") else ", unless sites= says where it acts"
+            warn(
+                f"{name}={operator.name!r} acts on every site, not just on the one that it "
+                f"names{unless}"
+            )
         value = operator.matrix()
     matrix, _, site_dims = read_matrix(name, value)
     d = round(len(matrix) ** (1 / n_sites))

@@ -11,11 +11,12 @@ Each layer knows its adjoint, how far it spreads an operator, and its symmetries
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Self, TypeAlias
 
 import numpy as np
 
-from .._tools.lattice import EVERY_SITE, spread
+from .._tools.lattice import EVERY_SITE, hull, spread
 from .._tools.memory import require_memory
 from .._tools.precision import MATRIX_TOLERANCE, ROUNDING_AMPLITUDE
 from ..mpo.arrays import distance, identity_arrays, normalised, split_matrix
@@ -172,31 +173,49 @@ class MPOLayer:
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """The same superoperator on every site. On an infinite chain it must keep the identity."""
+    """One superoperator on the places of `Gates` with this width and offset, or on some of them.
+
+    On an infinite chain it must keep the identity.
+    """
 
     matrix: np.ndarray  # acts on O.ravel()
-    generator: np.ndarray  # likewise. The matrix is its exponential, and has all its symmetries
+    generator: np.ndarray  # likewise. The matrix is a function of it, and has all its symmetries
+    width: int = 1
+    offset: int = 0
+    sites: tuple[int, ...] | None = None  # the first sites of the places, if it acts only there
+    is_near_identity: bool = False
     symmetries = ()
-    is_mirror_symmetric = True
+
+    @property
+    def is_mirror_symmetric(self) -> bool:
+        return self.width == 1 and self.sites is None
 
     @property
     def keeps_diagonal(self) -> bool:
         is_diagonal = np.eye(math.isqrt(len(self.generator)), dtype=bool).ravel()
-        return not self.generator[~is_diagonal][:, is_diagonal].any()
+        return self.width == 1 and not self.generator[~is_diagonal][:, is_diagonal].any()
 
-    def applied(self, tensors: Sequence[np.ndarray], basis: OperatorBasis) -> list[np.ndarray]:
-        """To tensors with the legs (left, physical, right). Rounding must not mix the charges."""
+    def first_sites(self, sites: range) -> Sequence[int]:
+        """Those of the places that lie within `sites`."""
+        every = Gates(self.matrix, self.width, self.offset).first_sites(sites)
+        return every if self.sites is None else [x for x in self.sites if x in every]
+
+    def in_basis(self, basis: OperatorBasis) -> np.ndarray:
+        """The matrix that acts on the joint physical index. Rounding must not mix the charges."""
         # Without the small constant, strong noise could underflow to an operator of norm zero.
-        matrix = self.matrix + _SMALLEST_SURVIVAL * np.eye(len(self.matrix))
-        matrix = superoperator_in(basis, matrix) * basis.same_charge
-        matrix = matrix.real if is_real_matrix(matrix) else matrix
-        return [matrix @ tensor for tensor in tensors]  # ts,asb->atb
+        matrix = superoperator_in(
+            basis, self.matrix + _SMALLEST_SURVIVAL * np.eye(len(self.matrix))
+        )
+        charges = basis.wrap(reduce(np.add.outer, [basis.charges] * self.width)).ravel()
+        matrix = matrix * np.equal.outer(charges, charges)
+        return matrix.real if is_real_matrix(matrix) else matrix
 
     def adjoint(self) -> Self:
         return replace(self, matrix=self.matrix.conj().T, generator=self.generator.conj().T)
 
     def reach(self, sites: range, is_diagonal: bool) -> range:
-        return sites
+        places = self.first_sites(range(sites.start - self.width + 1, sites.stop + self.width - 1))
+        return hull(sites, range(places[0], places[-1] + self.width)) if places else sites
 
 
 @dataclass(frozen=True)
@@ -212,7 +231,7 @@ class Damping:
     keeps_diagonal, is_mirror_symmetric = True, False  # a mirrored MPS has no bond for the count
 
     def applied(self, tensors: Sequence[np.ndarray], basis: OperatorBasis) -> list[np.ndarray]:
-        """As for a `Channel`. Each state of an inner bond becomes a run of equally many."""
+        """To tensors (left, physical, right). Each state of an inner bond becomes a run of them."""
         n_counts, on_identity = min(self.size, len(tensors)) + 1, np.outer(*[basis.identity] * 2)
         require_memory(
             2 * n_counts**2 * sum(tensor.nbytes for tensor in tensors),
@@ -250,8 +269,11 @@ def is_real_matrix(matrix: np.ndarray) -> bool:
 
 def superoperator_in(basis: OperatorBasis, matrix: np.ndarray) -> np.ndarray:
     """From a matrix that acts on O.ravel() to one that acts on the coefficients of O."""
-    operators = basis.matrices.reshape(len(basis.matrices), -1)
-    return operators.conj() @ matrix @ operators.T / basis.local_dim
+    operators = basis.matrices
+    while operators[0].size < len(matrix):  # it acts on one more site
+        operators = np.kron(operators, basis.matrices)
+    flat = operators.reshape(len(operators), -1)
+    return flat.conj() @ matrix @ flat.T / operators.shape[1]
 
 
 def as_unitary_mpo(name: str, given: list[np.ndarray], exponent: float = 0.0) -> list[np.ndarray]:

@@ -1,5 +1,6 @@
 """A model's layers on one chain. This is all that a method learns of the dynamics."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -60,22 +61,24 @@ class Schedule:
     @property
     def keeps_identity(self) -> bool:
         """Whether the maximally mixed state is stationary."""
-        identity = np.eye(self.model.local_dim).ravel()
         layers = self.layers(0, SMALLEST_FLOAT if self.model.is_continuous else 1)
         generators = [layer.generator for layer in layers if isinstance(layer, Channel)]
-        return all(abs(identity @ g).max() <= ROUNDING_AMPLITUDE * abs(g).max() for g in generators)
+        changes = [np.eye(math.isqrt(len(g))).ravel() @ g / (abs(g).max() or 1) for g in generators]
+        return all(abs(change).max() <= ROUNDING_AMPLITUDE for change in changes)
 
     def is_reversed_by_transposing(self, dt: float) -> bool:
         """Whether the adjoint of every step is its complex conjugate, as for a real Hamiltonian."""
         layers, d = self.layers(0, dt), self.model.local_dim
 
         def is_transpose(a: Layer, b: Layer) -> bool:
-            if isinstance(a, Gates) and isinstance(b, Gates) and a.offset == b.offset:
-                difference = a.at(a.offset, d) - b.at(b.offset, d).T
-            elif isinstance(a, Channel) and isinstance(b, Channel):
-                difference = a.matrix - b.matrix.T
-            else:
+            if not (isinstance(a, Gates | Channel) and isinstance(b, Gates | Channel)):
                 return False
+            if (type(a), a.width, a.offset) != (type(b), b.width, b.offset):
+                return False
+            first, second = (
+                x.at(x.offset, d) if isinstance(x, Gates) else x.matrix for x in (a, b)
+            )
+            difference = first - second.T
             return bool(abs(difference).max() <= ROUNDING_AMPLITUDE)
 
         return not self.model.time_period and all(map(is_transpose, layers, reversed(layers)))

@@ -90,6 +90,10 @@ FEATURES = {
     "transport in an automaton": transport(models.other_automaton),
     "transport under noise": transport(hamiltonians.xxz, is_noisy=True),
     "a thermal state": observable(hamiltonians.disordered_hamiltonian, measurement="thermal_state"),
+    "baths": observable(models.between_baths, accepts=lambda model: model.is_noisy, route=None),
+    "baths by quimb": observable(
+        models.between_baths, accepts=lambda m: m.is_noisy, method="quimb"
+    ),
     "DAOE": observable(models.damped, route=None),
     "DAOE by quimb": observable(models.damped, method="quimb"),
 }

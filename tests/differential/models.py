@@ -12,6 +12,7 @@ from rule54_mpo import models
 
 from . import hamiltonians, mps
 from .dynamics import Map, Model, conserve_sz, stepwise
+from .noise import with_baths
 from .operators import pick, random_hermitian, random_matrix
 
 # Flipping the middle bit of a neighbourhood must flip its image.
@@ -164,6 +165,12 @@ def damped(rng, length):
     return Model(name, given, stepwise(step), model.d, is_noisy=True)
 
 
+def between_baths(rng, length):
+    family = pick(rng, [rule54, circuit, hamiltonians.xxz, hamiltonians.random_hamiltonian])
+    model = family(rng, length)
+    return with_baths(rng, model, length) if model.d**length <= 32 else model
+
+
 class Family(NamedTuple):
     draw: Callable  # (rng, length) -> Model
     frequency: float
@@ -180,6 +187,7 @@ MODELS = [
     Family(disordered_circuit, 1, needs_short_chain=True),
     Family(floquet, 2, needs_short_chain=True),
     Family(random_circuit, 3),
+    Family(between_baths, 1e-9, needs_short_chain=True),
     Family(damped, 1e-9, needs_short_chain=True),  # only as a feature, for the Heisenberg picture
     Family(hamiltonians.xxz, 1),
     Family(hamiltonians.tilted_ising, 1),

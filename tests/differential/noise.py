@@ -10,6 +10,7 @@ from rule54_mpo import models
 from .dynamics import Map, embedded, stepwise, sz_changes
 from .hamiltonians import suzuki_layers, total
 from .operators import named_matrices, pick, random_matrix
+from .reference import chain
 
 
 def lindbladian(energy, jumps, d, noisy_sites):
@@ -79,6 +80,35 @@ def draw_jump(rng, d):
         return f"sqrt({rate}) {name}", np.sqrt(rate) * named_matrices(d)[name]
     matrix = random_matrix(rng, d)
     return (np.sqrt(rate) * matrix / np.linalg.norm(matrix, 2),) * 2
+
+
+def with_baths(rng, model, length):
+    """Jumps on one and two sites at chosen places, or a Kraus channel, on a short chain."""
+    d, sites = model.d, chain(length)
+    places = sorted({pick(rng, sites[:-1]) for _ in range(2)})
+    jumps = [0.3 * random_matrix(rng, size) / size for size in (d, d * d)]
+    placed = [embedded(jump, d, sites.index(x), length) for jump in jumps for x in places]
+    kraus = None
+    if model.bandwidth:
+        energy = total(model.terms(sites), d, sites)
+        generator = lindbladian(energy, placed, len(energy), [0])
+        model = model._replace(
+            layers=lambda _, t: [[(sites[0], channel(generator, t))]], bandwidth=model.bandwidth + 1
+        )
+    else:
+        kraus = np.linalg.qr(random_matrix(rng, 2 * d))[0][:, :d].reshape(2, d, d)
+        once = Map(d, lambda stack: sum(k.conj().T @ stack @ k for k in kraus))
+        # Parts that do not commute are good to 1e-7 only, so the jumps get one place and one width.
+        whole = channel(lindbladian(0 * placed[0], placed[-1:], d**length, [0]), 1)
+        jumps, places, plain = jumps[-1:], places[-1:], model
+
+        def step(_, n):
+            return [[(places[0], once)], [(sites[0], whole)], *plain.layers(sites, 1)]
+
+        model = model._replace(layers=stepwise(step), step=step)
+    given, name = models.Noisy(model.given, jumps, kraus, places), f"{model.name} with baths"
+    traits = {"conserves_sz": False, "is_noisy": True, "keeps_identity": False, "rule": None}
+    return model._replace(name=name, given=given, **traits)
 
 
 def noisy(rng, model):

@@ -11,7 +11,7 @@ from .comparison import judge, report
 from .features import FEATURES, feature_of
 from .measurements import MEASUREMENTS
 
-QUICK_SEEDS = 170
+QUICK_SEEDS = 180
 SECONDS_PER_CASE = 8  # in the long run, which names the seeds that it gives up on
 
 

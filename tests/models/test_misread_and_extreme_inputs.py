@@ -97,7 +97,7 @@ def test_an_operator_that_knows_its_sites_keeps_them(library):
         lambda: Circuit(four),
         lambda: Hamiltonian("Sz0 Sz1", two),
         lambda: Hamiltonian(field=four),
-        lambda: Noisy(None, two),
+        lambda: Noisy(None, kraus=two),
         lambda: Automaton(54, four),
     ):
         with pytest.raises(ValueError, match=r"acts on sites of sizes \[2, 2.*NumPy array"):

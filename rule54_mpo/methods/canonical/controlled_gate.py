@@ -150,4 +150,4 @@ def apply_at_end(mps: CanonicalMPS, index: int, maps: np.ndarray, limits: Limits
         gate = np.einsum("ser,ef->serf", maps[0], same)
     else:
         gate = np.einsum("csr,cf->csfr", maps[:, :, 0], same)
-    return apply_gate(mps, max(index - 1, 0), 2, tabulated(gate.reshape(same.size, -1)), limits)
+    return apply_gate(mps, max(index - 1, 0), 2, tabulated(gate.reshape(same.size, -1)), limits)[0]

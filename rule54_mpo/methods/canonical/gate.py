@@ -30,11 +30,12 @@ def apply_gate(
     gate: Superoperator,
     limits: Limits,
     is_near_identity: bool = False,
-) -> float:
+) -> tuple[float, float]:
     """Apply a charge-conserving map to `width` tensors, from the tensor `index` on.
 
-    It returns the share that was dropped, for `record_loss`. Only these tensors and the bonds
-    between them change, and only at the very end, so the gates of a layer can run on threads.
+    It returns the share that was dropped, for `record_loss`, and the norm that it divided by. Only
+    these tensors and the bonds between them change, and only at the very end, so the gates of a
+    layer can run on threads.
     """
     basis, dtype, last = mps.basis, mps.tensors[index].dtype, index + width - 1
     bonds = {site: bond_leg(mps, site) for site in range(index, last + 2)}
@@ -57,7 +58,7 @@ def apply_gate(
 
     # A gate near the identity hardly changes the tensor that is split off next.
     guesses = sectors_of_blocks(tail, bonds[last], columns) if is_near_identity else {}
-    updates, lost = [], 0.0
+    updates, lost, norm = [], 0.0, 1.0
     for site in range(last, index, -1):
         values = np.repeat(mps.values[index], len(rows[site]) // len(bonds[index]))
         sectors = {
@@ -68,7 +69,7 @@ def apply_gate(
         updates.append((site, cut.leg, cut.values, matrix_of(cut.vectors, cut.leg, columns, dtype)))
         remainders = {name: part.remainder(cut.norm) for name, part in cut.kept.items()}
         head = matrix_of(remainders, rows[site], cut.leg, dtype)
-        lost += cut.lost * (1 - lost)
+        lost, norm = lost + cut.lost * (1 - lost), norm * cut.norm
         if site > index + 1:
             columns = fused(cut.leg, basis, is_right_bond=True)
             merged = sectors_of(head, rows[site - 1], columns)
@@ -81,4 +82,4 @@ def apply_gate(
     for update in updates:
         set_bond(mps, *update)
     mps.tensors[index] = head.reshape(len(bonds[index]), len(basis.matrices), -1)
-    return lost
+    return lost, norm

@@ -66,11 +66,11 @@ def apply_gate_layer(mps: CanonicalMPS, layer: Gates, limits: Limits, settings: 
             mps.tensors[index] = (matrix * mps.basis.same_charge) @ tensor  # ts,asb->atb
         return
 
-    def apply(index: int) -> float:
+    def apply(index: int) -> tuple[float, float]:
         return apply_gate(mps, index, layer.width, gates[index], limits, layer.is_near_identity)
 
     costs = [_multiplications(mps, index, layer.width) for index in gates]
-    for lost in parallel_map(apply, list(gates), costs):
+    for lost, _ in parallel_map(apply, list(gates), costs):
         mps.record_loss(lost)
 
 

@@ -20,9 +20,10 @@ from .conjugation import imaginary_share, width_of
 def conserved_modulus(layers: Sequence[Layer], operator: Arrays) -> int:
     """The modulus of the finest charge that the layers keep and the operator has. 0 is U(1)."""
     d = operator[0].shape[2]
-    of_units = matrix_units(d, modulus=0).charges
     changes = [_charge_changes(gate, d)[_is_nonzero(gate)] for gate in _symmetries(layers)]
-    changes += [np.subtract.outer(of_units, of_units)[_is_nonzero(g)] for g in _generators(layers)]
+    for generator in _generators(layers):
+        of_units = _charge_changes(np.eye(math.isqrt(len(generator))), d).ravel()
+        changes.append(np.subtract.outer(of_units, of_units)[_is_nonzero(generator)])
     broken = math.gcd(*np.unique(np.concatenate(changes)))
     return next(
         modulus
