@@ -23,7 +23,7 @@ ENERGY = "Z0 Z1 + 0.7 X0 + 0.7 X1 + 0.45225 Z0 + 0.45225 Z1"
 PUBLISHED = 1.446  # Yi-Thomas, Ware, Sau and White, arXiv:2310.06886
 MOST_DISTANCE, MOST_SUM_RULE_ERROR, MOST_SECONDS = 0.05, 3e-3, 1800
 SIZE, BOND_BY_GAMMA = 4, {0.2: 64, 0.1: 96, 0.05: 128}  # weaker damping needs a larger bond
-ISING_TIMES, HEISENBERG_TIMES, HEISENBERG_BONDS = range(21), range(0, 35, 2), (128, 256, 384)
+ISING_TIMES, HEISENBERG_TIMES, HEISENBERG_BONDS = range(21), range(0, 35, 2), (256, 512, 768)
 
 
 def timed(path: Path, op: str, times: range, **options: object) -> tuple[r54.Transport, float]:

@@ -22,7 +22,7 @@ from ..storage.file_format import Run
 from .choosing import choose_method
 from .cutoffs import as_cutoff, chosen_cutoff
 from .density_matrices import as_density_matrix
-from .times import as_time, as_times
+from .times import as_time, as_times, is_same_time
 
 
 def make_settings(
@@ -125,7 +125,13 @@ def _warn_of_surprises(
             f"picture; pass picture={earlier.picture!r}, or if that is meant, pass result.mpo"
         )
     is_same_model = model is not None and model.name == earlier.dynamics.name
-    if is_same_model and result.t and not (earlier.dt or earlier.dynamics.is_periodic):
+    if is_same_model and (period := earlier.dynamics.time_period):
+        if not is_same_time(result.t, round(result.t / period) * period):
+            warn(
+                f"{name} goes on with a new period of {model}, although its last one is not over; "
+                f"stop at a multiple of {period:g}, or resume from a checkpoint"
+            )
+    elif is_same_model and result.t and not (earlier.dt or earlier.dynamics.is_periodic):
         warn(
             f"{name} goes on with step 1 of {model}, and so meets the same gates again; to reach "
             "later steps, resume from a checkpoint"

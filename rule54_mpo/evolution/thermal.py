@@ -59,8 +59,8 @@ def thermal_state(
     """The Gibbs state ρ = exp(-βH)/Z of an open chain, as a result at t = 0.
 
     Read it with `local_expectation`, pass it as the `state` of a measurement on the same chain, or
-    evolve it with picture="schrodinger". Its trace is 1, and it is Hermitian. It is positive but
-    for truncation, which `discarded_weight` reports. Means are good to about the root of that.
+    evolve it with picture="schrodinger". Its trace is 1. It is Hermitian and positive but for
+    truncation, which `discarded_weight` reports. Means are good to about the root of that.
 
     Parameters
     ----------
@@ -111,7 +111,7 @@ def thermal_state(
         factor = MPOFactor(rho.window[0], arrays, rho.exponent, rho.discarded_weight)
         operator = LocalOperator((Term(1, (factor,)),), model.local_dim, name)
     settings = replace(settings, operator=operator)
-    # Both are known, and finding them from the arrays would take longer than the cooling did.
+    # Both hold for the exact state, and finding them would take longer than the cooling did.
     vars(operator)["is_hermitian"], vars(settings)["evolving_share"] = True, 1.0
     return EvolvedOperator(settings, 0.0, rho, Caveats(silent=["truncation"]))
 

@@ -24,8 +24,9 @@ from ..methods.stand_in import measured_either_way
 from ..models.base import Model
 from ..models.wrapping import Adjoint
 from ..mpo.arrays import phase_between
-from ..mpo.stored import StoredOperator, is_zero
+from ..mpo.stored import StoredOperator
 from ..operators.reading import OperatorLike
+from ..results.evolved import warn_if_moved_after_evolving
 from ..results.probes_and_states import checked_probe
 from ..results.transport import Doubling, Transport, connected_sum, correlator
 from ..storage.checkpoints import Checkpoint
@@ -35,6 +36,8 @@ from .arguments import make_settings
 from .choosing import warn_if_hopeless
 from .running import stopped_early
 from .times import as_time, is_same_time, require_steps_fit, steps_between
+
+_LARGEST_EXPONENT = 100  # of ten, in a norm whose square is still a float
 
 
 class _Partner(NamedTuple):
@@ -89,6 +92,7 @@ def transport(
         op, t, model, "qubit", method, length, max_bond, cutoff, dt, order, "heisenberg", saved
     )
     require_steps_fit(settings, times[-1])
+    warn_if_moved_after_evolving(probe)
     probing = checked_probe(settings.operator if probe is None else probe, settings)
     doubling, partners = _plan(settings, probing, cutoff)
     if not is_list(t):
@@ -140,7 +144,8 @@ def _plan(settings: Settings, probing: Probing, cutoff: float | None) -> tuple[D
 def _of_transpose(settings: Settings, probing: Probing) -> complex | None:
     """If the partner is a multiple of the transpose of O(t), that factor."""
     operator, probe = settings.operator, probing.probe
-    if probe.sites != operator.sites or is_zero(operator.mpo) or is_zero(probe.mpo):
+    is_in_range = max(abs(operator.mpo.exponent), abs(probe.mpo.exponent)) < _LARGEST_EXPONENT
+    if probe.sites != operator.sites or not is_in_range:
         return None
     phase = phase_between(probe.mpo.arrays, [array.mT for array in operator.mpo.arrays])
     if phase is None or not settings.schedule.is_reversed_by_transposing(settings.dt or 1):
@@ -173,7 +178,9 @@ def _start(settings: Settings, doubling: Doubling, partners: list[_Partner]) -> 
         METHODS[run.method].start(run, [0], None) for run in (settings, *(p[0] for p in partners))
     )
     doubling = doubling._replace(partners=tuple(others))
-    initial_sum = complex(connected_sum(correlator(stored, doubling)))
+    initial_sum = complex(
+        connected_sum(correlator(stored, doubling), settings.operator, doubling.probing)
+    )
     return Run(settings, 0, stored, {"transport": doubling._replace(initial_sum=initial_sum)})
 
 

@@ -241,10 +241,10 @@ def _is_positive(matrix: np.ndarray) -> bool:
     return np.abs(matrix - matrix.conj().T).max() <= tolerance and levels[0] > -tolerance < 0
 
 
-def warn_unless_hermitian(arrays: Arrays, remedy: str) -> None:
+def warn_unless_hermitian(arrays: Arrays, remedy: str, discarded_weight: float = 0) -> None:
     """For the MPO of a density matrix. Whether it is also positive is too hard to find out."""
     unit = normalised(arrays).arrays
-    if (defect := distance(unit, adjoint(unit))) > _STATE_TOLERANCE:
+    if (defect := distance(unit, adjoint(unit))) > _STATE_TOLERANCE + 4 * discarded_weight**0.5:
         warn(
             f"the state is not Hermitian, and so is no density matrix: it differs from its adjoint "
             f"by {defect:.2g} of its norm; {remedy}"
@@ -271,13 +271,19 @@ def _network_state(network: Any, local_dim: int, length: int | None) -> ChainSta
 
 def _result_as_state(rho: LocalOperator, local_dim: int, length: int | None) -> ChainState:
     """Such as a thermal state, or a density matrix that has evolved."""
-    require_chain(f"the state {rho.name} has {len(rho.sites)} sites", len(rho.sites), length)
+    if length is None or rho.sites != chain_sites(length):
+        chain = "the chain is infinite" if length is None else f"the chain has length={length}"
+        raise ValueError(
+            f"the state {rho.name} lies on the sites {rho.sites[0]}..{rho.sites[-1]}, but {chain}; "
+            "pass a thermal state or a result of picture='schrodinger', with the same length"
+        )
     if rho.local_dim != local_dim:
         raise ValueError(
             f"the state has local dimension {rho.local_dim}; pass one of dimension {local_dim}"
         )
     (factor,) = rho.mpo_factors
-    warn_unless_hermitian(factor.arrays, "pass a thermal state, or an evolved density matrix")
+    remedy = "pass a thermal state, or an evolved density matrix"
+    warn_unless_hermitian(factor.arrays, remedy, factor.discarded_weight)
     return _chain_state(list(factor.arrays), factor.exponent)
 
 

@@ -63,12 +63,13 @@ class DAOE(Wrapping):
         if inner.is_for_observables:
             raise ValueError(f"{inner} is damped already; pass the model inside it")
         self.size, self.gamma = as_integer("size", size, 1), as_real("gamma", gamma, 0)
-        if period is None:
-            period = _HAMILTONIAN_PERIOD if inner.is_continuous else 1
+        default = _HAMILTONIAN_PERIOD if inner.is_continuous else 1
+        period = default if period is None else period
         is_real = inner.is_continuous
         self.period = as_positive("period", period) if is_real else as_integer("period", period, 1)
         self.time_period, self.is_periodic = self.period, inner.is_periodic and self.period == 1
-        self.name = f"{inner.name} with DAOE(size={self.size}, gamma={self.gamma:g})"
+        own = f", period={self.period:g}" * (self.period != default)
+        self.name = f"{inner.name} with DAOE(size={self.size}, gamma={self.gamma:g}{own})"
 
     def _around(self, model: Model) -> "DAOE":
         return DAOE(model, self.size, self.gamma, self.period)

@@ -24,6 +24,8 @@ from .trotter import ORDERS, TOLERABLE_ROUNDING, default_step, optimised_sequenc
 # The default cutoff leaves room for a coupling that turns the operator by this angle in a step.
 # A weaker one lowers the cutoff.
 _WEAK_ANGLE = 1e-3
+# Times the width of a gate's spectrum. Such a step changes the ratio of two entries of ρ by e⁴.
+_LONGEST_IMAGINARY_STEP = 2
 
 
 class Hamiltonian(Model):
@@ -236,6 +238,12 @@ class Hamiltonian(Model):
 
         # Two-site terms have Suzuki's formula, with which their checkpoints were written.
         sequence = trotter_sequence if width == 2 else optimised_sequence
+        if is_imaginary and step.duration * terms.fastest_frequency > _LONGEST_IMAGINARY_STEP:
+            raise ValueError(
+                f"dt={step.duration:g} is too long for imaginary time under {self}, since one step "
+                "would magnify what truncation drops; use a dt below "
+                f"{_LONGEST_IMAGINARY_STEP / terms.fastest_frequency:.2g}"
+            )
         duration = -1j * step.duration if is_imaginary else step.duration
         traits = {"is_near_identity": True, "is_unitary": not is_imaginary}
         return [

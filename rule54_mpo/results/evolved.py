@@ -335,9 +335,12 @@ class EvolvedOperator:
         >>> rho.local_expectation("Z").round(12).tolist()  # on the sites -1, 0, 1 and 2
         [-1.0, 1.0, -1.0, 1.0]
         """
-        probing = checked_probe(probe, self.settings)
         require_density_matrix(self.settings)
-        values = probing.on(local_expectation(self._stored, probing), self._stored.sites)
+        values, probing = self._probed(
+            probe,
+            None,
+            lambda one: one.on(local_expectation(self._stored, one), self._stored.sites),
+        )
         self._warn_if_unresolved("local_expectation", values, probing.probe)
         return tidy_correlation(values, probing, self.settings)
 
@@ -509,17 +512,22 @@ def _as_start_of_another_run(result: EvolvedOperator) -> tuple[LocalOperator, in
     errors = result.discarded_weight, stored.undecayed_error, change
     factor = MPOFactor(first_site, arrays, stored.exponent, *errors)
     # A result that goes on again and again keeps a short name.
-    earlier = re.fullmatch(r"\((.*)( at t=[-+.e\d]+|, evolved)\)", name := settings.operator.name)
-    name = f"({earlier[1]}, evolved)" if earlier else f"({name} at t={result.t:g})"
+    earlier = _earlier_name(result)
+    name = f"({earlier}, evolved)" if earlier else f"({settings.operator.name} at t={result.t:g})"
     operator = LocalOperator((Term(1, (factor,)),), settings.operator.local_dim, name)
     return operator, int(result.sites[0])
 
 
+def _earlier_name(result: EvolvedOperator) -> str | None:
+    """That of the first operator, if the result has gone on from another one."""
+    found = re.fullmatch(r"\((.*)( at t=[-+.e\d]+|, evolved)\)", result.settings.operator.name)
+    return found and found[1]
+
+
 def _sublattices(probe: OperatorLike) -> list[OperatorLike]:
     """Item n of these p probes, moved by x sites, is B_x wherever x % p == n."""
-    if not isinstance(probe, EvolvedOperator) or not (
-        period := probe.settings.schedule.site_period
-    ):
+    period = isinstance(probe, EvolvedOperator) and probe.settings.schedule.site_period
+    if not (isinstance(probe, EvolvedOperator) and period) or _earlier_name(probe):
         warn_if_moved_after_evolving(probe)
         return [probe]
     probes: list[OperatorLike] = [probe]
@@ -539,7 +547,8 @@ def warn_if_moved_after_evolving(probe: OperatorLike) -> None:
         warn(
             f"the probe has evolved under {settings.dynamics}, which on its chain differs from "
             "site to site, but it is moved as it stands and not evolved anew; for tr(O(t) B_x) at "
-            "all x use transport, or if that is meant, pass {probe.sites[0]: probe}"
+            "all x, give transport the probe at t = 0, or if that is meant, pass "
+            "{probe.sites[0]: probe}"
         )
 
 

@@ -8,11 +8,12 @@ import numpy as np
 from .._tools.display import html_summary, text_table
 from .._tools.lattice import hull
 from .._tools.trees import PLAIN, Codec, list_of, record
-from ..measurements.correlation import correlation
+from ..measurements.correlation import correlation, correlation_at
 from ..measurements.overlaps import shifted_overlaps
 from ..measurements.probing import PROBING, Probing
 from ..measurements.recording import MEASUREMENTS, Measurement, Profile
 from ..mpo.stored import StoredOperator
+from ..operators.local import LocalOperator
 from ..storage.file_format import Run, write_run
 from ..storage.files import PathLike
 from ..storage.layouts import stored_from_tree, stored_to_tree
@@ -22,7 +23,8 @@ from .reliability import Caveats, tolerable_loss
 from .tables import Columns, for_people
 from .wording import describe
 
-_CANCELLED = 1e-9  # a sum that is smaller than this share of its terms has no ratio to speak of
+# A sum below this share of the product of the two norms is lost in rounding, and divides nothing.
+_CANCELLED = 1e-10
 
 
 class Doubling(NamedTuple):
@@ -40,7 +42,10 @@ class Doubling(NamedTuple):
 def correlator(stored: StoredOperator, doubling: Doubling) -> Profile:
     """At every shift where the probe meets the operator."""
     if not doubling.is_doubled:
-        return correlation(stored, doubling.probing, is_tracked=True)
+        probing = doubling.probing
+        if probing.length:  # a result would show only the shifts that are sites of the chain too
+            return correlation_at(stored, probing, probing.shifts(stored.window))
+        return correlation(stored, probing, is_tracked=True)
     if (factor := doubling.of_transpose) is not None:
         first, values, outside = shifted_overlaps(stored, stored, is_transposed=True)
         return Profile(first, factor * values, factor * outside)
@@ -52,10 +57,11 @@ def correlator(stored: StoredOperator, doubling: Doubling) -> Profile:
     return Profile(shifts[0], by_part[np.mod(shifts, period), range(len(shifts))], parts[0].outside)
 
 
-def connected_sum(profile: Profile) -> complex:
+def connected_sum(profile: Profile, operator: LocalOperator, probing: Probing) -> complex:
     """NaN if its terms cancel, as they do when no conserved charge is involved."""
-    terms = profile.values - profile.outside
-    return terms.sum() if abs(terms.sum()) > _CANCELLED * abs(terms).sum() else np.nan
+    total = (profile.values - profile.outside).sum()
+    log_norms = operator.mpo.exponent + probing.without_gaps().probe.mpo.exponent
+    return total if total and np.log10(abs(total) / _CANCELLED) > log_norms else np.nan
 
 
 _DOUBLING = record(
@@ -150,10 +156,13 @@ class Transport:
         >>> r54.transport("Sz", [1, 2], model=r54.models.XXZ(0)).variances.round(3).tolist()  # t²/2
         [0.5, 2.0]
         """
-        found = []
+        found, doubling = [], self._doubling
         for profile in self._checked_profiles():
+            total = connected_sum(profile, self.settings.operator, doubling.probing)
+            # A sum that starts at 0 consists of the errors of truncation, if it is conserved.
+            total = np.nan if np.isnan(doubling.initial_sum) else total
             with np.errstate(invalid="ignore"):
-                weights = (profile.values - profile.outside) / connected_sum(profile)
+                weights = (profile.values - profile.outside) / total
             sites = np.arange(len(weights))
             found.append((weights @ (sites - weights @ sites) ** 2).real)
         return np.array(found)

@@ -122,6 +122,8 @@ def test_truncation_is_reported_and_bounds_the_error():
         rho = r54.thermal_state(models.XXZ(1), 3, 12, max_bond=10)
     error = abs(rho.local_expectation(HOPPING)[:-1] - exact).max()
     assert 1e-5 < error < rho.discarded_weight**0.5
+    mean = r54.evolve(HOPPING, 0, length=12).expectation(rho)  # with no second warning
+    assert mean == pytest.approx(rho.local_expectation(HOPPING)[5])
 
 
 @pytest.mark.parametrize(
@@ -139,6 +141,17 @@ def test_bad_input_is_refused(arguments, message):
         r54.thermal_state(*arguments)
 
 
+def test_a_step_that_would_magnify_the_truncation_is_refused():
+    model = models.Hamiltonian("Z0 Z1", "1.9 Z")
+    with pytest.raises(ValueError, match=r"dt=5 is too long .* below 0.51"):
+        r54.thermal_state(model, 10, 5, dt=5)
+    total = sum(1.9 * ref.embed(ref.Z, x, SITES) for x in SITES)
+    total += sum(ref.embed(np.kron(ref.Z, ref.Z), x, SITES) for x in SITES[:-1])
+    assert_allclose(r54.thermal_state(model, 10, 5, dt=0.5).to_dense(), gibbs(total, 10), atol=1e-6)
+
+
 def test_a_state_of_another_chain_is_refused():
-    with pytest.raises(ValueError, match="has 4 sites, but the chain is infinite"):
+    with pytest.raises(ValueError, match=r"sites -1..2, but the chain is infinite"):
         r54.evolve("Z", 1).expectation(r54.thermal_state(models.XXZ(1), 1, 4))
+    with pytest.raises(ValueError, match=r"sites 0..2, but the chain has length=3"):
+        r54.evolve("N", 0, length=3).expectation(r54.evolve("N@1/4", 1))

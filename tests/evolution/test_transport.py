@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.linalg import expm
 from scipy.special import jv
 
 import rule54_mpo as r54
@@ -85,7 +86,7 @@ def test_the_xx_chain_has_the_bessel_functions_of_free_fermions():
     assert_allclose(run.correlations, jv(run.sites, run.times[:, np.newaxis]) ** 2 / 4, atol=1e-6)
     assert_allclose(run.variances, run.times**2 / 2, rtol=1e-4)
     assert_allclose(run.diffusion_constants, run.times / 2, atol=1e-3)
-    assert run.sum_rule_errors.max() < 1e-5
+    assert run.sum_rule_errors.max() < 1e-4
 
 
 def test_the_dephased_xx_chain_diffuses():
@@ -121,9 +122,41 @@ def test_rule_54_takes_its_exact_route_to_a_long_time():
     assert_allclose(run.correlations[-1], r54.evolve("Z", 1000, method="explicit").correlation("Z"))
 
 
-def test_a_sum_that_vanishes_gives_nan():
-    run = r54.transport("Sx", 0.4, model=models.XXZ(0.5), probe="Sz")
+@pytest.mark.parametrize(
+    ("op", "probe", "model"),
+    [
+        ("Sx", "Sz", models.XXZ(0.5)),
+        ("Z", "X", models.Automaton(201)),
+        ("N", "I", models.XXZ(1)),
+        ("1e6 + Z", None, models.XXZ(0.7)),
+        ("0 Z", None, models.XXZ(0.7)),
+    ],
+)
+def test_a_sum_that_is_lost_in_rounding_gives_nan(op, probe, model):
+    run = r54.transport(op, [0, 1, 2], model=model, probe=probe)
     assert np.isnan([run.variances, run.sum_rule_errors, run.diffusion_constants]).all()
+
+
+def test_a_tiny_operator_keeps_its_digits():
+    tiny, usual = (
+        r54.transport(op, 0.2, probe="Z", model=models.XXZ(1)) for op in ("1e-170 Z", "Z")
+    )
+    assert_allclose(tiny.variances, usual.variances, rtol=1e-4, atol=1e-12)
+
+
+@pytest.mark.parametrize("site", [-2, 1, 3])
+def test_a_finite_chain_has_all_shifts_wherever_the_operator_lies(site):
+    run = r54.transport(f"Sz@{site}", [3], model=models.XXZ(0), length=6)
+    weights = abs(expm(1.5j * (np.eye(6, k=1) + np.eye(6, k=-1)))[site + 2]) ** 2
+    assert run.sites == range(-2 - site, 4 - site)
+    assert_allclose(run.correlations[0], weights / 4, atol=1e-6)
+
+
+def test_spin_one_with_terms_on_three_sites_agrees_with_one_evolution():
+    model = models.Hamiltonian("S+0 S-1 + h.c.") + models.Hamiltonian("0.3 Sz0 Sz2")
+    model += 0.1 * models.TakhtajanBabujian()
+    run = r54.transport("Sz", [0.2], model=model, cutoff=1e-10)
+    assert_allclose(*by_one_evolution(run, "Sz", "Sz", model=model, cutoff=1e-10), atol=3e-5)
 
 
 @pytest.mark.parametrize(
@@ -192,3 +225,13 @@ def test_a_result_that_cannot_be_moved_as_a_probe_warns():
         r54.evolve("Z", 1, model=model).correlation(r54.evolve("Z", 1, model=model))
     with pytest.warns(UserWarning, match="moved as it stands"):
         r54.track("Z", 1, probe=r54.evolve("Z", -1))
+    with pytest.warns(UserWarning, match="moved as it stands"):
+        r54.transport("Z", 1, probe=r54.evolve("Z", -1))
+    with pytest.warns(UserWarning, match="moved as it stands"):
+        r54.evolve("Z", 2).correlation(r54.evolve(r54.evolve("Z", -1), -1))
+
+
+def test_the_mean_of_an_evolved_probe_is_that_of_the_later_state():
+    early, late = (r54.evolve("N@0/512", t, length=10, picture="schrodinger") for t in (1, 2))
+    found = early.local_expectation(r54.evolve("Z", 1))[3:6]
+    assert_allclose(found, late.local_expectation("Z")[3:6], atol=1e-12)

@@ -93,3 +93,12 @@ def test_noise_can_be_damped_saved_and_changed(tmp_path):
 def test_bad_input_is_refused(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+def test_going_on_within_a_period_warns_and_the_period_is_in_the_name():
+    model = models.DAOE(models.XXZ(0.7), 1, 2, period=0.3)
+    assert repr(model).endswith("gamma=2, period=0.3)")
+    with pytest.warns(UserWarning, match="its last one is not over"):
+        r54.evolve(r54.evolve("Sz", 0.2, model=model), 0.2, model=model)
+    twice = r54.evolve(r54.evolve("Sz", 0.3, model=model), 0.3, model=model)
+    assert twice.entropy() == pytest.approx(r54.evolve("Sz", 0.6, model=model).entropy(), abs=1e-7)
