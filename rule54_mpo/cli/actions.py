@@ -5,36 +5,33 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, cast
 
-from .._tools.display import csv_table
 from .._tools.interrupts import uninterrupted
 from .._tools.progress import reporting_to
 from ..analysis.proofs import prove
 from ..evolution.api import track
 from ..evolution.resuming import resume
+from ..evolution.transport import transport
 from ..growth.fit import fit_growth
-from ..measurements.recording import Recording, take_snapshot
 from ..methods.exact.ranks import exact_bond_dimensions
-from ..results.evolved import EvolvedOperator, require_entropy, run_of
-from ..results.reliability import conserved_log_trace
+from ..results.evolved import EvolvedOperator, run_of
 from ..results.tables import Columns, renyi_indices
 from ..results.tracked import (
     Track,
     has_bounds,
     quietly,
-    recording_of,
     steps_before_the_ends,
     title_of,
 )
 from ..results.transport import Transport, is_transport
-from ..results.wording import Identity, describe, distinctions
 from ..storage.checkpoints import Checkpoint
-from ..storage.file_format import Run, read_run, write_run
+from ..storage.file_format import read_run, write_run
 from ..storage.files import writable_path
-from ..storage.tables import is_csv, stacked, write_csv
+from ..storage.tables import is_csv, write_csv
 from .arguments import parse_arguments
 from .inputs import read_initial, read_model, read_operator, read_state
 from .messages import say
 from .printing import Printer, advice_on_growth, notes_on, table_of
+from .showing import as_track, print_tables, print_transport, show_files, transport_table
 
 _PLAIN = (
     "cut",
@@ -50,6 +47,7 @@ _PLAIN = (
 )
 # What --ranks goes with. Every other argument must have its default, or one of these values.
 _ANY_WITH_RANKS = ("action", "operator", "times", "ranks", "cut", "length", "rule", "csv", "save")
+_NOT_WITH_TRANSPORT = ("cut", "basis", "picture", "ranks", "state", "renyi", "charge")
 _ALSO_WITH_RANKS = (("model", "rule54"), ("method", "contract"), ("method", "exact"))
 
 
@@ -62,12 +60,38 @@ def act(args: argparse.Namespace) -> None:
         if values and args.cone:
             raise ValueError(f"--cone prints no entropies, so it takes no {flag}; leave out one")
     if args.action == "show":
-        return _show(args)
+        return show_files(args)
     if args.save:
         writable_path(args.save)
     if args.action == "resume":
         return _resume(args)
+    if args.transport:
+        return _transport(args)
     return _print_ranks(args) if args.ranks else _start(args)
+
+
+def _transport(args: argparse.Namespace) -> None:
+    defaults = vars(parse_arguments(["Z", "0"]))
+    for name in _NOT_WITH_TRANSPORT:
+        if getattr(args, name) != defaults[name]:
+            raise ValueError(f"--transport takes no --{name}; leave out one of them")
+    options = {name: getattr(args, name) for name in _PLAIN if name not in _NOT_WITH_TRANSPORT}
+    options |= {"model": read_model(args), "probe": read_operator(args.probe)}
+    times = args.times if len(args.times) > 1 else args.times[0]
+
+    def finish(run: Transport) -> None:
+        if args.save and is_csv(args.save):
+            write_csv(args.save, transport_table(run, args))
+        elif args.save:
+            run.save(args.save)
+        print_transport(run, args)
+
+    try:
+        finish(transport(read_operator(args.operator), times, **options))
+    except (MemoryError, KeyboardInterrupt) as error:
+        if (so_far := getattr(error, "partial", None)) is not None and len(so_far.times):
+            finish(so_far)
+        raise
 
 
 def _start(args: argparse.Namespace) -> None:
@@ -91,7 +115,7 @@ def _resume(args: argparse.Namespace) -> None:
     saved = file.read() or read_run(args.file)  # which says why a missing file cannot be read
     if is_transport(saved):
         raise ValueError(
-            f"{args.file} is from transport(); to go on, call that again with this checkpoint"
+            f"{args.file} is a transport run; to go on, repeat it with this checkpoint"
         )
     if args.cone and "otoc" not in (saved.recording or {}):
         raise ValueError(
@@ -104,10 +128,10 @@ def _resume(args: argparse.Namespace) -> None:
     run = run_of(cast(EvolvedOperator, resume(file, saved, args.t)))
     if args.save and not is_csv(args.save):
         write_run(args.save, run)
-    row = _as_track(run, args.file, None)
+    row = as_track(run, args.file, None)
     if args.save and is_csv(args.save):
         write_csv(args.save, table_of(row, args))
-    return _print_tables([args.file], [row], args)
+    return print_tables([args.file], [row], args)
 
 
 def _print_run(start: Callable[[], Any], last_time: float, args: argparse.Namespace) -> None:
@@ -194,65 +218,6 @@ def _print_ranks(args: argparse.Namespace) -> None:
         write_csv(args.save, table)
     count = steps_before_the_ends(table["t"], args.cut, args.length)
     printer.note(fit_growth(table["exact_rank"][:count]))
-
-
-def _show(args: argparse.Namespace) -> None:
-    saved = [(path, read_run(path)) for path in args.files]
-    tracks = [
-        (path, _as_track(run, path, args.cut)) for path, run in saved if not is_transport(run)
-    ]
-    if tracks:
-        _print_tables([path for path, _ in tracks], [run for _, run in tracks], args)
-    for result in (Transport(run) for _, run in saved if is_transport(run)):
-        print(csv_table(result.to_dict()) if args.csv else result)
-
-
-def _print_tables(paths: list[str], runs: list[Track], args: argparse.Namespace) -> None:
-    tables = [table_of(run, args) for run in runs]
-    is_joined = args.csv and len(runs) > 1
-    # Saved operators have one time each, and together they may form one run.
-    identities = [
-        Identity(
-            run.settings, run.cut, recording_of(run), run.times.tolist() * (len(run.times) > 1)
-        )
-        for run in runs
-    ]
-    further = distinctions(identities, list(map(title_of, runs)))
-    if is_joined:
-        names = [
-            {
-                "operator": run.settings.operator.name,
-                "settings": ", ".join([describe(run.settings), *words]),
-                "cut": run.cut,
-            }
-            for run, words in zip(runs, further, strict=True)
-        ]
-        Printer(True).add(stacked([a | b for a, b in zip(names, tables, strict=True)]))
-    for path, run, table, words in zip(paths, runs, tables, further, strict=True):
-        printer = Printer(args.csv)
-        if not is_joined:
-            printer.add(table, ", ".join([title_of(run), *words]), has_bounds(run))
-        for note in notes_on(run, with_verdict=len(run.times) > 1):
-            printer.note(f"{path}: {note}" if is_joined else note)
-
-
-def _as_track(run: Run, path: str, cut: float | None) -> Track:
-    """A saved operator becomes a run of one row."""
-    if run.recording is None:
-        require_entropy(run.stored, run.settings)
-        recording: Recording = {
-            "spectrum": run.settings.site_basis.cut_position(cut or 0, run.settings.length)
-        }
-        if (log_trace := conserved_log_trace(run.settings)) is not None:
-            recording["trace_error"] = log_trace
-        snapshot = take_snapshot(run.stored, run.t, recording)
-        run = run._replace(recording=recording, snapshots=[snapshot])
-    result = Track(run)
-    if not len(result.times):
-        raise ValueError(f"{path} was stopped before its first time; repeat the run to resume it")
-    if cut not in (None, result.cut):
-        raise ValueError(f"{path} was tracked at cut {result.cut}, not {cut}; leave out --cut")
-    return quietly(result)
 
 
 def _draw_figures(args: argparse.Namespace) -> None:

@@ -151,6 +151,13 @@ def _evolution_parser() -> _Parser:
         action="append",
         help="let the noise act only here, instead of everywhere; may be repeated",
     )
+    group.add_argument(
+        "--daoe",
+        metavar=("SIZE", "GAMMA"),
+        type=number,
+        nargs=2,
+        help="damp the strings beyond this size at this rate, after each default period",
+    )
     group.add_argument("--kick", metavar="MATRIX", help="a unitary on each site after each step")
     group.add_argument("--angle", type=float, help="kick with exp(-i ANGLE KICK) instead")
     group.add_argument("--field", metavar="MATRIX", help="a one-site term for --hamiltonian")
@@ -159,6 +166,11 @@ def _evolution_parser() -> _Parser:
     group.add_argument("--order", type=number, help="the Trotter order: 1, 2 or 4 (default)")
 
     add = parser.add_argument_group("measurements").add_argument
+    add(
+        "--transport",
+        action="store_true",
+        help="print the variance, diffusion constant and sum rule of the correlator instead",
+    )
     add(
         "--no-entropy",
         action="store_true",
@@ -220,7 +232,9 @@ def _show_parser() -> _Parser:
     )
     parser.add_argument("files", metavar="FILE", nargs="+")
     parser.add_argument("--cut", type=number, help="where to measure a saved operator (default 0)")
-    _add_output(parser)
+    _add_output(parser).add_argument(
+        "--plot", metavar="PICTURE", help="also draw them, in a file such as runs.png or runs.pdf"
+    )
     return parser
 
 

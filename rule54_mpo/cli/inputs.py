@@ -80,12 +80,12 @@ def read_model(args: argparse.Namespace) -> Model | None:
     if args.delta is not None and args.model != "xxz":
         raise ValueError(f"--delta {args.delta} belongs to the XXZ chain; add --model xxz")
     model = _noiseless_model(args)
-    if not (args.jump or args.kraus):
-        if args.noise_site is not None:
-            raise ValueError("--noise-site belongs to --jump or --kraus; add one of those")
-        return model
-    kraus = _matrices(args.kraus) if args.kraus else None
-    return models.Noisy(model, _matrices(args.jump or []), kraus, args.noise_site)
+    if args.jump or args.kraus:
+        kraus = _matrices(args.kraus) if args.kraus else None
+        model = models.Noisy(model, _matrices(args.jump or []), kraus, args.noise_site)
+    elif args.noise_site is not None:
+        raise ValueError("--noise-site belongs to --jump or --kraus; add one of those")
+    return models.DAOE(model, *args.daoe) if args.daoe else model
 
 
 def _matrices(texts: list[str]) -> list[Any]:

@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from .._tools.display import shortened
 from ..results.evolved import EvolvedOperator
 from ..results.tracked import Track, recording_of
+from ..results.transport import Transport, probing_of
 from ..results.wording import Identity, distinctions
 
 LONGEST_NAME = 32  # characters; a legend then covers less than half of the picture's width
@@ -27,7 +28,7 @@ _labels: WeakKeyDictionary[Line2D, _Label] = WeakKeyDictionary()
 def name_curve(
     line: Line2D,
     label: str | None,
-    result: Track | EvolvedOperator,
+    result: Track | EvolvedOperator | Transport,
     cut: float | None = 0,
     ending: str = "",
     names_operator: bool = True,
@@ -38,6 +39,8 @@ def name_curve(
         return
     if isinstance(result, Track):
         run = Identity(result.settings, cut, recording_of(result), result.times.tolist())
+    elif isinstance(result, Transport):
+        run = Identity(result.settings, None, {"otoc": probing_of(result)}, result.times.tolist())
     else:
         run = Identity(result.settings, cut, times=[result.t])
     _labels[line] = _Label(run, ending, names_operator, line.get_label())

@@ -224,15 +224,10 @@ class Transport:
         write_run(path, self._run)
 
     def __repr__(self) -> str:
-        return f"{self._title()}\n{text_table(*for_people(self.to_dict(), False))}"
+        return f"{transport_title(self)}\n{text_table(*for_people(self.to_dict(), False))}"
 
     def _repr_html_(self) -> str:
-        return html_summary(self._title(), *for_people(self.to_dict(), False))
-
-    def _title(self) -> str:
-        route = "time doubling" if self._doubling.is_doubled else "one evolution"
-        names = self.settings.operator.name, self._doubling.probing.probe.name
-        return f"{' with '.join(dict.fromkeys(names))}, by {route} ({describe(self.settings)})"
+        return html_summary(transport_title(self), *for_people(self.to_dict(), False))
 
     def _profiles(self) -> list[Profile]:
         return [snapshot["transport"] for snapshot in self._run.snapshots]
@@ -246,3 +241,20 @@ class Transport:
                 "sum_rule_errors, and compare with a run that truncates less",
             )
         return self._profiles()
+
+
+def probing_of(run: Transport) -> Probing:
+    return run._doubling.probing
+
+
+def transport_title(run: Transport) -> str:
+    route = "time doubling" if run._doubling.is_doubled else "one evolution"
+    names = dict.fromkeys([run.settings.operator.name, probing_of(run).probe.name])
+    return f"{' with '.join(names)}, by {route} ({describe(run.settings)})"
+
+
+def unwarned(run: Transport) -> Transport:
+    """A copy that does not warn of truncation, for a picture that shows it."""
+    copy = Transport(run._run)
+    copy._caveats = Caveats(silent=["truncation"])
+    return copy

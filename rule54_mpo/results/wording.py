@@ -1,5 +1,6 @@
 """How results name themselves, alone and beside others."""
 
+import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -67,6 +68,29 @@ def distinctions(runs: Sequence[Identity], labels: Sequence[Hashable]) -> list[l
         for column in _telling(further, looks)
     ]
     return [list(filter(None, row)) for row in zip(*columns, strict=True)]
+
+
+def differing_parameters(runs: Sequence[Identity]) -> list[dict[str, Any]]:
+    """For each run, every parameter that is not the same in all. A missing value is empty."""
+    found = list(map(_named_parameters, runs))
+    names = dict.fromkeys(name for own in found for name in own)
+    differing = [name for name in names if len({own.get(name) for own in found}) > 1]
+    return [
+        {name: "" if own.get(name) is None else own[name] for name in differing} for own in found
+    ]
+
+
+def _named_parameters(run: Identity) -> dict[str, Any]:
+    """A model's name quotes its couplings, as in XXZ(delta=0.4)."""
+    settings, probing, model = run.settings, run.recording.get("otoc"), repr(run.settings.dynamics)
+    quoted = re.findall(r"(\w+)=(-?[\d.]+(?:e[-+]\d+)?)[,)]", model)
+    keywords = ("length", "basis", "picture", "method", "max_bond", "cutoff", "dt", "order")
+    return {
+        "model": model,
+        **{key: float(value) for key, value in quoted if model.count(f"{key}=") == 1},
+        **{key: getattr(settings, key) for key in keywords},
+        "probe": probing and probing.probe.name,
+    }
 
 
 def _further_facts(run: Identity) -> dict[str, tuple[str, Any]]:

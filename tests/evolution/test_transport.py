@@ -173,7 +173,7 @@ def test_a_checkpoint_goes_on_and_opens(model, t, tmp_path, capsys):
     main(["show", str(path)])
     assert "diffusion_constant" in capsys.readouterr().out
     assert main(["resume", str(path)]) != 0
-    assert "from transport()" in capsys.readouterr().err
+    assert "is a transport run" in capsys.readouterr().err
     with pytest.raises(ValueError, match="probe=N and this run has another, probe=X"):
         r54.transport("Z", 2 * t, model=model, probe="X", checkpoint=path)
     with pytest.raises(ValueError, match="not the first of this run"):
