@@ -120,6 +120,7 @@ class BandedBond(NamedTuple):
         is_needed = (at_cut > 0) | (environments * states.weights > self.shared.threshold)
         numbers = np.flatnonzero(is_needed)
         rows = half.rows_of(labels := states.labels(numbers))
+        assert (rows >= 0).all(), "a difference weighs at least as much as its part"
         gram, q = self.grams[side][rows][:, rows], half.q[rows][:, rows]
         if n_border := len(own.gram):
             overlaps = own.overlaps[:, rows]
