@@ -189,7 +189,7 @@ def test_a_gate_loses_what_it_says_and_little_more_than_it_must(op, width, monke
         mps.discarded_weight = 0.0
         superoperator = conjugation(gate, mps.basis, np.isrealobj(mps.tensors[0]), False)
         limits = truncation.Limits(max_bond, 1e-13)
-        mps.record_loss(apply_gate(mps, first, width, superoperator, limits, is_near_identity))
+        mps.record_loss(apply_gate(mps, first, width, superoperator, limits, is_near_identity)[0])
         held = np.full((1, 1, 1), mps.phase * 10**mps.exponent)
         for tensor in map(mps.dense_tensor, range(len(sites))):
             held = np.einsum("kba,asr,sij->kibjr", held, tensor, mps.basis.matrices, optimize=True)
