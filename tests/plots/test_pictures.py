@@ -44,6 +44,7 @@ def test_every_picture_draws_on_the_given_axes_and_labels_them(run):
     arguments = dict.fromkeys(plots.__all__, (run,)) | {
         "schmidt_spectrum": (run.final,),
         "size_distribution": (run.final,),
+        "diffusion_constant": (r54.transport("Sz", 1, model=r54.models.XXZ(1)),),
         "spacetime": ("0001000", 2),
         "ket_and_bra": ("0001000", "0000000", 2),
     }

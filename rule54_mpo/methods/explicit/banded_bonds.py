@@ -107,18 +107,30 @@ class BandedBond(NamedTuple):
         kept = np.flatnonzero(weights > self.shared.threshold)
         return Border(border.partners[:, kept], border.overlaps[kept], border.gram[kept][:, kept])
 
+    def _needed(self, side: int, on_bond: np.ndarray, at_cut: np.ndarray) -> tuple:
+        """The numbers of the states whose differences make up the parts, and their environments.
+
+        The factors of a recurrence act in turn, and may pass through a state that has a difference
+        but no part. So the environments are carried over the states of the differences.
+        """
+        parts, threshold = self.pairs.halves[side], self.shared.threshold
+        states = self.shared.halves[side].states.up_to(int(on_bond[1].max(initial=0)))
+        given = np.zeros(len(states.weights))
+        given[states.numbers(on_bond)] = at_cut
+        environments = environments_of_differences(states, self.shared.differences[side], given)
+        reached = np.flatnonzero((given > 0) | (environments * states.weights > threshold))
+        numbers, environments = parts.numbers(states.labels(reached)), environments[reached]
+        is_heavy = (numbers >= 0) & (environments * parts.weights[numbers] > threshold)
+        is_needed = (given[reached] > 0) | is_heavy
+        return numbers[is_needed], environments[is_needed]
+
     def _side(self, side: int, both: list[Border]) -> Side:
-        """A part L = Q^-1 D needs the differences of earlier states too."""
         pairs, half, own, facing = self.pairs, self.shared.halves[side], both[side], both[1 - side]
         states, other = pairs.halves[side], pairs.halves[1 - side]
         partners = states.numbers(facing.partners)
-        on_bond = np.append(pairs.numbers[side], partners)
-        states = states.up_to(int(states.labels(on_bond)[1].max(initial=0)))
-        at_cut = np.zeros(len(states.weights))
-        at_cut[on_bond] = np.append(pairs.weights(1 - side), facing.gram.diagonal().real)
-        environments = environments_of_differences(states, self.shared.differences[side], at_cut)
-        is_needed = (at_cut > 0) | (environments * states.weights > self.shared.threshold)
-        numbers = np.flatnonzero(is_needed)
+        at_cut = np.append(pairs.weights(1 - side), facing.gram.diagonal().real)
+        on_bond = states.labels(np.append(pairs.numbers[side], partners))
+        numbers, environments = self._needed(side, on_bond, at_cut)
         rows = half.rows_of(labels := states.labels(numbers))
         assert (rows >= 0).all(), "a difference weighs at least as much as its part"
         gram, q = self.grams[side][rows][:, rows], half.q[rows][:, rows]
@@ -133,7 +145,7 @@ class BandedBond(NamedTuple):
             gram,
             q,
             np.append(states.weights[numbers], own.gram.diagonal().real),
-            np.append(environments[numbers], other.weights[other.numbers(own.partners)]),
+            np.append(environments, other.weights[other.numbers(own.partners)]),
             np.concatenate(places),
         )
 
