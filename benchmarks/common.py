@@ -71,7 +71,7 @@ def _timed(
     return Measurement(result, seconds, peak / 2**30)
 
 
-def ranks_within(op: str, t: int, seconds: float, rule: int = 54) -> list[int]:
+def ranks_within(op: object, t: int, seconds: float, model: object = None) -> list[int]:
     """The exact ranks up to `t`, or up to the first step that ends after `seconds`."""
     deadline = time.perf_counter() + seconds
 
@@ -81,7 +81,7 @@ def ranks_within(op: str, t: int, seconds: float, rule: int = 54) -> list[int]:
 
     try:
         with reporting_to(stop_if_late):
-            return r54.exact_bond_dimensions(op, t, model=r54.models.Automaton(rule), progbar=False)
+            return r54.exact_bond_dimensions(op, t, model=model, progbar=False)
     except TimeoutError as late:
         return late.args[0]
 

@@ -1,13 +1,13 @@
-"""The growth of rank in each reversible rule, and for Rule 54's local operators.
+"""The growth of rank in each reversible rule, in three-state circuits, and for Rule 54's local operators.
 
 python benchmarks/rules.py
 """
 
 from collections import defaultdict
-from itertools import product
+from itertools import permutations, product
 
 import numpy as np
-from common import print_row, ranks_within
+from common import measure, print_row, ranks_within
 
 import rule54_mpo as r54
 from rule54_mpo.models.automaton import REVERSIBLE_RULES
@@ -16,6 +16,14 @@ LAST_TIME = 30
 SECONDS = 8  # where a rank grows exponentially, the run stops with the first step after this
 SHOWN_TIME = 6
 NAMED = ["N", "Z", "S-", "X", "N0 N1", "Z0 Z1", "X0 X1", "S+0 S-1 + h.c.", "Z0 X1 Z2", "X0 X1 X2"]
+# The image of each pair of states (a, b), as the number 3a + b.
+THREE_STATES = {
+    "hard-core gas": [0, 3, 6, 1, 4, 5, 2, 7, 8],
+    "swap, with 11 <-> 22": [0, 3, 6, 1, 8, 5, 2, 7, 4],
+    "random": np.random.default_rng(0).permutation(9).tolist(),
+}
+CHARGE, EXCHANGE = np.diag([0, 1, -1]), np.eye(3)[[1, 0, 2]]
+TARGET_TIME, TARGET_SECONDS = 40, 60
 
 
 def verdict(ranks: list[int]) -> str:
@@ -35,9 +43,53 @@ def rules() -> None:
     print_row(*["--:"] * len(header))
     for rule in REVERSIBLE_RULES:
         cells: list[object] = [rule]
-        for ranks in (ranks_within(op, LAST_TIME, SECONDS, rule) for op in ("Z", "S-")):
+        model = r54.models.Automaton(rule)
+        for ranks in (ranks_within(op, LAST_TIME, SECONDS, model) for op in ("Z", "S-")):
             cells += [ranks[SHOWN_TIME], f"{ranks[-1]} at {len(ranks) - 1}", verdict(ranks)]
         print_row(*cells)
+
+
+def circuit(images: list[int]) -> r54.models.Circuit:
+    return r54.models.Circuit(np.eye(9)[:, images])
+
+
+def gas_ranks(t: int) -> list[list[int]]:
+    gas = circuit(THREE_STATES["hard-core gas"])
+    return [r54.exact_bond_dimensions(op, t, model=gas) for op in (CHARGE, EXCHANGE)]
+
+
+def yang_baxter_maps() -> list[list[int]]:
+    """The permutations G of two sites with G12 G23 G12 = G23 G12 G23."""
+    gates = np.array(list(permutations(range(9))), np.int8)
+    each = np.arange(len(gates))[:, np.newaxis]
+
+    def left(states: np.ndarray) -> np.ndarray:
+        return 3 * gates[each, states // 3] + states % 3
+
+    def right(states: np.ndarray) -> np.ndarray:
+        return states // 9 * 9 + gates[each, states % 9]
+
+    states = np.arange(27)
+    return gates[(left(right(left(states))) == right(left(right(states)))).all(axis=1)].tolist()
+
+
+def three_states() -> None:
+    integrable = yang_baxter_maps()
+    for name, images in THREE_STATES.items():
+        cells: list[object] = [f"{name} {images}, Yang-Baxter: {images in integrable}"]
+        for op in (CHARGE, EXCHANGE):
+            ranks = ranks_within(op, LAST_TIME, SECONDS, circuit(images))
+            cells += [ranks[:SHOWN_TIME + 1], f"{ranks[-1]} at {len(ranks) - 1}", verdict(ranks)]
+        print_row(*cells)
+    generic = np.random.default_rng(0).integers(1, 10**6, (3, 3))
+    last = [r54.exact_bond_dimensions(generic, LAST_TIME, model=circuit(g))[-1] for g in integrable]
+    counts = dict(zip(*(part.tolist() for part in np.unique(last, return_counts=True)), strict=True))
+    print(f"A random matrix under all {len(last)} Yang-Baxter maps, t = {LAST_TIME}: {counts}")
+    ranks, seconds, _ = measure(gas_ranks, TARGET_TIME, warm_up=(2,))
+    print(
+        f"The gas to t = {TARGET_TIME}: ranks {[each[-1] for each in ranks]} in {seconds:.1f} s; "
+        f"target {TARGET_SECONDS} s: {'met' if seconds <= TARGET_SECONDS else 'MISSED'}"
+    )
 
 
 def operators() -> None:
@@ -66,5 +118,7 @@ def operators() -> None:
 
 if __name__ == "__main__":
     rules()
+    print()
+    three_states()
     print()
     operators()

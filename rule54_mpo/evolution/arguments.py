@@ -13,7 +13,7 @@ from ..methods.base import CIRCUIT_CUTOFF, DEFAULT_PRECISION
 from ..methods.settings import Settings
 from ..models import Rule54
 from ..models.base import Model
-from ..models.checking import require_model
+from ..models.checking import as_length, require_model
 from ..models.copies import KeptModel
 from ..models.schedule import PICTURES, Schedule
 from ..operators.reading import OperatorLike, parse_operator
@@ -43,14 +43,10 @@ def make_settings(
     require_model(model)
     given_model, model = model, copy.deepcopy(model)
     basis, dynamics = as_choice("basis", basis, BASES), model or Rule54()
-    if length is None:  # a result goes on from where it is
-        length = dynamics.length or (
-            op.settings.length if isinstance(op, EvolvedOperator) else None
-        )
-    elif (
-        length := as_limit("length", length, dynamics.shortest_chain)
-    ) is None and dynamics.length:
-        raise ValueError(f"length=inf disagrees with {dynamics}, which has {dynamics.length} sites")
+    if length is None and not dynamics.length and isinstance(op, EvolvedOperator):
+        length = op.settings.length  # a result goes on from where it is
+    else:
+        length = as_length(length, dynamics)
     model = model and model.on_chain(length)
     dynamics = model or Rule54()
     dt_given, (dt, order) = dt, dynamics.time_step(dt, order)

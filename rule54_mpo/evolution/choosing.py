@@ -6,7 +6,8 @@ Contraction treats all summands at once, but its matrices are dense. So the rule
 
 1. The first few steps are contracted, as their matrices are tiny.
 2. The explicit tensors run once the exact method would take longer than building their machine.
-3. Otherwise the exact method runs, unless its sparse matrices gain nothing over dense ones.
+3. Otherwise the exact method runs, unless its sparse matrices gain nothing over dense ones. That
+   cannot be told from the gate of a circuit, so circuits are contracted unless it is named.
 
 benchmarks/default_against_best.py times both sides of each rule.
 """
@@ -77,8 +78,8 @@ def _fastest(settings: Settings, t: float) -> str:
         return "contract"
     if _explicit_pays(settings, steps):
         return "explicit"
-    if _can_stand_in("exact", settings) and _sparseness_pays(settings, steps):
-        return "exact"
+    if settings.schedule.automaton_layers() and _can_stand_in("exact", settings):
+        return "exact" if _sparseness_pays(settings, steps) else "contract"
     return "contract"
 
 

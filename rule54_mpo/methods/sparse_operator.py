@@ -1,4 +1,4 @@
-"""What the exact and the explicit method share: an operator on qubits with sparse tensors."""
+"""What the exact and the explicit method share: an operator with sparse tensors."""
 
 from collections.abc import Iterator, Sequence
 from functools import cache, cached_property
@@ -23,7 +23,6 @@ from ..operators.local import LocalOperator
 from .base import harmless_cutoff
 from .canonical import canonical_form
 
-_UNITS = matrix_units(2).matrices
 _FINEST_TOLERANCE = 1e-10
 _COARSEST_TOLERANCE = 1e-6  # a coarser one would send even index 1 to be diagonalised
 _SMALLEST_CLEAR_WEIGHT = 1e-9  # the eigenvalues give it to seven digits
@@ -35,7 +34,7 @@ _PRODUCT = Spectrum(np.ones(1))
 class SparseOperator(StoredOperator):
     """A `StoredOperator`, once a subclass gives its tensors, Gram matrices, spectra and ranks.
 
-    The tensors have tr(O†O)/2^L = 1, less `discarded_weight`. Spectra can take minutes, so each is
+    The tensors have tr(O†O)/d^L = 1, less `discarded_weight`. Spectra can take minutes, so each is
     remembered by its cut. None is ever replaced, so no number depends on what was read before it.
     """
 
@@ -173,7 +172,7 @@ class SparseOperator(StoredOperator):
     def _canonical(self) -> CanonicalMPS:
         """Orthogonal decompositions keep the small weights that Gram matrices square away."""
         arrays = site_arrays(self.unpruned_tensors())
-        basis = matrix_units(2, self.operator.is_diagonal)
+        basis = matrix_units(self.operator.local_dim, self.operator.is_diagonal)
         arrays[0] = arrays[0] * self.phase
         cutoff = harmless_cutoff(self.operator.traceless_share)
         mps = canonical_form(self.window[0], normalised(arrays, self.exponent), basis, cutoff)
@@ -182,9 +181,10 @@ class SparseOperator(StoredOperator):
 
 
 def _by_matrix_unit(tensor: SparseTensor) -> SiteTensor:
-    shape, indices = tensor.shape[:2], 2 * tensor.upper + tensor.lower
-    scaled = tensor._replace(values=tensor.values / np.sqrt(2))
+    shape, d = tensor.shape[:2], tensor.shape[2]
+    units, indices = matrix_units(d).matrices, d * tensor.upper + tensor.lower
+    scaled = tensor._replace(values=tensor.values / np.sqrt(d))
     if shape[0] * shape[1] <= SMALL_MATRIX:
-        return SiteTensor(_UNITS, list(scaled.to_dense().reshape(*shape, 4).transpose(2, 0, 1)))
-    parts = [scaled.select(indices == index) for index in range(4)]
-    return SiteTensor(_UNITS, [csr_array((p.values, (p.left, p.right)), shape) for p in parts])
+        return SiteTensor(units, list(scaled.to_dense().reshape(*shape, -1).transpose(2, 0, 1)))
+    parts = [scaled.select(indices == index) for index in range(d * d)]
+    return SiteTensor(units, [csr_array((p.values, (p.left, p.right)), shape) for p in parts])

@@ -1,8 +1,9 @@
-"""What to say of a `model=` that is not one."""
+"""Checks of the arguments `model` and `length`."""
 
 import difflib
 import reprlib
 
+from .._tools.checks import as_limit
 from ..operators.foreign import is_quimb_mpo
 from .base import Model
 
@@ -33,3 +34,13 @@ def require_model(model: object) -> None:
     else:
         advice = "wrap a matrix in models.Hamiltonian(term) or models.Circuit(gate)"
     raise TypeError(f"model={reprlib.repr(model)} is not a model; {advice}")
+
+
+def as_length(length: object, model: Model) -> int | None:
+    """The number of sites, or None for the infinite chain. By default it is the model's own."""
+    if length is None:
+        return model.length
+    n_sites = as_limit("length", length, model.shortest_chain)
+    if n_sites is None and model.length:
+        raise ValueError(f"length=inf disagrees with {model}, which has {model.length} sites")
+    return n_sites

@@ -7,11 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from .._tools.lattice import EVERY_SITE, clip
+from .._tools.lattice import EVERY_SITE, chain_sites, clip
 from .._tools.precision import ROUNDING_AMPLITUDE, SMALLEST_FLOAT
 from .automaton import Rule54
 from .base import Model, Step
 from .layers import Channel, ControlledGates, Gates, Layer
+from .permutations import PermutationLayer, as_permutations
 
 PICTURES = ("heisenberg", "schrodinger", "propagator")
 
@@ -26,6 +27,10 @@ class Schedule:
     def __str__(self) -> str:
         picture = "" if self.picture == "heisenberg" else f" with picture={self.picture!r}"
         return f"{self.model}{picture}"
+
+    def __getstate__(self) -> dict:
+        """The layers hold functions, which cannot travel between processes."""
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
     @property
     def acts_on_kets_only(self) -> bool:
@@ -95,6 +100,25 @@ class Schedule:
         return self.model.is_periodic and all(
             layer.is_mirror_symmetric for layer in self.layers(0, 1)
         )
+
+    def permutation_layers(self, direction: int = 1) -> list[PermutationLayer]:
+        """Those of every Heisenberg step, if all are permutations of one kind. Otherwise none."""
+        return self._permutation_layers[direction < 0]
+
+    @cached_property
+    def _permutation_layers(self) -> list[list[PermutationLayer]]:
+        if not self.model.is_periodic or self.picture != "heisenberg":
+            return [[], []]
+        chain = None if self.length is None else chain_sites(self.length)
+        period = None if self.model.length else self.model.site_period
+        both: list[list[PermutationLayer]] = [[], []]
+        for found, t in zip(both, (1, -1), strict=True):
+            for layer in self.layers(0, t):
+                new = as_permutations(layer, self.model.local_dim, chain, period)
+                if new is None or (found and new.width != found[0].width):
+                    return [[], []]
+                found.append(new)
+        return both
 
     def automaton_layers(self) -> list[ControlledGates]:
         """Those of every Heisenberg step, if all are controlled permutations. Otherwise none."""

@@ -2,7 +2,7 @@
 
 ::
 
-    O = Σ_i L_i ⊗ R_i      G_L[i, j] = tr(L_i† L_j) / 2^n      G_R[i, j] = tr(R_i† R_j) / 2^m
+    O = Σ_i L_i ⊗ R_i      G_L[i, j] = tr(L_i† L_j) / d^n      G_R[i, j] = tr(R_i† R_j) / d^m
 
 Each is carried from its end of the chain to the cut, one site at a time, as a sparse matrix. An
 entry's importance is its size times the norms of the two states' other halves, and entries of
@@ -104,8 +104,8 @@ def _has_nearly_settled(before: Compressed, after: Compressed, n_rows: int) -> b
 
 def _moves(tensor: SparseTensor, dtype: np.dtype) -> tuple[tuple, tuple]:
     """The entries by their physical index and left state, and again by their right state."""
-    n_left, n_right = tensor.shape[:2]
-    sources = (2 * tensor.upper + tensor.lower) * np.int64(n_left) + tensor.left
+    n_left, n_right, d, _ = tensor.shape
+    sources = (d * tensor.upper + tensor.lower) * np.int64(n_left) + tensor.left
     order = np.argsort(sources, kind="stable")
     sources, targets, values = (
         sources[order],
@@ -113,9 +113,9 @@ def _moves(tensor: SparseTensor, dtype: np.dtype) -> tuple[tuple, tuple]:
         tensor.values[order].astype(dtype),
     )
     order = np.argsort(targets, kind="stable")
-    # The factor 1/2 of the trace counts only once.
+    # The factor 1/d of the trace counts only once.
     return (
-        (_row_starts(sources, 4 * n_left), targets.astype(np.uint32), values / 2),
+        (_row_starts(sources, d * d * n_left), targets.astype(np.uint32), values / d),
         (_row_starts(targets, n_right), sources[order].astype(np.uint32), values[order].conj()),
     )
 
@@ -170,7 +170,7 @@ def _matrix_of(arrays: Compressed, size: int) -> csr_array:
 
 
 def overlap(left: csr_array, right: csr_array) -> float:
-    """tr(O†O)/2^L from the two Gram matrices of one bond."""
+    """tr(O†O)/d^L from the two Gram matrices of one bond."""
     return float(left.multiply(right).sum().real)
 
 

@@ -27,13 +27,13 @@ def lifted_on(window: range, coefficient: complex, lift: Lift, stored: range) ->
     A finer summand reaches further than the operator does, but there the summands add up to 1.
     """
     sites = range(max(window.start, stored.start), min(window.stop, stored.stop))
-    indices_at = lift.mpos[0].indices_at
-    opening = np.array([coefficient if coefficient.imag else coefficient.real, 0])
+    indices_at, d = lift.mpos[0].indices_at, lift.mpos[0].local_dim
+    opening = np.array([coefficient if coefficient.imag else coefficient.real, *[0] * (d - 1)])
     for site in range(stored.start, sites.start):
         rows, columns, values = _link(lift, site - 1)
         opening = sums_by_position(columns, opening[rows] * values, len(indices_at(site)))
         opening = opening * (indices_at(site) == 0)
-    closing = np.ones(2)
+    closing = np.ones(d)
     for site in range(stored[-1], sites[-1] - 1, -1):
         rows, columns, values = _link(lift, site)
         closing = closing * (indices_at(site + 1) == 0)
@@ -41,10 +41,10 @@ def lifted_on(window: range, coefficient: complex, lift: Lift, stored: range) ->
     return LiftedSummand(lift, sites, opening, closing)
 
 
-def joined_tensor(summands: Sequence[LiftedSummand], site: int) -> SparseTensor:
+def joined_tensor(summands: Sequence[LiftedSummand], site: int, d: int) -> SparseTensor:
     left, right = _BondLayout(summands, site - 1), _BondLayout(summands, site)
     parts = [
-        (np.full(2, source), np.full(2, target), np.array([0, 3]), np.ones(2))
+        (np.full(d, source), np.full(d, target), np.arange(d) * (d + 1), np.ones(d))
         for source, target in ((left.before, right.before), (left.after, right.after))
         if source is not None and target is not None
     ]
@@ -57,9 +57,8 @@ def joined_tensor(summands: Sequence[LiftedSummand], site: int) -> SparseTensor:
             )
             parts.append((rows + source, columns + target, indices, values))
     rows, columns, indices, values = map(np.concatenate, zip(*parts, strict=True))
-    return SparseTensor(
-        (left.size, right.size, 2, 2), rows, columns, indices >> 1, indices & 1, values
-    )
+    kets, bras = np.divmod(indices, d)
+    return SparseTensor((left.size, right.size, d, d), rows, columns, kets, bras, values)
 
 
 def bond_size(summands: Sequence[LiftedSummand], cut: int) -> int:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from ...models.permutations import NEEDED_GATES
 from ...mpo.schmidt import require_spectrum_fits
 from ...mpo.stored import StoredOperator, is_zero
 from ...operators.factors import MatrixFactor
@@ -10,7 +11,6 @@ from ..base import CIRCUIT_CUTOFF, Method
 from ..forecasts import expected_bond, steps_of_growth
 from ..settings import Settings
 from .evolved_summands import MOST_SUMMANDS, Problem, evolved_summands
-from .layers import NEEDED_LAYERS
 from .stored import StoredResidues
 from .summands import count_summands, summands
 
@@ -24,8 +24,8 @@ def _obstacle(settings: Settings) -> str | None:
         return "basis='soliton'"
     if settings.picture != "heisenberg":
         return f"picture={settings.picture!r}"
-    if not settings.schedule.automaton_layers():
-        return f"{model}, as it needs layers of {NEEDED_LAYERS}"
+    if not settings.schedule.permutation_layers():
+        return f"{model}, as it needs {NEEDED_GATES}"
     if settings.max_bond is not None or settings.cutoff > CIRCUIT_CUTOFF:
         return "max_bond or cutoff, as it truncates nothing"
     factors = [factor for term in operator.terms for factor in term.factors]

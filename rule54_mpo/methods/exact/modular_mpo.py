@@ -1,6 +1,6 @@
 """A minimal sparse MPO modulo a prime on the infinite chain, under controlled permutations.
 
-A site's ket and bra digits form one physical index, `2 * ket + bra`. Each site has a list of
+A site's ket and bra digits form one physical index, `d * ket + bra`. Each site has a list of
 states, each state has one such index, and a sparse matrix links the states of neighbouring sites::
 
         index        index        index
@@ -21,6 +21,7 @@ restores its own. No pass along the chain is needed.
 import copy
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from functools import cache
 from typing import TypeAlias
 
 import numpy as np
@@ -44,9 +45,6 @@ Terms: TypeAlias = Mapping[IndexString, int]
 Block: TypeAlias = list[list[tuple[int, int, int, int]]]
 
 _LINK_ARRAYS = ("starts", "columns", "values")
-_INDICES = np.arange(4, dtype=np.uint8)
-_IDENTITY = np.array([0, 3], np.uint8)
-_UNCHANGED = np.ascontiguousarray(np.indices((4, 4, 4), np.uint8)[1])
 
 
 class ModularMPO:
@@ -58,8 +56,10 @@ class ModularMPO:
     that changes of the next site's states reach both.
     """
 
-    def __init__(self, blocks: Mapping[int, Block], prime: int) -> None:
-        self.prime = prime
+    def __init__(self, blocks: Mapping[int, Block], prime: int, local_dim: int) -> None:
+        self.prime, self.local_dim = prime, local_dim
+        self._every_index = np.arange(local_dim**2, dtype=np.uint8)
+        self._identity = self._every_index[:: local_dim + 1].copy()
         self.centre: int | None = None
         self.indices: dict[int, np.ndarray] = {}
         self.links: dict[int, SparseMatrix] = {}
@@ -71,9 +71,11 @@ class ModularMPO:
         self._drop_dependent_left_parts()
 
     @classmethod
-    def folded(cls, factors: Mapping[int, Terms], prime: int, centre: int) -> "ModularMPO":
+    def folded(
+        cls, factors: Mapping[int, Terms], prime: int, local_dim: int, centre: int
+    ) -> "ModularMPO":
         """The right arm of a product of factors that is symmetric about `centre`."""
-        mpo = cls({}, prime)
+        mpo = cls({}, prime, local_dim)
         mpo.centre = centre
         mpo._insert_arm(centre, factors)
         mpo._drop_dependent_left_parts()  # the strings' endings are independent already
@@ -89,6 +91,7 @@ class ModularMPO:
         links = self.links.values()
         return {
             "prime": self.prime,
+            **({} if self.local_dim == 2 else {"local_dim": self.local_dim}),
             "sites": np.array(list(self.indices), np.int64),
             "letters": pack(list(self.indices.values())),
             "links": np.array([(x, link.n_columns) for x, link in self.links.items()], np.int64),
@@ -97,7 +100,7 @@ class ModularMPO:
 
     @classmethod
     def from_tree(cls, tree: Tree) -> "ModularMPO":
-        mpo = cls({}, tree["prime"])
+        mpo = cls({}, tree["prime"], tree.get("local_dim", 2))
         mpo.indices = dict(zip(tree["sites"].tolist(), unpack(tree["letters"]), strict=True))
         arrays = zip(*(unpack(tree[name]) for name in _LINK_ARRAYS), strict=True)
         for (site, n_columns), (starts, columns, values) in zip(
@@ -111,13 +114,13 @@ class ModularMPO:
         return not all(map(len, self.indices.values()))
 
     def is_diagonal(self, site: int) -> bool:
-        return not (self.indices_at(site) % 3).any()
+        return not (self.indices_at(site) % (self.local_dim + 1)).any()
 
     def store_identity(self, sites: Iterable[int]) -> None:
         """Count these sites as stored, since a gate has tied them to their neighbours."""
         for site in sites:
             if self.centre is None or site > self.centre:
-                self.indices.setdefault(site, _IDENTITY)
+                self.indices.setdefault(site, self._identity)
 
     def apply_gate(self, site: int, table: np.ndarray) -> None:
         """Replace the index on `site` by `table[left index, index, right index]`."""
@@ -131,11 +134,18 @@ class ModularMPO:
         blocks = multiply_into_blocks(left, right, (before, own, after), table, self.prime)
         # One block for each new index. Its independent rows are the new states with that index.
         left, right, ranks = factorise(blocks, self.prime)
-        own = _INDICES.repeat(ranks)
+        own = self._every_index.repeat(ranks)
         if site == self.centre:
             self._store_centre(site, own, transpose(left), right)
         else:
             self.links[site - 1], self.indices[site], self.links[site] = left, own, right
+
+    def apply_signs(self, site: int, signs: np.ndarray) -> None:
+        """Multiply by `signs[index on site, index on the next site]`. No state changes."""
+        link = self.link(site)
+        rows = self.indices_at(site).repeat(np.diff(link.starts))
+        factors = signs[rows, self.indices_at(site + 1)[link.columns]]
+        self.links[site] = link._replace(values=link.values * factors)
 
     def rank(self, cut: int) -> int:
         """The Schmidt rank between sites `cut` and `cut + 1`, which must lie on the stored arm."""
@@ -151,7 +161,7 @@ class ModularMPO:
         return sum(link.n_bytes for x, link in self.links.items() if x in sites)
 
     def indices_at(self, site: int) -> np.ndarray:
-        return self.indices.get(site, _IDENTITY)
+        return self.indices.get(site, self._identity)
 
     def link(self, site: int) -> SparseMatrix:
         if site in self.links:
@@ -169,15 +179,15 @@ class ModularMPO:
 
     def _drop_dependent_left_parts(self) -> None:
         for site in sorted(self.indices):
-            self.apply_gate(site, _UNCHANGED)
+            self.apply_gate(site, _unchanged(self.local_dim))
 
     def _drop_dependent_right_parts(self, site: int) -> None:
         """Factorising the columns of the product mirrors what `apply_gate` does to its rows."""
         labels = self.indices_at(site + 1), self.indices[site], self.indices_at(site - 1)
         left, right = transpose(self.link(site)), transpose(self.link(site - 1))
-        blocks = multiply_into_blocks(left, right, labels, _UNCHANGED, self.prime)
+        blocks = multiply_into_blocks(left, right, labels, _unchanged(self.local_dim), self.prime)
         after, before, ranks = factorise(blocks, self.prime)
-        self.indices[site] = _INDICES.repeat(ranks)
+        self.indices[site] = self._every_index.repeat(ranks)
         self.links[site - 1], self.links[site] = transpose(before), transpose(after)
 
     def _insert(self, first_site: int, block: Block) -> None:
@@ -198,7 +208,7 @@ class ModularMPO:
 
     def _insert_arm(self, centre: int, factors: Mapping[int, Terms]) -> None:
         """Store the right half of the factor on the centre, and the factors beyond it."""
-        central: Terms = {(index,): 1 for index in _IDENTITY.tolist()}
+        central: Terms = {(index,): 1 for index in self._identity.tolist()}
         middle = 0
         for first_site, terms in factors.items():
             if 0 <= centre - first_site < len(next(iter(terms))):
@@ -228,6 +238,12 @@ def block_of_strings(terms: Terms) -> Block:
         )
         strings = [(node, ending, 1) for ending, node in endings.items()]
     return block
+
+
+@cache
+def _unchanged(local_dim: int) -> np.ndarray:
+    """The table of a gate that does nothing."""
+    return np.ascontiguousarray(np.indices((local_dim**2,) * 3, np.uint8)[1])
 
 
 def _from_dict(

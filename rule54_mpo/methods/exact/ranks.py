@@ -1,7 +1,8 @@
 """Exact Schmidt ranks of O(t), by sparse MPO-MPO contraction modulo a prime.
 
 Conjugating by a gate permutes the ket and the bra alike, so the entries of O(t) are those of O,
-rearranged, and the contraction needs no rounding. Only a diamond of gates is applied::
+rearranged and up to signs. The contraction then needs no rounding. Only a diamond of gates is
+applied::
 
     time t            cut          Gates outside the operator's light cone meet the identity.
                      /   \\         Gates outside the past light cone of the cut can be moved to
@@ -16,7 +17,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 from itertools import repeat
 
-from ..._tools.checks import as_integer, as_limit
+from ..._tools.checks import as_integer
 from ..._tools.interrupts import interruptible, raise_if_interrupted, with_partial
 from ..._tools.lattice import as_cut, chain_sites, require_inside
 from ..._tools.memory import require_memory
@@ -25,13 +26,14 @@ from ..._tools.progress import progress, report, showing_progress
 from ...growth.series import Ranks
 from ...models import Rule54
 from ...models.base import Model
-from ...models.checking import require_model
+from ...models.checking import as_length, require_model
+from ...models.permutations import NEEDED_GATES
 from ...models.schedule import Schedule
 from ...operators.local import LocalOperator
 from ...operators.rationals import as_gaussian
 from ...operators.reading import OperatorLike, parse_operator
 from ..forecasts import Forecast
-from .layers import NEEDED_LAYERS, apply_layer, layers_of
+from .layers import apply_layer
 from .modular_mpo import ModularMPO, Terms
 from .start import (
     exact_entries,
@@ -65,8 +67,9 @@ def exact_bond_dimensions(
         The last time, of either sign.
     cut : int
         The cut between sites `cut` and `cut + 1`.
-    model : models.Automaton, optional
-        By default Rule 54.
+    model : models.Automaton or models.Circuit, optional
+        By default Rule 54. The gates of a circuit must permute the configurations, up to signs, and
+        its local dimension can be up to 8.
     length : int, optional
         The number of sites of an open chain. By default the chain is infinite.
     prime : int, optional
@@ -95,7 +98,7 @@ def exact_bond_dimensions(
     primes do, so with one near 2^31 equality is to be expected, but it is not proved. A second
     run with another prime, such as 1000000009, is an independent check.
 
-    Time was observed to grow as about t^4, and memory as t^3.
+    For Rule 54, time was observed to grow as about t^4, and memory as t^3.
 
     Examples
     --------
@@ -104,11 +107,19 @@ def exact_bond_dimensions(
     >>> exact_bond_dimensions("S-", 10)[-1]
     417
     """
-    length = as_limit("length", length, minimum=1)
-    operator = parse_operator(op, 2, length)
+    require_model(model)
+    dynamics = copy.deepcopy(model) or Rule54()
+    length = as_length(length, dynamics)
+    schedule = Schedule(dynamics.on_chain(length), length)
+    if not schedule.permutation_layers():
+        raise ValueError(
+            f"exact ranks need {NEEDED_GATES}, and {schedule} has others; use track, which counts "
+            "Schmidt values"
+        )
+    operator = parse_operator(op, dynamics.local_dim, length)
     require_inside(operator.sites, length)
     t, cut = as_integer("t", t), as_cut(cut, length)
-    ranks = _rank_at_each_step(operator, t, cut, length, model, prime)
+    ranks = _rank_at_each_step(operator, t, cut, schedule, prime)
     found = Ranks([], operator.sites, cut)
     try:
         with showing_progress(progbar), interruptible():
@@ -122,21 +133,9 @@ def exact_bond_dimensions(
 
 
 def _rank_at_each_step(
-    operator: LocalOperator,
-    t: int,
-    cut: int,
-    length: int | None,
-    model: Model | None,
-    prime: int | None,
+    operator: LocalOperator, t: int, cut: int, schedule: Schedule, prime: int | None
 ) -> Iterator[int]:
     require_memory(8 * abs(t), f"a list of ranks up to t={t}", "use a smaller t")
-    require_model(model)
-    schedule = Schedule(copy.deepcopy(model) or Rule54(), length)
-    if not schedule.automaton_layers():
-        raise ValueError(
-            f"exact ranks need layers that consist of {NEEDED_LAYERS}, and those of {schedule} do "
-            "not; use track, which counts Schmidt values"
-        )
     read = lru_cache(maxsize=None, typed=True)(as_gaussian)
     prime = choose_prime(exact_entries(operator, read), prime)
     if operator.has_only_zero_terms:
@@ -145,18 +144,18 @@ def _rank_at_each_step(
         return repeat(1, abs(t) + 1)
     centre = None
     if schedule.is_mirror_symmetric and len(operator.terms) == 1:
-        chain = None if length is None else chain_sites(length)
-        centre = _mirror_centre(residue_strings(operator, read, prime), chain)
+        chain = None if schedule.length is None else chain_sites(schedule.length)
+        centre = _mirror_centre(residue_strings(operator, read, prime), chain, operator.local_dim)
     if centre is not None and cut < centre:
         cut = 2 * centre - 1 - cut
     mpo = modular_mpo(operator, read, prime, centre)
     return repeat(0, abs(t) + 1) if mpo.is_zero else _ranks(mpo, t, cut, schedule)
 
 
-def _mirror_centre(factors: dict[int, Terms], sites: range | None) -> int | None:
+def _mirror_centre(factors: dict[int, Terms], sites: range | None, d: int) -> int | None:
     """The site about which to fold the MPO, if the problem is symmetric and folding pays."""
     # The centre of a folded MPO was observed to fill in unless the diagonal of O is zero.
-    if all(any(map(is_diagonal_string, terms)) for terms in factors.values()):
+    if all(any(is_diagonal_string(string, d) for string in terms) for terms in factors.values()):
         return None
     last_sites = {first: first + len(next(iter(terms))) - 1 for first, terms in factors.items()}
     centre = (min(factors) + max(last_sites.values())) // 2
@@ -175,7 +174,7 @@ def _ranks(mpo: ModularMPO, t: int, cut: int, schedule: Schedule) -> Iterator[in
     free_steps = max(0, 2 * abs(t) - abs(origin - cut)) // 4
     what = f"finding exact ranks up to t={t}"
     remedy = "use a smaller t and extrapolate with fit_growth, or a finite length"
-    forecast, layers = Forecast(what, remedy, schedule, free_steps), layers_of(schedule, t)
+    forecast, layers = Forecast(what, remedy, schedule, free_steps), schedule.permutation_layers(t)
     forecast.check(0, 0)
     yield mpo.rank(cut)
     layers_left = len(layers) * abs(t)

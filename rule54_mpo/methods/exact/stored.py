@@ -134,7 +134,8 @@ class StoredResidues(SparseOperator):
                     yield bond, left, right
 
     def _tensors(self, lifted: list[LiftedSummand]) -> Sequence[SparseTensor]:
-        return OnDemand(len(self.window), lambda n: joined_tensor(lifted, self.window[n]))
+        d = self.operator.local_dim
+        return OnDemand(len(self.window), lambda n: joined_tensor(lifted, self.window[n], d))
 
     @cached_property
     def _lifted(self) -> list[LiftedSummand] | None:

@@ -26,12 +26,12 @@ import numpy as np
 
 from ...operators.factors import Factor, MatrixFactor
 from ...operators.local import LocalOperator, Term
+from .start import index_strings, is_diagonal_string
 
 REFINEMENTS = range(4)
 # For each refinement, the offsets of the sites that split a diagonal entry and an off-diagonal one.
 _SPLIT_BY = {1: ([1], []), 2: ([-1, 1], []), 3: ([-2, -1, 1, 2], [-1, 1])}
 _DOMINATED = 0.1  # the identity dominates a matrix whose rest is smaller than this share of it
-_UNITS = np.eye(4, dtype=int).reshape(4, 2, 2)
 
 
 class Summand(NamedTuple):
@@ -50,7 +50,8 @@ def count_summands(operator: LocalOperator, refinement: int) -> float:
         )
     return sum(
         math.prod(
-            np.count_nonzero(f.as_matrix().matrix) * 2.0 ** len(_SPLIT_BY[refinement][0])
+            np.count_nonzero(f.as_matrix().matrix)
+            * float(operator.local_dim) ** len(_SPLIT_BY[refinement][0])
             for f in factors[:50]
         )
         for _, factors in operator.terms
@@ -59,7 +60,10 @@ def count_summands(operator: LocalOperator, refinement: int) -> float:
 
 def summands(operator: LocalOperator, refinement: int, chain: range | None) -> list[Summand]:
     groups = _by_size(operator) if refinement == 0 else _by_entry(operator, refinement, chain)
-    return [Summand(c, LocalOperator(tuple(terms), 2, "a summand")) for c, terms in groups]
+    return [
+        Summand(c, LocalOperator(tuple(terms), operator.local_dim, "a summand"))
+        for c, terms in groups
+    ]
 
 
 def _by_size(operator: LocalOperator) -> list[tuple[complex, list[Term]]]:
@@ -111,31 +115,30 @@ def _sign_patterns(factor: Factor) -> Iterator[tuple[complex, MatrixFactor]]:
 def _by_entry(
     operator: LocalOperator, refinement: int, chain: range | None
 ) -> list[tuple[complex, list[Term]]]:
+    d = operator.local_dim
     totals: dict[tuple, complex] = defaultdict(complex)
     for coefficient, factors in operator.terms:
-        for choice in product(*(_entries(factor.as_matrix()) for factor in factors)):
+        for choice in product(*(_entries(factor.as_matrix(), d) for factor in factors)):
             indices = {site: index for _, placed in choice for site, index in placed.items()}
-            offsets = _SPLIT_BY[refinement][not set(indices.values()) <= {0, 3}]
+            offsets = _SPLIT_BY[refinement][not is_diagonal_string(indices.values(), d)]
             around = {x + step for x in indices for step in offsets} - indices.keys()
             sites = [x for x in around if chain is None or x in chain]
-            for bits in product((0, 3), repeat=len(sites)):
-                string = tuple(sorted([*indices.items(), *zip(sites, bits, strict=True)]))
+            for values in product(range(0, d * d, d + 1), repeat=len(sites)):
+                string = tuple(sorted([*indices.items(), *zip(sites, values, strict=True)]))
                 totals[string] += coefficient * math.prod(value for value, _ in choice)
-    identity = MatrixFactor(operator.sites[0], 1, _UNITS[0] + _UNITS[3], _UNITS[0] + _UNITS[3])
+    units, one = np.eye(d * d, dtype=int).reshape(-1, d, d), np.eye(d, dtype=int)
 
     def term(string: tuple) -> Term:
-        units = tuple(MatrixFactor(x, 1, _UNITS[k], _UNITS[k]) for x, k in string)
-        return Term(1, units or (identity,))
+        factors = tuple(MatrixFactor(x, 1, units[k], units[k]) for x, k in string)
+        return Term(1, factors or (MatrixFactor(operator.sites[0], 1, one, one),))
 
     return [(value, [term(string)]) for string, value in totals.items() if value]
 
 
-def _entries(factor: MatrixFactor) -> list[tuple[complex, dict[int, int]]]:
+def _entries(factor: MatrixFactor, d: int) -> list[tuple[complex, dict[int, int]]]:
     """Each value with its index on each site. One site first gives up the identity."""
     identity, rest = _without_identity(factor.matrix, always=factor.width == 1)
-    shape = [2] * factor.width
     entries: list[tuple[complex, dict[int, int]]] = [(identity, {})] if identity else []
-    for ket, bra in zip(*np.nonzero(rest), strict=True):
-        indices = 2 * np.array(np.unravel_index(ket, shape)) + np.unravel_index(bra, shape)
-        entries.append((rest[ket, bra], dict(zip(factor.sites, indices.tolist(), strict=True))))
+    for value, string in zip(rest[rest != 0], index_strings(rest, factor.width, d), strict=True):
+        entries.append((value, dict(zip(factor.sites, string, strict=True))))
     return entries
