@@ -100,11 +100,13 @@ def known(what: str, name: str, table: Mapping[str, Item]) -> Item:
     return table[name]
 
 
-def same_values(first: Any, second: Any, tolerance: float = REPRODUCIBILITY) -> bool:
+def same_values(
+    first: Any, second: Any, tolerance: float = REPRODUCIBILITY, ignored: str | None = None
+) -> bool:
     """Compare two trees, each leaf relative to its largest entry. Names are only labels."""
     if isinstance(first, dict) and isinstance(second, dict):
-        keys = (first.keys() | second.keys()) - {"name"}
-        return all(same_values(first.get(key), second.get(key), tolerance) for key in keys)
+        keys = (first.keys() | second.keys()) - {"name", ignored}
+        return all(same_values(first.get(k), second.get(k), tolerance, ignored) for k in keys)
     if np.array_equal(first, second):
         return True
     a, b = np.asarray(first), np.asarray(second)

@@ -186,7 +186,7 @@ def track(
         recording[name] = argument
     require_steps_fit(settings, times[-1])
     if not is_list(t):
-        times = [as_time(0, settings), *steps_between(0, times[0], settings.dt)]
+        times = [as_time(0, settings.dynamics), *steps_between(0, times[0], settings.dt)]
     with showing_progress(progbar):
         return cast(Track, run_to(settings, times, recording, file, saved))
 

@@ -22,7 +22,7 @@ from ..storage.file_format import Run
 from .choosing import choose_method
 from .cutoffs import as_cutoff, chosen_cutoff
 from .density_matrices import as_density_matrix
-from .times import as_time, as_times, is_same_time
+from .times import as_time, as_times, is_multiple
 
 
 def make_settings(
@@ -48,8 +48,13 @@ def make_settings(
     else:
         length = as_length(length, dynamics)
     model = model and model.on_chain(length)
+    times = as_times(t, dynamics) if is_list(t) else [as_time(t, dynamics)]
+    model = model and model.until(times[-1])
     dynamics = model or Rule54()
     dt_given, (dt, order) = dt, dynamics.time_step(dt, order)
+    # Under a drive the default follows the last time, so a checkpoint's may be finer.
+    if saved and dynamics.drive and dt_given is None and 0 < (saved.settings.dt or 0) < (dt or 0):
+        dt, order = dynamics.time_step(saved.settings.dt, order)
     schedule = Schedule(dynamics, length, order, _as_picture(picture, length))
     if dynamics.is_for_observables and schedule.picture != "heisenberg":
         raise ValueError(
@@ -78,7 +83,7 @@ def make_settings(
             "cannot go on; repeat the earlier run with a larger max_bond or a smaller cutoff"
         )
     if isinstance(op, EvolvedOperator):
-        _warn_of_surprises(op, operator.name, model, schedule.picture)
+        _warn_of_surprises(op, operator.name, model, schedule.picture, times)
     share = as_cutoff(cutoff)
     kept = None if model is None else KeptModel(model, given_model)
     draft = Settings(operator, kept, basis, "", length, max_bond, 0.0, dt, order, schedule.picture)
@@ -88,7 +93,6 @@ def make_settings(
             draft = replace(draft, dt=0.1)
         if share is None and saved.settings.cutoff <= DEFAULT_PRECISION:
             share = saved.settings.cutoff
-    times = as_times(t, draft) if is_list(t) else [as_time(t, draft)]
     trial = replace(draft, cutoff=CIRCUIT_CUTOFF if share is None else share)
     chosen = choose_method(method, trial, times[-1], saved.settings.method if saved else None)
     draft = replace(draft, method=chosen, is_method_named=method is not None)
@@ -106,7 +110,7 @@ def _as_picture(picture: object, length: int | None) -> str:
 
 
 def _warn_of_surprises(
-    result: EvolvedOperator, name: str, model: Model | None, picture: str
+    result: EvolvedOperator, name: str, model: Model | None, picture: str, times: list[float]
 ) -> None:
     """A result that goes on keeps its chain, but not its model, its picture or its step number."""
     earlier = result.settings
@@ -121,8 +125,16 @@ def _warn_of_surprises(
             f"picture; pass picture={earlier.picture!r}, or if that is meant, pass result.mpo"
         )
     is_same_model = model is not None and model.name == earlier.dynamics.name
+    if is_same_model and model and model.drive and result.t:
+        # An operator meets the new run's drive as if it came before the earlier one.
+        shifts = times if picture == "heisenberg" else [result.t]
+        if not all(is_multiple(shift, model.drive.period) for shift in shifts):
+            warn(
+                f"{name} goes on with the drive of {model} from t=0 again, which is not the "
+                "evolution for the sum of the two times; for that, evolve the original operator"
+            )
     if is_same_model and (period := earlier.dynamics.time_period):
-        if not is_same_time(result.t, round(result.t / period) * period):
+        if not is_multiple(result.t, period):
             warn(
                 f"{name} goes on with a new period of {model}, although its last one is not over; "
                 f"stop at a multiple of {period:g}, or resume from a checkpoint"

@@ -30,8 +30,10 @@ def chosen_cutoff(given: float | None, settings: Settings, saved: Settings | Non
     added = settings.evolving_share * settings.dynamics.relative_step(settings.dt or 1) ** 2
     largest = DEFAULT_PRECISION if settings.dt else method.cutoff
     default = float(f"{DEFAULT_PRECISION * added:.3g}") if settings.dt else harmless_cutoff(added)
-    # Earlier releases had larger defaults, and their checkpoints go on with those.
-    is_older = saved is not None and default <= saved.cutoff <= largest
+    # Earlier releases had larger defaults, and their checkpoints go on with those. So do those of
+    # a drive, whose default follows the last time.
+    smallest = 0 if settings.dynamics.drive else default
+    is_older = saved is not None and smallest <= saved.cutoff <= largest
     cutoff = given if given is not None else saved.cutoff if saved and is_older else default
     if settings.evolving_share <= ROUNDING_WEIGHT:  # nothing evolves
         return cutoff

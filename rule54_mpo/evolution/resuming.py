@@ -21,7 +21,7 @@ def resume(file: Checkpoint, saved: Run, t: float | None) -> Track | EvolvedOper
         )
     taken = [snapshot["t"] for snapshot in saved.snapshots]
     planned = saved.planned_times or taken or [saved.t]
-    last = planned[-1] if t is None else as_time(t, saved.settings)
+    last = planned[-1] if t is None else as_time(t, saved.settings.dynamics)
     if last * saved.t < 0 or is_later(saved.t, last):
         raise ValueError(
             f"{file.path} has already reached t={saved.t:g}, from which t={last:g} does not lie "
@@ -32,6 +32,7 @@ def resume(file: Checkpoint, saved: Run, t: float | None) -> Track | EvolvedOper
     ):
         return result_of(saved)
     _require_known_state(file, saved)
+    saved.settings.dynamics.until(last)  # which refuses a drive, since no file holds its functions
     require_steps_fit(saved.settings, last)
     if saved.recording is None:
         # An operator that was saved between two multiples of dt must pass through that time again.

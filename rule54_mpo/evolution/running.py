@@ -16,7 +16,8 @@ from ..results.tracked import Track
 from ..storage.checkpoints import Checkpoint
 from ..storage.file_format import Run
 from .choosing import leaner_method, warn_if_hopeless
-from .times import is_later, is_same_time, stops
+from .stepping import moved, moves
+from .times import is_later, is_same_time
 
 _PREDICTABLE_CUTOFF = 1e-10  # a larger one drops so much on the way that the bond may stop growing
 
@@ -65,18 +66,17 @@ def run_to(
     if saved:
         checkpoint.require_same(saved, settings, recording)
         run = _resumed(saved, run, times, checkpoint)
-    marks, advance = set(times), METHODS[settings.method].advance
-    ahead = [t for t in stops(settings, times) if is_later(t, run.t)]
+    marks, ahead = set(times), list(moves(run, times))
     try:
         try:
             with interruptible():
                 if run.t in marks and not run.snapshots:
                     run = with_snapshot(run)
                 report(result_of(run))
-                for t in progress(ahead, f"evolving {settings.operator.name}"):
+                for move in progress(ahead, f"evolving {settings.operator.name}"):
                     check_forecast(run)
-                    moved = run._replace(t=t, stored=advance(run.stored, settings, run.t, t))
-                    run = with_snapshot(moved) if t in marks else moved
+                    new = moved(run, move)
+                    run = with_snapshot(new) if new.t in marks and new.t != run.t else new
                     checkpoint.update(run)
                     report(result_of(run))
                     raise_if_interrupted()
@@ -154,8 +154,9 @@ def with_snapshot(run: Run) -> Run:
 def _resumed(saved: Run, fresh: Run, times: Sequence[float], checkpoint: Checkpoint) -> Run:
     """A run may resume from any file that it would itself have written, up to rounding."""
     settings = fresh.settings
-    on_the_way = [fresh.t, *stops(settings, times)]
-    if not METHODS[settings.method].takes_steps and 0 <= saved.t * times[-1] <= times[-1] ** 2:
+    on_the_way = [fresh.t, *times, *(move.stop for move in moves(fresh, times))]
+    can_jump = settings.schedule.starts_at_the_end or not METHODS[settings.method].takes_steps
+    if can_jump and 0 <= saved.t * times[-1] <= times[-1] ** 2:
         on_the_way.append(saved.t)
     t = next((t for t in on_the_way if is_same_time(t, saved.t)), None)
     expected = [] if saved.recording is None else [t for t in times if not is_later(t, saved.t)]
@@ -176,4 +177,7 @@ def _resumed(saved: Run, fresh: Run, times: Sequence[float], checkpoint: Checkpo
     # A run that stops short of the file's plan leaves the rest of that plan for later.
     rest = [later for later in saved.planned_times or () if later * times[-1] > 0]
     planned = [*times, *(later for later in rest if is_later(later, times[-1]))]
-    return fresh._replace(t=t, stored=saved.stored, snapshots=snapshots, planned_times=planned)
+    run = fresh._replace(t=t, stored=saved.stored, snapshots=snapshots, planned_times=planned)
+    following = next((later for later in times if is_later(later, t)), t)
+    is_of_use = saved.unfinished and is_same_time(saved.unfinished.final_time, following)
+    return run._replace(unfinished=saved.unfinished) if is_of_use else run

@@ -2,31 +2,21 @@
 
 import math
 import reprlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import Any, cast
 
 from .._tools.checks import as_integer, as_real
 from .._tools.memory import require_memory
 from .._tools.warn import warn
-from ..methods import METHODS
 from ..methods.settings import Settings
+from ..models.base import Model
 
 _SAME_TIME = 1e-9  # in steps: times that are closer differ by rounding alone
 
 
-def stops(settings: Settings, times: Sequence[float]) -> Iterator[float]:
-    """The end of every step on the way through `times`."""
-    if not METHODS[settings.method].takes_steps:
-        yield from times
-        return
-    for start, stop in pairwise([0, *times]):
-        yield from steps_between(start, stop, settings.dt)
-
-
-def as_time(t: object, settings: Settings) -> float:
+def as_time(t: object, model: Model) -> float:
     """Any real number for a Hamiltonian, and an integer for a circuit."""
-    model = settings.dynamics
     if model.is_continuous:
         time = as_real("t", t)
     else:
@@ -45,14 +35,19 @@ def is_same_time(first: float, second: float) -> bool:
     return math.isclose(first, second, rel_tol=1e-12)
 
 
+def is_multiple(t: float, period: float | None) -> bool:
+    """Whether a time is a whole number of periods. Without a period, only 0 is."""
+    return abs(math.remainder(t, period)) <= _SAME_TIME * min(period, abs(t)) if period else t == 0
+
+
 def is_later(t: float, than: float) -> bool:
     """Whether a time lies further from 0, by more than rounding."""
     return abs(t) > abs(than) and not is_same_time(t, than)
 
 
-def as_times(times: Iterable[Any], settings: Settings) -> list[float]:
+def as_times(times: Iterable[Any], model: Model) -> list[float]:
     """Check a list of times, which must lead away from 0."""
-    given = [as_time(t, settings) for t in times]
+    given = [as_time(t, model) for t in times]
     distinct = given[:1] + [b for a, b in pairwise(given) if not is_same_time(a, b)]
     if not given or any(a * b < 0 or abs(b) <= abs(a) for a, b in pairwise(distinct)):
         raise ValueError(

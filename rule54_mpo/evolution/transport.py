@@ -7,7 +7,6 @@ evolved B serves every x that the dynamics cannot tell apart.
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +34,7 @@ from ..storage.files import PathLike
 from .arguments import make_settings
 from .choosing import warn_if_hopeless
 from .running import stopped_early
+from .stepping import moved, moves
 from .times import as_time, is_same_time, require_steps_fit, steps_between
 
 _LARGEST_EXPONENT = 100  # of ten, in a norm whose square is still a float
@@ -64,9 +64,9 @@ def transport(
 
     Each operator evolves only for half of t, so this reaches twice as far as `track` does with the
     same truncation. That needs an infinite chain on which the dynamics repeats in space and time,
-    and noise that leaves the maximally mixed state alone. In any other case O evolves all the way,
-    and the title of the table says so. Rule 54 takes its exact route, and reaches t = 1000 in
-    seconds.
+    no drive, and noise that leaves the maximally mixed state alone. In any other case O evolves all
+    the way, and the title of the table says so. Rule 54 takes its exact route, and reaches t = 1000
+    in seconds.
 
     Parameters
     ----------
@@ -96,7 +96,10 @@ def transport(
     probing = checked_probe(settings.operator if probe is None else probe, settings)
     doubling, partners = _plan(settings, probing, cutoff)
     if not is_list(t):
-        times = [as_time(0, settings), *steps_between(0, times[0], _spacing(settings, doubling))]
+        times = [
+            as_time(0, settings.dynamics),
+            *steps_between(0, times[0], _spacing(settings, doubling)),
+        ]
     shares = [_share_of_probe(time, settings) if doubling.is_doubled else 0 for time in times]
     if saved:
         file.require_same(saved, settings, {"transport": doubling})
@@ -155,6 +158,8 @@ def _of_transpose(settings: Settings, probing: Probing) -> complex | None:
 
 def _spacing(settings: Settings, doubling: Doubling) -> float | None:
     """Of the times that are measured if only the last is given."""
+    if (drive := settings.dynamics.drive) and drive.period:
+        return drive.period
     if not (settings.dt and doubling.is_doubled):
         return settings.dt or (settings.dynamics.time_period if doubling.is_doubled else None)
     return settings.dynamics.time_period or 2 * settings.dt
@@ -189,25 +194,22 @@ def _measured(run: Run, partners: list[_Partner], t: float, share: float) -> Run
     assert run.recording
     doubling, settings = run.recording["transport"], run.settings
     stored = _advanced(run.stored, settings, run.t, t - share)
-    moved = tuple(
+    others = tuple(
         _advanced(old, partner.settings, partner.sign * doubling.t, partner.sign * share)
         for old, partner in zip(doubling.partners, partners, strict=True)
     )
-    doubling = doubling._replace(t=share, partners=moved)
+    doubling = doubling._replace(t=share, partners=others)
     profile = measured_either_way(
         lambda own: correlator(own, doubling), stored, settings, t - share
     )
-    loss = np.max([operator.discarded_weight for operator in (stored, *moved)])
+    loss = np.max([operator.discarded_weight for operator in (stored, *others)])
     snapshots = (*run.snapshots, {"t": t, "discarded_weight": float(loss), "transport": profile})
     return Run(settings, t - share, stored, {"transport": doubling}, snapshots)
 
 
 def _advanced(stored: StoredOperator, settings: Settings, t: float, last: float) -> StoredOperator:
-    method = METHODS[settings.method]
-    if is_same_time(t, last):
-        return stored
-    stops = steps_between(t, last, settings.dt) if method.takes_steps else [last]
-    for start, stop in pairwise([t, *stops]):
-        stored = method.advance(stored, settings, start, stop)
+    run = Run(settings, t, stored)
+    for move in moves(run, [last]):
+        run = moved(run, move)
         raise_if_interrupted()
-    return stored
+    return run.stored

@@ -35,6 +35,7 @@ _ALLOWANCE = 4
 def evolving_share(operator: LocalOperator, schedule: Schedule) -> float:
     if schedule.acts_on_kets_only:  # even the identity evolves
         return 1.0
+    schedule = replace(schedule, model=schedule.model.undriven())
     model, d, traceless = schedule.model, operator.local_dim, operator.traceless_share
     # Noise can move the identity in the Schrödinger picture.
     is_identity_moved = schedule.picture == "schrodinger" and schedule.is_noisy

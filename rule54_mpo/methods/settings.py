@@ -40,6 +40,7 @@ class Settings:
     order: int | None
     picture: str = "heisenberg"
     is_method_named: bool = field(default=False, compare=False)  # files do not record it
+    final_time: float | None = field(default=None, compare=False)  # see `Schedule`
 
     @property
     def model(self) -> Model | None:
@@ -53,7 +54,7 @@ class Settings:
 
     @cached_property
     def schedule(self) -> Schedule:
-        return Schedule(self.dynamics, self.length, self.order, self.picture)
+        return Schedule(self.dynamics, self.length, self.order, self.picture, self.final_time)
 
     @property
     def site_basis(self) -> QubitBasis:

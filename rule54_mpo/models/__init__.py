@@ -8,6 +8,7 @@ from .automaton import Automaton, Rule54
 from .circuit import Circuit
 from .controlled import Controlled
 from .daoe import DAOE
+from .driven import Driven
 from .floquet import Floquet
 from .hamiltonian import Hamiltonian
 from .noisy import Noisy
@@ -20,6 +21,7 @@ __all__ = [
     "Automaton",
     "Circuit",
     "Controlled",
+    "Driven",
     "Floquet",
     "Hamiltonian",
     "Noisy",

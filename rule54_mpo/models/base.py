@@ -8,6 +8,7 @@ from typing import ClassVar, NamedTuple, Self
 
 from .._tools.trees import Codec, Tree, known
 from .copies import note_as_built, noting_as_built, up_to_date_copy
+from .drives import Drive
 from .layers import Layer
 
 _KINDS: dict[str, type["Model"]] = {}
@@ -20,10 +21,18 @@ class Step(NamedTuple):
     stop: float
     length: int | None  # of the chain, or None if it is infinite
     order: int | None  # of the Trotter formula, if time is continuous
+    # Under a drive, an operator meets the last instant first. This is the time of that instant.
+    final_time: float | None = None
 
     @property
     def duration(self) -> float:
         return self.stop - self.start
+
+    def mirrored(self) -> "Step":
+        """From the time of the drive to the time for which the operator has evolved, or back."""
+        if self.final_time is None:
+            return self
+        return self._replace(start=self.final_time - self.stop, stop=self.final_time - self.start)
 
 
 class Model:
@@ -41,6 +50,7 @@ class Model:
     # and otherwise after each step, or else after its `time_period`.
     site_period: int | None = None
     time_period: float | None = None
+    drive: Drive | None = None  # if time is continuous, and the generator depends on it
     is_for_observables: bool = False  # if it has a meaning only in the Heisenberg picture
     why_not_backwards: str | None = None  # if it has no negative times
     # If one of these is changed, the class reads it again as it reads an argument.
@@ -80,6 +90,14 @@ class Model:
                 f"length={length} disagrees with {self}, which has {self.length} sites and "
                 f"{(self.length or 0) - 1} bonds; leave out length"
             )
+        return self
+
+    def until(self, t: float) -> "Model":
+        """The model for a run to this time. A drive is sampled here."""
+        return self
+
+    def undriven(self) -> "Model":
+        """A model of the same strength that does not depend on time, for estimates."""
         return self
 
     def time_step(self, dt: object, order: object) -> tuple[float | None, int | None]:

@@ -12,6 +12,7 @@ import numbers
 import random
 from collections.abc import Callable
 from functools import cached_property, wraps
+from types import BuiltinFunctionType, FunctionType
 from typing import Any, Self
 
 import numpy as np
@@ -121,7 +122,7 @@ def _fingerprint(value: Any, holders: tuple[int, ...] = ()) -> Any:
         return value.shape, value.dtype.str, hashlib.blake2b(value.tobytes()).digest()
     if isinstance(value, numbers.Number | np.generic | str | range | None):
         return repr(value)
-    if isinstance(value, Unchanging) or inspect.isfunction(value):
+    if isinstance(value, Unchanging | np.ufunc | FunctionType | BuiltinFunctionType):
         return value
     if id(value) in holders or inspect.ismodule(value) or inspect.isclass(value):
         return type(value).__name__

@@ -86,13 +86,14 @@ class DAOE(Wrapping):
         return cls(**parameters | {"model": MODEL.from_tree(parameters["model"])})
 
     def layers(self, step: Step) -> list[Layer]:
-        """A step is divided wherever a period ends within it."""
+        """A step is divided wherever the operator has evolved for a whole number of periods."""
+        step = step.mirrored()
         first, last = (math.floor(t / self.period + _SAME_TIME) for t in (step.start, step.stop))
         layers: list[Layer] = []
         for count in range(first + 1, last + 1):
             end = min(count * self.period, step.stop)
-            layers += self.model.layers(step._replace(stop=end))
+            layers += self.model.layers(step._replace(stop=end).mirrored())
             layers += [Damping(self.size, self.gamma)] * (self.gamma > 0)
             step = step._replace(start=end)
         is_finished = last > first and step.duration <= _SAME_TIME * self.period
-        return layers if is_finished else layers + self.model.layers(step)
+        return layers if is_finished else layers + self.model.layers(step.mirrored())

@@ -19,7 +19,7 @@ from .inputs import as_name
 from .layers import Gates, Layer
 from .local_terms import LocalTerms
 from .summands import Summand, changed_summand, in_one_dimension, is_quimb_hamiltonian, read_summand
-from .trotter import ORDERS, TOLERABLE_ROUNDING, default_step, optimised_sequence, trotter_sequence
+from .trotter import ORDERS, TOLERABLE_ROUNDING, default_step, formula_for
 
 # The default cutoff leaves room for a coupling that turns the operator by this angle in a step.
 # A weaker one lowers the cutoff.
@@ -99,6 +99,10 @@ class Hamiltonian(Model):
         note_as_built(model)
         return model
 
+    @property
+    def local_terms(self) -> LocalTerms:
+        return self._terms
+
     def rebuilt(self, changed: set[str]) -> Model:
         if type(self).parameters is not Hamiltonian.parameters:  # a subclass with its own
             return super().rebuilt(changed)
@@ -121,23 +125,23 @@ class Hamiltonian(Model):
         if isinstance(other, int) and other == 0:
             return self
         other = _as_hamiltonian(other)
-        return _as_hamiltonian(self)._plus(-other, f"{self.name} - {_bracketed(other.name)}")
+        return _as_hamiltonian(self)._plus(-other, f"{self.name} - {bracketed(other.name)}")
 
     def __rsub__(self, other: Any) -> "Hamiltonian":
         return _as_hamiltonian(other) - self if is_quimb_hamiltonian(other) else -self + other
 
     def __mul__(self, factor: Any) -> "Hamiltonian":
         number = as_real("the Hamiltonian's factor", factor)
-        return self._times(number, f"{number:g} * {_bracketed(self.name)}")
+        return self._times(number, f"{number:g} * {bracketed(self.name)}")
 
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: Any) -> "Hamiltonian":
         number = as_real("the Hamiltonian's divisor", divisor)
-        return self._times(1 / number, f"{_bracketed(self.name)} / {number:g}")
+        return self._times(1 / number, f"{bracketed(self.name)} / {number:g}")
 
     def __neg__(self) -> "Hamiltonian":
-        return self._times(-1.0, f"-{_bracketed(self.name)}")
+        return self._times(-1.0, f"-{bracketed(self.name)}")
 
     def __pos__(self) -> "Hamiltonian":
         return self._times(1.0, self.name)
@@ -236,8 +240,6 @@ class Hamiltonian(Model):
         def gate_at(x: int, time: complex) -> np.ndarray:
             return gate(terms.place(chain.index(x) if chain else 0, step.length), time)
 
-        # Two-site terms have Suzuki's formula, with which their checkpoints were written.
-        sequence = trotter_sequence if width == 2 else optimised_sequence
         if is_imaginary and step.duration * terms.fastest_frequency > _LONGEST_IMAGINARY_STEP:
             raise ValueError(
                 f"dt={step.duration:g} is too long for imaginary time under {self}, since one step "
@@ -248,7 +250,7 @@ class Hamiltonian(Model):
         traits = {"is_near_identity": True, "is_unitary": not is_imaginary}
         return [
             Gates(partial(gate_at, time=share * duration), width, part, terms.symmetries, **traits)
-            for part, share in sequence(width, step.order)
+            for part, share in formula_for(width)(width, step.order)
         ]
 
 
@@ -260,7 +262,7 @@ def _require_in_range(name: str, largest_entry: float) -> None:
         )
 
 
-def _bracketed(name: str) -> str:
+def bracketed(name: str) -> str:
     return f"({name})" if " + " in name or " - " in name or name.startswith("-") else name
 
 

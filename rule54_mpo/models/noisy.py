@@ -145,7 +145,9 @@ class Noisy(Wrapping):
         step, checked_order = self.model.time_step(dt, order)
         rate = self._rate
         if step and dt is None and rate:
-            step = min(step, default_step(rate))
+            limit = min(step, default_step(rate))
+            # The steps must still end wherever a drive jumps.
+            step = step / math.ceil(step / limit - 1e-9) if self.drive else limit
         if step and rate * step > _ACCURATE_RATE_TIMES_DT:
             complaint = (
                 f"dt={step:g} is too long for noise that decays at the rate {rate:.3g}; "
@@ -178,12 +180,14 @@ class Noisy(Wrapping):
             return [*self._after_a_period, *self.model.layers(step)]
         # The last part of the Trotter formula is a whole step of the model. That step need only be
         # symmetric in time, which the second order is.
-        inner = step._replace(order=1 if step.order == 1 else 2)
+        inner = step._replace(start=step.stop, order=1 if step.order == 1 else 2)
         layers: list[Layer] = []
         for part, share in trotter_sequence(len(self._parts) + 1, step.order):
             time = share * step.duration
             if part == len(self._parts):
-                layers += self.model.layers(inner._replace(start=0, stop=time))
+                # The layers begin with the last instant, so the clock runs down.
+                inner = inner._replace(start=inner.start - time, stop=inner.start)
+                layers += self.model.layers(inner)
             else:
                 layers.append(_channel(self._parts[part], time, is_short=True))
         return layers

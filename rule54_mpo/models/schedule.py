@@ -23,6 +23,7 @@ class Schedule:
     length: int | None = None
     order: int | None = None
     picture: str = "heisenberg"
+    final_time: float | None = None  # which the steps must know if the run `starts_at_the_end`
 
     def __str__(self) -> str:
         picture = "" if self.picture == "heisenberg" else f" with picture={self.picture!r}"
@@ -37,9 +38,15 @@ class Schedule:
         """Whether a layer V maps O to V† O, instead of V† O V."""
         return self.picture == "propagator"
 
+    @property
+    def starts_at_the_end(self) -> bool:
+        """Whether the last instant acts first, so that the steps depend on the final time."""
+        return self.model.drive is not None and self.picture == "heisenberg"
+
     def layers(self, t: float, next_t: float) -> list[Layer]:
         """Those that take O(t) to O(next_t), in either direction of time."""
-        layers = self.model.layers(Step(min(t, next_t), max(t, next_t), self.length, self.order))
+        step = Step(min(t, next_t), max(t, next_t), self.length, self.order, self.final_time)
+        layers = self.model.layers(step.mirrored())
         if self.length is None and any(
             layer.reach(range(1), False) == EVERY_SITE for layer in layers
         ):

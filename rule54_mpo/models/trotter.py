@@ -1,6 +1,7 @@
 """Trotter formulas: exp(t (A + B + ...)) as a product of exponentials of the parts."""
 
 import math
+from collections.abc import Callable
 from itertools import groupby
 
 from .._tools.precision import SMALLEST_FLOAT
@@ -54,6 +55,29 @@ def optimised_sequence(n_parts: int, order: int | None) -> list[tuple[int, float
     if order != 4:
         return trotter_sequence(n_parts, order)
     return _back_and_forth(n_parts, _BLANES_MOAN + _BLANES_MOAN[::-1])
+
+
+def formula_for(width: int) -> Callable[[int, int | None], list[tuple[int, float]]]:
+    """Two-site terms have Suzuki's formula, with which their checkpoints were written."""
+    return trotter_sequence if width == 2 else optimised_sequence
+
+
+def clocked_sequence(width: int, order: int | None) -> list[tuple[int, float, float]]:
+    """The factors for a generator that depends on time, each with the share of the step behind it.
+
+    The clock is one more part of the formula, and stands still during the others. That keeps the
+    order. All the times lie inside the step.
+
+    >>> clocked_sequence(2, order=2)
+    [(0, 0.5, 0.5), (1, 1.0, 0.5), (0, 0.5, 0.5)]
+    """
+    factors, clock = [], 0.0
+    for part, share in formula_for(width)(1 + width, order):
+        if part:
+            factors.append((part - 1, share, clock if order in _STAGES else 0.5))
+        else:
+            clock += share
+    return factors
 
 
 def _back_and_forth(n_parts: int, shares: list[float]) -> list[tuple[int, float]]:

@@ -14,6 +14,7 @@ class Wrapping(Model):
         self.local_dim, self.length = inner.local_dim, inner.length
         self.shortest_chain, self.is_periodic = inner.shortest_chain, inner.is_periodic
         self.site_period, self.time_period = inner.site_period, inner.time_period
+        self.drive = inner.drive
 
     @property
     def is_continuous(self) -> bool:  # type: ignore[override]
@@ -24,10 +25,18 @@ class Wrapping(Model):
         raise NotImplementedError
 
     def on_chain(self, length: int | None) -> Model:
-        placed = self.model.on_chain(length)
-        if placed is self.model:
+        return self._replacing(self.model.on_chain(length))
+
+    def until(self, t: float) -> Model:
+        return self._replacing(self.model.until(t))
+
+    def undriven(self) -> Model:
+        return self._replacing(self.model.undriven())
+
+    def _replacing(self, model: Model) -> Model:
+        if model is self.model:
             return self
-        wrapped = self._around(placed)
+        wrapped = self._around(model)
         wrapped.name = self.name
         return wrapped
 

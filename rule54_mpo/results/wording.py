@@ -146,7 +146,7 @@ def _leaves(tree: Tree) -> Iterator[tuple[str, Any]]:
     """Those that have the name of an argument."""
     for key, value in tree.items():
         if isinstance(value, dict):
-            yield from _leaves(value)
+            yield from () if key == "samples" else _leaves(value)
         elif key.isidentifier() and key != "name":
             yield key, value
 

@@ -20,7 +20,7 @@ class Checkpoint:
     def __init__(self, path: PathLike | None) -> None:
         self.path = None if path is None else writable_path(path)
         self._next_write = time.monotonic()
-        self._written: tuple[float, int] | None = None  # its time and its number of snapshots
+        self._written: tuple | None = None  # see `_progress_of`
         self._has_warned = False
 
     def read(self) -> Run | None:
@@ -40,8 +40,12 @@ class Checkpoint:
         if settings.operator.agrees_with(saved.settings.operator):
             del ours["operator"]
         for name in ours:
-            if not same_values(theirs[name], ours[name]):
+            # The samples of a drive depend on the last time, and are compared below.
+            if not same_values(theirs[name], ours[name], ignored="samples"):
                 raise self._mismatch(name, theirs[name], ours[name])
+        drive, saved_drive = settings.dynamics.drive, saved.settings.dynamics.drive
+        if drive and saved_drive and (t := drive.first_difference(saved_drive)):
+            raise self.refusal(f"it has another drive, which differs from this one at t={t:.6g}")
         theirs, ours = saved.recording or {}, recording or {}
         for name in ours | theirs:
             if name not in ours or not MEASUREMENTS[name].agrees(ours[name], theirs.get(name)):
@@ -83,9 +87,10 @@ class Checkpoint:
         self._next_write = start + (1 + _WORK_PER_WRITE) * (time.monotonic() - start)
 
 
-def _progress_of(run: Run) -> tuple[float, int]:
-    """With time doubling, the last measurement is later than the operator."""
-    return max([run.t, *(row["t"] for row in run.snapshots[-1:])], key=abs), len(run.snapshots)
+def _progress_of(run: Run) -> tuple:
+    """Its time comes first. With time doubling, the last measurement is later than the operator."""
+    t = max([run.t, *(row["t"] for row in run.snapshots[-1:])], key=abs)
+    return t, len(run.snapshots), run.unfinished and run.unfinished[:2]
 
 
 def _identity(settings: Settings, recording: Recording | None) -> Tree:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._tools.trees import Tree, known, pack, unpack
+from .._tools.trees import PLAIN, Codec, Tree, known, pack, record, unpack
 from .._tools.warn import warn
 from ..measurements.recording import MEASUREMENTS, Profile, Recording, Snapshot
 from ..methods import METHODS
@@ -32,6 +32,19 @@ FORMAT_VERSION = 5
 _PLAIN_SETTINGS = ("basis", "method", "length", "max_bond", "cutoff", "dt", "order", "picture")
 
 
+class Unfinished(NamedTuple):
+    """An operator on its way to the `final_time` of a drive. Until then it is O(t) for no t."""
+
+    final_time: float
+    elapsed: float
+    stored: StoredOperator
+
+
+_UNFINISHED = record(
+    Unfinished, final_time=PLAIN, elapsed=PLAIN, stored=Codec(stored_to_tree, stored_from_tree)
+)
+
+
 class Run(NamedTuple):
     """All that a file holds. Without a recording it is one evolved operator."""
 
@@ -42,6 +55,7 @@ class Run(NamedTuple):
     snapshots: Sequence[Snapshot] = ()
     format_version: int = FORMAT_VERSION  # of the file that it was read from
     planned_times: Sequence[float] | None = None  # all that it was asked for, if that is known
+    unfinished: Unfinished | None = None
 
 
 def write_run(path: PathLike, run: Run) -> None:
@@ -61,6 +75,8 @@ def write_run(path: PathLike, run: Run) -> None:
     }
     if run.planned_times is not None:
         tree["planned_times"] = np.array(run.planned_times)
+    if run.unfinished:
+        tree["unfinished"] = _UNFINISHED.to_tree(run.unfinished)
     if run.recording is not None:
         tree["recording"] = {
             name: MEASUREMENTS[name].codec.to_tree(argument)
@@ -79,6 +95,8 @@ def read_run(path: PathLike) -> Run:
         run = run._replace(format_version=tree["format_version"])
         if "planned_times" in tree:
             run = run._replace(planned_times=tree["planned_times"].tolist())
+        if "unfinished" in tree:
+            run = run._replace(unfinished=_UNFINISHED.from_tree(tree["unfinished"]))
         if "recording" not in tree:
             return run
         recording = {

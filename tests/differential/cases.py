@@ -49,7 +49,7 @@ class Case(NamedTuple):
 
     @property
     def restarts(self):
-        return self.model.is_random and self.route.startswith("continue")
+        return (self.model.is_random or self.model.is_driven) and self.route.startswith("continue")
 
     @property
     def recorded(self):
@@ -90,6 +90,8 @@ def is_short(length):
 def longest_time(model, operator, length, method, needs):
     """As far as both sides get in a few seconds. This says nothing about what a method covers."""
     is_wide = len(operator.sites) > 1
+    if model.is_driven:  # a track may have to evolve each time anew
+        return 5
     if model.bandwidth:  # in units of 0.1
         is_costly = model.width > 2 or model.is_noisy or method == "quimb"
         return (4 if is_costly else 12) if is_short(length) else 2 - is_costly
@@ -165,7 +167,8 @@ def draw_model(rng, feature, method, measurement):
             not feature.accepts(model),
             is_short(length) and model.d**length > (81 if is_costly else 256),
             length == long and model.bandwidth and picture != "heisenberg",
-            measurement == "exact_bond_dimensions" and model.rule is None,
+            measurement == "exact_bond_dimensions" and model.rule is None and not model.is_permuted,
+            model.is_driven and (length > 5 or (model.is_noisy and picture == "propagator")),
             not may_be_refused and picture != "heisenberg" and length is None,
             not may_be_refused and picture == "propagator" and is_noisy,
             not may_be_refused and measurement == CHARGE and not model.conserves_sz,
@@ -206,7 +209,8 @@ def draw_calculation(rng, feature):
         if is_free and measurement == "local_expectation":
             return pick(rng, [None, "contract", "quimb"]), measurement, route
         is_special = measurement in NEED_A_CASE_OF_THEIR_OWN and not feature.measurement
-        if is_free or not (is_special or method in ("exact", "explicit")):
+        is_narrow = method in ("exact", "explicit") and not feature.method
+        if is_free or not (is_special or is_narrow):
             return method, measurement, route
 
 
@@ -250,6 +254,8 @@ def draw_case(seed):
         if len(times) > 1 and rng.random() < 0.3:  # the last step is then a short one
             times[-1] = round(times[-1] + sign * 0.013, 3)
         keywords |= {"dt": pick(rng, [None, 0.05]), "order": pick(rng, [None, 2, 1], [4, 1, 1])}
+        if model.is_driven and route != "evolve":  # the default is short, and follows the last time
+            keywords["dt"] = 0.05
     elif needs == "bits" and operator.is_diagonal and not is_short(length):
         cutoff = pick(rng, [None, 0, 1e-10], [4, 1, 1])
         keywords["cutoff"] = None if cutoff and method == "exact" else cutoff  # it would refuse

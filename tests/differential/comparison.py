@@ -27,6 +27,7 @@ WARNINGS = {
     "state": r"can decide its value in a state|rests on rare configurations",
     "unresolved": r"cannot be trusted below about",
 }
+RESTARTED = "same gates again|from t=0 again|with a new period"
 
 
 class Verdict(NamedTuple):
@@ -130,7 +131,7 @@ def judge(case, traceback_depth=2, seconds=None):
     unexpected = {
         f"unexpected {w.category.__name__} from {Path(w.filename).name}: {w.message}"
         for w in caught
-        if not kinds_announced(w) and not (case.restarts and "same gates again" in str(w.message))
+        if not kinds_announced(w) and not (case.restarts and re.search(RESTARTED, str(w.message)))
     }
     problems += sorted(unexpected)
     return Verdict("FAILED" if problems else outcome, tuple(problems))

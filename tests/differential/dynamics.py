@@ -19,6 +19,8 @@ class Model(NamedTuple):
     is_noisy: bool = False
     keeps_identity: bool = True  # whether the noise leaves the maximally mixed state as it is
     is_random: bool = False
+    is_driven: bool = False
+    is_permuted: bool = False  # if it is a circuit that the exact method covers
     picture: str = "heisenberg"
     step: Callable | None = None  # (sites, n) -> the layers of step n, if `layers` is made of those
     # The rest is for Hamiltonians.

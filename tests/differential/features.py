@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from . import hamiltonians, models, pictures
+from . import drives, hamiltonians, models, pictures
 
-SEEDS_PER_FEATURE = 4  # one seed in so many stands for the next feature
+SEEDS_PER_FEATURE = 3  # one seed in so many stands for the next feature
 
 
 class Feature(NamedTuple):
@@ -47,6 +47,7 @@ def transport(family, **fixed):
 
 
 CHARGE, TRACK = "schmidt_weights by charge", "track a list of times"
+RESUMED = "track a list of times with a checkpoint, and resume"
 FEATURES = {
     "a random circuit": Feature(models.random_circuit, chain="infinite"),
     "a random circuit with Sz": Feature(models.random_circuit, lambda model: model.conserves_sz),
@@ -96,6 +97,21 @@ FEATURES = {
     ),
     "DAOE": observable(models.damped, route=None),
     "DAOE by quimb": observable(models.damped, method="quimb"),
+    "DAOE around baths, resumed": observable(
+        models.damped, accepts=lambda model: "baths" in model.name, route=RESUMED
+    ),
+    "a permutation circuit": observable(models.permutation_circuit, method="exact", route=None),
+    "a permutation circuit, resumed": observable(
+        models.permutation_circuit, accepts=lambda model: model.d > 2, method="exact", route=RESUMED
+    ),
+    "ranks in a permutation circuit": observable(
+        models.permutation_circuit, measurement="exact_bond_dimensions"
+    ),
+    "a drive": Feature(drives.driven, is_noisy=False),
+    "a driven operator": observable(drives.driven),
+    "a drive between baths": Feature(drives.driven_between_baths, is_noisy=False),
+    "a drive with DAOE": observable(drives.driven_and_damped, route=None),
+    "a drive with DAOE, resumed": observable(drives.driven_and_damped, route=RESUMED),
 }
 
 

@@ -10,7 +10,7 @@ import scipy.linalg
 
 from rule54_mpo import models
 
-from . import hamiltonians, mps
+from . import drives, hamiltonians, mps
 from .dynamics import Map, Model, conserve_sz, stepwise
 from .noise import with_baths
 from .operators import pick, random_hermitian, random_matrix
@@ -109,6 +109,20 @@ def circuit(rng, length):
     )
 
 
+def permutation_circuit(rng, length):
+    d = pick(rng, [2, 3, 3, 4])
+    count = length - 1 if length and length <= 8 and rng.random() < 0.3 else 1
+    signs = pick(rng, [[1], [1, -1]])
+    gates = [np.eye(d * d)[rng.permutation(d * d)] * rng.choice(signs, d * d) for _ in range(count)]
+
+    def layers(sites, t):
+        return repeated(brickwork(lambda x: gates[(x - sites[0]) % count], sites), t)
+
+    given = models.Circuit(gates if count > 1 else gates[0])
+    name = f"Circuit of {count} permutations with the signs {signs}, d={d}"
+    return Model(name, given, layers, d, conserves_sz=conserve_sz(gates, d), is_permuted=True)
+
+
 def disordered_circuit(rng, length):
     gates = [random_gate(rng, 2) for _ in range(length - 1)]
 
@@ -152,7 +166,9 @@ def floquet(rng, length):
 
 def damped(rng, length):
     """The reference damps the whole chain at once, so that must be short."""
-    model = pick(rng, [rule54, kicked_automaton, circuit])(rng, length)
+    model = pick(rng, [rule54, kicked_automaton, circuit, permutation_circuit])(rng, length)
+    if model.d**length <= 32 and rng.random() < 0.5:
+        model = with_baths(rng, model, length)
     size, gamma = pick(rng, [1, 2, 3]), pick(rng, [0.1, 1.0])
 
     def apply(stack):
@@ -166,7 +182,10 @@ def damped(rng, length):
 
 
 def between_baths(rng, length):
-    family = pick(rng, [rule54, circuit, hamiltonians.xxz, hamiltonians.random_hamiltonian])
+    family = pick(
+        rng,
+        [rule54, circuit, permutation_circuit, hamiltonians.xxz, hamiltonians.random_hamiltonian],
+    )
     model = family(rng, length)
     return with_baths(rng, model, length) if model.d**length <= 32 else model
 
@@ -184,11 +203,15 @@ MODELS = [
     Family(kicked_automaton, 3),
     Family(controlled, 2),
     Family(circuit, 3),
+    Family(permutation_circuit, 4),
     Family(disordered_circuit, 1, needs_short_chain=True),
     Family(floquet, 2, needs_short_chain=True),
     Family(random_circuit, 3),
     Family(between_baths, 1e-9, needs_short_chain=True),
     Family(damped, 1e-9, needs_short_chain=True),  # only as a feature, for the Heisenberg picture
+    Family(drives.driven, 1e-9, needs_short_chain=True),
+    Family(drives.driven_between_baths, 1e-9, needs_short_chain=True),
+    Family(drives.driven_and_damped, 1e-9, needs_short_chain=True),
     Family(hamiltonians.xxz, 1),
     Family(hamiltonians.tilted_ising, 1),
     Family(hamiltonians.takhtajan_babujian, 1, needs_short_chain=True),

@@ -108,6 +108,7 @@ def with_baths(rng, model, length):
         model = model._replace(layers=stepwise(step), step=step)
     given, name = models.Noisy(model.given, jumps, kraus, places), f"{model.name} with baths"
     traits = {"conserves_sz": False, "is_noisy": True, "keeps_identity": False, "rule": None}
+    traits["is_permuted"] = False
     return model._replace(name=name, given=given, **traits)
 
 
@@ -122,6 +123,7 @@ def noisy(rng, model):
         name=f"{model.name} with the jumps {texts}",
         given=wrapped,
         rule=None,
+        is_permuted=False,
         conserves_sz=model.conserves_sz and has_charges,
         is_noisy=True,
         keeps_identity=all(np.allclose(j @ j.conj().T, j.conj().T @ j) for j in jumps),

@@ -25,7 +25,7 @@ def in_picture(model, picture):
             steps = [model.layers(sites, t)]
         return [[(x, converted(g)) for x, g in layer] for step in steps for layer in reversed(step)]
 
-    return model._replace(layers=layers, rule=None, picture=picture)
+    return model._replace(layers=layers, rule=None, is_permuted=False, picture=picture)
 
 
 def product(given, densities, d):

@@ -21,7 +21,8 @@ def allowed_refusals(case):
     is_explicit = model.rule == 54 and case.length is None
     is_continued, is_wide = case.route.startswith("continue"), len(case.operator.sites) > 3
     reasons = {
-        "method='exact' does not cover": model.rule is None,
+        "method='exact' does not cover": model.rule is None and not model.is_permuted,
+        "method='exact' does not cover .* different sizes": model.d > 2,
         "method='explicit' does not cover": not is_explicit,
         "method='(exact|explicit)' does not cover .* an MPO of floats": is_continued,
         "method='explicit' does not cover .* whose machine would have": is_wide,
