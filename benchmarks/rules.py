@@ -1,4 +1,4 @@
-"""The growth of rank in each reversible rule, in three-state circuits, and for Rule 54's local operators.
+"""The growth of rank in each reversible rule, in three-state circuits, and for local operators.
 
 python benchmarks/rules.py
 """
@@ -79,11 +79,13 @@ def three_states() -> None:
         cells: list[object] = [f"{name} {images}, Yang-Baxter: {images in integrable}"]
         for op in (CHARGE, EXCHANGE):
             ranks = ranks_within(op, LAST_TIME, SECONDS, circuit(images))
-            cells += [ranks[:SHOWN_TIME + 1], f"{ranks[-1]} at {len(ranks) - 1}", verdict(ranks)]
+            cells += [ranks[: SHOWN_TIME + 1], f"{ranks[-1]} at {len(ranks) - 1}", verdict(ranks)]
         print_row(*cells)
     generic = np.random.default_rng(0).integers(1, 10**6, (3, 3))
     last = [r54.exact_bond_dimensions(generic, LAST_TIME, model=circuit(g))[-1] for g in integrable]
-    counts = dict(zip(*(part.tolist() for part in np.unique(last, return_counts=True)), strict=True))
+    counts = dict(
+        zip(*(part.tolist() for part in np.unique(last, return_counts=True)), strict=True)
+    )
     print(f"A random matrix under all {len(last)} Yang-Baxter maps, t = {LAST_TIME}: {counts}")
     ranks, seconds, _ = measure(gas_ranks, TARGET_TIME, warm_up=(2,))
     print(

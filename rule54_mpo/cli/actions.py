@@ -46,7 +46,18 @@ _PLAIN = (
     "checkpoint",
 )
 # What --ranks goes with. Every other argument must have its default, or one of these values.
-_ANY_WITH_RANKS = ("action", "operator", "times", "ranks", "cut", "length", "rule", "csv", "save")
+_ANY_WITH_RANKS = (
+    "action",
+    "operator",
+    "times",
+    "ranks",
+    "cut",
+    "length",
+    "rule",
+    "gate",
+    "csv",
+    "save",
+)
 _NOT_WITH_TRANSPORT = ("cut", "basis", "picture", "ranks", "state", "renyi", "charge")
 _ALSO_WITH_RANKS = (("model", "rule54"), ("method", "contract"), ("method", "exact"))
 
@@ -216,7 +227,7 @@ def _print_ranks(args: argparse.Namespace) -> None:
         raise
     if args.save:
         write_csv(args.save, table)
-    count = steps_before_the_ends(table["t"], args.cut, args.length)
+    count = steps_before_the_ends(table["t"], args.cut, args.length or (model and model.length))
     printer.note(fit_growth(table["exact_rank"][:count]))
 
 

@@ -55,9 +55,9 @@ def evolve(
         "qubit", or "soliton" for M O(t) M†, which has a site at every half-integer too.
     method
         "contract" is the tuned contraction, and "quimb" the plain one. "exact" contracts an
-        automaton without rounding. "explicit" builds a local operator of Rule 54 from the paper's
-        tensors, and reaches the longest times. The default is the one that is expected to be
-        fastest, and it truncates nothing unless `max_bond` or `cutoff` asks for that.
+        automaton or a circuit of permutations without rounding. "explicit" builds a local operator
+        of Rule 54 from the paper's tensors, and reaches the longest times. The default is the one
+        that is expected to be fastest, and it truncates nothing unless `max_bond` or `cutoff` asks.
     length
         None for the infinite chain, or the length of an open chain that starts at site
         -((length - 1) // 2).

@@ -6,8 +6,8 @@ Contraction treats all summands at once, but its matrices are dense. So the rule
 
 1. The first few steps are contracted, as their matrices are tiny.
 2. The explicit tensors run once the exact method would take longer than building their machine.
-3. Otherwise the exact method runs, unless its sparse matrices gain nothing over dense ones. That
-   cannot be told from the gate of a circuit, so circuits are contracted unless it is named.
+3. Otherwise the exact method runs, unless its sparse matrices gain nothing over dense ones. A
+   circuit of permutations stays with contraction, which alone gives the weights by charge.
 
 benchmarks/default_against_best.py times both sides of each rule.
 """

@@ -140,7 +140,8 @@ class EvolvedOperator:
     def mpo(self) -> "MatrixProductOperator":
         """A new quimb MPO on `sites`, with its true scale. Its site 0 is `sites[0]`.
 
-        Beyond about 930 qubits the norm overflows a float, and `mpo.exponent` holds the scale.
+        Beyond about 930 qubits the norm overflows a float, and `mpo.exponent` holds the scale. Its
+        arrays are dense, so it reaches a bond dimension of about a thousand.
 
         >>> import rule54_mpo as r54
         >>> r54.evolve("Z", 2).mpo.max_bond()
@@ -180,6 +181,8 @@ class EvolvedOperator:
     def to_dense(self) -> np.ndarray:
         """The matrix on `sites`, with the leftmost site first, as in `np.kron`.
 
+        It reaches about 13 qubits, for which it takes a gigabyte.
+
         >>> import rule54_mpo as r54
         >>> r54.evolve("S-", 1).to_dense().shape  # on 5 sites
         (32, 32)
@@ -193,6 +196,8 @@ class EvolvedOperator:
     @_reading
     def element(self, ket: str | Sequence[int], bra: str | Sequence[int]) -> complex:
         """<ket|O(t)|bra>, with one digit for each of `sites`, as a string or a list.
+
+        It takes one pass over the site tensors, which in Rule 54 reaches a few hundred steps.
 
         >>> import rule54_mpo as r54
         >>> round(r54.evolve("Z", 1).element("00000", "00000"), 12)
@@ -210,6 +215,7 @@ class EvolvedOperator:
         From floating-point contraction, it is the number of Schmidt values that truncation kept.
         From the exact one and from the explicit tensors, it is the rank. If entries are irrational,
         or the time is too long to find the rank, it is an upper bound and comes with a warning.
+        In Rule 54, the rank of a one-site operator reaches t = 500 in minutes.
 
         >>> import rule54_mpo as r54
         >>> r54.evolve("S-", 3).bond_dimension()
@@ -225,7 +231,8 @@ class EvolvedOperator:
         """The squared Schmidt values at `cut`, descending, with sum 1.
 
         With a `charge`, only those whose Schmidt operator on the left has that Sz(ket) - Sz(bra).
-        They are not normalised again, so the weights of all charges add up to 1.
+        They are not normalised again, so the weights of all charges add up to 1. In Rule 54 they
+        reach t = 100 for Z and t = 40 for S- in about a minute, and so less far than `entropy`.
 
         >>> import rule54_mpo as r54
         >>> r54.evolve("Z", 1).schmidt_weights().round(12).tolist()
@@ -238,6 +245,9 @@ class EvolvedOperator:
     def entropy(self, cut: float = 0, renyi: float = 1) -> float:
         """The operator entanglement at `cut`, for a Rényi index from 0 to `math.inf`.
 
+        In Rule 54 it reaches t = 10,000 for Z and t = 1000 for S- within ten minutes, with
+        method="explicit" and cutoff=1e-7.
+
         >>> import rule54_mpo as r54
         >>> round(r54.evolve("Z", 1).entropy(renyi=2), 6)  # ln(8/3)
         0.980829
@@ -248,7 +258,8 @@ class EvolvedOperator:
     def entropy_error(self, cut: float = 0, renyi: float = 1) -> float:
         """A bound on what quadrature adds to the error of `entropy`. Truncation is not included.
 
-        Large sparse operators get their entropies from determinants. For the others it is 0.
+        Large sparse operators get their entropies from determinants. For the others it is 0. It
+        reaches as far as `entropy` does.
 
         >>> import rule54_mpo as r54
         >>> r54.evolve("Z", 2).entropy_error()
@@ -261,7 +272,7 @@ class EvolvedOperator:
     def entropy_profile(self, renyi: float = 1) -> np.ndarray:
         """The entropy at every cut between stored sites, which are the cuts `sites[:-1]`.
 
-        The explicit method reaches t = 100 to 200 in a few minutes.
+        In Rule 54 it reaches t = 100 to 200 in a few minutes.
 
         >>> import rule54_mpo as r54
         >>> r54.evolve("Z", 1).entropy_profile().round(3).tolist()
@@ -328,7 +339,8 @@ class EvolvedOperator:
     def local_expectation(self, probe: OperatorLike) -> np.ndarray:
         """tr(ρ B_x) / tr ρ for each x of `sites`, where ρ is this result, a density matrix.
 
-        The `probe` B is as for `correlation`. No chain is too long, and ρ need not be normalised.
+        The `probe` B is as for `correlation`. It reaches chains of any length, at far less cost
+        than the evolution, and ρ need not be normalised.
 
         >>> import rule54_mpo as r54
         >>> rho = r54.evolve("01", 0, length=4, picture="schrodinger")
@@ -367,7 +379,7 @@ class EvolvedOperator:
     def size_distribution(self) -> np.ndarray:
         """Item k is the share of tr(O†O) on strings with k sites that are not the identity.
 
-        The explicit method reaches t = 60 for Z in a few minutes.
+        In Rule 54 it reaches t = 60 for Z in a few minutes.
 
         >>> import rule54_mpo as r54
         >>> r54.evolve("N@0 N@1", 0).size_distribution().round(12).tolist()

@@ -88,6 +88,8 @@ class Track:
     def bond_dimensions(self) -> np.ndarray:
         """The bond dimension at `cut`. See `EvolvedOperator.bond_dimension`.
 
+        For the ranks at every step, `exact_bond_dimensions` reaches furthest.
+
         >>> import rule54_mpo as r54
         >>> r54.track("S-", 3).bond_dimensions.tolist()
         [1, 3, 10, 22]
@@ -99,6 +101,8 @@ class Track:
     @property
     def entropies(self) -> np.ndarray:
         """The von Neumann operator entanglement at `cut`.
+
+        With a short list of times, it reaches as far as `EvolvedOperator.entropy` does.
 
         >>> import rule54_mpo as r54
         >>> r54.track("Z", 2).entropies.round(4).tolist()
@@ -140,6 +144,8 @@ class Track:
     def bond_profiles(self) -> np.ndarray:
         """The bond dimension at each time and each of `cuts`.
 
+        Without truncation, Rule 54 reaches a few dozen steps, since every cut is a calculation.
+
         >>> import rule54_mpo as r54
         >>> r54.track("Z", 1).bond_profiles.tolist()
         [[1, 1, 1, 1], [2, 3, 3, 2]]
@@ -151,6 +157,8 @@ class Track:
     def entropy_profiles(self) -> np.ndarray:
         """The von Neumann operator entanglement at each time and each of `cuts`.
 
+        With a short list of times, it reaches as far as `EvolvedOperator.entropy_profile` does.
+
         >>> import rule54_mpo as r54
         >>> r54.track("Z", 1).entropy_profiles.round(2).tolist()
         [[0.0, 0.0, 0.0, 0.0], [0.56, 1.04, 1.04, 0.56]]
@@ -161,6 +169,8 @@ class Track:
     def correlations(self) -> np.ndarray:
         """`correlation(probe, state)` at each time and each of `sites`.
 
+        With cut=None and no state, Rule 54 reaches t = 1000 in seconds.
+
         >>> import rule54_mpo as r54
         >>> r54.track("Z", 2, probe="Z").correlations.shape  # times, sites
         (3, 9)
@@ -170,6 +180,8 @@ class Track:
     @property
     def expectations(self) -> np.ndarray:
         """`expectation(state)` at each time.
+
+        With cut=None and a short list of times, it reaches as far as `final.expectation` does.
 
         >>> import rule54_mpo as r54
         >>> r54.track("N", 3, state=[0, 1]).expectations.round().astype(int).tolist()  # all ones
@@ -187,6 +199,8 @@ class Track:
     def local_expectations(self) -> np.ndarray:
         """`local_expectation(probe)` of a density matrix, at each time and each of `sites`.
 
+        It reaches chains of any length.
+
         >>> import rule54_mpo as r54
         >>> run = r54.track("0|1", 1, probe="N", length=4, picture="schrodinger")
         >>> run.local_expectations.round(12).tolist()
@@ -197,6 +211,8 @@ class Track:
     @property
     def otocs(self) -> np.ndarray:
         """`otoc(probe)` at each time and each of `sites`.
+
+        With cut=None, Rule 54 reaches t = 1000 in seconds.
 
         >>> import rule54_mpo as r54
         >>> r54.track("Z", 1, probe="X").otocs.round(9).tolist()
@@ -225,6 +241,8 @@ class Track:
     def renyi_entropies(self, renyi: float) -> np.ndarray:
         """The entropy at `cut` for a Rényi index from 0 to `math.inf`.
 
+        It reaches as far as `entropies` do, but an index below 1 may need all the weights.
+
         >>> import rule54_mpo as r54
         >>> np.exp(r54.track("Z", 2).renyi_entropies(0)).round(9).tolist()
         [1.0, 3.0, 6.0]
@@ -240,6 +258,8 @@ class Track:
 
     def schmidt_weights(self, t: float, charge: int | None = None) -> np.ndarray:
         """The Schmidt weights at `cut`, at one of `times`. `charge` is as on `final`.
+
+        They reach as far as `EvolvedOperator.schmidt_weights` do.
 
         >>> import rule54_mpo as r54
         >>> r54.track("Z", 2).schmidt_weights(1).round(12).tolist()

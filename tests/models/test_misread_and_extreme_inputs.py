@@ -146,13 +146,3 @@ def test_a_large_constant_changes_nothing_or_warns():
     assert_allclose(evolved(Hamiltonian("1e8 + Z0 Z1", "0.3 X")).to_dense(), expected, atol=1e-10)
     with pytest.warns(UserWarning, match="leave any large constant out"):
         evolved(Hamiltonian("1e17 + Z0 Z1", "0.3 X"))
-
-
-@pytest.mark.parametrize("order", [[0, 2, 1, 3], [0, 1, 3, 2]], ids=["SWAP", "CNOT"])
-def test_exact_methods_give_the_true_reason_for_a_permuting_circuit(order):
-    model = Circuit(np.eye(4)[order])
-    with pytest.raises(ValueError, match=r"three-site gates.*use track"):
-        r54.exact_bond_dimensions("Z", 2, model=model)
-    with pytest.raises(ValueError, match=r"three-site gates.*use method='contract'"):
-        r54.evolve("Z", 2, model=model, method="exact")
-    assert r54.track("Z", 2, model=model, method="contract").bond_dimensions.tolist() == [1, 1, 1]

@@ -188,7 +188,10 @@ DEPHASED = Noisy(None, "0.3 Z")
         (lambda: r54.evolve("Z", 5, model=DEPHASED, method="exact"), "noise.*method='contract'"),
         (lambda: r54.evolve("Z", 25, model=DEPHASED, method="explicit"), "noise.*'contract'"),
         (lambda: r54.evolve("Z", 1, model=DEPHASED, basis="soliton"), "noise .* use basis='qubit'"),
-        (lambda: r54.exact_bond_dimensions("Z", 3, model=DEPHASED), "noise .* do not; use track"),
+        (
+            lambda: r54.exact_bond_dimensions("Z", 3, model=DEPHASED),
+            "noise .* has others; use track",
+        ),
         (
             lambda: r54.evolve("I", 1, model=DEPHASED, length=3, picture="propagator"),
             "has no evolution operator",

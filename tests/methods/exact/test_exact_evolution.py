@@ -127,7 +127,7 @@ def test_zero_and_the_identity():
         ("Z", {"max_bond": 4}, "truncates nothing"),
         ("Z", {"cutoff": 1e-3}, "truncates nothing"),
         ("Z", {"basis": "soliton"}, "soliton"),
-        ("Z", {"model": models.XXZ(1)}, "needs layers of three-site gates"),
+        ("Z", {"model": models.XXZ(1)}, "needs gates that permute"),
         (ref.random_matrix(64, 0), {}, "different sizes"),
     ],
 )

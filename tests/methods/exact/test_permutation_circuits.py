@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import rule54_mpo as r54
+from rule54_mpo.cli import main
 from rule54_mpo.models import Circuit, RandomCircuit
 
 GAS = Circuit(np.eye(9)[[0, 3, 6, 1, 4, 5, 2, 7, 8]], "gas")
@@ -111,3 +112,10 @@ def test_other_gates_are_refused(model):
 def test_a_list_of_gates_fixes_the_length():
     with pytest.raises(ValueError, match="length=5 disagrees"):
         r54.exact_bond_dimensions("Z", 1, model=Circuit([np.eye(4)] * 2), length=5)
+
+
+def test_the_command_gives_the_ranks(capsys):
+    assert not main(
+        [str(CHARGE.tolist()), "3", "--ranks", "--csv", "--gate", str(GAS.gate.tolist())]
+    )
+    assert capsys.readouterr().out.split() == ["t,exact_rank", "0,1", "1,2", "2,4", "3,6"]
