@@ -71,6 +71,11 @@ def check_convergence(
     if not isinstance(run, Track):
         raise TypeError(f"run is a {type(run).__name__}; pass the result of track()")
     settings, gap = run.settings, longest_gap(run)
+    if (drive := settings.dynamics.drive) and (t := drive.first_difference(drive)):
+        raise ValueError(
+            f"the drive of {settings.dynamics} has changed since the run, at t={t:.6g}; a lambda "
+            "reads its variables when it is called, so bind them, as in lambda t, w=w: cos(w * t)"
+        )
     limit = as_positive("tolerance", tolerance) * float(f"{entropy_scale(settings):.3g}")
     recording = {"spectrum": settings.site_basis.cut_position(cut_of(run), None)}
 

@@ -227,7 +227,8 @@ def _print_ranks(args: argparse.Namespace) -> None:
         raise
     if args.save:
         write_csv(args.save, table)
-    count = steps_before_the_ends(table["t"], args.cut, args.length or (model and model.length))
+    length = args.length or (model.length if model else None)
+    count = steps_before_the_ends(table["t"], args.cut, length)
     printer.note(fit_growth(table["exact_rank"][:count]))
 
 

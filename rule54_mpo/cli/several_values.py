@@ -15,7 +15,9 @@ def notes_on_several_values(argv: Sequence[str], args: argparse.Namespace) -> It
     n_plain, values = len(plain), defaultdict(list)
     for flag, *words in after_flags:
         parsed = getattr(args, flag[2:].replace("-", "_"), False)
-        if not isinstance(parsed, bool):
+        if flag == "--daoe":  # the one flag with two values
+            words = words[2:]
+        elif not isinstance(parsed, bool):
             value, *words = words
             may_repeat = isinstance(parsed, list)
             if not may_repeat:

@@ -1,5 +1,6 @@
 """Hamiltonians that depend on time."""
 
+import math
 import reprlib
 from collections.abc import Sequence
 from functools import cache, cached_property, partial
@@ -107,12 +108,15 @@ class Driven(Model):
         return self._with(drive.fitted(t, frequencies))
 
     def undriven(self) -> Hamiltonian:
-        return self._strongest
+        return self._typical
 
     @cached_property
-    def _strongest(self) -> Hamiltonian:
+    def _typical(self) -> Hamiltonian:
+        """Each drive is near its strongest. Odd shares keep it from cancelling another part."""
         static, *driven = self._parts
-        return sum((f * h for f, h in zip(self.drive.extremes(), driven, strict=True)), static)
+        shares = 1 - np.arange(1, len(driven) + 1) * math.sqrt(2) % 1 / 3
+        factors = shares * self.drive.extremes()
+        return sum((f * h for f, h in zip(factors, driven, strict=True)), static)
 
     def time_step(self, dt: object, order: object) -> tuple[float, int]:
         drive = self.drive
@@ -123,7 +127,7 @@ class Driven(Model):
                 f"very fast near t={drive.unresolved_at:.4g}; the run uses dt={step:g}, so compare "
                 "it with a smaller dt, or pass one of which the times of all jumps are multiples"
             )
-        elif dt is not None and (t := drive.first_unresolved(step)) is not None:
+        elif dt is not None and (t := drive.unresolved_time(step)) is not None:
             is_known = drive.unresolved_at is None
             warn(
                 f"dt={step:g} does not resolve the drive of {self} near t={t:.4g}; use "

@@ -17,7 +17,7 @@ import scipy.fft
 import scipy.special
 
 from .._tools.memory import require_memory
-from .._tools.precision import REPRODUCIBILITY
+from .._tools.precision import REPRODUCIBILITY, SMALLEST_FLOAT
 from .._tools.trees import Tree
 from .copies import Unchanging
 from .trotter import default_step
@@ -30,6 +30,7 @@ _MARGIN = 1e-7  # of a step. The points stay inside it, so that a function may j
 # The drive may divide the step by this, or else take this many steps. A run that is longer still
 # should be the user's own choice.
 _MOST_REFINEMENT, _QUICK_STEPS = 100, 2000
+_USUAL_STEPS = 10  # in so many, a Hamiltonian turns an operator by an angle of order 1
 _SAME_VALUE = 1e-7  # of the height; a period that is typed with ten digits passes
 
 
@@ -60,7 +61,9 @@ class Drive(Unchanging):
         longest = longest_step(drive._sampled(abs(last_time) or 1)[1])
         for dt in drive._steps_from(longest):
             times, values = drive._sampled(dt)
-            unresolved_at = _first_unresolved(times, values, *_RESOLVED)
+            # The error of one rough step, as at a kink, may be that of a few usual steps together.
+            n_steps = min(_USUAL_STEPS * longest, abs(last_time)) / dt
+            unresolved_at = _unresolved_time(times, values, *_RESOLVED, n_steps)
             if unresolved_at is None and dt <= longest_step(values):
                 break
         else:  # a jump or a kink, for which ever smaller steps gain little
@@ -72,9 +75,9 @@ class Drive(Unchanging):
             drive, times=times, values=values, default_dt=dt, unresolved_at=unresolved_at
         )
 
-    def first_unresolved(self, dt: float) -> float | None:
+    def unresolved_time(self, dt: float) -> float | None:
         """A time at which steps of this length are far too long, if there is one."""
-        return _first_unresolved(*self._sampled(dt), *_ROUGHLY_RESOLVED)
+        return _unresolved_time(*self._sampled(dt), *_ROUGHLY_RESOLVED, n_steps=0)
 
     def extremes(self) -> np.ndarray:
         """For each function, its value of the largest size."""
@@ -143,17 +146,20 @@ def _real(value: Any, t: float, number: int) -> float:
     )
 
 
-def _first_unresolved(
-    times: np.ndarray, values: np.ndarray, angle: float, floor: float
+def _unresolved_time(
+    times: np.ndarray, values: np.ndarray, angle: float, floor: float, n_steps: float
 ) -> float | None:
-    """The middle of the first step in which a function varies faster than the cosine."""
+    """The middle of the roughest step, if the functions vary faster than the cosine.
+
+    What exceeds the cosine's coefficients may add up to the `floor` of `n_steps` steps.
+    """
     orders = np.arange(times.shape[1])
     coefficients = np.abs(scipy.fft.dct(values, type=1)) / orders[-1]
     # Those of a cosine are at most 2 J_n(ω dt / 2), and this bounds Bessel's function.
     largest = 2.1 * np.exp(orders * math.log(angle / 4) - scipy.special.gammaln(orders + 1)) + floor
     heights = np.abs(values).max(axis=(1, 2), keepdims=True)
-    is_rough = (coefficients > heights * largest).any(axis=(0, 2))
-    return float(times[is_rough][0].mean()) if is_rough.any() else None
+    excess = (coefficients / np.maximum(heights, SMALLEST_FLOAT) - largest).clip(0).max(axis=(0, 2))
+    return float(times[excess.argmax()].mean()) if excess.sum() > floor * n_steps else None
 
 
 def _first_difference(

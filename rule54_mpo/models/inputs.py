@@ -50,15 +50,8 @@ def matrix_on_sites(name: str, value: Any, n_sites: int, local_dim: int = 2) -> 
                 "with I for an idle site"
             )
         # Each of a list of fields does have a site of its own.
-        is_everywhere = name in ("field", "kick") or (
-            n_sites == 1 and name[:5] in ("jumps", "kraus")
-        )
-        if is_everywhere and (operator.sites[0] or _names_a_site(value)):
-            unless = "" if name in ("field", "kick") else ", unless sites= says where it acts"
-            warn(
-                f"{name}={operator.name!r} acts on every site, not just on the one that it "
-                f"names{unless}"
-            )
+        if name in ("field", "kick") and named_site(value, local_dim) is not None:
+            warn(f"{name}={operator.name!r} acts on every site, not just on the one that it names")
         value = operator.matrix()
     matrix, _, site_dims = read_matrix(name, value)
     d = round(len(matrix) ** (1 / n_sites))
@@ -79,10 +72,14 @@ def matrix_on_sites(name: str, value: Any, n_sites: int, local_dim: int = 2) -> 
     return matrix
 
 
-def _names_a_site(symbolic: Any) -> bool:
-    if not isinstance(symbolic, str):
-        return True
-    return any(token.site is not None for token in split_tokens(symbolic))
+def named_site(given: Any, local_dim: int) -> int | None:
+    """The first site of an operator, if it is written as if it acted only there."""
+    if not is_symbolic(given):
+        return None
+    with collecting_warnings():  # its reading as a matrix gives them
+        sites = parse_operator(given, local_dim).sites
+    is_named = not isinstance(given, str) or any(t.site is not None for t in split_tokens(given))
+    return sites[0] if sites[0] or (is_named and len(sites) == 1) else None
 
 
 def two_site_matrix(

@@ -16,6 +16,7 @@ from .inputs import (
     is_stack,
     is_symbolic,
     matrix_on_sites,
+    named_site,
     non_hermiticity,
     one_or_each,
 )
@@ -72,6 +73,19 @@ def read_sites(sites: Any) -> tuple[int, ...] | None:
             "the jumps"
         )
     return tuple(sorted(given))
+
+
+def warn_of_named_sites(
+    name: str, given: Any, sites: tuple[int, ...] | None, local_dim: int
+) -> None:
+    """Only `sites` says where the noise acts, whichever site an operator names."""
+    for each in given if is_stack(given) else [given]:
+        if (site := named_site(each, local_dim)) is not None and sites != (site,):
+            where = "on every site" if sites is None else f"at all of sites={reprlib.repr(sites)}"
+            warn(
+                f"{each!r} in {name} acts {where}, not just on the one that it names; for that, "
+                f"pass sites=[{site}], and for different baths, wrap the model once for each"
+            )
 
 
 def name_of_jumps(given: Any, jumps: Sequence[np.ndarray] | np.ndarray) -> str:

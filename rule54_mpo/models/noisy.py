@@ -18,7 +18,14 @@ from .automaton import Rule54
 from .base import MODEL, Model, Step
 from .checking import require_model
 from .layers import Channel, Layer
-from .noise_inputs import name_of_jumps, read_jumps, read_kraus, read_sites, stacked
+from .noise_inputs import (
+    name_of_jumps,
+    read_jumps,
+    read_kraus,
+    read_sites,
+    stacked,
+    warn_of_named_sites,
+)
 from .trotter import TOLERABLE_ROUNDING, default_step, trotter_sequence
 from .wrapping import Wrapping
 
@@ -87,6 +94,8 @@ class Noisy(Wrapping):
             read_kraus(kraus, self.local_dim),
         )
         self.sites = read_sites(sites)
+        for name, given in (("jumps", jumps), ("kraus", kraus)):
+            warn_of_named_sites(name, given, self.sites, self.local_dim)
         if isinstance(inner, Noisy) and inner.sites == self.sites and inner.kraus is None:
             # The dissipators add.
             assert isinstance(self.model, Noisy)

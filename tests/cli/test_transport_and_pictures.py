@@ -81,3 +81,8 @@ def test_show_draws_a_panel_for_each_kind_of_run(names, panels):
 def test_bad_flags_are_refused(capsys, words, message):
     assert main(words.split()) != 0
     assert message in capsys.readouterr().err
+
+
+def test_the_two_values_of_daoe_get_no_note(capsys):
+    assert not main(["Z", "1", "--daoe", "1", "0.5"])
+    assert "takes one value" not in capsys.readouterr().err

@@ -149,3 +149,17 @@ def test_the_command_has_flags_for_them(capsys):
 def test_bad_input_is_refused(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("jumps", "sites"),
+    [(["S+@-1", "S-@2"], [-1, 2]), ("X1 X2", [-1]), ("X1 X2", None), ("Z@0", [1])],
+)
+def test_a_jump_that_names_another_site_warns(jumps, sites):
+    with pytest.warns(UserWarning, match="not just on the one that it names; for that, pass sites"):
+        Noisy(XXZ(1), jumps, sites=sites)
+
+
+def test_a_jump_may_name_its_own_site():
+    named, plain = (Noisy(XXZ(1), jump, sites=[1]) for jump in ("X1 Y2", "X0 Y1"))
+    assert_allclose(named.jumps, plain.jumps)

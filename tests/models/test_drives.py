@@ -312,3 +312,26 @@ def test_a_changed_model_takes_effect():
 def test_bad_input_is_refused(arguments, message):
     with pytest.raises((TypeError, ValueError), match=message):
         evolve(Driven(*arguments), 2)
+
+
+def test_a_drive_that_cancels_a_static_term_has_the_usual_defaults():
+    bond, field = Hamiltonian("Z0 Z1"), Hamiltonian(field="X")
+    forms = Driven(bond + field, [(field, lambda t: -t)]), Driven(bond, [(field, lambda t: 1 - t)])
+    first, second = (r54.evolve("Z", 1, model=model, length=3, dt=0.1).settings for model in forms)
+    assert 0.01 < first.cutoff / second.cutoff < 100
+
+
+def test_a_kink_does_not_make_the_default_step_tiny():
+    model = Driven(None, [(Hamiltonian(field="Sx"), lambda t: min(t / math.pi, 1))])
+    found = r54.evolve("Z", 4, model=model, length=2)
+    assert found.settings.dt >= 0.005
+    assert found.expectation("0") == pytest.approx(math.cos(4 - math.pi / 2), abs=1e-6)
+
+
+def test_a_rerun_refuses_a_function_that_has_changed():
+    frequency = 1
+    run = r54.track(OP, [0.2], model=driven((1, lambda t: math.cos(frequency * t)))[0], length=4)
+    assert r54.check_convergence(run).trusted_until == 0.2
+    frequency = 3
+    with pytest.raises(ValueError, match="has changed since the run"):
+        r54.check_convergence(run)

@@ -23,7 +23,8 @@ def signed_permutation(rng, d):
 
 
 def integer_matrix(rng, size):
-    return rng.choice([0, 1, -1, 2j, -2j], (size, size))
+    matrix = rng.choice([0, 1, -1, 2j, -2j], (size, size))
+    return matrix if matrix.any() else np.eye(size)
 
 
 @settings(max_examples=40)
