@@ -15,11 +15,15 @@ from dataclasses import dataclass, field
 from .._tools.memory import require_memory
 from .._tools.precision import GRAM_RESOLUTION, SMALLEST_FLOAT
 from ..models.schedule import Schedule
+from ..mpo.schmidt import require_spectrum_fits
+from ..operators.local import LocalOperator
 
 _EXPLICIT_REMEDY = "use a smaller t, or method='explicit' with a larger cutoff"
 # Rule 54 follows its law from the first steps on. Under other rules a bond may grow at first and
 # then stop, so their early steps say nothing.
 _FIRST_FORECAST_OF_RULE_54, _FIRST_FORECAST = 4, 16
+_LAST_TIME_FOR_ONE_SUMMAND = 36  # observed: from here on, Z and N fail the check of their norm
+_FAINTEST_PREDICTABLE = 1e-20  # a smaller traceless share may be rounding error
 
 
 def _ellipse_area(t: int, cutoff: float, largest_radius_squared: float) -> float:
@@ -72,6 +76,29 @@ class Forecast:
 
     def _n_sites(self, step: int) -> float:
         return min(self.width + 4 * step, self.schedule.length or math.inf)
+
+
+def _predictable_steps(operator: LocalOperator, schedule: Schedule, t: float) -> int:
+    """Those in which the operator is known to grow by the law of Rule 54."""
+    is_known = schedule.is_rule54 and operator.traceless_share > _FAINTEST_PREDICTABLE
+    return steps_of_growth(t, schedule.length) if is_known else 0
+
+
+def require_exact_spectrum_fits(
+    operator: LocalOperator, schedule: Schedule, t: float, cut: int | None
+) -> None:
+    """The spectrum of a diagonal operator outgrows its sparse MPO."""
+    steps = _predictable_steps(operator, schedule, t)
+    if operator.is_diagonal and cut is not None and abs(cut - operator.sites[0]) < steps:
+        require_spectrum_fits(expected_bond(steps, is_diagonal=True), 8, "use a smaller t")
+
+
+def will_cancel(operator: LocalOperator, schedule: Schedule, t: float) -> bool:
+    """Whether the exact method is known to need finer summands, and so should start with them."""
+    is_late = _predictable_steps(operator, schedule, t) > _LAST_TIME_FOR_ONE_SUMMAND
+    return (
+        is_late and len(operator.sites) == 1 and operator.matrix()[0, 0] != operator.matrix()[1, 1]
+    )
 
 
 def require_explicit_entropy_fits(t: int, is_diagonal: bool, cutoff: float) -> None:

@@ -66,7 +66,7 @@ class Drive(Unchanging):
             unresolved_at = _unresolved_time(times, values, *_RESOLVED, n_steps)
             if unresolved_at is None and dt <= longest_step(values):
                 break
-        else:  # a jump or a kink, for which ever smaller steps gain little
+        else:  # as at a jump, for which ever smaller steps gain little
             dt, unresolved_at = min(longest_step(values), abs(last_time)) / 8, unresolved_at or 0.0
             times, values = drive._sampled(dt)
         times, values = times.ravel(), values.reshape(len(values), -1)
@@ -87,7 +87,8 @@ class Drive(Unchanging):
         """A time within this run at which the functions are not those of the saved one."""
         is_shared = (saved.times * self.last_time > 0) & (abs(saved.times) < abs(self.last_time))
         times, theirs = saved.times[is_shared], saved.values[:, is_shared]
-        return _first_difference(times, self._at_each(times), theirs, 10 * REPRODUCIBILITY)
+        allowed = 10 * REPRODUCIBILITY * abs(saved.extremes())
+        return _first_difference(times, self._at_each(times), theirs, allowed)
 
     def to_tree(self) -> Tree:
         return {
@@ -126,7 +127,8 @@ class Drive(Unchanging):
             return
         is_late = abs(times) > self.period
         earlier = self._at_each(np.fmod(times[is_late], self.period))
-        if t := _first_difference(times[is_late], values[:, is_late], earlier, _SAME_VALUE):
+        allowed = _SAME_VALUE * np.abs(values).max(axis=1)
+        if t := _first_difference(times[is_late], values[:, is_late], earlier, allowed):
             raise ValueError(
                 f"the drive does not repeat with period={self.period!r}: at t={t:.6g} it is not "
                 f"what it was at t={math.fmod(t, self.period):.6g}; pass its true period with all "
@@ -163,10 +165,9 @@ def _unresolved_time(
 
 
 def _first_difference(
-    times: np.ndarray, first: np.ndarray, second: np.ndarray, tolerance: float
+    times: np.ndarray, first: np.ndarray, second: np.ndarray, allowed: np.ndarray
 ) -> float | None:
     if not len(times):
         return None
-    heights = np.abs(second).max(axis=1, keepdims=True)
-    differs = (np.abs(first - second) > tolerance * heights).any(axis=0)
+    differs = (np.abs(first - second).T > allowed).any(axis=1)
     return float(times[differs][0]) if differs.any() else None

@@ -4,18 +4,14 @@ import math
 from collections.abc import Sequence
 
 from ...models.permutations import NEEDED_GATES
-from ...mpo.schmidt import require_spectrum_fits
 from ...mpo.stored import StoredOperator, is_zero
 from ...operators.factors import MatrixFactor
 from ..base import CIRCUIT_CUTOFF, Method
-from ..forecasts import expected_bond, steps_of_growth
+from ..forecasts import require_exact_spectrum_fits, will_cancel
 from ..settings import Settings
 from .evolved_summands import MOST_SUMMANDS, Problem, evolved_summands
 from .stored import StoredResidues
 from .summands import count_summands, summands
-
-_LAST_TIME_FOR_ONE_SUMMAND = 36  # observed: from here on, Z and N fail the check of their norm
-_FAINTEST_PREDICTABLE = 1e-20  # a smaller traceless share may be rounding error
 
 
 def _obstacle(settings: Settings) -> str | None:
@@ -43,13 +39,8 @@ def _obstacle(settings: Settings) -> str | None:
 
 def _start(settings: Settings, times: Sequence[float], cut: int | None) -> StoredOperator:
     operator = settings.operator
-    growing = steps_of_growth(times[-1], settings.length)
-    is_known = settings.schedule.is_rule54 and operator.traceless_share > _FAINTEST_PREDICTABLE
-    is_in_cone = cut is not None and abs(cut - operator.sites[0]) < growing
-    if is_known and operator.is_diagonal and is_in_cone:  # its spectrum outgrows its MPO
-        require_spectrum_fits(expected_bond(growing, is_diagonal=True), 8, "use a smaller t")
-    is_late = is_known and len(operator.sites) == 1 and growing > _LAST_TIME_FOR_ONE_SUMMAND
-    refinement = int(is_late and operator.matrix()[0, 0] != operator.matrix()[1, 1])
+    require_exact_spectrum_fits(operator, settings.schedule, times[-1], cut)
+    refinement = int(will_cancel(operator, settings.schedule, times[-1]))
     # Ranks and floats must describe the same operator, so both get the entries as floats.
     problem = Problem(operator.as_floats(), settings.dynamics, settings.length)
     return StoredResidues(problem, 0, refinement, evolved_summands(problem, refinement, 0) or [])
