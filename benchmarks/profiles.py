@@ -25,8 +25,7 @@ def profile(op: str, t: int) -> float:
 
 
 def near_the_front(op: str, t: int) -> float:
-    result = evolved(op, t)
-    return sum(result.entropy(cut) for cut in (t - t // 20, t, t + t // 20))
+    return evolved(op, t).entropy_profile(cuts=[t - t // 20, t, t + t // 20]).sum()
 
 
 def mean_size(op: str, t: int) -> float:

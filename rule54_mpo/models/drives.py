@@ -169,5 +169,5 @@ def _first_difference(
 ) -> float | None:
     if not len(times):
         return None
-    differs = (np.abs(first - second).T > allowed).any(axis=1)
+    differs = (allowed < np.abs(first - second).T).any(axis=1)
     return float(times[differs][0]) if differs.any() else None

@@ -2,7 +2,7 @@
 
 import re
 import reprlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property, wraps
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
@@ -269,17 +269,24 @@ class EvolvedOperator:
         return self._spectra([self._position(cut)], index)[0].entropy(index).error
 
     @_reading
-    def entropy_profile(self, renyi: float = 1) -> np.ndarray:
-        """The entropy at every cut between stored sites, which are the cuts `sites[:-1]`.
+    def entropy_profile(
+        self, renyi: float = 1, *, cuts: Iterable[float] | None = None
+    ) -> np.ndarray:
+        """The entropy at these `cuts`, or by default at `sites[:-1]`, between all stored sites.
 
-        In Rule 54 it reaches t = 100 to 200 in a few minutes.
+        In Rule 54 a whole profile reaches t = 100 to 200 in a few minutes. The cuts share much of
+        the work, so a few of them take less time here than in a loop over `entropy`.
 
         >>> import rule54_mpo as r54
         >>> r54.evolve("Z", 1).entropy_profile().round(3).tolist()
         [0.562, 1.04, 1.04, 0.562]
         """
-        cuts = self._stored.window[:-1]
-        return Profile(cuts.start, self._entropies(cuts, renyi)).on(self._stored.sites[:-1])
+        if cuts is not None:
+            if not is_list(cuts):
+                raise TypeError(f"cuts={cuts!r} is not a list; pass one, or use entropy(cut)")
+            return self._entropies([self._position(cut) for cut in cuts], renyi)
+        inner = self._stored.window[:-1]
+        return Profile(inner.start, self._entropies(inner, renyi)).on(self._stored.sites[:-1])
 
     @_reading
     def expectation(self, state: Any) -> complex:

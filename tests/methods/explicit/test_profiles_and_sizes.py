@@ -102,3 +102,12 @@ def test_sizes_at_a_long_time_follow_from_otocs_and_correlators():
     mean = sum(result.otoc(probe).sum() for probe in "XYZ") / 4
     assert shares @ np.arange(len(shares)) == pytest.approx(mean, abs=1e-6)
     assert shares[1] == pytest.approx(np.sum(result.correlation("Z") ** 2), abs=1e-9)
+
+
+@pytest.mark.parametrize("method", ["contract", "exact", "explicit"])
+@pytest.mark.parametrize("renyi", [0, 0.5, 1])
+@pytest.mark.parametrize("cuts", [[5, -40, 0, 5, -3], [], [30]])
+def test_a_profile_at_chosen_cuts(method, renyi, cuts):
+    found, expected = (r54.evolve("X + 2j N", 4, method=m) for m in (method, "contract"))
+    each = [expected.entropy(cut, renyi) for cut in cuts]
+    assert_allclose(found.entropy_profile(renyi, cuts=iter(cuts)), each, atol=1e-8)
