@@ -83,6 +83,11 @@ def thermal_state(
     [-0.462117, -0.462117, -0.462117]
     """
     require_model(model)
+    if model and model.drive:
+        raise ValueError(
+            f"{model} depends on time, so it has no thermal state; pass its static part, or the "
+            "Hamiltonian of one instant"
+        )
     if not isinstance(model, Hamiltonian):
         advice = "the .model inside it" if isinstance(model, Wrapping) else "models.Hamiltonian"
         raise ValueError(

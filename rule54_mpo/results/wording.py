@@ -88,6 +88,7 @@ def _named_parameters(run: Identity) -> dict[str, Any]:
     return {
         "model": model,
         **{key: float(value) for key, value in quoted if model.count(f"{key}=") == 1},
+        "drive_period": (drive := settings.dynamics.drive) and drive.period,
         **{key: getattr(settings, key) for key in keywords},
         "probe": probing and probing.probe.name,
     }

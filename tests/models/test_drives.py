@@ -1,5 +1,6 @@
 """Driven Hamiltonians, against the Schrödinger and Lindblad equations on dense matrices."""
 
+import csv
 import math
 import pickle
 
@@ -335,3 +336,17 @@ def test_a_rerun_refuses_a_function_that_has_changed():
     frequency = 3
     with pytest.raises(ValueError, match="has changed since the run"):
         r54.check_convergence(run)
+
+
+def test_a_drive_has_no_thermal_state():
+    with pytest.raises(ValueError, match="depends on time, so it has no thermal state"):
+        r54.thermal_state(driven((1, wave))[0], 1, 4)
+
+
+def test_saved_runs_are_told_apart_by_their_periods(tmp_path, capsys):
+    paths = [str(tmp_path / name) for name in ("a.h5", "b.h5")]
+    for path, period in zip(paths, (PERIOD, 2 * PERIOD), strict=True):
+        r54.track("Z", [0.1], model=driven((1, wave), period=period)[0], length=2).save(path)
+    assert not main(["show", *paths, "--csv"])
+    table = csv.DictReader(capsys.readouterr().out.splitlines())
+    assert [row["drive_period"] for row in table] == ["0.6", "1.2"]
