@@ -3,6 +3,8 @@
 import csv
 import math
 import pickle
+import shutil
+from pathlib import Path
 
 import dense_dynamics
 import dense_reference as ref
@@ -350,3 +352,12 @@ def test_saved_runs_are_told_apart_by_their_periods(tmp_path, capsys):
     assert not main(["show", *paths, "--csv"])
     table = csv.DictReader(capsys.readouterr().out.splitlines())
     assert [row["drive_period"] for row in table] == ["0.6", "1.2"]
+
+
+def test_an_unfinished_checkpoint_of_format_5_resumes(tmp_path, monkeypatch):
+    steps, path = [], shutil.copy(Path(__file__).parents[1] / "data" / "v5_driven.h5", tmp_path)
+    monkeypatch.setattr(running, "raise_if_interrupted", lambda: steps.append(None))
+    model = Driven(None, [(Hamiltonian(field="Sx"), math.cos)])
+    found = r54.evolve("Z", 0.5, model=model, length=2, checkpoint=path)
+    assert found.expectation("0") == pytest.approx(math.cos(math.sin(0.5)), abs=1e-6)
+    assert len(steps) == 2

@@ -1,6 +1,8 @@
 """The exact method on circuits whose gates permute configurations, against dense matrices."""
 
 import pickle
+import shutil
+from pathlib import Path
 
 import dense_dynamics
 import dense_reference as ref
@@ -120,3 +122,9 @@ def test_the_command_gives_the_ranks(capsys):
         [str(CHARGE.tolist()), "3", "--ranks", "--csv", "--gate", str(GAS.gate.tolist())]
     )
     assert capsys.readouterr().out.split() == ["t,exact_rank", "0,1", "1,2", "2,4", "3,6"]
+
+
+def test_a_file_of_format_5_resumes(tmp_path):
+    path = shutil.copy(Path(__file__).parents[2] / "data" / "v5_gas.h5", tmp_path)
+    run = r54.track(EXCHANGE, 4, model=GAS, method="exact", checkpoint=path)
+    assert run.bond_dimensions.tolist() == [1, 5, 11, 17, 23]
