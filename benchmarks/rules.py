@@ -3,7 +3,7 @@
 python benchmarks/rules.py
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from itertools import permutations, product
 
 import numpy as np
@@ -83,9 +83,7 @@ def three_states() -> None:
         print_row(*cells)
     generic = np.random.default_rng(0).integers(1, 10**6, (3, 3))
     last = [r54.exact_bond_dimensions(generic, LAST_TIME, model=circuit(g))[-1] for g in integrable]
-    counts = dict(
-        zip(*(part.tolist() for part in np.unique(last, return_counts=True)), strict=True)
-    )
+    counts = dict(sorted(Counter(last).items()))
     print(f"A random matrix under all {len(last)} Yang-Baxter maps, t = {LAST_TIME}: {counts}")
     ranks, seconds, _ = measure(gas_ranks, TARGET_TIME, warm_up=(2,))
     print(

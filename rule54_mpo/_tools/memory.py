@@ -44,3 +44,11 @@ def format_bytes(n_bytes: float) -> str:
     if power >= len(_UNITS):
         return f"1e{round(math.log10(n_bytes))} bytes"
     return f"{n_bytes / 1024**power:.1f} {_UNITS[power]}"
+
+
+def require_room_for_steps(t: float, dt: float) -> None:
+    """Each step leaves a record or adds sites, so a mistyped t or dt shows here at once."""
+    steps = abs(t) / dt
+    require_memory(
+        2000 * steps, f"a run of {steps:.3g} steps to t={t:g}", "use a smaller t or a larger dt"
+    )

@@ -78,8 +78,9 @@ def _fastest(settings: Settings, t: float) -> str:
         return "contract"
     if _explicit_pays(settings, steps):
         return "explicit"
-    if settings.schedule.automaton_layers() and _can_stand_in("exact", settings):
-        return "exact" if _sparseness_pays(settings, steps) else "contract"
+    is_automaton = bool(settings.schedule.automaton_layers())
+    if is_automaton and _can_stand_in("exact", settings) and _sparseness_pays(settings, steps):
+        return "exact"
     return "contract"
 
 

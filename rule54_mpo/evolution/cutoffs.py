@@ -33,8 +33,8 @@ def chosen_cutoff(given: float | None, settings: Settings, saved: Settings | Non
     # Earlier releases had larger defaults, and their checkpoints go on with those. So do those of
     # a drive, whose default follows the last time.
     smallest = 0 if settings.dynamics.drive else default
-    is_older = saved is not None and smallest <= saved.cutoff <= largest
-    cutoff = given if given is not None else saved.cutoff if saved and is_older else default
+    keeps_saved = saved is not None and smallest <= saved.cutoff <= largest
+    cutoff = given if given is not None else saved.cutoff if saved and keeps_saved else default
     if settings.evolving_share <= ROUNDING_WEIGHT:  # nothing evolves
         return cutoff
     moved = settings.evolving_share * settings.dynamics.relative_step(math.inf) ** 2

@@ -16,7 +16,7 @@ from ..results.tracked import Track
 from ..storage.checkpoints import Checkpoint
 from ..storage.file_format import Run
 from .choosing import leaner_method, warn_if_hopeless
-from .stepping import moved, moves
+from .stepping import after_step, steps_ahead
 from .times import is_later, is_same_time
 
 _PREDICTABLE_CUTOFF = 1e-10  # a larger one drops so much on the way that the bond may stop growing
@@ -66,16 +66,16 @@ def run_to(
     if saved:
         checkpoint.require_same(saved, settings, recording)
         run = _resumed(saved, run, times, checkpoint)
-    marks, ahead = set(times), list(moves(run, times))
+    marks, ahead = set(times), list(steps_ahead(run, times))
     try:
         try:
             with interruptible():
                 if run.t in marks and not run.snapshots:
                     run = with_snapshot(run)
                 report(result_of(run))
-                for move in progress(ahead, f"evolving {settings.operator.name}"):
+                for step in progress(ahead, f"evolving {settings.operator.name}"):
                     check_forecast(run)
-                    new = moved(run, move)
+                    new = after_step(run, step)
                     run = with_snapshot(new) if new.t in marks and new.t != run.t else new
                     checkpoint.update(run)
                     report(result_of(run))
@@ -154,7 +154,7 @@ def with_snapshot(run: Run) -> Run:
 def _resumed(saved: Run, fresh: Run, times: Sequence[float], checkpoint: Checkpoint) -> Run:
     """A run may resume from any file that it would itself have written, up to rounding."""
     settings = fresh.settings
-    on_the_way = [fresh.t, *times, *(move.stop for move in moves(fresh, times))]
+    on_the_way = [fresh.t, *times, *(step.stop for step in steps_ahead(fresh, times))]
     can_jump = settings.schedule.starts_at_the_end or not METHODS[settings.method].takes_steps
     if can_jump and 0 <= saved.t * times[-1] <= times[-1] ** 2:
         on_the_way.append(saved.t)

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Any, cast
 
 from .._tools.checks import as_integer, as_real
-from .._tools.memory import require_memory
+from .._tools.memory import require_room_for_steps
 from .._tools.warn import warn
 from ..methods.settings import Settings
 from ..models.base import Model
@@ -77,8 +77,4 @@ def steps_between(start: float, stop: float, dt: float | None) -> Iterator[float
 
 
 def require_steps_fit(settings: Settings, t: float) -> None:
-    # Each step leaves a record or adds sites, so a mistyped t or dt shows here at once.
-    steps = abs(t) / (settings.dt or 1)
-    require_memory(
-        2000 * steps, f"a run of {steps:.3g} steps to t={t:g}", "use a smaller t or a larger dt"
-    )
+    require_room_for_steps(t, settings.dt or 1)

@@ -34,7 +34,7 @@ from ..storage.files import PathLike
 from .arguments import make_settings
 from .choosing import warn_if_hopeless
 from .running import stopped_early
-from .stepping import moved, moves
+from .stepping import after_step, steps_ahead
 from .times import as_time, is_same_time, require_steps_fit, steps_between
 
 _LARGEST_EXPONENT = 100  # of ten, in a norm whose square is still a float
@@ -65,7 +65,7 @@ def transport(
     Each operator evolves only for half of t, so this reaches twice as far as `track` does with the
     same truncation. That needs an infinite chain on which the dynamics repeats in space and time,
     no drive, and noise that leaves the maximally mixed state alone. In any other case O evolves all
-    the way, and the title of the table says so. Rule 54 takes its exact route, and reaches t = 1000
+    the way, and the title of the table says so. Rule 54 needs no doubling, and reaches t = 1000
     in seconds.
 
     Parameters
@@ -209,7 +209,7 @@ def _measured(run: Run, partners: list[_Partner], t: float, share: float) -> Run
 
 def _advanced(stored: StoredOperator, settings: Settings, t: float, last: float) -> StoredOperator:
     run = Run(settings, t, stored)
-    for move in moves(run, [last]):
-        run = moved(run, move)
+    for step in steps_ahead(run, [last]):
+        run = after_step(run, step)
         raise_if_interrupted()
     return run.stored

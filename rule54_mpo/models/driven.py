@@ -104,6 +104,7 @@ class Driven(Model):
 
     def until(self, t: float) -> Model:
         frequencies = [part.local_terms.fastest_frequency for part in self._parts]
+        # Replacing a function by a `partial` does not show as a change, so they are read again.
         drive = Drive([function for _, function in self.drives], self.period)
         return self._with(drive.fitted(t, frequencies))
 
@@ -112,7 +113,10 @@ class Driven(Model):
 
     @cached_property
     def _typical(self) -> Hamiltonian:
-        """Each drive is near its strongest. Odd shares keep it from cancelling another part."""
+        """H with each function near its extreme value.
+
+        The factors are irrational, since at the extreme itself a ramp often cancels a static term.
+        """
         static, *driven = self._parts
         shares = 1 - np.arange(1, len(driven) + 1) * math.sqrt(2) % 1 / 3
         factors = shares * self.drive.extremes()

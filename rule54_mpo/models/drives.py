@@ -1,8 +1,8 @@
 """The functions of time in a driven model, and the step that resolves them.
 
 A function is known only by its values. So it is sampled at Chebyshev's points in every step, and
-its Chebyshev coefficients there are compared with those of a cosine of the same height. The points
-are uneven, so a fast oscillation cannot pass for a slow one.
+its Chebyshev coefficients there are compared with those of a cosine of the same amplitude. The
+points are uneven, so a fast oscillation cannot pass for a slow one.
 """
 
 import math
@@ -16,13 +16,13 @@ import numpy as np
 import scipy.fft
 import scipy.special
 
-from .._tools.memory import require_memory
+from .._tools.memory import require_room_for_steps
 from .._tools.precision import REPRODUCIBILITY, SMALLEST_FLOAT
 from .._tools.trees import Tree
 from .copies import Unchanging
-from .trotter import default_step
+from .trotter import default_step, dividing_step
 
-# Each is the largest ω dt of that cosine, and the share of the height that is too small to count.
+# Each is the largest ω dt of that cosine, and the share of its amplitude that is negligible.
 # The first is the accuracy of a default step. A step that fails the second gives few digits.
 _RESOLVED, _ROUGHLY_RESOLVED = (0.3, 1e-6), (2.0, 1e-3)
 _POINTS_IN_A_STEP, _FEWEST_POINTS = 16, 2048  # a pulse can hide between the points
@@ -31,7 +31,7 @@ _MARGIN = 1e-7  # of a step. The points stay inside it, so that a function may j
 # should be the user's own choice.
 _MOST_REFINEMENT, _QUICK_STEPS = 100, 2000
 _USUAL_STEPS = 10  # in so many, a Hamiltonian turns an operator by an angle of order 1
-_SAME_VALUE = 1e-7  # of the height; a period that is typed with ten digits passes
+_SAME_VALUE = 1e-7  # of the amplitude; a period that is typed with ten digits passes
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ class Drive(Unchanging):
         def longest_step(values: np.ndarray) -> float:
             """That of a static Hamiltonian. It divides a quarter of the period."""
             dt = default_step(frequencies[0] + np.abs(values).max(axis=(1, 2)) @ frequencies[1:])
-            return self.period / 4 / math.ceil(self.period / 4 / dt - 1e-9) if self.period else dt
+            return dividing_step(self.period / 4, dt) if self.period else dt
 
         longest = longest_step(drive._sampled(abs(last_time) or 1)[1])
         for dt in drive._steps_from(longest):
@@ -108,10 +108,8 @@ class Drive(Unchanging):
 
     def _sampled(self, dt: float) -> tuple[np.ndarray, np.ndarray]:
         """The times [step, point], and the values [function, step, point]."""
+        require_room_for_steps(self.last_time, dt)
         span = abs(self.last_time)
-        require_memory(
-            2000 * span / dt, f"a run of {span / dt:.3g} steps", "use a smaller t or a larger dt"
-        )
         n_steps = max(1, math.ceil(span / dt - 1e-9))
         n_points = max(_POINTS_IN_A_STEP, _FEWEST_POINTS // n_steps // 2 * 2)
         shares = (1 - (1 - 2 * _MARGIN) * np.cos(np.linspace(0, np.pi, n_points))) / 2
@@ -159,8 +157,9 @@ def _unresolved_time(
     coefficients = np.abs(scipy.fft.dct(values, type=1)) / orders[-1]
     # Those of a cosine are at most 2 J_n(ω dt / 2), and this bounds Bessel's function.
     largest = 2.1 * np.exp(orders * math.log(angle / 4) - scipy.special.gammaln(orders + 1)) + floor
-    heights = np.abs(values).max(axis=(1, 2), keepdims=True)
-    excess = (coefficients / np.maximum(heights, SMALLEST_FLOAT) - largest).clip(0).max(axis=(0, 2))
+    amplitudes = np.abs(values).max(axis=(1, 2), keepdims=True)
+    relative = coefficients / np.maximum(amplitudes, SMALLEST_FLOAT)
+    excess = (relative - largest).clip(0).max(axis=(0, 2))
     return float(times[excess.argmax()].mean()) if excess.sum() > floor * n_steps else None
 
 

@@ -26,7 +26,7 @@ from .noise_inputs import (
     stacked,
     warn_of_named_sites,
 )
-from .trotter import TOLERABLE_ROUNDING, default_step, trotter_sequence
+from .trotter import TOLERABLE_ROUNDING, default_step, dividing_step, trotter_sequence
 from .wrapping import Wrapping
 
 # A Trotter formula is accurate only if the noise changes little in one step. The fourth order also
@@ -156,7 +156,7 @@ class Noisy(Wrapping):
         if step and dt is None and rate:
             limit = min(step, default_step(rate))
             # The steps must still end wherever a drive jumps.
-            step = step / math.ceil(step / limit - 1e-9) if self.drive else limit
+            step = dividing_step(step, limit) if self.drive else limit
         if step and rate * step > _ACCURATE_RATE_TIMES_DT:
             complaint = (
                 f"dt={step:g} is too long for noise that decays at the rate {rate:.3g}; "

@@ -55,14 +55,16 @@ def as_permutations(
         )
     if not (isinstance(layer, Gates) and layer.width == 2 and local_dim <= LARGEST_LOCAL_DIM):
         return None
-    sites = layer.first_sites(range(2 * period + 1) if period else chain or range(0))
+    distinct = range(2 * period + 1) if period else chain
+    if distinct is None:  # an infinite chain whose gates may all differ
+        return None
     gates = {}
-    for x in sites:
+    for x in layer.first_sites(distinct):
         if not (gate := _on_two_sites(layer.at(x, local_dim).astype(complex).tobytes(), local_dim)):
             return None
         gates[x] = gate
     at = (lambda x: gates[x % (2 * period)]) if period else gates.__getitem__
-    return PermutationLayer(at, 2, layer.offset % 2, 0) if period or chain else None
+    return PermutationLayer(at, 2, layer.offset % 2, 0)
 
 
 @lru_cache
@@ -75,7 +77,7 @@ def _controlled(new_bits: bytes, left_is_frozen: bool, right_is_frozen: bool) ->
 
 @lru_cache
 def _on_two_sites(entries: bytes, d: int) -> Permutation | None:
-    """V† O V takes the entry of O at a row of V to the column of that row's one entry."""
+    """If V[a, b] = ±1, then V† O V has at the configuration b what O has at a."""
     gate = np.frombuffer(entries, complex).reshape(d * d, d * d)
     columns = np.abs(gate).argmax(axis=1)
     gate = gate / gate[0, columns[0]]  # a common phase drops out

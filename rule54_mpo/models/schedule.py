@@ -29,10 +29,6 @@ class Schedule:
         picture = "" if self.picture == "heisenberg" else f" with picture={self.picture!r}"
         return f"{self.model}{picture}"
 
-    def __getstate__(self) -> dict:
-        """The layers hold functions, which cannot travel between processes."""
-        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
-
     @property
     def acts_on_kets_only(self) -> bool:
         """Whether a layer V maps O to V† O, instead of V† O V."""
@@ -110,22 +106,17 @@ class Schedule:
 
     def permutation_layers(self, direction: int = 1) -> list[PermutationLayer]:
         """Those of every Heisenberg step, if all are permutations of one kind. Otherwise none."""
-        return self._permutation_layers[direction < 0]
-
-    @cached_property
-    def _permutation_layers(self) -> list[list[PermutationLayer]]:
         if not self.model.is_periodic or self.picture != "heisenberg":
-            return [[], []]
+            return []
         chain = None if self.length is None else chain_sites(self.length)
         period = None if self.model.length else self.model.site_period
-        both: list[list[PermutationLayer]] = [[], []]
-        for found, t in zip(both, (1, -1), strict=True):
-            for layer in self.layers(0, t):
-                new = as_permutations(layer, self.model.local_dim, chain, period)
-                if new is None or (found and new.width != found[0].width):
-                    return [[], []]
-                found.append(new)
-        return both
+        found: list[PermutationLayer] = []
+        for layer in self.layers(0, -1 if direction < 0 else 1):
+            new = as_permutations(layer, self.model.local_dim, chain, period)
+            if new is None or (found and new.width != found[0].width):
+                return []
+            found.append(new)
+        return found
 
     def automaton_layers(self) -> list[ControlledGates]:
         """Those of every Heisenberg step, if all are controlled permutations. Otherwise none."""

@@ -36,6 +36,11 @@ def default_step(frequency: float) -> float:
     return max(size for size in sizes if size <= limit * (1 + 1e-9))
 
 
+def dividing_step(interval: float, longest: float) -> float:
+    """The longest step that divides the interval, and is no longer than `longest`."""
+    return interval / math.ceil(interval / longest - 1e-9)
+
+
 def trotter_sequence(n_parts: int, order: int | None) -> list[tuple[int, float]]:
     """The part that each factor evolves by, and its share of the step.
 
@@ -63,7 +68,9 @@ def formula_for(width: int) -> Callable[[int, int | None], list[tuple[int, float
 
 
 def clocked_sequence(width: int, order: int | None) -> list[tuple[int, float, float]]:
-    """The factors for a generator that depends on time, each with the share of the step behind it.
+    """The factors for a generator that depends on time, as (part, share, age).
+
+    A factor takes the generator at the time `age` steps before the end of this one.
 
     The clock is one more part of the formula, and stands still during the others. That keeps the
     order. All the times lie inside the step.

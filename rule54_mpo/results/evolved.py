@@ -215,7 +215,7 @@ class EvolvedOperator:
         From floating-point contraction, it is the number of Schmidt values that truncation kept.
         From the exact one and from the explicit tensors, it is the rank. If entries are irrational,
         or the time is too long to find the rank, it is an upper bound and comes with a warning.
-        In Rule 54, the rank of a one-site operator reaches t = 500 in minutes.
+        In Rule 54, the rank of a one-site operator reaches t = 400 in about a minute.
 
         >>> import rule54_mpo as r54
         >>> r54.evolve("S-", 3).bond_dimension()

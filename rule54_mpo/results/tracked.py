@@ -144,7 +144,7 @@ class Track:
     def bond_profiles(self) -> np.ndarray:
         """The bond dimension at each time and each of `cuts`.
 
-        Without truncation, Rule 54 reaches a few dozen steps, since every cut is a calculation.
+        Without truncation, Rule 54 reaches a few dozen steps, since each cut is found on its own.
 
         >>> import rule54_mpo as r54
         >>> r54.track("Z", 1).bond_profiles.tolist()

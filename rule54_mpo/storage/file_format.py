@@ -33,7 +33,7 @@ _PLAIN_SETTINGS = ("basis", "method", "length", "max_bond", "cutoff", "dt", "ord
 
 
 class Unfinished(NamedTuple):
-    """An operator on its way to the `final_time` of a drive. Until then it is O(t) for no t."""
+    """An operator on its way to the `final_time` of a drive. It is not yet O(t) at any time."""
 
     final_time: float
     elapsed: float

@@ -30,12 +30,10 @@ def apply_layer(
     for x in sorted(first_sites):
         is_wanted = x in wanted and x + layer.width - 1 in wanted
         if x % 2 == layer.parity and is_wanted and (mpo.centre is None or x >= mpo.centre):
-            gate, touched = (
-                layer.at(x),
-                range(x - layer.n_controls, x + layer.width + layer.n_controls),
-            )
+            gate = layer.at(x)
             if gate.signs is not None:
                 mpo.apply_signs(x, gate.signs)
             for move in gate.moves:
                 mpo.apply_gate(x + move.shift, move.table)
+            touched = range(x - layer.n_controls, x + layer.width + layer.n_controls)
             mpo.store_identity(y for y in touched if y in chain)
