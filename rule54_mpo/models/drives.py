@@ -13,7 +13,6 @@ from itertools import count, takewhile
 from typing import Any, Self
 
 import numpy as np
-import scipy.fft
 import scipy.special
 
 from .._tools.memory import require_room_for_steps
@@ -153,8 +152,10 @@ def _unresolved_time(
 
     What exceeds the cosine's coefficients may add up to the `floor` of `n_steps` steps.
     """
+    from scipy.fft import dct  # only a driven run should wait for this import
+
     orders = np.arange(times.shape[1])
-    coefficients = np.abs(scipy.fft.dct(values, type=1)) / orders[-1]
+    coefficients = np.abs(dct(values, type=1)) / orders[-1]
     # Those of a cosine are at most 2 J_n(ω dt / 2), and this bounds Bessel's function.
     largest = 2.1 * np.exp(orders * math.log(angle / 4) - scipy.special.gammaln(orders + 1)) + floor
     amplitudes = np.abs(values).max(axis=(1, 2), keepdims=True)

@@ -10,7 +10,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from .._tools.precision import ROUNDING_AMPLITUDE
 from .layers import ControlledGates, Gates, Layer
@@ -98,6 +97,8 @@ def _three_moves(new_left: np.ndarray, new_right: np.ndarray) -> np.ndarray:
     Join each a to its d values of `new_left`. By König's theorem that graph is a union of d perfect
     matchings, and c is the number of an edge's matching. Where it can, c stays b.
     """
+    from scipy.optimize import linear_sum_assignment  # it is slow to import, and seldom needed
+
     d = len(new_left)
     moves, is_free = np.zeros((3, d, d), np.uint8), np.ones((d, d), bool)
     for c in range(d):
