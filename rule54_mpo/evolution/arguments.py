@@ -2,6 +2,7 @@
 
 import copy
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +17,7 @@ from ..models.base import Model
 from ..models.checking import as_length, require_model
 from ..models.copies import KeptModel
 from ..models.schedule import PICTURES, Schedule
+from ..models.wrapping import innermost
 from ..operators.reading import OperatorLike, parse_operator
 from ..results.evolved import EvolvedOperator
 from ..storage.file_format import Run
@@ -67,6 +69,7 @@ def make_settings(
             "use picture='schrodinger' or 'heisenberg', or leave out the noise"
         )
     BASES[basis].require_covers(schedule)
+    parts = list(op.values()) if isinstance(op, Mapping) else [op]
     if schedule.picture == "schrodinger" and length:
         op = as_density_matrix(op, dynamics.local_dim, length)
     elif isinstance(op, str) and re.fullmatch(r"\s*[01]{2,}\s*", op):
@@ -82,8 +85,9 @@ def make_settings(
             f"truncation has left nothing of {operator.name}, whose discarded_weight is 1, so it "
             "cannot go on; repeat the earlier run with a larger max_bond or a smaller cutoff"
         )
-    if isinstance(op, EvolvedOperator):
-        _warn_of_surprises(op, operator.name, model, schedule.picture, times)
+    for part in parts:
+        if isinstance(part, EvolvedOperator):
+            _warn_of_surprises(part, operator.name, model, schedule.picture, times)
     share = as_cutoff(cutoff)
     kept = None if model is None else KeptModel(model, given_model)
     draft = Settings(operator, kept, basis, "", length, max_bond, 0.0, dt, order, schedule.picture)
@@ -124,8 +128,9 @@ def _warn_of_surprises(
             f"{name} evolved with picture={earlier.picture!r}, but goes on in the Heisenberg "
             f"picture; pass picture={earlier.picture!r}, or if that is meant, pass result.mpo"
         )
-    is_same_model = model is not None and model.name == earlier.dynamics.name
-    if is_same_model and model and model.drive and result.t:
+    if model is None or not result.t or innermost(model).name != innermost(earlier.dynamics).name:
+        return
+    if model.drive:
         # An operator meets the new run's drive as if it came before the earlier one.
         shifts = times if picture == "heisenberg" else [result.t]
         if not all(is_multiple(shift, model.drive.period) for shift in shifts):
@@ -133,13 +138,13 @@ def _warn_of_surprises(
                 f"{name} goes on with the drive of {model} from t=0 again, which is not the "
                 "evolution for the sum of the two times; for that, evolve the original operator"
             )
-    if is_same_model and (period := earlier.dynamics.time_period):
-        if not is_multiple(result.t, period):
-            warn(
-                f"{name} goes on with a new period of {model}, although its last one is not over; "
-                f"stop at a multiple of {period:g}, or resume from a checkpoint"
-            )
-    elif is_same_model and result.t and not (earlier.dt or earlier.dynamics.is_periodic):
+    period = earlier.dynamics.time_period
+    if model.time_period and period and not is_multiple(result.t, period):
+        warn(
+            f"{name} goes on with a new period of {model}, although its last one is not over; "
+            f"stop at a multiple of {period:g}, or resume from a checkpoint"
+        )
+    if not (earlier.dt or innermost(model).is_periodic):
         warn(
             f"{name} goes on with step 1 of {model}, and so meets the same gates again; to reach "
             "later steps, resume from a checkpoint"

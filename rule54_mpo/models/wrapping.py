@@ -47,6 +47,11 @@ class Wrapping(Model):
         return self.model.relative_step(dt)
 
 
+def innermost(model: Model) -> Model:
+    """The model without its noise and its damping."""
+    return innermost(model.model) if isinstance(model, Wrapping) else model
+
+
 class Adjoint(Wrapping):
     """tr(O(t) B) = tr(O B(t)), if B evolves under this model and O under the one that it wraps.
 

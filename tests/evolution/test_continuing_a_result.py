@@ -45,6 +45,36 @@ def test_a_result_goes_on_under_other_models(op):
     ref.assert_describes(third, ref.rule54_evolved(second.to_dense(), sites, -2))
 
 
+DRIVEN = models.Driven(None, [(models.Hamiltonian(field="Sx"), np.cos)], period=2 * np.pi)
+RANDOM = models.RandomCircuit(1)
+
+
+@pytest.mark.parametrize("picture", ["heisenberg", "schrodinger"])
+@pytest.mark.parametrize("is_placed", [False, True])
+@pytest.mark.parametrize(
+    ("first", "second", "message"),
+    [
+        (XXZ, None, "goes on under Rule 54"),
+        (DRIVEN, DRIVEN, "from t=0 again"),
+        (DRIVEN, models.Noisy(DRIVEN, "0.01 Z"), "from t=0 again"),
+        (RANDOM, RANDOM, "meets the same gates again"),
+        (models.Noisy(RANDOM, "0.01 Z"), RANDOM, "meets the same gates again"),
+    ],
+)
+def test_a_surprise_is_announced_however_the_result_is_passed(
+    first, second, message, is_placed, picture
+):
+    early = evolve("N", 1, model=first, length=3, picture=picture)
+    with pytest.warns(UserWarning, match=message):
+        evolve({-1: early} if is_placed else early, 1, model=second, length=3, picture=picture)
+
+
+def test_a_state_goes_on_quietly_after_whole_periods_of_a_drive():
+    options = {"model": DRIVEN, "picture": "schrodinger", "length": 2}
+    later = evolve(evolve("0", 2 * np.pi, **options), 2, **options)
+    assert_allclose(later.local_expectation("Z"), np.cos(np.sin(2)), atol=1e-6)
+
+
 @pytest.mark.slow
 def test_a_continued_run_keeps_its_symmetries_and_its_losses():
     first = evolve("Sz", 1.5, model=XXZ, max_bond=8, method="contract")
