@@ -35,7 +35,7 @@ from .arguments import make_settings
 from .choosing import warn_if_hopeless
 from .running import stopped_early
 from .stepping import after_step, steps_ahead
-from .times import as_time, is_same_time, require_steps_fit, steps_between
+from .times import as_time, is_multiple, is_same_time, require_steps_fit, steps_between
 
 _LARGEST_EXPONENT = 100  # of ten, in a norm whose square is still a float
 
@@ -170,12 +170,12 @@ def _share_of_probe(t: float, settings: Settings) -> float:
     model = settings.dynamics
     if not (period := model.time_period or (None if model.is_continuous else 1)):
         return t / 2
-    if not is_same_time(t, (count := round(t / period)) * period):
+    if not is_multiple(t, period):
         raise ValueError(
             f"t={t:g} is not a multiple of the period {period:g} of {model}, so it cannot be "
             f"divided in two; use t={math.ceil(t / period) * period:g}"
         )
-    return int(count / 2) * period
+    return int(round(t / period) / 2) * period
 
 
 def _start(settings: Settings, doubling: Doubling, partners: list[_Partner]) -> Run:

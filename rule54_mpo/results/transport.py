@@ -25,6 +25,7 @@ from .wording import describe
 
 # A sum below this share of the product of the two norms is lost in rounding, and divides nothing.
 _CANCELLED = 1e-10
+_TOLERABLE_SUM_RULE_ERROR = 1e-2  # beyond it, the variance cannot be trusted to two digits
 
 
 class Doubling(NamedTuple):
@@ -156,6 +157,7 @@ class Transport:
         >>> r54.transport("Sz", [1, 2], model=r54.models.XXZ(0)).variances.round(3).tolist()  # t²/2
         [0.5, 2.0]
         """
+        self._warn_unless_conserved()
         found, doubling = [], self._doubling
         for profile in self._checked_profiles():
             total = connected_sum(profile, self.settings.operator, doubling.probing)
@@ -197,13 +199,14 @@ class Transport:
         >>> list(r54.transport("Z", 2).to_dict())
         ['t', 'variance', 'diffusion_constant', 'sum_rule_error', 'discarded_weight']
         """
-        return {
-            "t": self.times.tolist(),
-            "variance": self.variances.tolist(),
-            "diffusion_constant": self.diffusion_constants.tolist(),
-            "sum_rule_error": self.sum_rule_errors.tolist(),
-            "discarded_weight": self.discarded_weights.tolist(),
-        }
+        with self._caveats.silenced("sum rule"):  # which has its own column
+            return {
+                "t": self.times.tolist(),
+                "variance": self.variances.tolist(),
+                "diffusion_constant": self.diffusion_constants.tolist(),
+                "sum_rule_error": self.sum_rule_errors.tolist(),
+                "discarded_weight": self.discarded_weights.tolist(),
+            }
 
     def to_csv(self, path: PathLike) -> None:
         """Write `to_dict()` at full precision.
@@ -241,6 +244,20 @@ class Transport:
                 "sum_rule_errors, and compare with a run that truncates less",
             )
         return self._profiles()
+
+    def _warn_unless_conserved(self) -> None:
+        errors, is_sound = (
+            self.sum_rule_errors,
+            self.discarded_weights <= tolerable_loss(self.settings),
+        )
+        if (is_broken := is_sound & (errors > _TOLERABLE_SUM_RULE_ERROR)).any():
+            row = is_broken.argmax()
+            self._caveats.say(
+                "sum rule",
+                f"the sum of the correlator over x has changed by {errors[row]:.2g} of its value "
+                f"at t={self.times[row]:g}, so its variance and D(t) do not describe transport; "
+                "take the density of a conserved charge, or if it is one, a smaller dt",
+            )
 
 
 def probing_of(run: Transport) -> Probing:

@@ -137,6 +137,14 @@ def test_a_sum_that_is_lost_in_rounding_gives_nan(op, probe, model):
     assert np.isnan([run.variances, run.sum_rule_errors, run.diffusion_constants]).all()
 
 
+@pytest.mark.parametrize("name", ["variances", "diffusion_constants"])
+def test_the_spreading_of_what_is_not_conserved_warns_but_the_table_only_shows_it(name):
+    run = r54.transport("Sx", 2, model=models.XXZ(0))
+    assert run.to_dict()["sum_rule_error"][-1] > 0.1
+    with pytest.warns(UserWarning, match="do not describe transport; take the density"):
+        getattr(run, name)
+
+
 def test_a_tiny_operator_keeps_its_digits():
     tiny, usual = (
         r54.transport(op, 0.2, probe="Z", model=models.XXZ(1)) for op in ("1e-170 Z", "Z")
