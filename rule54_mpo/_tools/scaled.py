@@ -68,8 +68,9 @@ def require_in_range(order: float) -> None:
             "divide the operator or the probe by a constant"
         )
     if -math.inf < order < -_LARGEST_ORDER:
+        # The words never change, so Python shows them once for a track whose values keep falling.
         warn(
-            f"the result is of order 1e{order:.0f}, which a float cannot hold; to read a density "
-            "matrix use local_expectation, and otherwise multiply the operator or the probe by a "
-            "constant"
+            f"the result is below 1e-{_LARGEST_ORDER}, which a float cannot hold; to read a "
+            "density matrix use local_expectation, and otherwise multiply the operator or the "
+            "probe by a constant"
         )

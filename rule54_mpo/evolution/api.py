@@ -144,7 +144,7 @@ def track(
         the Schrödinger picture, its mean at all sites is kept too, as `local_expectations`.
     state
         A state, as for `EvolvedOperator.expectation`, to keep the expectation value. The
-        correlation is then taken in it too.
+        correlation is then taken in it too, but the OTOC stays at infinite temperature.
     measure
         Further measurements to keep, for `Track.measured`: "size_distribution", or any that was
         registered. Give a name, a list of names, or {name: its argument}.

@@ -210,7 +210,7 @@ class Track:
 
     @property
     def otocs(self) -> np.ndarray:
-        """`otoc(probe)` at each time and each of `sites`.
+        """`otoc(probe)` at each time and each of `sites`, at infinite temperature in any run.
 
         With cut=None, Rule 54 reaches t = 1000 in seconds.
 

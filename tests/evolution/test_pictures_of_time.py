@@ -180,7 +180,7 @@ def test_a_state_without_its_picture_is_not_taken_for_a_number_in_silence():
 @pytest.mark.slow
 def test_a_mean_that_underflows_says_so():
     rho = r54.evolve("0", 0, length=1100, picture="schrodinger")
-    with pytest.warns(UserWarning, match="of order 1e-166|a float cannot hold"):
+    with pytest.warns(UserWarning, match="a float cannot hold"):
         r54.evolve(rho, 0, picture="schrodinger").correlation("1e-200 Z")
 
 
