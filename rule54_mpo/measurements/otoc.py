@@ -92,16 +92,29 @@ def _otoc_in_state(stored: StoredOperator, probing: Probing, shifts: range) -> P
     for first, right in enumerate(rights):
         if sites[first] - probe.sites[0] in shifts:
             part = left
-            for site, array in enumerate(commutator, first):
-                entries = arrays[site].reshape(*arrays[site].shape[:2], -1)
-                product = np.einsum("lrup,abp->larbu", array, entries)
-                part = move_right(
-                    part, *on_site(site, product.reshape(len(array) * len(entries), -1, d, d))
-                )
+            for site, array in enumerate(_applied(commutator, arrays[first:]), first):
+                part = move_right(part, *on_site(site, array))
             square = np.sum(part.array * right.array).real
             halves.append(Scaled(np.maximum(square, 0.0), part.power + right.power - 1))
         left = move_right(left, *on_site(first, arrays[first]))
     return Profile(shifts.start, as_floats(halves, 2 * (stored.exponent + probe.mpo.exponent)).real)
+
+
+def _applied(commutator: list[np.ndarray], arrays: list[np.ndarray]) -> list[np.ndarray]:
+    """The arrays of [O, B] under the probe, from those of O."""
+    d, products = arrays[0].shape[2], []
+    for acting, array in zip(commutator, arrays, strict=False):
+        product = np.einsum("lrup,abp->larbu", acting, array.reshape(*array.shape[:2], -1))
+        products.append(product.reshape(len(acting) * len(array), -1, d, d))
+    # A bond need be no larger than the other legs of its site, which can themselves label it.
+    for _ in ("from the left", "from the right"):
+        for site in range(len(products) - 1):
+            matrix = np.moveaxis(products[site], 1, -1).reshape(-1, products[site].shape[1])
+            if (bond := len(matrix)) < matrix.shape[1]:
+                products[site] = np.moveaxis(np.eye(bond).reshape(-1, d, d, bond), -1, 1)
+                products[site + 1] = np.tensordot(matrix, products[site + 1], 1)
+        products = [product.swapaxes(0, 1) for product in reversed(products)]
+    return products
 
 
 def _commutator(probe: LocalOperator) -> list[np.ndarray]:
