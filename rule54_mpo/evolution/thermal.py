@@ -5,6 +5,8 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import cast
 
+import numpy as np
+
 from .._tools.checks import as_integer, as_real
 from .._tools.interrupts import interruptible, raise_if_interrupted
 from .._tools.progress import progress, showing_progress
@@ -60,7 +62,8 @@ def thermal_state(
 
     Read it with `local_expectation`, pass it as the `state` of a measurement on the same chain, or
     evolve it with picture="schrodinger". Its trace is 1. It is Hermitian and positive but for
-    truncation, which `discarded_weight` reports. Means are good to about the root of that.
+    truncation, which `discarded_weight` reports. Means were observed to be good to the root of
+    that, unless a phase that is truncated at a high temperature would take over at a lower one.
 
     Parameters
     ----------
@@ -106,12 +109,8 @@ def thermal_state(
         moved = settings.dynamics.relative_step(min(settings.dt or 1, abs(inverse) or 1))
         settings = replace(settings, cutoff=DEFAULT_PRECISION * moved**2)
     with showing_progress(progbar), own_threads(), interruptible():
-        rho = _normalised(_cooled(settings, inverse), settings)
-        if rho.discarded_weight > _TOLERABLE_LOSS:
-            warn(
-                f"truncation has removed {rho.discarded_weight:.1g} of tr(ρ²), so means in this "
-                f"state may be off by {rho.discarded_weight**0.5:.0e}; truncate less"
-            )
+        rho, log_z = _normalised(_cooled(settings, inverse), settings)
+        _warn_of_truncation(rho, log_z, cast(Hamiltonian, settings.dynamics), inverse)
         arrays, name = dense_arrays(rho, rho.window), f"ρ(β={inverse:g})"
         factor = MPOFactor(rho.window[0], arrays, rho.exponent, rho.discarded_weight)
         operator = LocalOperator((Term(1, (factor,)),), model.local_dim, name)
@@ -122,7 +121,7 @@ def thermal_state(
 
 
 def _cooled(settings: Settings, beta: float) -> CanonicalMPS:
-    """exp(-βH), up to a factor."""
+    """exp(-βH), for the traceless part of H."""
     hamiltonian = cast(Hamiltonian, settings.dynamics) * math.copysign(1, beta)
     settings = replace(settings, kept_model=KeptModel(_ImaginaryTime(hamiltonian)))
     method, stops = METHODS[settings.method], steps_between(0, abs(beta) / 2, settings.dt)
@@ -133,7 +132,8 @@ def _cooled(settings: Settings, beta: float) -> CanonicalMPS:
     return cast(CanonicalMPS, rho)
 
 
-def _normalised(rho: CanonicalMPS, settings: Settings) -> CanonicalMPS:
+def _normalised(rho: CanonicalMPS, settings: Settings) -> tuple[CanonicalMPS, float]:
+    """ρ / Z, and ln Z."""
     # With the trace 1, tr ρ / d^L is d^-L.
     change = log_trace_change(rho, -len(rho.window) * math.log(settings.operator.local_dim))
     if not (math.isfinite(change.real) and math.cos(change.imag) > 0):
@@ -142,4 +142,32 @@ def _normalised(rho: CanonicalMPS, settings: Settings) -> CanonicalMPS:
             "the thermal state no positive trace; truncate less"
         )
     phase = rho.phase * complex(math.cos(change.imag), -math.sin(change.imag))
-    return replace(rho, exponent=rho.exponent - change.real / math.log(10), phase=phase)
+    exponent = rho.exponent - change.real / math.log(10)
+    return replace(rho, exponent=exponent, phase=phase), change.real
+
+
+def _warn_of_truncation(rho: CanonicalMPS, log_z: float, model: Hamiltonian, beta: float) -> None:
+    """Cooling can magnify what was dropped earlier, which `discarded_weight` cannot show."""
+    shortfall = _least_log_z(model, beta, len(rho.window)) - log_z
+    if shortfall > _TOLERABLE_LOSS**0.5:
+        warn(
+            f"truncation has removed at least {-100 * math.expm1(-shortfall):.3g}% of the "
+            "partition function, so means in this state may be off by as much, and it may be in "
+            "the wrong phase; truncate less, down to cutoff=0, or use a shorter chain"
+        )
+    elif rho.discarded_weight > _TOLERABLE_LOSS:
+        warn(
+            f"truncation has removed {rho.discarded_weight:.1g} of tr(ρ²), so means in this "
+            f"state may be off by {rho.discarded_weight**0.5:.0e}; truncate less"
+        )
+
+
+def _least_log_z(model: Hamiltonian, beta: float, length: int) -> float:
+    """Peierls' bound Z ≥ Σ_s exp(-β<s|H|s>) for the traceless part of H, by a transfer matrix."""
+    terms, d = model.local_terms, model.local_dim
+    logs = np.zeros(d ** (terms.width - 1))  # by the configuration of the sites that gates share
+    for number in range(length - terms.width + 1):
+        energies = terms.generator(terms.place(number, length)).diagonal().real
+        logs = logs.repeat(d) - beta * (energies - energies.mean())
+        logs = np.logaddexp.reduce(logs.reshape(d, -1))
+    return float(np.logaddexp.reduce(logs))

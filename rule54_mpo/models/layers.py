@@ -44,7 +44,7 @@ class Gates:
     symmetries: Sequence[np.ndarray] | None = None
     is_near_identity: bool = False  # as in a Trotter step, which allows a faster truncation
     is_adjoint: bool = False
-    is_unitary: bool = True  # or else the layer must fill a finite chain, and the norm is not kept
+    is_unitary: bool = True  # or else the layer must fill a finite chain
     keeps_diagonal = False
     # The entries of the gates that were found unitary. Most sites share one gate.
     _checked: set[bytes] = field(default_factory=set, init=False, repr=False)

@@ -84,6 +84,18 @@ def test_connected_correlators_and_otocs_agree_with_dense_matrices(probe):
     assert_allclose(result.otoc(probe, state), otocs + gap, atol=1e-5)
 
 
+@pytest.mark.parametrize("width", [2, 3])
+def test_the_otoc_of_a_wide_probe_needs_no_larger_bond_than_the_chain_allows(width):
+    term, probe = ref.random_matrix(9, 1) / 4, ref.random_matrix(3**width, 2)
+    model = models.Hamiltonian(term + term.conj().T)
+    state, result = r54.thermal_state(model, 0.3, 4), r54.evolve("S+", 0.5, model=model, length=4)
+    rho, matrix = state.to_dense(), result.to_dense()
+    probes = [np.kron(np.kron(np.eye(3**n), probe), np.eye(3 ** (4 - width - n))) for n in (0, 1)]
+    commutators = [matrix @ b - b @ matrix for b in probes]
+    otocs = [np.trace(rho @ k.conj().T @ k).real / 2 for k in commutators]
+    assert_allclose(result.otoc(probe, state)[:2], otocs, rtol=1e-10)
+
+
 @pytest.mark.parametrize("method", ["contract", "exact", "explicit"])
 def test_the_infinite_chain_has_them_in_product_states(method):
     result, ket = r54.evolve("Y + 0.3j N", 2, method=method), np.array([0.6, 0.8j])
@@ -124,6 +136,30 @@ def test_truncation_is_reported_and_bounds_the_error():
     assert 1e-5 < error < rho.discarded_weight**0.5
     mean = r54.evolve(HOPPING, 0, length=12).expectation(rho)  # with no second warning
     assert mean == pytest.approx(rho.local_expectation(HOPPING)[5])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_phase_that_truncation_has_lost_is_found_or_warned_of(sign):
+    """Two states with the energy 0.01 outweigh a single one with 0 until β = ln 2 / 0.01."""
+    is_pair = np.array([1.0, 0, 1])
+    walls = np.subtract.outer(is_pair, is_pair) ** 2
+    model = sign * models.Hamiltonian(np.diag(walls.ravel()), np.diag(0.01 * is_pair + 7))
+    options = {"beta": sign * 120, "length": 60, "dt": 1, "order": 2}
+    with pytest.warns(UserWarning, match="at least 100% of the partition function.*wrong phase"):
+        r54.thermal_state(model, **options)
+    means = r54.thermal_state(model, cutoff=0, **options).local_expectation(np.diag(is_pair))
+    assert_allclose(means, (2 * np.exp(-1.2)) ** 60, atol=1e-12)
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 99), st.sampled_from([2, 3]), st.sampled_from([-2, 0.5, 3]))
+def test_a_classical_chain_with_disorder_meets_the_bound_on_its_trace(seed, width, beta):
+    """Peierls' bound is an equality here, so any slip in it or in the trace would warn."""
+    rng = np.random.default_rng(seed)
+    terms = [np.diag(row) for row in rng.normal(size=(6 - width, 2**width))]
+    total = sum(ref.embed(term, x, SITES) for term, x in zip(terms, SITES, strict=False))
+    found = r54.thermal_state(models.Hamiltonian(terms), beta).to_dense()
+    assert_allclose(found, gibbs(total, beta), atol=1e-6)
 
 
 @pytest.mark.parametrize(

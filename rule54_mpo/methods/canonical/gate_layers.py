@@ -70,8 +70,10 @@ def apply_gate_layer(mps: CanonicalMPS, layer: Gates, limits: Limits, settings: 
         return apply_gate(mps, index, layer.width, gates[index], limits, layer.is_near_identity)
 
     costs = [_multiplications(mps, index, layer.width) for index in gates]
-    for lost, _ in parallel_map(apply, list(gates), costs):
+    for lost, norm in parallel_map(apply, list(gates), costs):
         mps.record_loss(lost)
+        if not layer.is_unitary:
+            mps.exponent += math.log10(norm)
 
 
 def _multiplications(mps: CanonicalMPS, index: int, width: int) -> float:

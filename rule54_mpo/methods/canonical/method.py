@@ -76,7 +76,7 @@ def _advance(stored: CanonicalMPS, settings: Settings, t: float, next_t: float) 
             case Channel() | Damping():
                 apply_channel(mps, layer, limits)
     if any(isinstance(layer, Gates) and not layer.is_unitary for layer in layers):
-        canonicalise(mps, Limits())
+        mps.exponent += canonicalise(mps, Limits())
     else:
         finish_step(mps, stored.discarded_weight)
     return on_its_chain(mps, settings)
