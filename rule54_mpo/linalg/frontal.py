@@ -15,8 +15,9 @@ from scipy.sparse import coo_array, csr_array, tril
 
 from .._tools.compiled import compiled
 
-# The overhead of one front, and the cost of moving one of its entries, in multiplications.
-_COST_OF_A_FRONT, _COST_OF_AN_ENTRY = 3e4, 25
+# Measured, in multiplications: the overhead of a front, and the cost of moving one of its entries.
+_COST_OF_A_FRONT, _COST_OF_AN_ENTRY = 1.5e4, 8
+_COST_IN_A_PIVOT_COLUMN = 60  # more for each entry there, as LAPACK takes those columns one by one
 
 
 class Entries(NamedTuple):
@@ -114,7 +115,9 @@ def _groups(pattern: coo_array, nodes: np.ndarray) -> np.ndarray:
 def _cost(n_pivots: np.ndarray, n_others: np.ndarray) -> np.ndarray:
     """The multiplications for a front with this many pivots and this many other rows."""
     products = n_pivots**3 / 3 + n_pivots**2 * n_others + n_pivots * n_others**2 / 2
-    return _COST_OF_A_FRONT + products + _COST_OF_AN_ENTRY * (n_pivots + n_others) ** 2
+    size = n_pivots + n_others
+    entries = size * (_COST_OF_AN_ENTRY * size + _COST_IN_A_PIVOT_COLUMN * n_pivots)
+    return _COST_OF_A_FRONT + products + entries
 
 
 @compiled

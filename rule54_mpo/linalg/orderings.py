@@ -24,7 +24,9 @@ _SMALLEST_PIECE = 32  # splitting so few vertices costs as much as it saves
 _FEWEST_VERTICES, _MOST_VERTICES = 30, 100  # merging stops at a tenth of all, within these limits
 _LEAST_SHRINKAGE = 0.9  # it also stops when it gains little, as it does in a star
 _GROUP_SIZES = (3, 2, 4, 5)  # how many vertices are merged into one, in each of four attempts
-_COST_OF_A_LINK = 40  # in one attempt, in units in which a separator costs its size cubed
+_COST_OF_A_LINK = (
+    400  # in one attempt, against the few percent of a separator's size³ that it saves
+)
 _FEW_VERTICES = 300  # a smaller graph gets one attempt, from one seed
 _N_SEEDS = 4  # vertices from which a side is grown
 # A vertex with more links than this times the root of the size goes last, as in the AMD ordering of
@@ -128,7 +130,7 @@ def _contracted(graph: _Graph, members: np.ndarray, labels: np.ndarray) -> _Grap
 def _separate(graph: _Graph) -> np.ndarray:
     """The side of each vertex of a connected graph. A clique is all separator.
 
-    Attempts go on for as long as they have cost less than the separator's elimination will.
+    Attempts go on for as long as they have cost less than a better separator may save.
     """
     size = len(graph.weights)
     best, best_sides = np.inf, np.full(size, _SEPARATOR)

@@ -48,11 +48,15 @@ class WalkDecomposition(NamedTuple):
 
 def decompose(
     cases: Sequence[BoundaryCase], on_one: complex, step: float, loss: float
-) -> WalkDecomposition:
-    """O = on_one + step * P of eq. (14), without products whose weights in O add up to `loss`."""
+) -> WalkDecomposition | None:
+    """O = on_one + step * P of eq. (14), without products whose weights in O add up to `loss`.
+
+    None if no product is left, as happens beyond the front. O then acts on the left half alone.
+    """
     pruned = min(loss / step**2, _MOST_PRUNED_PROBABILITY)
     tail = max(NEGLIGIBLE_PROBABILITY, _WALK_TAIL_FRACTION * pruned)
-    products = _likely_products(cases, pruned)
+    if not len((products := _likely_products(cases, pruned)).case):
+        return None
     on_left = sum(case.amplitude**2 * left_probability(case.offset, case.target) for case in cases)
 
     # The left walk must also hold the V(n*, j) in which eq. (27) expands the terms with m < 0.

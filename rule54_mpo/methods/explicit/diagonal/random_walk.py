@@ -37,8 +37,6 @@ class RandomWalk:
     """
 
     def __init__(self, n: np.ndarray, j: np.ndarray, tail: float) -> None:
-        if len(n) == 0:  # V(0, 0) = 1 needs only the constant
-            n = j = np.zeros(1, int)
         self._first = int(n.min())
         steps = np.arange(self._first, n.max() + 1)
         self._starts, self._stops = _needed_positions(steps, n, j, tail)

@@ -55,7 +55,8 @@ def diagonal_spectrum(
     require_diagonal_entropy_fits(operator.steps, loss)
     cases = boundary_cases(operator.steps, cut, operator.updates_first)
     on_one = operator.on_one if operator.on_one.imag else operator.on_one.real
-    parts = decompose(cases, on_one, operator.step, loss)
+    if (parts := decompose(cases, on_one, operator.step, loss)) is None:
+        return Spectrum(np.ones(1), floor=GRAM_RESOLUTION)
     coupled = [np.unique(indices) for indices in parts.coupling.nonzero()]
     rank_bound = min(map(len, coupled))
     if tolerance and rank_bound > _MOST_VARIABLES_DIAGONALISED:
@@ -87,7 +88,7 @@ def _orthonormalise_rows(matrix: np.ndarray, whitening: list[csr_array], used: n
     for block, start, top, stop in zip(whitening, starts, edges, edges[1:], strict=False):
         units = np.zeros((block.shape[0], stop - top), order="F")
         units[used[top:stop] - start, np.arange(stop - top)] = 1
-        columns = splu(block.tocsc()).solve(units, "T")  # of W^-T
+        columns = _factors(block).solve(units)  # of W^-T
         matrix[top:stop] = scipy.linalg.cholesky(columns.T @ columns) @ matrix[top:stop]
 
 
@@ -110,8 +111,13 @@ def _by_determinants(parts: WalkDecomposition, rank_bound: int, tolerance: float
 
 
 def factorised(parts: WalkDecomposition) -> list[SuperLU]:
-    """The LU decompositions of W_L and W_R."""
-    return [splu(block_diag(blocks, "csc", parts.coupling.dtype)) for blocks in parts.whitening]
+    """The LU decompositions of W_L^T and W_R^T."""
+    return [_factors(block_diag(blocks, "csr", parts.coupling.dtype)) for blocks in parts.whitening]
+
+
+def _factors(whitening: csr_array) -> SuperLU:
+    """Of W^T. It is triangular beyond the walk's earliest step, so its own order has no fill."""
+    return splu(whitening.T, "NATURAL")
 
 
 def largest_weight(coupling: csr_array, left_factors: SuperLU, right_factors: SuperLU) -> float:
@@ -119,7 +125,7 @@ def largest_weight(coupling: csr_array, left_factors: SuperLU, right_factors: Su
     adjoint = coupling.T.conj()
 
     def multiply(vector: np.ndarray) -> np.ndarray:
-        across = right_factors.solve(adjoint @ left_factors.solve(vector), "T")
-        return left_factors.solve(coupling @ right_factors.solve(across), "T")
+        across = right_factors.solve(adjoint @ left_factors.solve(vector, "T"))
+        return left_factors.solve(coupling @ right_factors.solve(across, "T"))
 
     return largest_eigenvalue(multiply, coupling.shape[0], coupling.dtype)
