@@ -92,6 +92,8 @@ def check_convergence(
         truncation = np.maximum(truncation, unseen)
     step = np.zeros_like(truncation)
     if settings.dt:
-        step = np.abs(rerun(replace(settings, dt=min(settings.dt, gap) / 2)).entropies - entropies)
+        # A step also ends at each of the times, and after each period of a damping.
+        longest = min(settings.dt, gap, settings.dynamics.time_period or gap)
+        step = np.abs(rerun(replace(settings, dt=longest / 2)).entropies - entropies)
     inherited = entropy_error_of(settings, np.array(settings.operator.discarded_weight), gap)
     return Convergence(times, truncation, step, limit, _is_inherited=bool(inherited > limit))

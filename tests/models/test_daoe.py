@@ -102,3 +102,10 @@ def test_going_on_within_a_period_warns_and_the_period_is_in_the_name():
         r54.evolve(r54.evolve("Sz", 0.2, model=model), 0.2, model=model)
     twice = r54.evolve(r54.evolve("Sz", 0.3, model=model), 0.3, model=model)
     assert twice.entropy() == pytest.approx(r54.evolve("Sz", 0.6, model=model).entropy(), abs=1e-7)
+
+
+def test_the_check_of_convergence_halves_the_step_that_was_really_taken():
+    model, options = models.DAOE(models.TiltedIsing(), 3, 0.1), {"order": 2, "length": 4}
+    run, fine = (r54.track("Z", [0.5, 1], model=model, dt=dt, **options) for dt in (0.5, 0.01))
+    errors = abs(run.entropies - fine.entropies)
+    assert_allclose(r54.check_convergence(run).step_errors, 0.75 * errors, rtol=0.1)
