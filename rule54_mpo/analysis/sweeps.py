@@ -1,7 +1,9 @@
 """Many runs at once, on any executor."""
 
+import re
 import sys
 import traceback
+from collections import defaultdict
 from collections.abc import Iterable
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from contextlib import nullcontext
@@ -131,10 +133,12 @@ def _count_workers(executor: Executor | None, n_points: int) -> int:
 
 
 def _pass_on(messages: list[str]) -> None:
-    """A worker's warnings would never reach the user."""
-    if messages:
-        others = f" ({len(messages) - 1} more warnings from this sweep are left out)"
-        warn(messages[0] + (others if len(messages) > 1 else ""))
+    """A worker's warnings would never reach the user. Those with one remedy are given once."""
+    by_remedy = defaultdict(list)
+    for message in messages:
+        by_remedy[re.sub(r"\d", "", message.rpartition(";")[2])].append(message)
+    for first, *others in by_remedy.values():
+        warn(first + f" ({len(others)} more like it from this sweep are left out)" * bool(others))
 
 
 def _is_continuous(model: object) -> bool:

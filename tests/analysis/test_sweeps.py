@@ -98,3 +98,11 @@ def test_a_dead_worker_does_not_lose_finished_points():
 )
 def test_one_operator_or_many(ops, ranks):
     assert [point.bond_dimension for point in r54.sweep(ops, 2, method="contract")] == ranks
+
+
+def test_one_kind_of_warning_does_not_hide_another():
+    with pytest.warns(UserWarning, match="I⊗Z|truncation") as caught:
+        r54.sweep(["I⊗Z", "S-"], [5, 6], max_bonds=4)
+    (of_truncation,) = (str(w.message) for w in caught if "past reliable_until" in str(w.message))
+    assert len(caught) == 2
+    assert "3 more like it" in of_truncation
