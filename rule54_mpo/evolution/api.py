@@ -10,7 +10,7 @@ from ..measurements.recording import Recording, requested
 from ..methods import METHODS
 from ..models.base import Model
 from ..operators.reading import OperatorLike
-from ..results.evolved import EvolvedOperator, warn_if_moved_after_evolving
+from ..results.evolved import EvolvedOperator, warn_if_moved_after_evolving, warn_of_spoilt_inputs
 from ..results.probes_and_states import checked_probe, checked_state, require_qubits
 from ..results.reliability import conserved_log_trace
 from ..results.tracked import Track
@@ -181,6 +181,7 @@ def track(
         # A checkpoint of release 0.2 or earlier lacks it, and goes on without.
         if log_trace is not None and (not saved or "local_expectation" in (saved.recording or ())):
             recording["local_expectation"] = probing
+    warn_of_spoilt_inputs(probe, state)
     for name, argument in requested(measure).items():
         require_qubits(f"measure={name!r}", settings)
         recording[name] = argument

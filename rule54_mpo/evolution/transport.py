@@ -25,7 +25,7 @@ from ..models.wrapping import Adjoint
 from ..mpo.arrays import phase_between
 from ..mpo.stored import StoredOperator
 from ..operators.reading import OperatorLike
-from ..results.evolved import warn_if_moved_after_evolving
+from ..results.evolved import warn_if_moved_after_evolving, warn_of_spoilt_inputs
 from ..results.probes_and_states import checked_probe
 from ..results.transport import Doubling, Transport, connected_sum, correlator
 from ..storage.checkpoints import Checkpoint
@@ -92,7 +92,8 @@ def transport(
         op, t, model, "qubit", method, length, max_bond, cutoff, dt, order, "heisenberg", saved
     )
     require_steps_fit(settings, times[-1])
-    warn_if_moved_after_evolving(probe)
+    warn_if_moved_after_evolving(op if probe is None else probe)
+    warn_of_spoilt_inputs(probe)
     probing = checked_probe(settings.operator if probe is None else probe, settings)
     doubling, partners = _plan(settings, probing, cutoff)
     if not is_list(t):

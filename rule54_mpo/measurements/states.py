@@ -1,5 +1,6 @@
 """The states in which an operator can be measured: products, and quimb's MPS and MPOs."""
 
+import cmath
 import math
 from collections.abc import Callable, Sequence
 from decimal import Decimal
@@ -41,6 +42,8 @@ class ProductState:
     It is `given` as a pattern, as one matrix for all sites, or as a function of the site. A file
     cannot hold a function, so that becomes None.
     """
+
+    discarded_weight = 0.0
 
     def __init__(
         self, given: str | np.ndarray | Callable[[int], Any] | None, local_dim: int
@@ -126,8 +129,9 @@ class RelabelledState(ProductState):
 class ChainState:
     """A density matrix of the finite chain: one MPO, or an MPS times its adjoint."""
 
-    def __init__(self, arrays: list[np.ndarray]) -> None:
+    def __init__(self, arrays: list[np.ndarray], discarded_weight: float = 0.0) -> None:
         self._arrays, self._chain = arrays, chain_sites(len(arrays))
+        self.discarded_weight = discarded_weight  # of the run that it came from
 
     def span(self, sites: range) -> range:
         return self._chain
@@ -152,10 +156,12 @@ class ChainState:
         return min(0.0, 2 * normalised(self._arrays).exponent + of_sites)
 
     def agrees_with(self, saved: "State | None") -> bool:
-        return isinstance(saved, ChainState) and same_values(self.to_tree(), saved.to_tree())
+        return isinstance(saved, ChainState) and same_values(
+            numbered(self._arrays), numbered(saved._arrays)
+        )
 
     def to_tree(self) -> Tree:
-        return {"arrays": numbered(self._arrays)}
+        return {"arrays": numbered(self._arrays), "discarded_weight": self.discarded_weight}
 
 
 State: TypeAlias = ProductState | ChainState
@@ -199,7 +205,7 @@ def as_state(state: Any, local_dim: int, length: int | None) -> State:
 
 def _state_from_tree(tree: Tree) -> State:
     if "arrays" in tree:
-        return ChainState(listed(tree["arrays"]))
+        return ChainState(listed(tree["arrays"]), tree.get("discarded_weight", 0.0))
     state = ProductState(tree.get("repeated"), tree["matrices"].shape[1])
     state._known = dict(zip(tree["sites"].tolist(), tree["matrices"], strict=True))
     state._was_rescaled = True  # the run that saved it has said so
@@ -284,10 +290,14 @@ def _result_as_state(rho: LocalOperator, local_dim: int, length: int | None) -> 
     (factor,) = rho.mpo_factors
     remedy = "pass a thermal state, or an evolved density matrix"
     warn_unless_hermitian(factor.arrays, remedy, factor.discarded_weight)
-    return _chain_state(list(factor.arrays), factor.exponent)
+    # What truncation has done to the trace is undone, as in `local_expectation`.
+    (first, *others), change = factor.arrays, factor.log_trace_change
+    arrays = [first * cmath.rect(1, -change.imag) if change.imag else first, *others]
+    exponent = factor.exponent - change.real / math.log(10)
+    return _chain_state(arrays, exponent, factor.discarded_weight)
 
 
-def _chain_state(arrays: list[np.ndarray], exponent: float) -> ChainState:
+def _chain_state(arrays: list[np.ndarray], exponent: float, loss: float = 0.0) -> ChainState:
     """The state 10**exponent times these arrays, normalised. Those of a ket have one column."""
     identity, stacks = identity_tensor(arrays[0].shape[2]), _stacks(arrays)
     left, root = end_of(stacks[0]), 1 / len(stacks[0])  # a ket occurs twice in ρ
@@ -303,7 +313,7 @@ def _chain_state(arrays: list[np.ndarray], exponent: float) -> ChainState:
         arrays[site] = arrays[site] / math.ldexp(after / before, power - old_power) ** root
     if abs(log_trace) > _STATE_TOLERANCE:
         warn(f"the state has the trace {Decimal(10) ** Decimal(log_trace):.9g}, and is normalised")
-    return ChainState(arrays)
+    return ChainState(arrays, loss)
 
 
 def _stacks(arrays: list[np.ndarray]) -> Sequence[Stack]:

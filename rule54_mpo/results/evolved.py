@@ -2,7 +2,7 @@
 
 import re
 import reprlib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, wraps
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
@@ -304,9 +304,10 @@ class EvolvedOperator:
         0.375
         """
         checked = checked_state(state, self.settings)
+        warn_of_spoilt_inputs(state)
         value = np.array([expectation(self._stored, checked)])
         warn_in_state(self._stored, self.settings, checked, self._caveats)
-        self._warn_if_unresolved("expectation", value)
+        self._warn_if_unresolved("expectation", value, None, checked)
         return real_if_possible(value, self.settings.stays_hermitian).item()
 
     @_reading
@@ -328,7 +329,6 @@ class EvolvedOperator:
         >>> r54.evolve("Z", 2).correlation("Z")[1:-1].round(12).tolist()
         [0.0625, 0.125, -0.1875, 0.125, -0.1875, 0.125, 0.0625]
         """
-        checked = None if state is None else checked_state(state, self.settings)
         is_connected = as_flag("connected", connected)
 
         def measure(probing: Probing) -> np.ndarray:
@@ -337,9 +337,7 @@ class EvolvedOperator:
                 values -= disconnected(self._stored, probing).on(self._stored.sites)
             return values
 
-        values, probing = self._probed(probe, checked, measure)
-        warn_in_state(self._stored, self.settings, checked, self._caveats)
-        self._warn_if_unresolved("correlation", values, probing.probe)
+        values, probing = self._probed("correlation", probe, state, measure)
         return tidy_correlation(values, probing, self.settings)
 
     @_reading
@@ -356,11 +354,11 @@ class EvolvedOperator:
         """
         require_density_matrix(self.settings)
         values, probing = self._probed(
+            "local_expectation",
             probe,
             None,
             lambda one: one.on(local_expectation(self._stored, one), self._stored.sites),
         )
-        self._warn_if_unresolved("local_expectation", values, probing.probe)
         return tidy_correlation(values, probing, self.settings)
 
     @_reading
@@ -374,12 +372,9 @@ class EvolvedOperator:
         >>> r54.evolve("Z", 1).otoc("X").round(12).tolist()
         [0.5, 1.0, 1.25, 1.0, 0.5]
         """
-        checked = None if state is None else checked_state(state, self.settings)
-        values, probing = self._probed(
-            probe, checked, lambda one: one.on(otoc(self._stored, one), self._stored.sites)
+        values, _ = self._probed(
+            "otoc", probe, state, lambda one: one.on(otoc(self._stored, one), self._stored.sites)
         )
-        warn_in_state(self._stored, self.settings, checked, self._caveats)
-        self._warn_if_unresolved("otoc", values, probing.probe)
         return values
 
     @_reading
@@ -416,12 +411,17 @@ class EvolvedOperator:
         )
 
     def _probed(
-        self, probe: OperatorLike, state: State | None, measure: Callable[[Probing], np.ndarray]
+        self, name: str, probe: OperatorLike, state: Any, measure: Callable[[Probing], np.ndarray]
     ) -> tuple[np.ndarray, Probing]:
         """`measure` gives a value for each of `sites`. A result as probe may need several."""
-        probings = [checked_probe(one, self.settings, state) for one in _sublattices(probe)]
+        checked = None if state is None else checked_state(state, self.settings)
+        probings = [checked_probe(one, self.settings, checked) for one in _sublattices(probe)]
+        warn_of_spoilt_inputs(probe, state)
         rows = np.mod(self._stored.sites, len(probings))
-        return np.array(list(map(measure, probings)))[rows, range(len(rows))], probings[0]
+        values = np.array(list(map(measure, probings)))[rows, range(len(rows))]
+        warn_in_state(self._stored, self.settings, checked, self._caveats)
+        self._warn_if_unresolved(name, values, probings[0].probe, checked)
+        return values, probings[0]
 
     def _either_way(self, measure: Callable[["EvolvedOperator"], _Value]) -> _Value:
         """What the exact method cannot measure, contraction does, unless the method was named."""
@@ -444,9 +444,9 @@ class EvolvedOperator:
         warn_if_errors_outlive(self._stored, settings, self._caveats)
 
     def _warn_if_unresolved(
-        self, name: str, values: np.ndarray, probe: LocalOperator | None = None
+        self, name: str, values: np.ndarray, probe: LocalOperator | None, state: State | None
     ) -> None:
-        warn_if_unresolved(name, values, probe, self._stored, self.settings, self._caveats)
+        warn_if_unresolved(name, values, probe, state, self._stored, self.settings, self._caveats)
 
     @cached_property
     def _trace_error(self) -> float:
@@ -569,6 +569,14 @@ def warn_if_moved_after_evolving(probe: OperatorLike) -> None:
             "all x, give transport the probe at t = 0, or if that is meant, pass "
             "{probe.sites[0]: probe}"
         )
+
+
+def warn_of_spoilt_inputs(*inputs: Any) -> None:
+    """A result that serves as a probe or a state warns, just as if a number were read from it."""
+    for given in inputs:
+        for part in given.values() if isinstance(given, Mapping) else [given]:
+            if isinstance(part, EvolvedOperator):
+                part._warn_if_spoilt()
 
 
 def run_of(result: EvolvedOperator) -> Run:

@@ -125,6 +125,7 @@ def warn_if_unresolved(
     name: str,
     values: np.ndarray,
     probe: LocalOperator | None,
+    state: State | None,
     stored: StoredOperator,
     settings: Settings,
     caveats: Caveats,
@@ -132,11 +133,17 @@ def warn_if_unresolved(
     """For the `values` of a measurement, if all are smaller than the error from truncation.
 
     That error is about the root of the discarded weight, times the norms of the operator and the
-    probe. For a density matrix, its trace takes the place of its norm.
+    probe. For a density matrix, its trace takes the place of its norm. A probe or a state that is
+    itself a result adds its own loss.
     """
-    loss, largest = stored.discarded_weight, np.abs(values[~np.isnan(values)]).max(initial=0)
-    is_unsaid = METHODS[settings.method].truncates and 0 < loss <= tolerable_loss(settings)
-    if not (is_unsaid and largest):
+    own = stored.discarded_weight if METHODS[settings.method].truncates else 0.0
+    losses = {
+        "tr(O†O)": own,
+        "the probe's tr(B†B)": probe.discarded_weight if probe else 0.0,
+        "the state's tr(ρ²)": state.discarded_weight if state else 0.0,
+    }
+    loss, largest = sum(losses.values()), np.abs(values[~np.isnan(values)]).max(initial=0)
+    if not (loss and largest and own <= tolerable_loss(settings)):  # a larger one has its warning
         return
     log_trace, power = conserved_log_trace(settings), 2 if name == "otoc" else 1
     log_scale = Probing(probe).without_gaps().probe.mpo.exponent if probe else 0.0
@@ -147,11 +154,13 @@ def warn_if_unresolved(
     # A still smaller value is zero, up to rounding.
     if math.log10(_LOSS_OF_ROUNDING) < log_weight < math.log10(loss):
         resolution = largest * 10 ** (power * (math.log10(loss) - log_weight) / 2)
+        worst = max(losses, key=losses.__getitem__)
+        remedy = _remedy(settings) if losses[worst] == own else "less truncation in that run"
         caveats.say(
             "state" if name == "expectation" else name,  # `warn_in_state` may have said as much
-            f"truncation has removed {loss:.1g} of tr(O†O), so {name} cannot be trusted below "
-            f"about {resolution:.0e}, and here it is at most {largest:.0e}; to resolve it, use "
-            f"{_remedy(settings)}",
+            f"truncation has removed {losses[worst]:.1g} of {worst}, so {name} cannot be trusted "
+            f"below about {resolution:.0e}, and here it is at most {largest:.0e}; to resolve it, "
+            f"use {remedy}",
         )
 
 

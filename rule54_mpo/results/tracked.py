@@ -190,9 +190,9 @@ class Track:
         if "expectation" not in self._history.recording:
             raise ValueError("this run had no state; track it again with state=[1, 0], or another")
         values = np.array(self._values("expectation"), complex)
-        self._warn_in(self._history.recording["expectation"])
+        self._warn_in(state := self._history.recording["expectation"])
         # A value that decays stalls at its error, so the last time is the one to look at.
-        self.final._warn_if_unresolved("expectation", values[-1:])
+        self.final._warn_if_unresolved("expectation", values[-1:], None, state)
         return real_if_possible(values, self.settings.stays_hermitian)
 
     @property
@@ -441,7 +441,7 @@ class Track:
         profiles = self._values(name)
         self._warn_in(probing.state)
         if profiles:
-            self.final._warn_if_unresolved(name, profiles[-1].values, probing.probe)
+            self.final._warn_if_unresolved(name, profiles[-1].values, probing.probe, probing.state)
         return np.array([probing.on(profile, shifts) for profile in profiles]), probing
 
 

@@ -19,7 +19,7 @@ from ..storage.files import PathLike
 from ..storage.layouts import stored_from_tree, stored_to_tree
 from ..storage.tables import write_csv
 from .probes_and_states import tidy_correlation
-from .reliability import Caveats, tolerable_loss
+from .reliability import Caveats, tolerable_loss, warn_if_errors_outlive, warn_if_unresolved
 from .tables import Columns, for_people
 from .wording import describe
 
@@ -243,7 +243,13 @@ class Transport:
                 f"numbers from t={self.times[is_spoilt.argmax()]:g} on may be off; look at "
                 "sum_rule_errors, and compare with a run that truncates less",
             )
-        return self._profiles()
+        operators, profiles = (self._run.stored, *self._doubling.partners), self._profiles()
+        for stored in operators:
+            warn_if_errors_outlive(stored, self.settings, self._caveats)
+        if profiles:
+            measured = "correlation", profiles[-1].values, self._doubling.probing.probe, None
+            warn_if_unresolved(*measured, self._run.stored, self.settings, self._caveats)
+        return profiles
 
     def _warn_unless_conserved(self) -> None:
         errors, is_sound = (

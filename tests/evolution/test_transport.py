@@ -243,3 +243,21 @@ def test_the_mean_of_an_evolved_probe_is_that_of_the_later_state():
     early, late = (r54.evolve("N@0/512", t, length=10, picture="schrodinger") for t in (1, 2))
     found = early.local_expectation(r54.evolve("Z", 1))[3:6]
     assert_allclose(found, late.local_expectation("Z")[3:6], atol=1e-12)
+
+
+def test_a_result_as_its_own_probe_warns_that_it_is_moved():
+    with pytest.warns(UserWarning, match="moved as it stands"):
+        r54.transport(r54.evolve("Z", 2), [0])
+
+
+@pytest.mark.parametrize(
+    ("op", "t", "model", "message"),
+    [
+        ("Z0 Z1 Z2", 0.5, models.DAOE(models.XXZ(1), 1, 5), "noise has shrunk"),
+        ("Z0 Z1 + 1e-8 Z0", 1, models.XXZ(1), "cannot be trusted below"),
+    ],
+)
+def test_values_below_the_error_warn_as_in_a_track(op, t, model, message):
+    for function in (r54.track, r54.transport):
+        with pytest.warns(UserWarning, match=message):
+            _ = function(op, [t], model=model, length=6, probe="Z").correlations
