@@ -25,7 +25,7 @@ from .wording import describe
 
 # A sum below this share of the product of the two norms is lost in rounding, and divides nothing.
 _CANCELLED = 1e-10
-_TOLERABLE_SUM_RULE_ERROR = 1e-2  # beyond it, the variance cannot be trusted to two digits
+_TOLERABLE_SUM_RULE_ERROR = 3e-3  # the relative error of D was observed to be up to 8 times larger
 
 
 class Doubling(NamedTuple):
@@ -252,17 +252,15 @@ class Transport:
         return profiles
 
     def _warn_unless_conserved(self) -> None:
-        errors, is_sound = (
-            self.sum_rule_errors,
-            self.discarded_weights <= tolerable_loss(self.settings),
-        )
-        if (is_broken := is_sound & (errors > _TOLERABLE_SUM_RULE_ERROR)).any():
-            row = is_broken.argmax()
+        is_unsaid = self.discarded_weights <= tolerable_loss(self.settings)
+        errors = self.sum_rule_errors
+        if (is_broken := is_unsaid & (errors > _TOLERABLE_SUM_RULE_ERROR)).any():
             self._caveats.say(
                 "sum rule",
-                f"the sum of the correlator over x has changed by {errors[row]:.2g} of its value "
-                f"at t={self.times[row]:g}, so its variance and D(t) do not describe transport; "
-                "take the density of a conserved charge, or if it is one, a smaller dt",
+                f"the sum of the correlator over x has changed by {errors[is_broken].max():.2g} of "
+                f"its value, so the variance and D(t) from t={self.times[is_broken.argmax()]:g} on "
+                "may not describe transport; take the density of a conserved charge, or if it is "
+                "one, truncate less, and then try a smaller dt",
             )
 
 

@@ -141,8 +141,17 @@ def test_a_sum_that_is_lost_in_rounding_gives_nan(op, probe, model):
 def test_the_spreading_of_what_is_not_conserved_warns_but_the_table_only_shows_it(name):
     run = r54.transport("Sx", 2, model=models.XXZ(0))
     assert run.to_dict()["sum_rule_error"][-1] > 0.1
-    with pytest.warns(UserWarning, match="do not describe transport; take the density"):
+    with pytest.warns(UserWarning, match="may not describe transport; take the density"):
         getattr(run, name)
+
+
+def test_a_cutoff_that_spoils_the_diffusion_constant_warns():
+    """Dephasing by Z gives the XX chain D = 1/8."""
+    options = {"model": models.Noisy(models.XXZ(0), "Z"), "dt": 0.5}
+    with pytest.warns(UserWarning, match="may not describe transport.*truncate less"):
+        coarse = r54.transport("Sz", [38, 39, 40], cutoff=1e-8, **options).diffusion_constants[1]
+    fine = r54.transport("Sz", [38, 39, 40], cutoff=1e-12, **options).diffusion_constants[1]
+    assert abs(fine - 1 / 8) < 1e-3 < abs(coarse - 1 / 8)
 
 
 def test_a_tiny_operator_keeps_its_digits():
