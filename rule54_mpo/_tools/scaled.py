@@ -68,9 +68,9 @@ def require_in_range(order: float) -> None:
             "divide the operator or the probe by a constant"
         )
     if -math.inf < order < -_LARGEST_ORDER:
-        # The words never change, so Python shows them once for a track whose values keep falling.
+        # Python shows the same words once, so a rough order spares a track a warning at each time.
         warn(
-            f"the result is below 1e-{_LARGEST_ORDER}, which a float cannot hold; to read a "
+            f"the result is below 1e{100 * int(order / 100)}, which a float cannot hold; to read a "
             "density matrix use local_expectation, and otherwise multiply the operator or the "
             "probe by a constant"
         )

@@ -63,7 +63,7 @@ def test_what_is_no_density_matrix_has_no_local_expectation(op, picture):
 def test_a_long_density_matrix_is_read_by_the_call_that_the_warning_names():
     rho = r54.evolve("01", 0, length=2300, picture="schrodinger")
     signs = (-1.0) ** np.array(rho.sites)
-    with pytest.warns(UserWarning, match="order 1e-692.*local_expectation"):
+    with pytest.warns(UserWarning, match="below 1e-600.*local_expectation"):
         rho.correlation("Z")
     assert_allclose(rho.local_expectation("Z"), signs, rtol=1e-12)
     assert_allclose(rho.correlation("Z", "01"), signs, rtol=1e-9)
