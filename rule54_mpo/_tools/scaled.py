@@ -68,7 +68,8 @@ def require_in_range(order: float) -> None:
             "divide the operator or the probe by a constant"
         )
     if -math.inf < order < -_LARGEST_ORDER:
-        # Python shows the same words once, so a rough order spares a track a warning at each time.
+        # Python does not repeat an identical warning. The order is rounded, so that a track whose
+        # values keep falling does not warn at every time.
         warn(
             f"the result is below 1e{100 * int(order / 100)}, which a float cannot hold; to read a "
             "density matrix use local_expectation, and otherwise multiply the operator or the "

@@ -138,7 +138,8 @@ def _pass_on(messages: list[str]) -> None:
     for message in messages:
         by_remedy[re.sub(r"\d", "", message.rpartition(";")[2])].append(message)
     for first, *others in by_remedy.values():
-        warn(first + f" ({len(others)} more like it from this sweep are left out)" * bool(others))
+        left_out = f" ({len(others)} more like it from this sweep are left out)" if others else ""
+        warn(first + left_out)
 
 
 def _is_continuous(model: object) -> bool:

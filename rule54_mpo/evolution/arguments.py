@@ -2,7 +2,6 @@
 
 import copy
 import re
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -19,7 +18,7 @@ from ..models.copies import KeptModel
 from ..models.schedule import PICTURES, Schedule
 from ..models.wrapping import innermost
 from ..operators.reading import OperatorLike, parse_operator
-from ..results.evolved import EvolvedOperator
+from ..results.evolved import EvolvedOperator, results_in
 from ..storage.file_format import Run
 from .choosing import choose_method
 from .cutoffs import as_cutoff, chosen_cutoff
@@ -69,7 +68,7 @@ def make_settings(
             "use picture='schrodinger' or 'heisenberg', or leave out the noise"
         )
     BASES[basis].require_covers(schedule)
-    parts = list(op.values()) if isinstance(op, Mapping) else [op]
+    earlier_results = results_in(op)
     if schedule.picture == "schrodinger" and length:
         op = as_density_matrix(op, dynamics.local_dim, length)
     elif isinstance(op, str) and re.fullmatch(r"\s*[01]{2,}\s*", op):
@@ -85,9 +84,8 @@ def make_settings(
             f"truncation has left nothing of {operator.name}, whose discarded_weight is 1, so it "
             "cannot go on; repeat the earlier run with a larger max_bond or a smaller cutoff"
         )
-    for part in parts:
-        if isinstance(part, EvolvedOperator):
-            _warn_of_surprises(part, operator.name, model, schedule.picture, times)
+    for result in earlier_results:
+        _warn_of_surprises(result, operator.name, model, schedule.picture, times)
     share = as_cutoff(cutoff)
     kept = None if model is None else KeptModel(model, given_model)
     draft = Settings(operator, kept, basis, "", length, max_bond, 0.0, dt, order, schedule.picture)

@@ -148,7 +148,7 @@ def _normalised(rho: CanonicalMPS, settings: Settings) -> tuple[CanonicalMPS, fl
 
 def _warn_of_truncation(rho: CanonicalMPS, log_z: float, model: Hamiltonian, beta: float) -> None:
     """Cooling can magnify what was dropped earlier, which `discarded_weight` cannot show."""
-    shortfall = _least_log_z(model, beta, len(rho.window)) - log_z
+    shortfall = _log_of_peierls_bound(model, beta, len(rho.window)) - log_z
     if shortfall > _TOLERABLE_LOSS**0.5:
         warn(
             f"truncation has removed at least {-100 * math.expm1(-shortfall):.3g}% of the "
@@ -162,7 +162,7 @@ def _warn_of_truncation(rho: CanonicalMPS, log_z: float, model: Hamiltonian, bet
         )
 
 
-def _least_log_z(model: Hamiltonian, beta: float, length: int) -> float:
+def _log_of_peierls_bound(model: Hamiltonian, beta: float, length: int) -> float:
     """Peierls' bound Z ≥ Σ_s exp(-β<s|H|s>) for the traceless part of H, by a transfer matrix."""
     terms, d = model.local_terms, model.local_dim
     logs = np.zeros(d ** (terms.width - 1))  # by the configuration of the sites that gates share

@@ -17,7 +17,8 @@ from .._tools.compiled import compiled
 
 # Measured, in multiplications: the overhead of a front, and the cost of moving one of its entries.
 _COST_OF_A_FRONT, _COST_OF_AN_ENTRY = 1.5e4, 8
-_COST_IN_A_PIVOT_COLUMN = 60  # more for each entry there, as LAPACK takes those columns one by one
+# An entry in a pivot's column costs this much more, since LAPACK takes those columns one by one.
+_COST_IN_A_PIVOT_COLUMN = 60
 
 
 class Entries(NamedTuple):

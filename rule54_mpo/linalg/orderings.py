@@ -24,9 +24,8 @@ _SMALLEST_PIECE = 32  # splitting so few vertices costs as much as it saves
 _FEWEST_VERTICES, _MOST_VERTICES = 30, 100  # merging stops at a tenth of all, within these limits
 _LEAST_SHRINKAGE = 0.9  # it also stops when it gains little, as it does in a star
 _GROUP_SIZES = (3, 2, 4, 5)  # how many vertices are merged into one, in each of four attempts
-_COST_OF_A_LINK = (
-    400  # in one attempt, against the few percent of a separator's size³ that it saves
-)
+# An attempt costs this much for each link. What it may save counts as the separator's size cubed.
+_COST_OF_A_LINK = 400
 _FEW_VERTICES = 300  # a smaller graph gets one attempt, from one seed
 _N_SEEDS = 4  # vertices from which a side is grown
 # A vertex with more links than this times the root of the size goes last, as in the AMD ordering of

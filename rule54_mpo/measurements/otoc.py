@@ -21,7 +21,7 @@ from scipy.sparse import issparse, kron
 from .._tools.lattice import hull
 from .._tools.memory import require_memory
 from .._tools.scaled import Scaled, as_floats
-from ..mpo.arrays import add
+from ..mpo.arrays import add, mirrored
 from ..mpo.dense import site_arrays
 from ..mpo.operator_basis import matrix_units
 from ..mpo.product import adjoint
@@ -92,7 +92,7 @@ def _otoc_in_state(stored: StoredOperator, probing: Probing, shifts: range) -> P
     for first, right in enumerate(rights):
         if sites[first] - probe.sites[0] in shifts:
             part = left
-            for site, array in enumerate(_applied(commutator, arrays[first:]), first):
+            for site, array in enumerate(_under_probe(commutator, arrays[first:]), first):
                 part = move_right(part, *on_site(site, array))
             square = np.sum(part.array * right.array).real
             halves.append(Scaled(np.maximum(square, 0.0), part.power + right.power - 1))
@@ -100,21 +100,27 @@ def _otoc_in_state(stored: StoredOperator, probing: Probing, shifts: range) -> P
     return Profile(shifts.start, as_floats(halves, 2 * (stored.exponent + probe.mpo.exponent)).real)
 
 
-def _applied(commutator: list[np.ndarray], arrays: list[np.ndarray]) -> list[np.ndarray]:
+def _under_probe(commutator: list[np.ndarray], arrays: list[np.ndarray]) -> list[np.ndarray]:
     """The arrays of [O, B] under the probe, from those of O."""
     d, products = arrays[0].shape[2], []
     for acting, array in zip(commutator, arrays, strict=False):
         product = np.einsum("lrup,abp->larbu", acting, array.reshape(*array.shape[:2], -1))
         products.append(product.reshape(len(acting) * len(array), -1, d, d))
-    # A bond need be no larger than the other legs of its site, which can themselves label it.
-    for _ in ("from the left", "from the right"):
-        for site in range(len(products) - 1):
-            matrix = np.moveaxis(products[site], 1, -1).reshape(-1, products[site].shape[1])
-            if (bond := len(matrix)) < matrix.shape[1]:
-                products[site] = np.moveaxis(np.eye(bond).reshape(-1, d, d, bond), -1, 1)
-                products[site + 1] = np.tensordot(matrix, products[site + 1], 1)
-        products = [product.swapaxes(0, 1) for product in reversed(products)]
-    return products
+    return mirrored(_with_smaller_bonds(mirrored(_with_smaller_bonds(products))))
+
+
+def _with_smaller_bonds(arrays: list[np.ndarray]) -> list[np.ndarray]:
+    """The same operator, in which no right bond exceeds d² times the left bond of its site.
+
+    A site whose bond is larger becomes an identity matrix, and the next site absorbs its entries.
+    """
+    arrays, d = list(arrays), arrays[0].shape[2]
+    for site in range(len(arrays) - 1):
+        matrix = np.moveaxis(arrays[site], 1, -1).reshape(-1, arrays[site].shape[1])
+        if (bond := len(matrix)) < matrix.shape[1]:
+            arrays[site] = np.moveaxis(np.eye(bond).reshape(-1, d, d, bond), -1, 1)
+            arrays[site + 1] = np.tensordot(matrix, arrays[site + 1], 1)
+    return arrays
 
 
 def _commutator(probe: LocalOperator) -> list[np.ndarray]:

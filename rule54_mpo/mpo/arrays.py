@@ -35,6 +35,11 @@ def padded(arrays: Arrays, sites: range, wider: range) -> list[np.ndarray]:
     return [*identity_arrays(d, before), *arrays, *identity_arrays(d, after)]
 
 
+def mirrored(arrays: Arrays) -> list[np.ndarray]:
+    """The MPO with its sites in reverse order."""
+    return [array.swapaxes(0, 1) for array in reversed(arrays)]
+
+
 def normalised(arrays: Arrays, exponent: float = 0.0) -> ScaledMPO:
     """The same operator, with left parts that are orthonormal on every bond.
 

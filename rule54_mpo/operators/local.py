@@ -15,6 +15,7 @@ from ..mpo.arrays import (
     ScaledMPO,
     distance,
     identity_arrays,
+    mirrored,
     normalised,
     overlap,
     phase_between,
@@ -103,7 +104,7 @@ class LocalOperator:
     def is_mirror_symmetric(self) -> bool:
         """Whether reflection about the middle site leaves the operator as it is."""
         arrays = self.mpo.arrays
-        phase = phase_between(arrays, [array.swapaxes(0, 1) for array in arrays[::-1]])
+        phase = phase_between(arrays, mirrored(arrays))
         return len(arrays) % 2 == 1 and phase is not None and phase.real > 0
 
     @cached_property

@@ -21,7 +21,8 @@ def diffusion_constant(run: Transport, ax: Axes | None = None, *, label: str | N
     ax, times, values = axes(ax), np.abs(run.times), unwarned(run).diffusion_constants
     colour, count = next_colour(ax), np.sum(run.discarded_weights <= tolerable_loss(run.settings))
     (line,), bond = ax.plot(times[:count], values[:count], color=colour), run.settings.max_bond
-    name_curve(line, label, run, ending=f", max_bond={bond}" * bool(bond), names_operator=not bond)
+    ending = f", max_bond={bond}" if bond else ""
+    name_curve(line, label, run, ending=ending, names_operator=not bond)
     if count < len(times):
         last = max(0, count - 1)
         ax.plot(times[last:], values[last:], ":x", color=colour, markevery=[0] * int(count > 0))

@@ -571,12 +571,17 @@ def warn_if_moved_after_evolving(probe: OperatorLike) -> None:
         )
 
 
+def results_in(given: Any) -> list[EvolvedOperator]:
+    """The results that an argument holds, either as itself or in {site: result}."""
+    parts = given.values() if isinstance(given, Mapping) else [given]
+    return [part for part in parts if isinstance(part, EvolvedOperator)]
+
+
 def warn_of_spoilt_inputs(*inputs: Any) -> None:
     """A result that serves as a probe or a state warns, just as if a number were read from it."""
     for given in inputs:
-        for part in given.values() if isinstance(given, Mapping) else [given]:
-            if isinstance(part, EvolvedOperator):
-                part._warn_if_spoilt()
+        for result in results_in(given):
+            result._warn_if_spoilt()
 
 
 def run_of(result: EvolvedOperator) -> Run:

@@ -154,7 +154,7 @@ def test_a_phase_that_truncation_has_lost_is_found_or_warned_of(sign):
 @settings(max_examples=10)
 @given(st.integers(0, 99), st.sampled_from([2, 3]), st.sampled_from([-2, 0.5, 3]))
 def test_a_classical_chain_with_disorder_meets_the_bound_on_its_trace(seed, width, beta):
-    """Peierls' bound is an equality here, so any slip in it or in the trace would warn."""
+    """Peierls' bound is an equality here, so too high a bound or too low a trace would warn."""
     rng = np.random.default_rng(seed)
     terms = [np.diag(row) for row in rng.normal(size=(6 - width, 2**width))]
     total = sum(ref.embed(term, x, SITES) for term, x in zip(terms, SITES, strict=False))

@@ -55,7 +55,8 @@ def decompose(
     """
     pruned = min(loss / step**2, _MOST_PRUNED_PROBABILITY)
     tail = max(NEGLIGIBLE_PROBABILITY, _WALK_TAIL_FRACTION * pruned)
-    if not len((products := _likely_products(cases, pruned)).case):
+    products = _likely_products(cases, pruned)
+    if len(products.case) == 0:
         return None
     on_left = sum(case.amplitude**2 * left_probability(case.offset, case.target) for case in cases)
 

@@ -88,7 +88,7 @@ def _orthonormalise_rows(matrix: np.ndarray, whitening: list[csr_array], used: n
     for block, start, top, stop in zip(whitening, starts, edges, edges[1:], strict=False):
         units = np.zeros((block.shape[0], stop - top), order="F")
         units[used[top:stop] - start, np.arange(stop - top)] = 1
-        columns = _factors(block).solve(units)  # of W^-T
+        columns = _transposed_lu(block).solve(units)  # of W^-T
         matrix[top:stop] = scipy.linalg.cholesky(columns.T @ columns) @ matrix[top:stop]
 
 
@@ -112,11 +112,14 @@ def _by_determinants(parts: WalkDecomposition, rank_bound: int, tolerance: float
 
 def factorised(parts: WalkDecomposition) -> list[SuperLU]:
     """The LU decompositions of W_L^T and W_R^T."""
-    return [_factors(block_diag(blocks, "csr", parts.coupling.dtype)) for blocks in parts.whitening]
+    return [
+        _transposed_lu(block_diag(blocks, "csr", parts.coupling.dtype))
+        for blocks in parts.whitening
+    ]
 
 
-def _factors(whitening: csr_array) -> SuperLU:
-    """Of W^T. It is triangular beyond the walk's earliest step, so its own order has no fill."""
+def _transposed_lu(whitening: csr_array) -> SuperLU:
+    """W^T is triangular beyond the walk's earliest step, so its own order creates little fill."""
     return splu(whitening.T, "NATURAL")
 
 
